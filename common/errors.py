@@ -1,0 +1,23 @@
+"""The faults that reach a user as a message and not as our traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class MripError(Exception):
+    """The model or the set-up is at fault."""
+
+
+class UsageError(MripError, ValueError):
+    """An option, argument or input file makes no sense as given."""
+
+
+class ProtocolError(MripError):
+    """A peer sent something that the protocol does not allow."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message when `word` looks like a slip for a known one."""
+    by_folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -1,0 +1,1 @@
+"""The controller: pools what the engines report and decides when to stop."""

@@ -1,0 +1,1 @@
+"""The analyser and its statistics, free of I/O. Internal."""

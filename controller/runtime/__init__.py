@@ -1,0 +1,1 @@
+"""Sockets, processes and the loop around the analyser. Internal."""

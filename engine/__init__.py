@@ -1,0 +1,1 @@
+"""The engine: runs one replication of a model and summarises it."""

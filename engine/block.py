@@ -1,0 +1,13 @@
+"""The unit in which observations travel inside an engine."""
+
+from typing import NamedTuple
+
+from mrip.common.arrays import Floats, Ints
+
+
+class Block(NamedTuple):
+    """Consecutive observations of one measure. Whoever keeps an array must copy it."""
+
+    values: Floats
+    durations: Floats | None = None  # for a level: how long each value held, above 0
+    cycle_starts: Ints | None = None  # ascending indices of the values that open a cycle

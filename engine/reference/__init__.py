@@ -1,0 +1,1 @@
+"""Reference models, whose exact values are known. Internal."""

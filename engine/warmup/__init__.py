@@ -1,0 +1,1 @@
+"""Detectors of the end of the initial transient. Internal."""
