@@ -1,0 +1,61 @@
+"""Steady-state distributions, and the exact estimates that follow from them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from mrip.common.specs import Spec
+
+
+@dataclass(frozen=True)
+class Law:
+    mean: float
+    variance: float
+    tail: Callable[[float], float]  # P(X > x)
+    quantile: Callable[[float], float]
+
+    def exact(self, spec: Spec) -> float:
+        if spec.kind == "mean":
+            return self.mean
+        if spec.kind == "var":
+            return self.variance
+        if spec.kind == "quantile":
+            return self.quantile(spec.probability)
+        # An atom on the threshold belongs to the upper side for >= and <.
+        atom_is_above = spec.comparison in (">=", "<")
+        edge = math.nextafter(spec.threshold, -math.inf) if atom_is_above else spec.threshold
+        return self.tail(edge) if spec.comparison in (">", ">=") else 1 - self.tail(edge)
+
+
+def normal_law(mean: float, sd: float) -> Law:
+    return Law(
+        mean,
+        sd**2,
+        lambda x: math.erfc((x - mean) / (sd * math.sqrt(2))) / 2,
+        NormalDist(mean, sd).inv_cdf,
+    )
+
+
+def bernoulli_law(p: float) -> Law:
+    return Law(
+        p,
+        p * (1 - p),
+        lambda x: 1.0 if x < 0 else p if x < 1 else 0.0,
+        lambda probability: float(probability > 1 - p),
+    )
+
+
+def delay_law(mean: float, variance: float, tail: Callable[[float], float]) -> Law:
+    """A law that is continuous above 0 and may have an atom there. `tail` need only take x >= 0."""
+
+    def quantile(probability: float) -> float:
+        if tail(0.0) <= 1 - probability:
+            return 0.0
+        low, high = 0.0, mean / (1 - probability)  # Markov's inequality
+        while high - low > 1e-14 * high:
+            middle = (low + high) / 2
+            low, high = (middle, high) if tail(middle) > 1 - probability else (low, middle)
+        return high
+
+    return Law(mean, variance, lambda x: 1.0 if x < 0 else tail(x), quantile)
