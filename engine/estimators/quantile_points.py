@@ -1,0 +1,102 @@
+"""Thinning many observations to a few weighted points, without bias.
+
+Edges cut the line into cells, each open below and closed above. All that one batch has in one
+cell is replaced by a single member, drawn by weight, that carries the weight of them all. A
+batch's weight up to an edge stays exact, and up to any other value it stays right on average.
+So the edges decide only how much noise there is, and that noise shows between the batches.
+"""
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrip.common.arrays import Floats, Ints
+
+_GOLDEN = (5**0.5 - 1) / 2
+_SILVER = 2**0.5 - 1
+# Longer rows sort more slowly, and shorter ones take more calls to cut into cells.
+_LONGEST_ROW = 2048
+
+
+class Points(NamedTuple):
+    values: Floats
+    weights: Floats
+    batches: NDArray[np.uint8]
+
+    def take(self, which: Ints | NDArray[np.bool_]) -> "Points":
+        return Points(self.values[which], self.weights[which], self.batches[which])
+
+    def merged(self, factor: int) -> "Points":
+        """The same points in batches that are longer by a power of two."""
+        return self._replace(batches=self.batches >> np.uint8(factor.bit_length() - 1))
+
+
+def as_points(values: Floats, durations: Floats | None, start: int, batch: int) -> Points:
+    """Copies of the observations numbered from `start`, one point each."""
+    batches = np.arange(start, start + len(values)) >> (batch.bit_length() - 1)
+    weights = np.ones(len(values)) if durations is None else durations.copy()
+    return Points(values.copy(), weights, batches.astype(np.uint8))
+
+
+def in_order(parts: Sequence[Points]) -> Points:
+    """All the points, by value."""
+    joined = Points(*map(np.concatenate, zip(*parts, strict=True)))
+    return joined.take(joined.values.argsort())
+
+
+def thin(points: Points, edges: Floats) -> Points:
+    """One point for each batch and cell. The points must be in order."""
+    bounds = np.concatenate(([0], points.values.searchsorted(edges, "right"), [len(points.values)]))
+    order = points.batches.argsort(kind="stable")
+    cells = np.arange(len(edges) + 1, dtype=np.int16).repeat(bounds[1:] - bounds[:-1])[order]
+    batches, weights = points.batches[order], points.weights[order]
+    changes = ((cells[1:] != cells[:-1]) | (batches[1:] != batches[:-1])).nonzero()[0]
+    first, last = np.concatenate(([0], changes + 1)), np.concatenate((changes, [len(cells) - 1]))
+    totals = np.add.reduceat(weights, first)
+    running = weights.cumsum()
+    draws = _draws(points.values, batches[first], cells[first])
+    chosen = np.minimum(
+        np.maximum(running.searchsorted(running[last] - draws * totals), first), last
+    )
+    return Points(points.values[order[chosen]], totals, batches[first])
+
+
+def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> Points:
+    """As `thin`, several times faster, for observations of equal weight in the order made.
+
+    `start` and the number of values must be multiples of the batch, or lie within one batch
+    and number a multiple of `row_length`.
+    """
+    length = row_length(batch)
+    rows = np.sort(values.reshape(-1, length), axis=1)
+    bounds = np.zeros((len(rows), len(edges) + 2), np.int64)
+    bounds[:, 1:-1] = [row.searchsorted(edges, "right") for row in rows]
+    bounds[:, -1] = length
+    # Line up each batch's members of a cell, row after row, and draw a place in that line.
+    per_batch = min(batch // length, len(rows))
+    counts = (bounds[:, 1:] - bounds[:, :-1]).reshape(-1, per_batch, len(edges) + 1)
+    running = counts.cumsum(axis=1)
+    batches, cells = running[:, -1].nonzero()
+    lines = running[batches, :, cells]
+    totals = lines[:, -1]
+    places = (_draws(values, batches, cells) * totals).astype(np.int64)
+    within = (lines > places[:, None]).argmax(axis=1)
+    row = batches * per_batch + within
+    column = bounds[row, cells + 1] - (running[batches, within, cells] - places)
+    numbers = (batches + start // batch).astype(np.uint8)
+    return Points(rows[row, column], totals.astype(np.float64), numbers)
+
+
+def row_length(batch: int) -> int:
+    return min(batch, _LONGEST_ROW)
+
+
+def _draws(values: Floats, batches: NDArray[np.integer], cells: NDArray[np.integer]) -> Floats:
+    """Uniform numbers that are a function of the data, and evenly spread over a cell's batches."""
+    offset = zlib.crc32(values[:: len(values) // 61 + 1].tobytes(), len(values)) / 2**32
+    steps = offset + _GOLDEN * batches + _SILVER * cells
+    draws: Floats = steps - np.floor(steps)
+    return draws

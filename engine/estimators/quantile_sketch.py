@@ -1,0 +1,131 @@
+"""The distribution of each batch of a measure, in bounded memory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.distribution import MAX_BATCHES, Distribution
+from mrip.engine.block import Block
+from mrip.engine.estimators.quantile_grid import (
+    Resolution,
+    choose_edges,
+    ranks_near,
+    set_atoms_apart,
+)
+from mrip.engine.estimators.quantile_points import (
+    Points,
+    as_points,
+    in_order,
+    row_length,
+    thin,
+    thin_run,
+)
+
+_KEPT = Resolution(even_cells=16, nearest=1.0, ratio=3.0, most_edges=480)
+_SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
+# Few batches are asked of an engine that is one of many, whose points fill each other's gaps.
+_SENT_BY_MANY = Resolution(even_cells=4, nearest=1.5, ratio=8.0, most_edges=240)
+_POINTS_SENT = 3600  # 47 KB
+_FEWEST_BATCHES_SENT = 64  # even if many quantiles then need more points
+_SHORTEST_CHUNK, _LONGEST_CHUNK = 1 << 13, 1 << 16
+_SHORTEST_ROW = 64  # below which `thin_run` saves nothing
+_MOST_LOOSE_POINTS = 1 << 15
+
+
+class QuantileSketch:
+    """Thins observations chunk by chunk.
+
+    Chunks end at fixed counts, so a summary depends on the observations alone: not on how they
+    were split into blocks, nor on earlier summaries.
+    """
+
+    def __init__(self, probabilities: Sequence[float]) -> None:
+        self._probabilities = tuple(probabilities)
+        self._parts: list[Points] = []  # the first is compact, and later ones are loose
+        self._edges: Floats | None = None
+        self._batch = 1
+        self._absorbed = 0  # observations in the parts
+        self._compacted = 0  # observations in the first part
+        self._values = np.empty(_SHORTEST_CHUNK)
+        self._durations: Floats | None = None
+        self._waiting = 0  # observations in those two buffers
+
+    def add(self, block: Block) -> None:
+        values, durations = block.values, block.durations
+        if durations is not None and self._durations is None:
+            self._durations = np.empty(_LONGEST_CHUNK)
+        done = 0
+        while done < len(values):
+            chunk = len(self._values)
+            size = min(len(values) - done, chunk - self._waiting)
+            piece, room = slice(done, done + size), slice(self._waiting, self._waiting + size)
+            done += size
+            if size == chunk and durations is None:
+                self._absorb(values[piece])
+                continue
+            self._values[room] = values[piece]
+            if self._durations is not None and durations is not None:
+                self._durations[room] = durations[piece]
+            self._waiting = (self._waiting + size) % chunk
+            if not self._waiting:
+                self._absorb(self._values)
+
+    def summary(self, batches: int) -> Distribution:
+        """All observations so far, in at most so many batches."""
+        count = self._absorbed + self._waiting
+        if not count:
+            return Distribution(1, 0, np.empty(0), b"", b"")
+        resolution = _SENT if batches > _FEWEST_BATCHES_SENT else _SENT_BY_MANY
+        ranks = self._ranks(count, resolution)
+        cells = len(ranks) + resolution.even_cells
+        batches = min(batches, MAX_BATCHES, max(_POINTS_SENT // cells, _FEWEST_BATCHES_SENT))
+        batch = _batch_for(count, batches)
+        parts = [part.merged(batch // self._batch) for part in self._parts]
+        points = in_order(parts + self._points_of(self._values[: self._waiting], batch))
+        if len(points.values) > cells * -(-count // batch):
+            points = thin(points, choose_edges(points, ranks, resolution.even_cells))
+        timed = self._durations is not None
+        return Distribution.of_points(
+            batch, count, points.values, points.batches, points.weights, timed
+        )
+
+    def _absorb(self, values: Floats) -> None:
+        count = self._absorbed + len(values)
+        batch = _batch_for(count, MAX_BATCHES)
+        if batch > self._batch:
+            self._parts = [part.merged(batch // self._batch) for part in self._parts]
+            self._batch = batch
+        self._parts += self._points_of(values, batch)
+        self._absorbed = count
+        loose = sum(len(part.values) for part in self._parts[1:])
+        if count >= 1.25 * self._compacted or loose > _MOST_LOOSE_POINTS:
+            points = in_order(self._parts)
+            self._edges = choose_edges(points, self._ranks(count, _KEPT), _KEPT.even_cells)
+            self._parts = [thin(points, self._edges)]
+            self._compacted = count
+        if 8 * len(values) <= count and len(values) < _LONGEST_CHUNK:
+            self._values = np.empty(2 * len(values))
+
+    def _points_of(self, values: Floats, batch: int) -> list[Points]:
+        """Points for the observations that come next after the parts."""
+        start = self._absorbed
+        if self._durations is not None:
+            return [as_points(values, self._durations[: len(values)], start, batch)]
+        unit = batch if batch < len(self._values) else row_length(batch)
+        whole = len(values) // unit * unit
+        if self._edges is None or batch < _SHORTEST_ROW or not whole:
+            return [as_points(values, None, start, batch)]
+        # A few edges from the values themselves keep the noise down if the process has moved.
+        edges = set_atoms_apart(np.concatenate((self._edges, values[:: whole // 8])))
+        parts = [thin_run(values[:whole], start, batch, edges)]
+        if whole < len(values):
+            parts.append(as_points(values[whole:], None, start + whole, batch))
+        return parts
+
+    def _ranks(self, count: int, resolution: Resolution) -> Floats:
+        return ranks_near(self._probabilities, 1 << (count.bit_length() - 1), resolution)
+
+
+def _batch_for(count: int, batches: int) -> int:
+    return 1 << ((count - 1) // batches).bit_length()
