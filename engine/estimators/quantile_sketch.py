@@ -25,6 +25,7 @@ from mrip.engine.estimators.quantile_points import (
 _KEPT = Resolution(even_cells=16, nearest=1.0, ratio=3.0, most_edges=480)
 _SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
 # Few batches are asked of an engine that is one of many, whose points fill each other's gaps.
+_ASKED_OF_MANY = 128
 _SENT_BY_MANY = Resolution(even_cells=4, nearest=1.5, ratio=8.0, most_edges=240)
 _POINTS_SENT = 3600  # 47 KB
 _FEWEST_BATCHES_SENT = 64  # even if many quantiles then need more points
@@ -76,7 +77,9 @@ class QuantileSketch:
         count = self._absorbed + self._waiting
         if not count:
             return Distribution(1, 0, np.empty(0), b"", b"")
-        resolution = _SENT if batches > _FEWEST_BATCHES_SENT else _SENT_BY_MANY
+        resolution = _SENT
+        if batches <= _ASKED_OF_MANY:
+            resolution, batches = _SENT_BY_MANY, min(batches, _FEWEST_BATCHES_SENT)
         ranks = self._ranks(count, resolution)
         cells = len(ranks) + resolution.even_cells
         batches = min(batches, MAX_BATCHES, max(_POINTS_SENT // cells, _FEWEST_BATCHES_SENT))

@@ -1,0 +1,96 @@
+"""Quantiles under `auto`: the rule for means on the indicator x ≤ q, inverted (Woodruff 1952)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrip.common.distribution import Distribution
+from mrip.common.specs import Goal, Spec
+from mrip.controller.analysis.finding import Finding, Histogram
+from mrip.controller.analysis.quantile_pool import Cumulative, PooledPoints
+from mrip.controller.analysis.rule import LEAST_CUT, Judgement, judge
+
+# The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
+_MOST_ROUNDS = 3
+# Before an atom at an end counts as the end, a tail beyond it must have had room for so many.
+_FEWEST_IN_TAIL = 10
+_BINS = 32
+_HISTOGRAM_TAIL = 0.001  # left out at each end, so that an outlier does not flatten the rest
+
+TOO_FEW_IN_TAIL = "too few observations beyond this quantile"
+
+
+def assess_quantile(
+    spec: Spec, distributions: Sequence[Distribution], warmups: Sequence[int], goal: Goal
+) -> Finding:
+    p = spec.probability
+    points = PooledPoints(distributions, warmups)
+    length = points.pool.typical_length
+    cut = min(max(int(LEAST_CUT * length), points.pool.typical_warmup), length // 2)
+    cumulative = points.after(cut)
+    for _ in range(_MOST_ROUNDS):
+        boundary = _boundary(points, cumulative, p)
+        judgement = judge(points.indicator(boundary), goal.confidence)
+        if judgement.cut == cut:
+            break
+        cut, earlier, cumulative = judgement.cut, cumulative, points.after(judgement.cut)
+        moved = abs(cumulative.share_of(boundary) - earlier.share_of(boundary))
+        if moved <= (judgement.half_width or min(p, 1 - p) / 2) / 2:
+            break
+    return _invert(cumulative, judgement, p)
+
+
+def _boundary(points: PooledPoints, cumulative: Cumulative, p: float) -> int:
+    """How many points the indicator takes in.
+
+    The quantile's value may be an atom, which makes x < q and x ≤ q two events. The one whose
+    share is nearer to p, in its own standard deviations, is the one in doubt.
+    """
+    value = cumulative.quantile(p)
+
+    def distance(boundary: int) -> float:
+        share = cumulative.share_of(boundary)
+        return abs(share - p) / math.sqrt(share * (1 - share)) if 0 < share < 1 else math.inf
+
+    up_to, below = points.values.searchsorted(value, "right"), points.values.searchsorted(value)
+    return min(int(up_to), int(below), key=distance)
+
+
+def _invert(cumulative: Cumulative, judgement: Judgement, p: float) -> Finding:
+    value, half_width = cumulative.quantile(p), judgement.half_width
+    finding = Finding(
+        value,
+        None,
+        None,
+        judgement.kept,
+        judgement.discarded,
+        judgement.cut,
+        judgement.waiting_for,
+        growth=judgement.growth,
+    )
+    if half_width is None:
+        return finding
+    low, high = cumulative.quantile(p - half_width), cumulative.quantile(p + half_width)
+    tail = min(p, 1 - p)
+    if tail * judgement.kept < _FEWEST_IN_TAIL or (half_width >= tail and low < high):
+        return replace(finding, waiting_for=TOO_FEW_IN_TAIL)
+    return replace(finding, low=low, high=high)
+
+
+def pooled_histogram(distributions: Sequence[Distribution], cut: int) -> Histogram:
+    """Equal bins from p0.1 to p99.9 after the warm-up, each closed below; the last is closed."""
+    cumulative = PooledPoints(distributions, [0] * len(distributions)).after(cut)
+    low, high = cumulative.quantile(_HISTOGRAM_TAIL), cumulative.quantile(1 - _HISTOGRAM_TAIL)
+    values = cumulative.distinct(low, high)
+    if (values == values.round()).all() and max(-low, high) < 2**51:
+        # Each bin holds equally many whole numbers, or the bars would look like a comb.
+        width = math.ceil((high - low + 1) / _BINS)
+        edges = low - 0.5 + width * np.arange(math.ceil((high - low + 1) / width) + 1)
+    elif low == high:
+        edges = np.array([low - abs(low) / 100, low + abs(low) / 100])
+    else:
+        edges = np.unique(np.linspace(low, high, _BINS + 1))
+    limits = np.append(edges[:-1], np.nextafter(edges[-1], np.inf))
+    return Histogram(edges.tolist(), np.diff(cumulative.shares_below(limits)).tolist())
