@@ -25,6 +25,7 @@ _PLURALS = {
 }
 
 METHODS = tuple(_KINDS)
+CYCLE_METHODS = ("regenerative", "linear", "batching")  # need regeneration points
 DETECTORS = ("schruben", "mser")
 
 

@@ -1,0 +1,1 @@
+"""The methods of the papers, a file for each. Internal."""

@@ -1,0 +1,42 @@
+"""The variance as that within batches plus that between (McNickle, Pawlikowski and Shaw)."""
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.engine.batches import Shifted, Variance, read_batches, regroup
+from mrip.engine.block import Block
+from mrip.engine.estimators.published.batch_means import TESTED_BATCHES, BatchProcedure
+from mrip.engine.estimators.published.spectral_variance import VARIANCE_WARMUP
+from mrip.engine.steps import Steps
+
+BATCHES_A_STEP = 4
+
+
+class BatchVariance(BatchProcedure):
+    """The paper sets the batch size by hand. Here it is tested for, then grows with the run."""
+
+    default_warmup = VARIANCE_WARMUP
+
+    def _series(self, batches: Floats) -> Floats:
+        means, mean_squares = batches
+        count = len(means)
+        local = mean_squares - means**2
+        return np.asarray(local + (means - means.mean()) ** 2 * count / (count - 1))
+
+    def _steps(self) -> Steps[None]:
+        shifted = Shifted()
+
+        def powers(block: Block) -> Floats:
+            values = shifted(block)
+            return np.stack([values, values**2])
+
+        batches, size = yield from self._find_batches(powers)
+        while True:
+            series = self._series(batches)
+            count = len(series)
+            variance = Variance(series.var(ddof=1) / count, count - 1)
+            self._publish(self._specs[0], count * size, series.mean(), variance)
+            if count == 2 * TESTED_BATCHES:
+                batches, size = regroup(batches, 2), 2 * size
+            more = yield from read_batches(BATCHES_A_STEP, size, powers)
+            batches = np.concatenate([batches, more], axis=1)

@@ -1,0 +1,102 @@
+"""What the published methods have in common: a warm-up, then steps that each give an estimate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+from mrip.common.errors import MripError
+from mrip.common.specs import Goal, Spec
+from mrip.common.summaries import LocalEstimate
+from mrip.engine.batches import Variance
+from mrip.engine.block import Block
+from mrip.engine.steps import Backlog, Stepper, Steps, next_read
+from mrip.engine.warmup.catalogue import make_detector
+
+MOST_HELD = 2**20  # observations kept while a detector searches; older ones count as warm-up
+
+
+class Procedure(ABC):
+    """A method at work on some estimates of one measure."""
+
+    default_warmup: ClassVar[str | int]
+    first_wait: ClassVar[str] = "too few observations for the method's first step"
+    weighs_by_time: ClassVar[bool] = False
+    serves_several: ClassVar[bool] = False  # otherwise each estimate has a procedure of its own
+
+    def __init__(self, specs: Sequence[Spec], goal: Goal, warmup: str | int | None) -> None:
+        self._specs = specs
+        self._goal = goal
+        self._detector = make_detector(self.default_warmup if warmup is None else warmup)
+        self._discarded = 0
+        self._estimates: dict[Spec, LocalEstimate] = {}
+        self._wait("the warm-up is not over")
+        self._steppers: list[Stepper] = []
+        self._search = Stepper(self._warm_up())
+        self._held = Backlog()
+
+    @abstractmethod
+    def _steps(self) -> Steps[None]:
+        """The method itself, from the first observation after the warm-up."""
+
+    def _checks(self) -> list[Steps[None]]:
+        """Procedures that watch the same observations, and raise if the method does not apply."""
+        return []
+
+    def add(self, block: Block) -> None:
+        if block.durations is not None and not self.weighs_by_time:
+            raise self._refusal("it is a level, and the method cannot weigh values by time")
+        if self._steppers:
+            self._pass_on(block)
+            return
+        self._held.append(block)
+        self._search.add(block)
+        if self._steppers and len(self._held):
+            self._pass_on(self._held.take(len(self._held)))
+
+    def report(self) -> list[LocalEstimate]:
+        return [self._estimates[spec] for spec in self._specs]
+
+    def _warm_up(self) -> Steps[None]:
+        seen = 0
+        while self._detector.cut is None:
+            block = yield next_read(seen)
+            self._detector.add(block.values)
+            seen += len(block.values)
+            excess = max(self._detector.cut or 0, seen - MOST_HELD) - self._discarded
+            if excess > 0:
+                self._held.take(excess)
+                self._discarded += excess
+        self._wait(self.first_wait)
+        self._steppers = [Stepper(steps) for steps in (*self._checks(), self._steps())]
+
+    def _pass_on(self, block: Block) -> None:
+        for stepper in self._steppers:
+            stepper.add(block)
+
+    def _wait(self, reason: str) -> None:
+        for spec in self._specs:
+            self._estimates[spec] = LocalEstimate(spec.name, 0, self._discarded, waiting_for=reason)
+
+    def _publish(
+        self,
+        spec: Spec,
+        observations: int,
+        value: float,
+        variance: Variance | None,
+        waiting_for: str = "the values hardly vary so far",
+    ) -> None:
+        """A variance of 0 is never passed on: it would end a run that has seen no rare event."""
+        estimate = LocalEstimate(spec.name, int(observations), self._discarded, float(value))
+        if variance is None or variance.value <= 0:
+            self._estimates[spec] = replace(estimate, waiting_for=waiting_for)
+        else:
+            self._estimates[spec] = replace(
+                estimate,
+                variance=float(variance.value),
+                degrees_of_freedom=float(variance.degrees_of_freedom),
+            )
+
+    def _refusal(self, cause: str, remedy: str = "Use --method auto.") -> MripError:
+        measure = self._specs[0].measure
+        return MripError(f"The chosen method cannot go on with {measure!r}: {cause}. {remedy}")

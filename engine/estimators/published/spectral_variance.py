@@ -1,0 +1,39 @@
+"""The variance as an expected value (McNickle, Pawlikowski and Shaw)."""
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.engine.batches import Shifted, spectral_variance
+from mrip.engine.block import Block
+from mrip.engine.estimators.published.procedure import Procedure
+from mrip.engine.estimators.published.spectral import spectral_steps
+from mrip.engine.steps import Steps
+
+VARIANCE_WARMUP = 20_000  # the paper's, for want of a detector that watches the spread
+
+
+class SpectralVariance(Procedure):
+    default_warmup = VARIANCE_WARMUP
+
+    def _steps(self) -> Steps[None]:
+        def step(means: Floats, observations: int) -> None:
+            self._publish(self._specs[0], observations, means.mean(), spectral_variance(means))
+
+        return spectral_steps(_SquaredDeviations(), step)
+
+
+class _SquaredDeviations:
+    """Each value's squared distance from the mean of the values up to and including it."""
+
+    def __init__(self) -> None:
+        self._shifted = Shifted()
+        self._count = 0
+        self._total = 0.0
+
+    def __call__(self, block: Block) -> Floats:
+        values = self._shifted(block)
+        totals = np.cumsum(values) + self._total
+        counts = np.arange(self._count + 1.0, self._count + len(values) + 1)
+        self._count, self._total = self._count + len(values), totals[-1]
+        squares: Floats = (values - totals / counts) ** 2
+        return squares
