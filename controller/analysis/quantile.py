@@ -1,7 +1,7 @@
 """Quantiles under `auto`: the rule for means on the indicator x ≤ q, inverted (Woodruff 1952)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +11,17 @@ from mrip.common.specs import Goal, Spec
 from mrip.controller.analysis.finding import Finding, Histogram
 from mrip.controller.analysis.quantile_pool import Cumulative, PooledPoints
 from mrip.controller.analysis.rule import LEAST_CUT, Judgement, judge
+from mrip.controller.analysis.series import Series
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
 _MOST_ROUNDS = 3
 # Before an atom at an end counts as the end, a tail beyond it must have had room for so many.
 _FEWEST_IN_TAIL = 10
+# Which atom holds the quantile is a test that each look repeats, and the run stops at its first
+# answer. Widening 1.96 standard errors to 2.75 keeps the errors of some eight looks within 5%.
+_ATOM_WIDENING = 1.4
+# A quantile counts as on a step once the rank's half-width is down to this part of its tail.
+_STEP_RESOLUTION = 0.002
 _BINS = 32
 _HISTOGRAM_TAIL = 0.001  # left out at each end, so that an outlier does not flatten the rest
 
@@ -23,7 +29,11 @@ TOO_FEW_IN_TAIL = "too few observations beyond this quantile"
 
 
 def assess_quantile(
-    spec: Spec, distributions: Sequence[Distribution], warmups: Sequence[int], goal: Goal
+    spec: Spec,
+    distributions: Sequence[Distribution],
+    warmups: Sequence[int],
+    goal: Goal,
+    rule: Callable[[Sequence[Series], float], Judgement] = judge,
 ) -> Finding:
     p = spec.probability
     points = PooledPoints(distributions, warmups)
@@ -32,7 +42,7 @@ def assess_quantile(
     cumulative = points.after(cut)
     for _ in range(_MOST_ROUNDS):
         boundary = _boundary(points, cumulative, p)
-        judgement = judge(points.indicator(boundary), goal.confidence)
+        judgement = rule(points.indicator(boundary), goal.confidence)
         if judgement.cut == cut:
             break
         cut, earlier, cumulative = judgement.cut, cumulative, points.after(judgement.cut)
@@ -72,11 +82,18 @@ def _invert(cumulative: Cumulative, judgement: Judgement, p: float) -> Finding:
     )
     if half_width is None:
         return finding
-    low, high = cumulative.quantile(p - half_width), cumulative.quantile(p + half_width)
+    if cumulative.share_at(value) > half_width:
+        half_width *= _ATOM_WIDENING
+    low, high = cumulative.around(p, half_width)
     tail = min(p, 1 - p)
     if tail * judgement.kept < _FEWEST_IN_TAIL or (half_width >= tail and low < high):
         return replace(finding, waiting_for=TOO_FEW_IN_TAIL)
-    return replace(finding, low=low, high=high)
+    finding = replace(finding, low=low, high=high)
+    lower, higher = cumulative.around(p, 2 * half_width)
+    if higher - lower < 1.1 * (high - low):
+        reason = f"the quantile lies on or near the step from {low:.15g} to {high:.15g}"
+        return replace(finding, waiting_for=reason)
+    return finding
 
 
 def pooled_histogram(distributions: Sequence[Distribution], cut: int) -> Histogram:
@@ -89,7 +106,7 @@ def pooled_histogram(distributions: Sequence[Distribution], cut: int) -> Histogr
         width = math.ceil((high - low + 1) / _BINS)
         edges = low - 0.5 + width * np.arange(math.ceil((high - low + 1) / width) + 1)
     elif low == high:
-        edges = np.array([low - abs(low) / 100, low + abs(low) / 100])
+        edges = low + max(abs(low) / 100, math.ulp(low)) * np.array([-1, 1])
     else:
         edges = np.unique(np.linspace(low, high, _BINS + 1))
     limits = np.append(edges[:-1], np.nextafter(edges[-1], np.inf))

@@ -18,7 +18,7 @@ from mrip.common.arrays import Floats, Ints
 _GOLDEN = (5**0.5 - 1) / 2
 _SILVER = 2**0.5 - 1
 # Longer rows sort more slowly, and shorter ones take more calls to cut into cells.
-_LONGEST_ROW = 2048
+_LONGEST_ROW = 4096
 
 
 class Points(NamedTuple):
