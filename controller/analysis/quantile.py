@@ -22,7 +22,7 @@ _FEWEST_IN_TAIL = 10
 _ATOM_WIDENING = 1.4
 # A quantile counts as on a step once the rank's half-width is down to this part of its tail.
 _STEP_RESOLUTION = 0.002
-_BINS = 32
+_BINS = 24
 _HISTOGRAM_TAIL = 0.001  # left out at each end, so that an outlier does not flatten the rest
 
 TOO_FEW_IN_TAIL = "too few observations beyond this quantile"

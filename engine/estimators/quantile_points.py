@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats, Ints
 
-_GOLDEN = (5**0.5 - 1) / 2
-_SILVER = 2**0.5 - 1
 # Longer rows sort more slowly, and shorter ones take more calls to cut into cells.
 _LONGEST_ROW = 4096
 
@@ -57,7 +55,7 @@ def thin(points: Points, edges: Floats) -> Points:
     first, last = np.concatenate(([0], changes + 1)), np.concatenate((changes, [len(cells) - 1]))
     totals = np.add.reduceat(weights, first)
     running = weights.cumsum()
-    draws = _draws(points.values, batches[first], cells[first])
+    draws = _draws(points.values, totals)
     chosen = np.minimum(
         np.maximum(running.searchsorted(running[last] - draws * totals), first), last
     )
@@ -82,7 +80,7 @@ def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> Points:
     batches, cells = running[:, -1].nonzero()
     lines = running[batches, :, cells]
     totals = lines[:, -1]
-    places = (_draws(values, batches, cells) * totals).astype(np.int64)
+    places = (_draws(values, totals) * totals).astype(np.int64)
     within = (lines > places[:, None]).argmax(axis=1)
     row = batches * per_batch + within
     column = bounds[row, cells + 1] - (running[batches, within, cells] - places)
@@ -94,9 +92,7 @@ def row_length(batch: int) -> int:
     return min(batch, _LONGEST_ROW)
 
 
-def _draws(values: Floats, batches: NDArray[np.integer], cells: NDArray[np.integer]) -> Floats:
-    """Uniform numbers that are a function of the data, and evenly spread over a cell's batches."""
-    offset = zlib.crc32(values[:: len(values) // 61 + 1].tobytes(), len(values)) / 2**32
-    steps = offset + _GOLDEN * batches + _SILVER * cells
-    draws: Floats = steps - np.floor(steps)
-    return draws
+def _draws(values: Floats, totals: Floats | Ints) -> Floats:
+    """A uniform number for each total. The data seed them, so the model's stream is left alone."""
+    sample = values[:: len(values) // 61 + 1].tobytes() + totals[-256:].tobytes()
+    return np.random.default_rng(zlib.crc32(sample)).random(len(totals))

@@ -68,6 +68,19 @@ def test_thinning_is_exact_at_edges_and_unbiased_between_them(fast):
     assert abs(np.mean(errors)) < 3 * np.std(errors) / np.sqrt(len(errors))
 
 
+def test_the_noise_of_thinning_is_independent_between_batches():
+    """Otherwise the rule, which compares batches, would not see all of it."""
+    rng = np.random.default_rng(7)
+    scores = []
+    for _ in range(100):
+        values = rng.random(131_072)
+        summary = sketch_of(values, probabilities=[0.99]).summary(512)
+        errors = np.bincount(summary.batches, summary.shares * (summary.values <= 0.3))
+        errors -= (values.reshape(summary.size, -1) <= 0.3).mean(axis=1)
+        scores.append(errors.sum() / np.sqrt(errors @ errors))
+    assert 0.6 < np.mean(np.square(scores)) < 1.5
+
+
 @pytest.mark.parametrize("timed", [False, True])
 def test_a_summary_depends_on_the_observations_alone(timed):
     rng = np.random.default_rng(3)
