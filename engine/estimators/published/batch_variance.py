@@ -6,10 +6,9 @@ from mrip.common.arrays import Floats
 from mrip.engine.batches import Shifted, Variance, read_batches, regroup
 from mrip.engine.block import Block
 from mrip.engine.estimators.published.batch_means import TESTED_BATCHES, BatchProcedure
+from mrip.engine.estimators.published.spectral import BATCHES_A_STEP
 from mrip.engine.estimators.published.spectral_variance import VARIANCE_WARMUP
 from mrip.engine.steps import Steps
-
-BATCHES_A_STEP = 4
 
 
 class BatchVariance(BatchProcedure):

@@ -1,38 +1,29 @@
 """The published methods, by name and by what they estimate."""
 
+import pkgutil
 from collections.abc import Sequence
 
 from mrip.common.methods import check_method
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import LocalEstimate
 from mrip.engine.block import Block
-from mrip.engine.estimators.published.batch_means import BatchMeans
-from mrip.engine.estimators.published.batch_variance import BatchVariance
-from mrip.engine.estimators.published.batching import Batching
-from mrip.engine.estimators.published.linear import Linear
 from mrip.engine.estimators.published.procedure import Procedure
-from mrip.engine.estimators.published.quasi_independent import QuasiIndependent
-from mrip.engine.estimators.published.regenerative import Regenerative
-from mrip.engine.estimators.published.replications import Replications
-from mrip.engine.estimators.published.sequest import Sequest
-from mrip.engine.estimators.published.spectral import SpectralMean
-from mrip.engine.estimators.published.spectral_p2 import SpectralP2
-from mrip.engine.estimators.published.spectral_variance import SpectralVariance
 
-_FOR_VARIANCES: dict[str, type[Procedure]] = {
-    "spectral": SpectralVariance,
-    "batch-means": BatchVariance,
-    "replications": Replications,
+# By name, so that an engine loads only the method that it uses.
+_FOR_VARIANCES = {
+    "spectral": "spectral_variance:SpectralVariance",
+    "batch-means": "batch_variance:BatchVariance",
+    "replications": "replications:Replications",
 }
-_FOR_THE_REST: dict[str, type[Procedure]] = {
-    "spectral": SpectralMean,
-    "batch-means": BatchMeans,
-    "regenerative": Regenerative,
-    "linear": Linear,
-    "batching": Batching,
-    "spectral-p2": SpectralP2,
-    "quasi-independent": QuasiIndependent,
-    "sequest": Sequest,
+_FOR_THE_REST = {
+    "spectral": "spectral:SpectralMean",
+    "batch-means": "batch_means:BatchMeans",
+    "regenerative": "regenerative:Regenerative",
+    "linear": "linear:Linear",
+    "batching": "batching:Batching",
+    "spectral-p2": "spectral_p2:SpectralP2",
+    "quasi-independent": "quasi_independent:QuasiIndependent",
+    "sequest": "sequest:Sequest",
 }
 
 
@@ -56,9 +47,15 @@ def make_estimator(
 ) -> LocalEstimator:
     """For the specs of one measure. With `warmup` None, the method's own applies."""
     check_method(method, specs, warmup)
-    kinds = [(_FOR_VARIANCES if spec.kind == "var" else _FOR_THE_REST)[method] for spec in specs]
+    kinds = [_procedure_type(method, spec) for spec in specs]
     if kinds[0].serves_several:
         return LocalEstimator([kinds[0](specs, goal, warmup)])
     return LocalEstimator(
         [kind([spec], goal, warmup) for kind, spec in zip(kinds, specs, strict=True)]
     )
+
+
+def _procedure_type(method: str, spec: Spec) -> type[Procedure]:
+    name = (_FOR_VARIANCES if spec.kind == "var" else _FOR_THE_REST)[method]
+    found: type[Procedure] = pkgutil.resolve_name(f"{__package__}.{name}")
+    return found

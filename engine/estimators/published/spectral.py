@@ -1,6 +1,5 @@
 """Means and proportions by the spectral method of Heidelberger and Welch (1981)."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,21 +18,20 @@ from mrip.engine.steps import Steps
 
 MOST_BATCHES = 2 * FEWEST_SPECTRAL_VALUES
 FIRST_BATCH_SIZE = 4
-# With 7 degrees of freedom, more frequent steps would mostly be more chances of a low variance.
-GROWTH = math.sqrt(2)
+BATCHES_A_STEP = 4
 
 
 def spectral_steps(terms: Terms, step: Callable[[Floats, int], None]) -> Steps[None]:
-    """Keep 100 to 200 batch means, and give them to `step`, with n, whenever n has grown enough."""
+    """Keep 100 to 200 batch means, and give them to `step`, with n, after every few new ones."""
     size = FIRST_BATCH_SIZE
     means = yield from read_batches(FEWEST_SPECTRAL_VALUES, size, terms)
     while True:
         count = means.shape[-1]
         step(means, count * size)
         if count == MOST_BATCHES:
-            means, size, count = regroup(means, 2), 2 * size, count // 2
-        more = min(math.ceil(count * GROWTH), MOST_BATCHES) - count
-        means = np.concatenate([means, (yield from read_batches(more, size, terms))], axis=-1)
+            means, size = regroup(means, 2), 2 * size
+        more = yield from read_batches(BATCHES_A_STEP, size, terms)
+        means = np.concatenate([means, more], axis=-1)
 
 
 class SpectralMean(Procedure):
