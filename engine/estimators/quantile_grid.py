@@ -8,9 +8,6 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.engine.estimators.quantile_points import Points
 
-# The first part of a run may be its transient, so it has no say in where a quantile lies.
-_EARLY = 8
-
 
 class Resolution(NamedTuple):
     even_cells: int  # of equal weight, over the whole distribution
@@ -35,14 +32,17 @@ def ranks_near(probabilities: tuple[float, ...], scale: int, resolution: Resolut
 
 
 def choose_edges(points: Points, ranks: Floats, even_cells: int) -> Floats:
-    """Edges at these ranks and at even ones, among points that are in order."""
-    late = points.batches >= (int(points.batches.max()) + 1) // _EARLY
-    everything, settled = points.weights.cumsum(), (points.weights * late).cumsum()
+    """Edges at these ranks and at even ones, among points that are in order.
+
+    A run may open with a transient of unknown length. So half of the ranks are taken without its
+    first eighth, and the others without its first half.
+    """
+    size = int(points.batches.max()) + 1
     even = np.arange(1, even_cells) / even_cells
-    places = (
-        everything.searchsorted(even * everything[-1]),
-        settled.searchsorted(ranks * settled[-1]),
-    )
+    places = []
+    for first, wanted in (0, even), (size // 8, ranks[::2]), (size // 2, ranks[1::2]):
+        running = (points.weights * (points.batches >= first)).cumsum()
+        places.append(running.searchsorted(wanted * running[-1]))
     return set_atoms_apart(points.values[np.concatenate(places)])
 
 
