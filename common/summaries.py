@@ -2,7 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.distribution import Distribution
 from mrip.common.errors import ProtocolError
+
+MAX_MEASURES = 10_000
+MAX_NAME_LENGTH = 200
+MAX_BATCHES = 512
+LARGEST_SUM = 1e150  # its square is still a float
 
 
 @dataclass(frozen=True)
@@ -16,7 +25,77 @@ class LocalEstimate:
     variance: float | None = None  # of the value; None until the method trusts one
     degrees_of_freedom: float = 1.0
     waiting_for: str | None = None  # in plain words, while there is no variance
+    grid: tuple[float, ...] = ()  # ascending, from a method that gives a histogram
+    shares: tuple[float, ...] = ()  # of the observations, at or below each point of the grid
 
     def check(self) -> None:
         if (self.variance or 0.0) < 0 or self.degrees_of_freedom <= 0:
             raise ProtocolError("a local estimate has a negative variance or no degrees of freedom")
+        if not len(self.grid) == len(self.shares) <= MAX_BATCHES:
+            raise ProtocolError("a local estimate's histogram does not fit its grid")
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Totals of consecutive batches of equal size, from the first observation on.
+
+    The last batch may be partial. For a level, every total is weighted by time.
+    """
+
+    batch: int  # a power of two
+    count: int
+    sums: Floats
+    durations: Floats | None = None  # of a level
+    squares: Floats | None = None  # about each batch's own mean, when a variance is wanted
+    hits: tuple[Floats, ...] = ()  # one array for each proportion wanted
+
+    def weights(self) -> Floats:
+        if self.durations is not None:
+            return self.durations
+        return batch_counts(self.batch, self.count)
+
+    def check(self) -> None:
+        if self.count < 0 or self.batch < 1 or self.batch & (self.batch - 1):
+            raise ProtocolError("a ladder's count or batch size is impossible")
+        size = -(-self.count // self.batch)
+        unsigned = [a for a in (self.durations, self.squares, *self.hits) if a is not None]
+        if size > MAX_BATCHES or any(len(a) != size for a in (self.sums, *unsigned)):
+            raise ProtocolError("a ladder's length does not fit its count")
+        if size and any(array.min() < 0 for array in unsigned):
+            raise ProtocolError("a ladder holds a negative total that cannot be")
+        if size and self.durations is not None and self.durations.min() == 0:
+            raise ProtocolError("a ladder holds a batch of no duration")
+
+
+def batch_counts(batch: int, count: int) -> Floats:
+    """How many observations each batch of a ladder holds."""
+    counts = np.full(-(-count // batch), float(batch))
+    if count % batch:
+        counts[-1] = count % batch
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureSummary:
+    """All that one engine has to say about one measure."""
+
+    name: str
+    ladder: Ladder
+    warmup: int = 0  # observations in the transient that the engine detected
+    local_mean: float | None = None  # after that warm-up
+    last: float | None = None  # the newest value
+    unchanged: int = 0  # so many of the newest values equal `last`, and at most 64 more
+    marks: tuple[int, ...] = ()  # digests of stretches of output, to find engines that repeat
+    distribution: Distribution | None = None  # when `auto` is to give quantiles
+    published: tuple[LocalEstimate, ...] = ()  # when a published method is in use
+
+    def check(self) -> None:
+        counts = [self.warmup, self.unchanged]
+        for local in self.published:
+            counts += [local.observations, local.discarded]
+        if not all(0 <= count <= self.ladder.count for count in counts):
+            raise ProtocolError("a summary speaks of more observations than it has")
+        if self.distribution is not None and self.distribution.count != self.ladder.count:
+            raise ProtocolError("a distribution and its ladder differ in count")
+        if self.ladder.count and (self.last is None or self.local_mean is None):
+            raise ProtocolError("a summary has observations but no value")

@@ -38,6 +38,14 @@ def _from_percent(number: float) -> float:
     return float(f"{number / 100:.14g}")  # 99.9% is 0.999, not 0.9990000000000001
 
 
+def parse_share(given: str | float, what: str) -> float:
+    """From 0 up to 1, written as `0.5` or `50%`."""
+    share = 0.0 if str(given) in ("0", "0%") else _parse_share(given, what)[0]
+    if share >= 1:
+        raise UsageError(f"{what} must be below 100%, such as 50% or 0.5, not {given}.")
+    return share
+
+
 def parse_precision(given: str | float) -> float:
     share, percent = _parse_share(given, "The precision")
     if share < 1:

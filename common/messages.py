@@ -1,0 +1,201 @@
+"""What engines, their hosts and the controller say to each other. See docs/protocol.md."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from mrip.common import wire
+from mrip.common.arrays import Floats
+from mrip.common.errors import ProtocolError
+from mrip.common.model import ModelSource
+from mrip.common.settings import Settings
+from mrip.common.summaries import LARGEST_SUM, MAX_MEASURES, MAX_NAME_LENGTH, MeasureSummary
+
+PROTOCOL = 1
+MAX_MESSAGE_BYTES = 64 * 2**20
+MAX_REPLICATIONS_AT_ONCE = 100_000  # times their measures, in one Assignment
+FAULT_EXIT_CODE = 70  # of an engine that has said why it ends; any other but 0 is a crash
+
+
+@dataclass(frozen=True)
+class Hello:
+    """An engine asks to join. Saying it again gets the same answer."""
+
+    sender: str
+    host: str
+    has_files: bool = False
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that an engine has seen. The newest replaces every earlier one."""
+
+    sender: str
+    run: str
+    sequence: int
+    seconds: float  # spent simulating
+    measures: tuple[MeasureSummary, ...]
+    final: bool = False
+
+    @property
+    def observations(self) -> int:
+        return sum(measure.ladder.count for measure in self.measures)
+
+    def check(self) -> None:
+        _check_report(self.sequence, self.seconds, [measure.name for measure in self.measures])
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The values of one measure in some replications. Not every replication need have one."""
+
+    name: str
+    offsets: Floats  # ascending, from the first of the replications
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Replications:
+    """The first `count` replications of an Assignment are done."""
+
+    sender: str
+    run: str
+    sequence: int
+    start: int
+    count: int
+    seconds: float  # that they took
+    columns: tuple[Column, ...]
+    final: bool = False
+
+    @property
+    def size(self) -> int:
+        return sum(len(column.values) for column in self.columns)
+
+    def check(self) -> None:
+        _check_report(self.sequence, self.seconds, [column.name for column in self.columns])
+        if min(self.start, self.count) < 0:
+            raise ProtocolError("replications have a negative index or count")
+        for column in self.columns:
+            gaps = np.diff(column.offsets, prepend=-1, append=self.count)
+            if len(column.offsets) != len(column.values) or gaps.min() < 1 or (gaps % 1).any():
+                raise ProtocolError("a column does not fit its replications")
+            if np.abs(column.values).max(initial=0) >= LARGEST_SUM:
+                raise ProtocolError("a replication's value is too large")
+
+
+def _check_report(sequence: int, seconds: float, names: list[str]) -> None:
+    if len(names) > MAX_MEASURES or len(set(names)) < len(names):
+        raise ProtocolError("a report has too many measures, or one twice")
+    if not all(0 < len(name) <= MAX_NAME_LENGTH for name in names):
+        raise ProtocolError("a measure's name is empty or too long")
+    if sequence < 1 or seconds < 0:
+        raise ProtocolError("a report's number or age is impossible")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An engine cannot go on. Only a fault of its host leaves the run alive."""
+
+    sender: str
+    run: str
+    fault: Literal["model", "usage", "host"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The process that keeps a host's engines asks, again and again, whether the run goes on."""
+
+    sender: str
+    engines: int
+
+
+@dataclass(frozen=True)
+class Exited:
+    """That process reports the end of one of its engines."""
+
+    sender: str
+    engine: str
+    code: int  # negative for a signal
+
+
+@dataclass(frozen=True)
+class Pace:
+    """When to report next. It also acknowledges checkpoints."""
+
+    acknowledged: int  # the newest sequence number received
+    report_at: int  # a count of the engine's observations
+    wait: bool  # there, until a later Pace moves it
+    interval: float  # seconds between checkpoints at the most
+    batches: int  # in each ladder at the most
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Which replications to run next; with a count of 0, none for now."""
+
+    acknowledged: int
+    start: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Welcome:
+    run: str
+    stream: int  # the index of the engine's replication
+    settings: Settings
+    model: ModelSource
+    instruction: Pace | Assignment
+
+
+@dataclass(frozen=True)
+class Running:
+    """The answer to Watch while the run goes on."""
+
+    run: str
+
+
+@dataclass(frozen=True)
+class Stop:
+    status: str
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The one message that every version of the protocol can read."""
+
+    reason: str
+
+
+ToController = Hello | Checkpoint | Replications | Failure | Watch | Exited
+FromController = Welcome | Pace | Assignment | Running | Stop | Refusal
+Message = ToController | FromController
+_KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}
+
+
+class VersionMismatch(ProtocolError):
+    def __init__(self, theirs: int) -> None:
+        super().__init__(
+            f"The two ends speak different versions of the protocol ({theirs} and {PROTOCOL}). "
+            "Install the same release of mrip on every host."
+        )
+
+
+def encode(message: Message) -> bytes:
+    data = wire.pack([PROTOCOL, type(message).__name__, message])
+    if len(data) > MAX_MESSAGE_BYTES:  # ZeroMQ would drop the connection without a word
+        raise ProtocolError(
+            f"A {type(message).__name__} message of {len(data) >> 20} MB is past the limit of "
+            f"{MAX_MESSAGE_BYTES >> 20} MB."
+        )
+    return data
+
+
+def decode(data: bytes) -> Message:
+    match wire.unpack(data):
+        case [int(version), name, _] if version != PROTOCOL and name != "Refusal":
+            raise VersionMismatch(version)
+        case [int(), str(name), body] if name in _KINDS:
+            return wire.build(_KINDS[name], body)
+    raise ProtocolError("not a message of mrip's")

@@ -1,0 +1,116 @@
+"""The settings of a run, which the controller hands to every engine."""
+
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from mrip.common import units
+from mrip.common.errors import UsageError
+from mrip.common.methods import CYCLE_METHODS, check_method
+from mrip.common.specs import Goal, Spec, parse_spec
+
+MAX_ESTIMATES_OF_A_MEASURE = 100
+
+
+@dataclass(frozen=True)
+class Settings:
+    specs: tuple[Spec, ...] = ()  # none: the mean of every measure
+    goal: Goal = field(default_factory=Goal)
+    method: str = "auto"
+    warmup: str | int | None = None
+    seed: str = "0"  # decimal digits, because 128 bits fit neither msgpack nor JavaScript
+    reproducible: bool = False
+    terminating: bool = False
+    simultaneous: bool = False
+    max_time: float | None = None
+    max_observations: int | None = None
+
+    @property
+    def needs_cycles(self) -> bool:
+        return self.method in CYCLE_METHODS
+
+    def specs_of(self, measure: str) -> tuple[Spec, ...]:
+        """The estimates of this measure that the run waits for."""
+        if not self.specs:
+            return (Spec(measure),)
+        return tuple(spec for spec in self.specs if spec.measure == measure)
+
+    def goal_of(self, spec: Spec) -> Goal:
+        return self.goal if spec.precision is None else replace(self.goal, relative=spec.precision)
+
+
+def make_settings(
+    *,
+    estimate: str | Iterable[str] | None = None,
+    precision: str | float | None = None,
+    abs_precision: str | float | None = None,
+    confidence: str | float | None = None,
+    method: str | None = None,
+    warmup: str | int | None = None,
+    seed: str | int | None = None,
+    reproducible: bool = False,
+    terminating: bool = False,
+    simultaneous: bool = False,
+    max_time: str | float | None = None,
+    max_observations: str | float | None = None,
+) -> Settings:
+    """Settings from what a user typed or passed. None stands for the default."""
+    texts = [estimate] if isinstance(estimate, str) else estimate or ()
+    specs = tuple({spec.name: spec for spec in map(parse_spec, texts)}.values())
+    settings = Settings(
+        specs=specs,
+        goal=make_goal(precision, abs_precision, confidence),
+        method=method or "auto",
+        warmup=_parse_warmup(warmup),
+        seed=_parse_seed(seed),
+        reproducible=reproducible,
+        terminating=terminating,
+        simultaneous=simultaneous,
+        max_time=None if max_time is None else units.parse_duration(max_time, "The time limit"),
+        max_observations=(
+            None
+            if max_observations is None
+            else units.parse_count(max_observations, "The limit on observations")
+        ),
+    )
+    check_method(settings.method, specs, settings.warmup)
+    if terminating and (settings.warmup or settings.needs_cycles):
+        raise UsageError("The replications of a terminating run have no warm-up and no cycles.")
+    for measure in {spec.measure for spec in specs}:
+        if len(settings.specs_of(measure)) > MAX_ESTIMATES_OF_A_MEASURE:
+            raise UsageError(
+                f"{measure!r} has more than {MAX_ESTIMATES_OF_A_MEASURE} estimates, the limit."
+            )
+    return settings
+
+
+def make_goal(
+    precision: str | float | None, abs_precision: str | float | None, confidence: str | float | None
+) -> Goal:
+    goal = Goal() if confidence is None else Goal(units.parse_confidence(confidence))
+    if abs_precision is not None:
+        if str(abs_precision).endswith("%"):
+            raise UsageError(
+                f"An absolute precision is in the measure's own units. "
+                f"Did you mean --precision {abs_precision}?"
+            )
+        absolute = units.parse_positive(abs_precision, "The absolute precision")
+        goal = replace(goal, relative=None, absolute=absolute)
+    if precision is not None:
+        goal = replace(goal, relative=units.parse_precision(precision))
+    return goal
+
+
+def _parse_warmup(given: str | int | None) -> str | int | None:
+    if given is None or str(given)[:1].isalpha():
+        return given
+    return 0 if str(given) == "0" else units.parse_count(given, "The warm-up")
+
+
+def _parse_seed(given: str | int | None) -> str:
+    if given is None:
+        return str(secrets.randbits(128))
+    text = str(given).strip()
+    if not (text.isascii() and text.isdigit() and len(text) < 40 and int(text) < 2**128):
+        raise UsageError(f"The seed must be a whole number from 0 to 2**128 - 1, not {given!r}.")
+    return str(int(text))

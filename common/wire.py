@@ -1,0 +1,142 @@
+"""Dataclasses to and from plain data, checked against their annotations.
+
+A field may be a bool, int, finite float, str, bytes, Literal, union, tuple[X, ...], dict[str, X],
+one-dimensional finite `Floats` or another dataclass. A dataclass may add a `check()` method for
+what types cannot say. Unknown fields are ignored and absent ones take their defaults.
+"""
+
+import dataclasses
+import functools
+import math
+import types
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import msgpack
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.errors import ProtocolError
+
+T = TypeVar("T")
+_Reader = Callable[[Any], Any]
+_LARGEST_INT = 2**62
+
+
+def pack(value: object) -> bytes:
+    packed: bytes = msgpack.packb(value, default=_flatten, unicode_errors="backslashreplace")
+    return packed
+
+
+def unpack(data: bytes) -> Any:
+    try:
+        return msgpack.unpackb(data)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise ProtocolError(f"not msgpack ({error})") from None
+
+
+def build(kind: type[T], plain: object) -> T:
+    """The dataclass that `plain`, as `unpack` gives it, describes."""
+    built: T = _reader(kind)(plain)  # type: ignore[arg-type]
+    return built
+
+
+def _flatten(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.astype("<f8", copy=False).tobytes()
+    if isinstance(value, np.generic):
+        return value.item()
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    raise TypeError(f"cannot pack a {type(value).__name__}")
+
+
+def _expect(plain: Any, kind: type) -> Any:
+    if type(plain) is not kind:
+        raise ProtocolError(f"expected {kind.__name__}, found {type(plain).__name__}")
+    return plain
+
+
+def _read_int(plain: Any) -> Any:
+    if abs(_expect(plain, int)) > _LARGEST_INT:
+        raise ProtocolError("a whole number is too large")
+    return plain
+
+
+def _read_float(plain: Any) -> float:
+    number = float(plain if type(plain) is int else _expect(plain, float))
+    if not math.isfinite(number):
+        raise ProtocolError("a number is not finite")
+    return number
+
+
+def _read_array(plain: Any) -> Floats:
+    if len(_expect(plain, bytes)) % 8:
+        raise ProtocolError("an array is cut short")
+    array = np.frombuffer(plain, "<f8")
+    if not np.isfinite(array).all():
+        raise ProtocolError("an array holds a number that is not finite")
+    return array
+
+
+def _read_literal(allowed: tuple[object, ...], plain: Any) -> Any:
+    if plain not in allowed:
+        raise ProtocolError(f"expected one of {allowed}")
+    return plain
+
+
+def _union_reader(options: tuple[Any, ...]) -> _Reader:
+    *others, last = (_reader(option) for option in options if option is not types.NoneType)
+    optional = types.NoneType in options
+
+    def read(plain: Any) -> Any:
+        if plain is None and optional:
+            return None
+        for other in others:
+            try:
+                return other(plain)
+            except ProtocolError:
+                continue
+        return last(plain)
+
+    return read
+
+
+def _dataclass_reader(kind: Any) -> _Reader:
+    hints = get_type_hints(kind)
+    readers = {field.name: _reader(hints[field.name]) for field in dataclasses.fields(kind)}
+
+    def read(plain: Any) -> Any:
+        given = _expect(plain, dict)
+        fields = {name: read(given[name]) for name, read in readers.items() if name in given}
+        try:
+            built = kind(**fields)
+        except TypeError:
+            raise ProtocolError(f"a {kind.__name__} lacks a field") from None
+        if hasattr(built, "check"):
+            built.check()
+        return built
+
+    return read
+
+
+@functools.cache
+def _reader(hint: Any) -> _Reader:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if hint in (bool, str, bytes):
+        return lambda plain: _expect(plain, hint)
+    if hint in (int, float):
+        return _read_int if hint is int else _read_float
+    if hint == Floats:
+        return _read_array
+    if origin is Literal:
+        return functools.partial(_read_literal, arguments)
+    if origin in (Union, types.UnionType):
+        return _union_reader(arguments)
+    if origin is tuple:
+        item = _reader(arguments[0])
+        return lambda plain: tuple(map(item, _expect(plain, list)))
+    if origin is dict:
+        entry = _reader(arguments[1])
+        return lambda plain: {_expect(k, str): entry(v) for k, v in _expect(plain, dict).items()}
+    return _dataclass_reader(hint)
