@@ -1,0 +1,68 @@
+"""Where observations wait until there are enough of them for numpy."""
+
+from array import array
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.errors import MripError
+from mrip.engine.block import Block
+
+
+def _drain(buffer: "array[float]") -> Floats:
+    values = np.array(buffer)
+    del buffer[:]
+    return values
+
+
+class ObservationBuffer:
+    def __init__(self) -> None:
+        self.values = array("d")
+        self._cycle_starts: list[int] = []
+
+    def open_cycle(self) -> None:
+        if self._cycle_starts[-1:] != [len(self.values)]:
+            self._cycle_starts.append(len(self.values))
+
+    def take(self) -> Block:
+        return self.claim(_drain(self.values))
+
+    def claim(self, values: Floats) -> Block:
+        """The next values as a block, with the cycles that start among them."""
+        if not self._cycle_starts:
+            return Block(values)
+        starts = np.array(self._cycle_starts)
+        self._cycle_starts = [0] if starts[-1] == len(values) else []
+        return Block(values, cycle_starts=starts[starts < len(values)])
+
+
+class LevelBuffer:
+    """A level becomes an observation when the next change says how long it held."""
+
+    def __init__(self, name: str) -> None:
+        self.values = array("d")
+        self.times = array("d")
+        self.current: tuple[float, float] | None = None  # the value, and since when
+        self._name = name
+
+    def take(self) -> Block:
+        del self.values[len(self.times) :]  # a signal may have come between the two appends
+        values, times = _drain(self.values), _drain(self.times)
+        if self.current is not None:
+            values, times = np.append(self.current[0], values), np.append(self.current[1], times)
+        for what, numbers in ("value", values), ("time", times):
+            if len(unusable := numbers[~np.isfinite(numbers)]):
+                raise MripError(
+                    f"The level {self._name!r} was given the {what} {unusable[0]}, "
+                    "which is not a finite number."
+                )
+        durations = np.diff(times)
+        if len(backwards := np.flatnonzero(durations < 0)):
+            before, after = times[backwards[0] : backwards[0] + 2]
+            raise MripError(
+                f"Time went backwards for the level {self._name!r}: from {before} to {after}."
+            )
+        if len(values):
+            self.current = values[-1], times[-1]
+        held = durations > 0
+        return Block(values[:-1][held], durations[held])

@@ -1,0 +1,42 @@
+"""Puts whatever ended a model into words for its author."""
+
+import traceback
+from pathlib import Path
+from typing import Literal
+
+from mrip.common.errors import MripError, UsageError
+from mrip.engine.loader import HostFault
+
+_OUR_FOLDER = str(Path(__file__).parent)
+_LONGEST_TEXT = 20_000
+
+
+def describe(
+    error: BaseException, sent_files: bool
+) -> tuple[Literal["model", "usage", "host"], str]:
+    """Whose fault it is, and the message."""
+    if isinstance(error, HostFault):
+        return "host", str(error)
+    if isinstance(error, MripError):
+        return ("usage" if isinstance(error, UsageError) else "model"), str(error)
+    if isinstance(error, ModuleNotFoundError) and sent_files:
+        return "host", (
+            f"The model imports {error.name!r}, which this host lacks. Install it there or, if it "
+            "is a file of your own, send it along with --include."
+        )
+    text = _own_traceback(error)
+    if len(text) > _LONGEST_TEXT:
+        text = f"{text[: _LONGEST_TEXT // 2]}\n...\n{text[-_LONGEST_TEXT // 2 :]}"
+    verb = "exited" if isinstance(error, SystemExit) else "raised an exception"
+    return "model", f"The model {verb}:\n\n{text}"
+
+
+def _own_traceback(error: BaseException) -> str:
+    # SimPy raises a copy whose cause is the original: that alone has the model's lines.
+    while (cause := error.__cause__) and type(cause) is type(error) and cause.args == error.args:
+        error = cause
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [
+        frame for frame in report.stack if not frame.filename.startswith(_OUR_FOLDER)
+    ]
+    return "".join(report.format()).rstrip()

@@ -1,0 +1,100 @@
+"""The life of an engine's process: join, load the model, run it, report how it ended."""
+
+import json
+import os
+import signal
+import socket
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from mrip.common.errors import MripError
+from mrip.common.link import Link
+from mrip.common.messages import FAULT_EXIT_CODE, Failure, Hello, Stop, Welcome
+from mrip.engine import loader
+from mrip.engine.attention import Attention
+from mrip.engine.faults import describe
+from mrip.engine.replications import TerminatingWorker
+from mrip.engine.session import RESEND_SECONDS
+from mrip.engine.simulation import RunOver
+from mrip.engine.streams import Streams
+from mrip.engine.worker import SteadyStateWorker
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What an engine is told on its standard input, where other users cannot see the token."""
+
+    engine: str
+    address: str
+    token: str
+    scratch: str  # a folder that its keeper removes
+    local: bool  # started by the controller, so the model's files are where it found them
+    model_copy: str | None = None
+
+    @property
+    def has_files(self) -> bool:
+        return self.local or self.model_copy is not None
+
+
+def main() -> int:
+    line = sys.stdin.readline()
+    if not line:
+        return 0
+    launch = Launch(**json.loads(line))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    try:
+        with Link(launch.address, launch.token) as link:
+            welcome = _join(link, launch)
+            return 0 if welcome is None else _work(link, launch, welcome)
+    except MripError as error:
+        print(error, file=sys.stderr)
+        return FAULT_EXIT_CODE
+
+
+def _join(link: Link, launch: Launch) -> Welcome | None:
+    while True:
+        link.send(Hello(launch.engine, socket.gethostname(), launch.has_files))
+        while message := link.receive(RESEND_SECONDS):
+            if isinstance(message, Welcome):
+                return message
+            if isinstance(message, Stop):
+                return None
+
+
+def _work(link: Link, launch: Launch, welcome: Welcome) -> int:
+    def report_failure(error: BaseException) -> None:
+        fault, text = describe(error, sent_files=not launch.local)
+        link.send(Failure(launch.engine, welcome.run, fault, text))
+        if not launch.local:
+            print(text, file=sys.stderr)
+
+    attention = Attention(report_failure)
+    try:
+        signal.signal(signal.SIGTERM, attention.on_signal)
+        streams = Streams(int(welcome.settings.seed), welcome.stream)
+        streams.seed_globals()
+        model = _load(launch, welcome)
+        worker = TerminatingWorker if welcome.settings.terminating else SteadyStateWorker
+        attention.start_ticking()
+        worker(launch.engine, welcome, link, attention).run(model)
+    except RunOver:
+        pass
+    except BaseException as error:
+        if not attention.over:  # afterwards it is only the model's way of being interrupted
+            attention.over = attention.failed = True
+            report_failure(error)
+    return FAULT_EXIT_CODE if attention.failed else 0
+
+
+def _load(launch: Launch, welcome: Welcome) -> loader.Model:
+    source = welcome.model
+    if launch.has_files:
+        copy = None if launch.model_copy is None else Path(launch.model_copy)
+        root, main_file = loader.locate_files(source, copy)
+    else:
+        root = loader.unpack_files(source, Path(tempfile.mkdtemp(dir=launch.scratch)))
+        main_file = root / source.target
+    return loader.load_model(source, welcome.settings, root, main_file, welcome.stream)

@@ -1,0 +1,165 @@
+"""The engine of a terminating run: calls the model once for each replication that it is given."""
+
+import numbers
+import reprlib
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import NoReturn
+
+import numpy as np
+
+from mrip.common.errors import MripError
+from mrip.common.link import Link
+from mrip.common.messages import Assignment, Column, Replications, Welcome
+from mrip.common.summaries import LARGEST_SUM
+from mrip.engine.attention import Attention
+from mrip.engine.block import Block
+from mrip.engine.loader import Model
+from mrip.engine.session import RESEND_SECONDS, unusable_value
+from mrip.engine.simulation import RunOver, Simulation
+from mrip.engine.streams import Streams
+
+_REPORT_SECONDS = 1.0  # an assignment that takes longer is handed back, done in part
+_BUFFERED = 65_536
+
+
+class Replicator:
+    """Runs replications, as the sink of their observations. It has no I/O of its own."""
+
+    wants_cycles = False
+
+    def __init__(
+        self,
+        model: Model,
+        seed: int,
+        attention: Attention,
+        attend: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._model = model
+        self._seed = seed
+        self._attention = attention
+        self._attend = attend
+        self._totals: dict[str, tuple[float, float]] = {}  # sum and weight
+
+    def replicate(self, index: int) -> dict[str, float]:
+        streams = Streams(self._seed, index)
+        streams.seed_globals()
+        sim = Simulation(self, streams)
+        self._totals = {}
+        self._attention.watch(sim)
+        returned = self._model(sim)
+        self.listen()  # if the model swallowed the end of the run, it is only half done
+        sim._close_levels()
+        given = _returned_values(returned)
+        for name in given.keys() & self._totals.keys():
+            raise MripError(f"The measure {name!r} is both observed and returned.")
+        for name, value in given.items():
+            sim.observe(name, value)
+        sim._flush()
+        if returned is None and not sim._buffers() and index == 0:
+            raise MripError("The model neither returned a number nor observed anything.")
+        return {name: total / weight for name, (total, weight) in self._totals.items()}
+
+    def add(self, name: str, block: Block) -> None:
+        values, durations = block.values, block.durations
+        if len(values):
+            with np.errstate(all="ignore"):
+                more = float(values.sum() if durations is None else (values * durations).sum())
+            if not abs(more) < LARGEST_SUM:
+                self.fail(unusable_value(name, block))
+            total, weight = self._totals.get(name, (0.0, 0.0))
+            weight += len(values) if durations is None else float(durations.sum())
+            self._totals[name] = total + more, weight
+
+    def listen(self) -> bool:
+        if self._attention.called_for():
+            self._attend()
+        if self._attention.over:
+            raise RunOver
+        return False
+
+    def report(self) -> int:
+        return _BUFFERED
+
+    def fail(self, error: MripError) -> NoReturn:
+        self._attention.fail(error)
+
+
+def _returned_values(returned: object) -> Mapping[str, float]:
+    if returned is None:
+        return {}
+    if isinstance(returned, Mapping):
+        return returned
+    if isinstance(returned, numbers.Real | np.bool_):
+        return {"value": float(returned)}
+    raise MripError(
+        f"A terminating model returns a number or a dict of numbers, not {reprlib.repr(returned)}."
+    )
+
+
+def to_columns(rows: list[dict[str, float]]) -> tuple[Column, ...]:
+    cells: dict[str, list[tuple[int, float]]] = defaultdict(list)
+    for offset, row in enumerate(rows):
+        for name, value in row.items():
+            cells[name].append((offset, value))
+    return tuple(Column(name, *np.array(pairs).T) for name, pairs in cells.items())
+
+
+class TerminatingWorker:
+    """Joins a Replicator to the link."""
+
+    def __init__(self, engine: str, welcome: Welcome, link: Link, attention: Attention) -> None:
+        assert isinstance(welcome.instruction, Assignment)
+        self._assignment = welcome.instruction
+        self._link = link
+        self._attention = attention
+        self._seed = int(welcome.settings.seed)
+        self._newest = Replications(engine, welcome.run, 0, 0, 0, 0.0, ())
+
+    def run(self, model: Model) -> None:
+        replicator = Replicator(model, self._seed, self._attention, lambda: self._receive(0.0))
+        while True:
+            job, began = self._assignment, time.monotonic()
+            rows: list[dict[str, float]] = []
+            try:
+                while len(rows) < job.count and time.monotonic() - began < _REPORT_SECONDS:
+                    rows.append(replicator.replicate(job.start + len(rows)))
+            except BaseException:
+                self._report(job, rows, began, final=True)
+                raise
+            self._report(job, rows, began, final=False)
+            self._await_work()
+
+    def _report(
+        self, job: Assignment, rows: list[dict[str, float]], began: float, final: bool
+    ) -> None:
+        with self._attention:
+            last, seconds = self._newest, time.monotonic() - began
+            self._newest = Replications(
+                last.sender,
+                last.run,
+                last.sequence + 1,
+                job.start,
+                len(rows),
+                seconds,
+                to_columns(rows),
+                final,
+            )
+            self._link.send(self._newest)
+
+    def _await_work(self) -> None:
+        resend = time.monotonic() + RESEND_SECONDS
+        while self._assignment.acknowledged < self._newest.sequence or not self._assignment.count:
+            self._receive(0.1)
+            if self._attention.over:
+                self._report(self._assignment, [], time.monotonic(), final=True)
+                raise RunOver
+            if time.monotonic() >= resend:
+                resend = time.monotonic() + RESEND_SECONDS
+                self._link.send(self._newest)
+
+    def _receive(self, seconds: float) -> None:
+        for message in self._attention.messages(self._link, seconds):
+            if isinstance(message, Assignment) and message.acknowledged >= self._newest.sequence:
+                self._assignment = message

@@ -1,0 +1,83 @@
+"""An engine's side of the protocol, with no I/O: observations and time in, checkpoints out."""
+
+import numpy as np
+
+from mrip.common.errors import MripError
+from mrip.common.messages import Checkpoint, Pace, Welcome
+from mrip.engine.block import Block
+from mrip.engine.estimators.ladder import UnusableValue
+from mrip.engine.estimators.measure import MeasureTracker
+
+RESEND_SECONDS = 5.0  # without an acknowledgement
+_BATCHES_IN_A_CHECKPOINT = 2**17  # about 1 MB
+_FEWEST_BATCHES = 64
+
+
+class Session:
+    def __init__(self, engine: str, welcome: Welcome, now: float) -> None:
+        assert isinstance(welcome.instruction, Pace)
+        self.settings = welcome.settings
+        self.pace = welcome.instruction
+        self.observations = 0
+        self._engine = engine
+        self._run = welcome.run
+        self._trackers: dict[str, MeasureTracker] = {}
+        self._started = self._reported = now
+        self._sequence = 0
+        self._reported_observations = 0
+
+    def add(self, name: str, block: Block) -> None:
+        tracker = self._trackers.get(name)
+        if tracker is None:
+            timed = block.durations is not None
+            tracker = self._trackers[name] = MeasureTracker(name, self.settings, timed)
+        try:
+            tracker.add(block)
+        except UnusableValue:
+            raise unusable_value(name, block) from None
+        self.observations += len(block.values)
+
+    def receive(self, pace: Pace) -> None:
+        if pace.acknowledged >= self.pace.acknowledged:
+            self.pace = pace
+
+    @property
+    def measures(self) -> int:
+        return len(self._trackers)
+
+    @property
+    def room(self) -> int:
+        """Observations to go until the next report; 0 or less once it is reached."""
+        return self.pace.report_at - self.observations
+
+    @property
+    def must_wait(self) -> bool:
+        return self.pace.wait and self.room <= 0
+
+    @property
+    def acknowledged(self) -> bool:
+        return self.pace.acknowledged >= self._sequence
+
+    def due(self, now: float) -> bool:
+        """Whether to send a checkpoint. One at a time is under way, so queues cannot grow."""
+        if not self.acknowledged:
+            return now - self._reported >= max(RESEND_SECONDS, self.pace.interval)
+        arrived = self._reported_observations < self.pace.report_at <= self.observations
+        return arrived or now - self._reported >= self.pace.interval
+
+    def checkpoint(self, now: float, final: bool = False) -> Checkpoint:
+        affordable = max(_FEWEST_BATCHES, _BATCHES_IN_A_CHECKPOINT // max(self.measures, 1))
+        batches = min(self.pace.batches, affordable)
+        self._sequence += 1
+        self._reported = now
+        self._reported_observations = self.observations
+        measures = tuple(tracker.summary(batches) for tracker in self._trackers.values())
+        return Checkpoint(
+            self._engine, self._run, self._sequence, now - self._started, measures, final
+        )
+
+
+def unusable_value(name: str, block: Block) -> MripError:
+    worst = block.values[np.abs(block.values).argmax()]  # argmax takes NaN for the largest
+    need = "too large to add up" if np.isfinite(worst) else "not a finite number"
+    return MripError(f"The measure {name!r} was given {worst}, which is {need}.")

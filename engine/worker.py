@@ -1,0 +1,95 @@
+"""Joins a model to its session and to the link: the I/O shell of a steady-state engine."""
+
+import time
+from typing import NoReturn
+
+from mrip.common.errors import MripError
+from mrip.common.link import Link
+from mrip.common.messages import Pace, Welcome
+from mrip.engine.attention import Attention
+from mrip.engine.block import Block
+from mrip.engine.loader import Model
+from mrip.engine.session import Session
+from mrip.engine.simulation import RunOver, Simulation
+from mrip.engine.streams import Streams
+
+_BUFFERED = 16_384  # observations between flushes, with few measures
+_BUFFERED_FOR_A_MEASURE = 256
+
+RETURNED = (
+    "The model returned, but a steady-state model runs until mrip ends it. Either loop for ever "
+    "(with SimPy, env.run() without `until`), or pass --terminating if each call is one "
+    "replication."
+)
+
+
+class SteadyStateWorker:
+    """The sink of the model's observations."""
+
+    def __init__(self, engine: str, welcome: Welcome, link: Link, attention: Attention) -> None:
+        self.wants_cycles = welcome.settings.needs_cycles
+        self._link = link
+        self._attention = attention
+        self._session = Session(engine, welcome, time.monotonic())
+        self._sim = Simulation(self, Streams(int(welcome.settings.seed), welcome.stream))
+        self._finished = False
+
+    def run(self, model: Model) -> None:
+        """Returns or raises only when the model has ended. What it observed is sent either way."""
+        self._attention.watch(self._sim)
+        try:
+            model(self._sim)
+        finally:
+            self._attention.watch(None)
+            self._finish()
+        raise MripError(RETURNED)
+
+    def add(self, name: str, block: Block) -> None:
+        try:
+            with self._attention:
+                self._session.add(name, block)
+        except MripError as error:
+            self.fail(error)
+
+    def listen(self) -> bool:
+        if self._attention.called_for() or not self._session.acknowledged:
+            self._receive(0.0)
+        if self._attention.over:
+            self._finish()  # before the model has a chance to swallow the exception
+            raise RunOver
+        # The digits of a sum depend on where flushes fall, so then the clock must not place them.
+        return not self._session.settings.reproducible and self._session.due(time.monotonic())
+
+    def report(self) -> int:
+        session = self._session
+        while not self._attention.over:
+            if session.due(now := time.monotonic()):
+                with self._attention:
+                    self._link.send(session.checkpoint(now))
+            if not session.must_wait:
+                break
+            self._receive(0.1)
+        # Flushes begin small, so that even a very slow model soon shows its progress.
+        most = max(_BUFFERED, _BUFFERED_FOR_A_MEASURE * session.measures)
+        allowance = min(most, 1 + session.observations // 16)
+        if self._attention.over:
+            return 1
+        return min(allowance, session.room) if session.room > 0 else allowance
+
+    def fail(self, error: MripError) -> NoReturn:
+        self._attention.fail(error)
+
+    def _receive(self, seconds: float) -> None:
+        for message in self._attention.messages(self._link, seconds):
+            if isinstance(message, Pace):
+                self._session.receive(message)
+
+    def _finish(self) -> None:
+        if self._finished:
+            return
+        self._finished = True
+        try:
+            self._sim._flush()
+        finally:
+            with self._attention:
+                self._link.send(self._session.checkpoint(time.monotonic(), final=True))
