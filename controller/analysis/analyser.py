@@ -1,0 +1,236 @@
+"""The controller's side of the protocol, with no I/O: messages and time in, messages out."""
+
+import signal
+from dataclasses import replace
+
+from mrip.common.errors import MripError, ProtocolError
+from mrip.common.messages import (
+    FAULT_EXIT_CODE,
+    Checkpoint,
+    Exited,
+    Failure,
+    FromController,
+    Hello,
+    Refusal,
+    Replications,
+    Running,
+    Stop,
+    ToController,
+    Watch,
+    Welcome,
+)
+from mrip.common.model import ModelSource
+from mrip.common.settings import Settings
+from mrip.common.specs import Goal
+from mrip.controller.analysis.assessment import Look
+from mrip.controller.analysis.evidence import Evidence
+from mrip.controller.analysis.roster import Engine, Roster
+from mrip.controller.analysis.steady_state import SteadyState
+from mrip.controller.analysis.terminating import Terminating
+from mrip.controller.result import EngineState, Result, RunStatus
+
+Outgoing = list[tuple[str, FromController]]  # each with the id of the peer that it is for
+
+MAX_ENGINES = 100_000
+PROBE_SECONDS = 2.0  # a silent engine is sent something this often, to learn whether it is there
+_MAX_NOTES = 50
+
+
+class Analyser:
+    def __init__(
+        self,
+        run: str,
+        settings: Settings,
+        model: ModelSource,
+        now: float,
+        expected: int = 0,
+        opening: bool = True,
+    ) -> None:
+        """`expected` engines are on their way. With `opening`, the run begins in lock-step."""
+        self.run = run
+        self.settings = settings
+        self.model = model
+        self.status: RunStatus = "running"
+        self.usage_fault = False
+        self.roster = Roster()
+        self.evidence: Evidence = (
+            Terminating(settings)
+            if settings.terminating
+            else SteadyState(settings, self.roster, expected, opening)
+        )
+        self._expected = expected
+        # A terminating run gives the same digits whatever its engines do.
+        self._fixed_engines = settings.reproducible and not settings.terminating
+        self._started = self._probed = now
+        self._ended: float | None = None
+        self._reason: str | None = None
+        self._notes: dict[str, None] = {}
+        self._watchers: set[str] = set()
+        self._decided: Result | None = None
+
+    def receive(self, message: ToController, now: float) -> Outgoing:
+        """Raises ProtocolError, having changed nothing, on a message that cannot be right."""
+        if isinstance(message, Hello):
+            return [(message.sender, self._greet(message, now))]
+        if isinstance(message, Watch):
+            return [(message.sender, self._answer_watch(message))]
+        if isinstance(message, Exited):
+            self.exited(message.engine, message.code)
+            return []
+        engine = self.roster.get(message.sender)
+        if engine is None or message.run != self.run:
+            return [(message.sender, Refusal("this engine belongs to another run."))]
+        engine.heard_at = now
+        if isinstance(message, Failure):
+            return self._fail(engine, message, now)
+        return self._take(engine, message, now)
+
+    def tick(self, now: float) -> Outgoing:
+        """Call this several times a second."""
+        if self.status != "running":
+            return []
+        limit = self.settings.max_time
+        if limit is not None and now - self._started >= limit:
+            return self.finish("limit", f"The time limit of {limit:g} s was reached.", now)
+        silent = {}
+        if now - self._probed >= PROBE_SECONDS:
+            self._probed = now
+            silent = {e.id: e for e in self.roster if e.active and now - e.heard_at > PROBE_SECONDS}
+        return self._instruct(silent, now)
+
+    def unreachable(self, peer: str) -> None:
+        """A message for this peer found no connection. It may yet come back."""
+        engine = self.roster.get(peer)
+        if engine is not None and engine.active and self.status == "running":
+            self._retire(engine, "lost")
+
+    def exited(self, engine_id: str, code: int) -> None:
+        engine = self.roster.get(engine_id)
+        if engine is None or engine.state in ("failed", "crashed"):
+            return
+        crashed = code not in (0, FAULT_EXIT_CODE) and self.status == "running"
+        self._retire(engine, "crashed" if crashed else "stopped")
+        if crashed:
+            self.note(f"An engine on {engine.host} {describe_exit(code)}.")
+
+    def change_goal(self, goal: Goal, now: float) -> Outgoing:
+        if self.status != "running":
+            return []
+        self.settings = self.evidence.assessor.settings = replace(self.settings, goal=goal)
+        return self._instruct({engine.id: engine for engine in self.evidence.plan(1.0)}, now)
+
+    def note(self, text: str) -> None:
+        if len(self._notes) < _MAX_NOTES:
+            self._notes[text] = None
+
+    def finish(self, status: RunStatus, reason: str | None, now: float) -> Outgoing:
+        """End the run. Checkpoints that still arrive count, unless a look has decided it."""
+        if self.status != "running":
+            return []
+        self.status, self._reason, self._ended = status, reason, now
+        peers = [*(engine.id for engine in self.roster), *self._watchers]
+        return [(peer, Stop(status)) for peer in peers]
+
+    def result(self, now: float) -> Result:
+        """How things stand. Asking decides nothing, so it may be done at any time."""
+        if self.status != "running" and self._decided is None:
+            self.evidence.close()
+        return self._decided or self._result(self.evidence.look(self._seconds(now), True), now)
+
+    @property
+    def awaits_farewells(self) -> bool:
+        """Whether last checkpoints that would count in the result may still come."""
+        return self._decided is None and any(one.state == "running" for one in self.roster)
+
+    def _seconds(self, now: float) -> float:
+        return (now if self._ended is None else self._ended) - self._started
+
+    def _result(self, look: Look, now: float) -> Result:
+        return Result(
+            self.status,
+            self.settings.seed,
+            self.evidence.total,
+            self._seconds(now),
+            look.estimates,
+            [engine.report(self.status != "running") for engine in self.roster],
+            self._reason,
+            [*self._notes, *look.notes],
+            look.histograms,
+        )
+
+    def _greet(self, hello: Hello, now: float) -> FromController:
+        if self.status != "running":
+            return Stop(self.status)
+        engine = self.roster.get(hello.sender)
+        if engine is None:
+            if self._fixed_engines and len(self.roster) >= self._expected:
+                return Refusal(f"this reproducible run has its {self._expected} engines.")
+            if len(self.roster) >= MAX_ENGINES:
+                return Refusal(f"the run has had {MAX_ENGINES:,} engines, the limit.")
+            engine = self.roster.enrol(hello.sender, hello.host[:255], now)
+            self.evidence.joined(engine)
+        model = replace(self.model, files={}) if hello.has_files else self.model
+        instruction = self.evidence.instruction(engine, now)
+        return Welcome(self.run, engine.stream, self.settings, model, instruction)
+
+    def _answer_watch(self, watch: Watch) -> FromController:
+        if self.status != "running":
+            return Stop(self.status)
+        if watch.sender not in self._watchers and not self._fixed_engines:
+            self.evidence.expect(max(watch.engines, 0))
+        self._watchers.add(watch.sender)
+        return Running(self.run)
+
+    def _take(self, engine: Engine, report: Checkpoint | Replications, now: float) -> Outgoing:
+        try:
+            self.evidence.accept(engine, report, now)
+        except ProtocolError:
+            raise
+        except MripError as error:
+            return self.finish("failed", str(error), now)
+        if engine.active or engine.state == "lost":
+            self.roster.set_state(engine, "running")
+            if report.final:
+                self._retire(engine, "stopped")
+        if self.status != "running":
+            return [(engine.id, Stop(self.status))]
+        return self._instruct({engine.id: engine}, now)
+
+    def _fail(self, engine: Engine, failure: Failure, now: float) -> Outgoing:
+        if self._decided is not None:
+            return []
+        self._retire(engine, "failed")
+        if failure.fault == "host":
+            self.note(f"An engine on {engine.host} cannot take part: {failure.text}")
+            return []
+        self.usage_fault |= failure.fault == "usage" and self.status == "running"
+        return self.finish("failed", failure.text, now)
+
+    def _retire(self, engine: Engine, state: EngineState) -> None:
+        self.roster.set_state(engine, state)
+        self.evidence.left(engine)
+        if self._fixed_engines and self.status == "running" and state != "failed":
+            self.note("An engine left early, so the same seed will not repeat these digits.")
+
+    def _instruct(self, engines: dict[str, Engine], now: float) -> Outgoing:
+        """Take the looks that are due; then end the run, or say what to do next."""
+        while self.evidence.look_due(now):
+            look = self.evidence.look(self._seconds(now), whole=False)
+            limit = self.settings.max_observations
+            if look.ending is None and limit is not None and self.evidence.total >= limit:
+                look.ending = "limit", f"The limit of {limit:,} observations was reached."
+            if look.ending is not None:
+                stops = self.finish(*look.ending, now)
+                if self.settings.specs:
+                    look = self.evidence.look(self._seconds(now), whole=True)
+                self._decided = self._result(look, now)
+                return stops
+            engines |= {engine.id: engine for engine in self.evidence.plan(look.growth)}
+        return [(name, self.evidence.instruction(one, now)) for name, one in engines.items()]
+
+
+def describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"exited with code {code}"
+    known = -code in signal.valid_signals()
+    return f"was killed by signal {-code}" + (f" ({signal.strsignal(-code)})" if known else "")

@@ -1,0 +1,194 @@
+"""From the engines' summaries to estimates, and to the verdict on the run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from mrip.common.errors import suggestion
+from mrip.common.settings import Settings
+from mrip.common.specs import Goal, Spec
+from mrip.common.summaries import MAX_MEASURES, MeasureSummary
+from mrip.controller.analysis.auto import assess_auto
+from mrip.controller.analysis.degenerate import constant_finding, without_repeats
+from mrip.controller.analysis.finding import Finding, Histogram
+from mrip.controller.analysis.patience import Patience, waited_for_variation
+from mrip.controller.analysis.pooling import assess_published, pool_grids
+from mrip.controller.analysis.quantile import pooled_histogram
+from mrip.controller.result import Estimate, EstimateStatus, RunStatus
+
+# Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.
+LEAST_GROWTH, MOST_GROWTH = 1.04, 3.0
+APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
+PUBLISHED_GROWTH = 1.03
+
+ALL_CONSTANT = (
+    "Every measure is constant, so there is no interval to narrow. If one counts a rare event, "
+    "name it with -e and the run will wait for it. If the model seeds itself, use sim.rng instead."
+)
+TOO_MANY_MEASURES = (
+    f"The engines have more than {MAX_MEASURES:,} measures between them, the limit. "
+    "Use one name for all observations of the same kind."
+)
+REPEATING = (
+    "The engines repeat one another: they give the very same output. The model seeds itself "
+    "(random.seed(42), default_rng(0), ciw.seed(1) or the like) or uses no randomness. Draw from "
+    "sim.rng, or pass sim.seed to the library that needs a seed."
+)
+
+
+@dataclass
+class Look:
+    """The state of the evidence at one moment."""
+
+    estimates: list[Estimate] = field(default_factory=list)
+    histograms: dict[str, Histogram] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    ending: tuple[RunStatus, str | None] | None = None  # if the run should end now: how and why
+    growth: float = LEAST_GROWTH  # of the data, before the next look
+
+
+class Assessor:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._patience = Patience(settings.terminating)
+
+    def look(self, summaries: Iterable[MeasureSummary], seconds: float, whole: bool) -> Look:
+        """With `whole`, also what the run does not wait for: other measures, and histograms."""
+        measures: dict[str, list[MeasureSummary]] = defaultdict(list)
+        for summary in summaries:
+            measures[summary.name].append(summary)
+        total = sum(one.ladder.count for each in measures.values() for one in each)
+        requested = self.settings.specs or tuple(map(Spec, measures))
+        named = {spec.measure for spec in requested}
+        others = [Spec(name) for name in measures if whole and name not in named]
+        look = Look()
+        repeated: list[str] = []
+        distinct = False
+        for spec in (*requested, *others):
+            wanted = spec.measure in named
+            goal = self._goal(spec, len(requested) if wanted else 1)
+            observed = [one for one in measures.get(spec.measure, ()) if one.ladder.count]
+            own = without_repeats(observed)
+            if not observed:
+                finding = _unobserved(spec, list(measures))
+            else:
+                finding = constant_finding(spec, observed) or self._find(spec, own, goal, wanted)
+            verdict = self._patience.verdict(spec, finding, goal, total, seconds)
+            if verdict and verdict[0] == "constant" and wanted and self.settings.specs:
+                verdict = None  # whoever names a measure expects it to vary: it may be a rare event
+            look.estimates.append(_estimate(spec, finding, goal, wanted, verdict))
+            if wanted and verdict is None:
+                look.growth = max(look.growth, _growth(finding, goal))
+            if wanted and not finding.constant:
+                if len(own) == len(observed):
+                    distinct |= sum(any(one.marks[-1:]) for one in observed) > 1
+                elif finding.half_width is not None:
+                    repeated.append(spec.measure)
+            distributions = [one.distribution for one in own if one.distribution is not None]
+            if whole and spec.kind == "quantile" and distributions:
+                look.histograms[spec.measure] = pooled_histogram(distributions, finding.cut)
+            elif whole and (gridded := [e for one in own for e in one.published[:1] if e.grid]):
+                look.histograms[spec.measure] = pool_grids(gridded)
+        look.notes += [
+            f"Engines give the same output for {name!r}, so it is counted once. "
+            "If it is meant to be random, draw it from sim.rng."
+            for name in dict.fromkeys(repeated)
+            if distinct
+        ]
+        if repeated and not distinct:
+            look.ending = "failed", REPEATING
+        else:
+            look.ending = ending(look.estimates, waited_for_variation(total, seconds))
+        if self.settings.method != "auto":
+            look.growth = PUBLISHED_GROWTH
+        return look
+
+    def _goal(self, spec: Spec, requested: int) -> Goal:
+        goal = self.settings.goal_of(spec)
+        if self.settings.simultaneous:  # Bonferroni
+            return replace(goal, confidence=1 - (1 - goal.confidence) / requested)
+        return goal
+
+    def _find(
+        self, spec: Spec, summaries: Sequence[MeasureSummary], goal: Goal, wanted: bool
+    ) -> Finding:
+        if wanted and self.settings.method != "auto":
+            column = self.settings.specs_of(spec.measure).index(spec)
+            return assess_published([one.published[column] for one in summaries], goal.confidence)
+        return assess_auto(spec, self.settings, summaries, goal)
+
+
+def ending(estimates: Sequence[Estimate], waited: bool) -> tuple[RunStatus, str | None] | None:
+    """How the run ends, once no requested estimate can be helped by going on."""
+    requested = [estimate for estimate in estimates if estimate.requested]
+    statuses = {estimate.status for estimate in requested}
+    if not statuses or "unconverged" in statuses:
+        return None
+    if statuses == {"constant"}:
+        return ("unreachable", ALL_CONSTANT) if waited else None
+    for estimate in requested:
+        if estimate.status == "unreachable":
+            return "unreachable", f"{estimate.name} cannot reach its precision: {estimate.reason}."
+    return "converged", None
+
+
+def _unobserved(spec: Spec, seen: list[str]) -> Finding:
+    reason = "not observed so far"
+    if seen and spec.measure not in seen:
+        listing = ", ".join(map(repr, seen[:10])) + (", ..." if len(seen) > 10 else "")
+        reason += f"; the model observes {listing}.{suggestion(spec.measure, seen)}".rstrip(".")
+    return Finding(None, None, None, 0, 0, 0, reason, growth=2.0)
+
+
+def _shortfall(finding: Finding, goal: Goal) -> float | None:
+    """By what factor the data must grow for the precision, as far as the interval can tell."""
+    if finding.half_width is None or finding.value is None:
+        return None
+    if not finding.half_width:
+        return 0.0
+    target = goal.half_width(finding.value)
+    return min(finding.half_width / target, 1e100) ** 2 if target else math.inf
+
+
+def _growth(finding: Finding, goal: Goal) -> float:
+    shortfall = _shortfall(finding, goal)
+    return min(MOST_GROWTH, finding.growth if shortfall is None else shortfall**APPROACH)
+
+
+def _estimate(
+    spec: Spec,
+    finding: Finding,
+    goal: Goal,
+    requested: bool,
+    verdict: tuple[EstimateStatus, str] | None,
+) -> Estimate:
+    shortfall = _shortfall(finding, goal)
+    relative = None
+    if finding.half_width is not None and finding.value:
+        relative = min(finding.half_width / abs(finding.value), 1e300)
+    status: EstimateStatus
+    reason: str | None
+    if shortfall is not None and shortfall <= 1:
+        status, reason = "converged", None
+    elif verdict is not None:
+        status, reason = verdict
+    elif finding.straddles_zero and goal.absolute is None:
+        status = "unconverged"
+        reason = "the interval holds 0; if the true value may be 0, use --abs-precision"
+    else:
+        status, reason = "unconverged", finding.waiting_for or "the interval is still too wide"
+    return Estimate(
+        spec.name,
+        finding.value,
+        finding.low,
+        finding.high,
+        goal.confidence,
+        relative,
+        finding.kept,
+        finding.discarded,
+        status,
+        reason,
+        requested,
+        None if shortfall is None else 1 / max(shortfall, 1.0),
+    )

@@ -1,0 +1,64 @@
+"""Puts each kind of estimate into the form of a mean, for the one rule that serves them all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mrip.common.arrays import Floats
+from mrip.common.settings import Settings
+from mrip.common.specs import Goal, Spec
+from mrip.common.summaries import Ladder, MeasureSummary
+from mrip.controller.analysis.finding import Finding
+from mrip.controller.analysis.independent import FEWEST_FOR_A_VARIANCE, judge_independent
+from mrip.controller.analysis.quantile import assess_quantile
+from mrip.controller.analysis.rule import Judgement, judge
+from mrip.controller.analysis.series import Series
+
+
+def assess_auto(
+    spec: Spec, settings: Settings, summaries: Sequence[MeasureSummary], goal: Goal
+) -> Finding:
+    rule = judge_independent if settings.terminating else judge
+    if spec.kind == "quantile":
+        distributions = [one.distribution for one in summaries if one.distribution is not None]
+        return assess_quantile(spec, distributions, [one.warmup for one in summaries], goal, rule)
+    if spec.kind == "proportion":
+        proportions = [one for one in settings.specs_of(spec.measure) if one.kind == "proportion"]
+        hits = [_series(one, one.ladder.hits[proportions.index(spec)]) for one in summaries]
+        return _finding(rule(hits, goal.confidence), least=0.0, most=1.0)
+    mean = rule([_series(one, one.ladder.sums) for one in summaries], goal.confidence)
+    if spec.kind == "mean":
+        return _finding(mean)
+    squares = [_series(one, _squares_about(mean.value, one.ladder), mean.cut) for one in summaries]
+    if not settings.terminating:
+        return _finding(judge(squares, goal.confidence), least=0.0)
+    spread = judge_independent(squares, goal.confidence, FEWEST_FOR_A_VARIANCE)
+    unbiased = spread.value * spread.kept / max(spread.kept - 1, 1)
+    return _finding(replace(spread, value=unbiased), least=0.0)
+
+
+def _series(summary: MeasureSummary, sums: Floats, cut: int = 0) -> Series:
+    ladder = summary.ladder
+    return Series(ladder.batch, ladder.count, sums, ladder.durations, max(summary.warmup, cut))
+
+
+def _squares_about(centre: float, ladder: Ladder) -> Floats:
+    assert ladder.squares is not None
+    weights = ladder.weights()
+    return ladder.squares + weights * (ladder.sums / weights - centre) ** 2
+
+
+def _finding(found: Judgement, least: float = -float("inf"), most: float = float("inf")) -> Finding:
+    value = min(max(found.value, least), most)
+    low = high = None
+    if found.half_width is not None:
+        low, high = max(value - found.half_width, least), min(value + found.half_width, most)
+    return Finding(
+        value,
+        low,
+        high,
+        found.kept,
+        found.discarded,
+        found.cut,
+        found.waiting_for,
+        growth=found.growth,
+    )

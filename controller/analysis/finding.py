@@ -1,0 +1,33 @@
+"""What a method concludes about one estimate."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    value: float | None
+    low: float | None  # both None while there is no interval to trust
+    high: float | None
+    kept: int
+    discarded: int
+    cut: int  # the warm-up that all engines share, in observations
+    waiting_for: str | None
+    constant: bool = False
+    hopeless: bool = False  # more observations will not narrow it; `waiting_for` says why
+    growth: float = 1.25  # without an interval: by how much the data should grow before a new look
+
+    @property
+    def half_width(self) -> float | None:
+        if self.value is None or self.low is None or self.high is None:
+            return None
+        return max(self.value - self.low, self.high - self.value)
+
+    @property
+    def straddles_zero(self) -> bool:
+        return self.low is not None and self.high is not None and self.low < 0 < self.high
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: list[float]  # one more than there are shares
+    shares: list[float]
