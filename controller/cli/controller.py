@@ -1,0 +1,33 @@
+"""`mrip controller`."""
+
+from typing import Any
+
+import click
+
+from mrip.controller.cli import options
+from mrip.controller.cli.run import run_and_conclude
+
+
+@click.command("controller", cls=options.ModelCommand)
+@click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    default="127.0.0.1:0",
+    help="Where engines attach, such as 0.0.0.0:7700.  [default: loopback, a free port]",
+)
+@click.option(
+    "-n",
+    "--engines",
+    "expected",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How many engines will attach; --reproducible needs it.",
+)
+@options.model_options
+@options.json_option
+def command(**given: Any) -> None:
+    """Control a run whose engines attach from elsewhere.
+
+    MODEL is as for `mrip run`. The token comes from MRIP_TOKEN, or else is made at random.
+    """
+    run_and_conclude(engines=0, **given)

@@ -1,0 +1,46 @@
+"""The `mrip` command: finds the subcommand, and turns faults into messages and exit codes."""
+
+import io
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from mrip.common.errors import MripError, UsageError, suggestion
+
+_FIRST = ("run", "controller", "engine")  # in the help; the others follow in order of name
+_NOT_COMMANDS = ("main", "options", "outcome", "akrun")
+
+
+class _Commands(click.Group):
+    """Each command is the module of its name here, loaded only when it is called for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        modules = pkgutil.iter_modules(import_module(__package__ or "").__path__)
+        return [*_FIRST, *(m.name for m in modules if m.name not in (*_FIRST, *_NOT_COMMANDS))]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in (known := self.list_commands(ctx)):
+            ctx.fail(f"There is no command {cmd_name!r}.{suggestion(cmd_name, known)}")
+        command: click.Command = import_module(f"{__package__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in sys.stdout, sys.stderr:
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except MripError as error:
+            from mrip.controller.display.words import printable
+
+            click.echo("Error: " + printable(str(error), keep="\n"), err=True)
+            ctx.exit(2 if isinstance(error, UsageError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="mrip", prog_name="mrip")
+def main() -> None:
+    """Run a stochastic simulation on many engines until its estimates are precise enough."""

@@ -1,0 +1,29 @@
+"""How a command that has a result ends."""
+
+import json
+import sys
+from typing import NoReturn
+
+import click
+
+from mrip.controller.display.words import printable
+from mrip.controller.result import Result
+
+_EXIT_CODES = {"converged": 0, "failed": 1}
+_NOT_CONVERGED = 3
+
+
+def print_json(data: object) -> None:
+    click.echo(json.dumps(data, indent=2, allow_nan=False))
+
+
+def conclude(result: Result, as_json: bool) -> NoReturn:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        from mrip.controller.display.tables import plain_console, print_result
+
+        print_result(result, plain_console(stderr=False))
+    if result.status == "failed":
+        click.echo("Error: " + printable(result.reason or "", keep="\n"), err=True)
+    sys.exit(_EXIT_CODES.get(result.status, _NOT_CONVERGED))

@@ -1,0 +1,31 @@
+"""`mrip run`."""
+
+import sys
+from typing import Any
+
+import click
+
+from mrip.controller.api import make_plan
+from mrip.controller.cli import options
+from mrip.controller.cli.outcome import conclude
+from mrip.controller.display.progress import progress_display
+from mrip.controller.runtime.launch import execute
+
+
+def run_and_conclude(definitions: tuple[str, ...], as_json: bool, **given: Any) -> None:
+    plan = make_plan(params=options.parse_params(definitions), **given)
+    conclude(execute(plan, [progress_display()], on_screen=sys.stderr.isatty()), as_json)
+
+
+@click.command("run", cls=options.ModelCommand)
+@options.engines_option
+@options.model_options
+@click.option("--listen", metavar="HOST:PORT", help="Also accept engines from other hosts.")
+@options.json_option
+def command(**given: Any) -> None:
+    """Run a model until its estimates are precise enough.
+
+    MODEL is FILE.py, FILE.py:FUNCTION, MODULE:FUNCTION, a name from `mrip models`, a study file
+    (study.toml), or -- PROGRAM ARGS.
+    """
+    run_and_conclude(**given)

@@ -1,0 +1,82 @@
+"""Shows a run as it goes, on standard error: a live table, or plain lines for a log."""
+
+import contextlib
+import sys
+from collections import Counter, deque
+
+from mrip.controller.display import words
+from mrip.controller.result import Result
+from mrip.controller.runtime.observer import Observer
+
+_RATE_SECONDS = 20.0  # the time left goes by the rate over so long
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE = 1.0, 60.0
+_ESTIMATES_IN_A_LINE = 4
+
+
+def progress_display() -> Observer:
+    if sys.stderr.isatty():
+        from mrip.controller.display.live import LiveDisplay
+
+        return LiveDisplay()
+    return LineDisplay()
+
+
+class Summary:
+    """The line that says how the run as a whole is doing."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, int]] = deque()
+
+    def line(self, result: Result) -> str:
+        self._recent.append((result.seconds, result.observations))
+        while len(self._recent) > 2 and self._recent[1][0] < result.seconds - _RATE_SECONDS:
+            self._recent.popleft()
+        seconds, observations = self._recent[0] if len(self._recent) > 1 else (0.0, 0)
+        rate = (result.observations - observations) / max(result.seconds - seconds, 1e-9)
+        left = words.seconds_left(result, rate)
+        states = Counter(engine.state for engine in result.engines)
+        engines = ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
+        parts = (
+            words.duration(result.seconds),
+            words.counted(result.observations, "observation"),
+            f"engines: {engines or 'none yet'}",
+            f"time left: {'unknown' if left is None else words.duration(left)}",
+        )
+        return " | ".join(parts)
+
+
+class PlainOutput(Observer):
+    """Passes on what must be seen, and shows no progress."""
+
+    def announce(self, text: str) -> None:
+        self.output(words.printable(text, keep="\n") + "\n")
+
+    def output(self, text: str) -> None:
+        with contextlib.suppress(OSError):  # a closed pipe or a full disk must not end the run
+            sys.stderr.write(text)
+            sys.stderr.flush()
+
+
+class LineDisplay(PlainOutput):
+    """Lines come further apart as the run goes on, so that a log of days stays short."""
+
+    def __init__(self) -> None:
+        self._summary = Summary()
+        self._next_line = _FIRST_LINE_SECONDS
+        self._notes: set[str] = set()
+
+    def update(self, result: Result) -> None:
+        line = self._summary.line(result)
+        for note in result.notes:
+            if note not in self._notes:
+                self._notes.add(note)
+                self.announce(note)
+        if result.seconds < self._next_line:
+            return
+        self._next_line = result.seconds + min(max(result.seconds / 4, 1.0), _LONGEST_SILENCE)
+        requested = [estimate for estimate in result.estimates if estimate.requested]
+        requested.sort(key=lambda estimate: estimate.status != "unconverged")
+        for estimate in requested[:_ESTIMATES_IN_A_LINE]:
+            parts = estimate.name, words.rounded(estimate)[0], words.precision(estimate)
+            line += f" | {' '.join(filter(None, parts))} ({estimate.reason or 'precise enough'})"
+        self.announce(words.printable(line))

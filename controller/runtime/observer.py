@@ -1,0 +1,27 @@
+"""How displays, and whatever else follows a run, hear of it."""
+
+from mrip.controller.analysis.analyser import Analyser
+from mrip.controller.result import Result
+from mrip.controller.runtime.controls import Controls
+
+
+class Observer:
+    """Called on the controller's thread, so each method must be quick. This one ignores all."""
+
+    def open(self, analyser: Analyser, controls: Controls) -> None:
+        """The run begins. The analyser may be read, but only during these calls."""
+
+    def announce(self, text: str) -> None:
+        """Something that the user should read now, such as how to attach."""
+
+    def output(self, text: str) -> None:
+        """What models printed."""
+
+    def update(self, result: Result) -> None:
+        """How things stand, a few times a second."""
+
+    def conclude(self, result: Result) -> None:
+        """The final result."""
+
+    def close(self) -> None:
+        """The run is over, however it ended."""

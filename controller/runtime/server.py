@@ -1,0 +1,119 @@
+"""The controller's socket: encrypted, and closed to whoever lacks the token."""
+
+import contextlib
+import hmac
+import resource
+import socket as sockets
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+import zmq
+from zmq.utils import z85
+
+from mrip.common.errors import MripError, ProtocolError
+from mrip.common.keys import derive_keys
+from mrip.common.link import configure, split_address
+from mrip.common.messages import (
+    FromController,
+    Refusal,
+    ToController,
+    VersionMismatch,
+    decode,
+    encode,
+)
+
+_EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "*": "127.0.0.1", "[::]": "[::1]"}
+_MESSAGES_AT_ONCE = 256  # so that a flood cannot starve the rest of the loop
+_LONGEST_ID = 64
+
+
+class Server:
+    def __init__(self, listen: str | None, token: str) -> None:
+        host, port = split_address(listen or "127.0.0.1:0")
+        _allow_many_connections()
+        self._routes: dict[str, bytes] = {}
+        self._peer_key = z85.decode(derive_keys(token, "peer").public)
+        self._context = zmq.Context()
+        # Without this handler, bound first, ZeroMQ would let in any client's key.
+        self._doorman = self._context.socket(zmq.REP)
+        self._doorman.bind("inproc://zeromq.zap.01")
+        self._socket = socket = self._context.socket(zmq.ROUTER)
+        configure(socket, host)
+        socket.router_mandatory = True
+        socket.backlog = 4096
+        socket.curve_publickey, socket.curve_secretkey = derive_keys(token, "controller")
+        socket.curve_server = True
+        try:
+            numeric = host if host == "*" or host.startswith("[") else sockets.gethostbyname(host)
+            socket.bind(f"tcp://{numeric}:{port or '*'}")
+        except (zmq.ZMQError, OSError) as error:
+            self.close()
+            raise MripError(f"Cannot listen on {host}:{port}: {error.strerror}.") from None
+        port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        self.local_address = f"tcp://{_EVERY_INTERFACE.get(host, host)}:{port}"
+        self.address = f"tcp://{sockets.gethostname() if host in _EVERY_INTERFACE else host}:{port}"
+
+    def wait(self, seconds: float, files: Iterable[int] = ()) -> None:
+        """Until there is a message, or something to read from one of the files."""
+        poller = zmq.Poller()
+        for source in (self._socket, self._doorman, *files):
+            poller.register(source, zmq.POLLIN)
+        poller.poll(round(1000 * seconds))
+
+    def receive(self) -> Iterator[ToController | ProtocolError]:
+        """The messages that have arrived, with the error in the place of each bad one."""
+        self._admit_peers()
+        for _ in range(_MESSAGES_AT_ONCE):
+            try:
+                route, *frames = self._socket.recv_multipart(zmq.NOBLOCK)
+            except zmq.Again:
+                return
+            try:
+                message = decode(frames[-1])
+                if not isinstance(message, ToController) or len(message.sender) > _LONGEST_ID:
+                    raise ProtocolError("not a message for a controller")
+            except ProtocolError as error:
+                if isinstance(error, VersionMismatch):
+                    self._send(route, Refusal(str(error)))
+                yield error
+            else:
+                self._routes[message.sender] = route  # it changes with each new connection
+                yield message
+
+    def send(self, peer: str, message: FromController) -> bool:
+        """Whether the peer is connected."""
+        return peer in self._routes and self._send(self._routes[peer], message)
+
+    def close(self) -> None:
+        self._socket.close()
+        self._doorman.close(linger=0)
+        self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _send(self, route: bytes, message: FromController) -> bool:
+        try:
+            self._socket.send_multipart([route, encode(message)], zmq.NOBLOCK)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH  # a full queue is no loss: all is said again
+        return True
+
+    def _admit_peers(self) -> None:
+        while self._doorman.poll(0):
+            version, request, *_, mechanism, key = self._doorman.recv_multipart()
+            admitted = mechanism == b"CURVE" and hmac.compare_digest(key, self._peer_key)
+            status = b"200" if admitted else b"400"
+            self._doorman.send_multipart([version, request, status, b"", b"", b""])
+
+
+def _allow_many_connections() -> None:
+    """At the limit of open files, ZeroMQ ignores new peers without a word."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
