@@ -1,0 +1,164 @@
+"""`mrip coverage`."""
+
+import importlib.util
+import itertools
+import os
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mrip.common import units
+from mrip.common.errors import MripError, UsageError
+from mrip.common.specs import Spec, parse_spec
+from mrip.controller.api import make_plan
+from mrip.controller.cli import options
+from mrip.controller.cli.outcome import print_json
+from mrip.controller.coverage.rehearsal import Fleet
+from mrip.controller.runtime.pool import usable_cores
+
+if TYPE_CHECKING:
+    from mrip.controller.coverage.cell import Cell, Row
+
+MOST_ENGINES = 10_000
+_OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+@click.command("coverage", cls=options.ModelCommand)
+@click.option("-n", "--engines", metavar="N,...", default="1", show_default=True)
+@options.model_options
+@click.option("--truth", multiple=True, metavar="SPEC=X", help="Such as 'wait:mean=9'. Repeatable.")
+@click.option("--runs", metavar="N", help="[default: until 200 intervals have missed]")
+@click.option(
+    "--coverage-precision",
+    metavar="SHARE",
+    default="1%",
+    show_default=True,
+    help="Without --runs: the relative half-width wanted for the coverage.",
+)
+@click.option(
+    "--speed-ratio", type=click.FloatRange(1, 1e6), default=1.0, help="Fastest engine to slowest."
+)
+@click.option("--late", metavar="SHARE", help="Of the engines, which join halfway.")
+@click.option("--lost", metavar="SHARE", help="Of the engines, which vanish on the way.")
+@click.option("--jobs", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]")
+@click.option("--csv", "csv_path", type=_OUTPUT, help="Also write the table to this file.")
+@click.option("--plot", "plot_path", type=_OUTPUT, help="Also draw it, as PNG, SVG or PDF.")
+@options.json_option
+def command(
+    runs: str | None,
+    coverage_precision: str,
+    jobs: int | None,
+    csv_path: Path | None,
+    plot_path: Path | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Measure how often the intervals hold the true value.
+
+    Whole runs are repeated in memory. -n, --method and -D take lists such as 1,8,64, and every
+    combination gets a row.
+    """
+    from mrip.controller.coverage import output
+    from mrip.controller.display.tables import plain_console
+
+    _check_outputs(csv_path, plot_path)
+    count = None if runs is None else units.parse_count(runs, "The number of runs")
+    cells = _make_cells(**given)
+    if count is None and any(None in cell.truths.values() for cell in cells):
+        raise UsageError("No true value is known for this model. Give --truth, or --runs.")
+    precision = units.parse_precision(coverage_precision)
+    rows, complete = _measure(cells, count, precision, jobs or usable_cores())
+    seed = cells[0].settings.seed
+    if as_json:
+        print_json({"format": 1, "seed": seed, "rows": [asdict(row) for row in rows]})
+    else:
+        plain_console(stderr=False).print(output.table(rows), f"Seed {seed}")
+    for path, write in (csv_path, output.write_csv), (plot_path, output.write_plot):
+        try:
+            if path is not None and rows:
+                write(rows, path)
+        except OSError as error:
+            raise MripError(f"Cannot write {path}: {error.strerror}.") from None
+    sys.exit(0 if complete else 3)
+
+
+def _check_outputs(csv_path: Path | None, plot_path: Path | None) -> None:
+    """Before the study, which may take hours."""
+    for path in filter(None, (csv_path, plot_path)):
+        if not os.access(path.parent, os.W_OK):
+            raise UsageError(f"Cannot write {path}: its folder is missing or closed to you.")
+    if plot_path is not None and plot_path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise UsageError(f"The plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}.")
+    if plot_path is not None and importlib.util.find_spec("matplotlib") is None:
+        raise MripError("--plot needs matplotlib: pip install matplotlib")
+
+
+def _make_cells(
+    definitions: tuple[str, ...],
+    engines: str,
+    method: str | None,
+    truth: tuple[str, ...],
+    speed_ratio: float,
+    late: str | None,
+    lost: str | None,
+    **given: Any,
+) -> "list[Cell]":
+    from mrip.controller.coverage.cell import make_cell
+
+    counts = [units.parse_count(text, "The number of engines") for text in engines.split(",")]
+    if max(counts) > MOST_ENGINES:
+        raise UsageError(f"A coverage study takes up to {MOST_ENGINES:,} engines.")
+    shares = [units.parse_share(text or 0, "A share of the engines") for text in (late, lost)]
+    truths = dict(map(_parse_truth, truth))
+    if not given["estimate"] and method:  # the method is checked against what is estimated
+        given["estimate"] = tuple(spec.name for spec in truths)
+    cells = []
+    methods = method.split(",") if method else [None]
+    for params, one_method in itertools.product(options.parse_grid(definitions), methods):
+        plan = make_plan(params=params, method=one_method, **given)
+        given["seed"] = plan.settings.seed
+        settings = replace(plan.settings, reproducible=False)  # a rehearsal always is
+        cells += [
+            make_cell(plan.model, settings, Fleet(count, speed_ratio, *shares), truths)
+            for count in counts
+        ]
+    return cells
+
+
+def _parse_truth(text: str) -> tuple[Spec, float]:
+    name, equals, value = text.rpartition("=")
+    if not equals:
+        raise UsageError(f"--truth takes ESTIMATE=VALUE, such as 'wait:mean=9', not {text!r}.")
+    return parse_spec(name), units.parse_number(value, "The true value")
+
+
+def _measure(
+    cells: "list[Cell]", runs: int | None, precision: float, jobs: int
+) -> "tuple[list[Row], bool]":
+    """The rows, and whether they are complete: Ctrl-C gives those so far."""
+    from rich.progress import Progress
+
+    from mrip.controller.coverage.study import Study
+    from mrip.controller.coverage.tally import FEWEST_MISSES, Tally
+    from mrip.controller.display.tables import plain_console
+
+    console = plain_console(stderr=True)
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task("Starting", total=len(cells))
+
+    def show(tally: Tally) -> None:
+        done = tally.runs / runs if runs else min(tally.held.count(False) / FEWEST_MISSES, 0.99)
+        words = f"Cell {index + 1} of {len(cells)}, run {tally.runs:,}"
+        bar.update(task, completed=index + done, description=words)
+
+    with Study(jobs) as study, bar:
+        try:
+            for index, cell in enumerate(cells):  # noqa: B007
+                study.measure(cell, runs, precision, show)
+        except KeyboardInterrupt:
+            return study.rows, False
+        return study.rows, True

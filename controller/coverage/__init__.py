@@ -1,0 +1,1 @@
+"""Coverage analysis: how often do the intervals hold the true value? Internal."""
