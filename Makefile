@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# The editable install links each file by name, so it is made again when one is added or removed.
+FILES := $(shell find common controller engine -type f -not -name '*.pyc' | sort | cksum | tr ' ' -)
+INSTALLED := $(VENV)/installed-$(FILES)
+
+.PHONY: demo test lint wheel-check bench install clean
+
+demo: install
+	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+wheel-check:
+	PYTHON=$(PYTHON) .ci/check-wheel
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mrip needs Python 3.11 or later: make PYTHON=...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]' --config-settings editable_mode=strict
+	@rm -f $(VENV)/installed-* && touch $@
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
