@@ -61,11 +61,11 @@ def regroup(means: Floats, factor: int) -> Floats:
 
 
 def spectral_variance(series: Floats) -> Variance | None:
-    """The variance of the mean of 100 or more values; None if they hardly ever vary."""
+    """The variance of the mean of 100 or more values; None if they are constant or periodic."""
     count = len(series)
     periodogram = np.abs(np.fft.rfft(series - series[0])[1 : 2 * FITTED_POINTS + 1]) ** 2 / count
     pairs = regroup(periodogram, 2)
-    if pairs.min() <= 0:
+    if pairs.min() <= 1e-20 * pairs.max():  # nothing but round-off at some frequency
         return None
     logarithms = np.log(pairs) + LOG_OFFSET
     at_zero, slope, _ = _quadratic_fit() @ logarithms

@@ -56,8 +56,8 @@ def is_stationary(window: Floats) -> bool:
     size = count // SHORTEST_WINDOW
     tail = size * FEWEST_SPECTRAL_VALUES
     variance = spectral_variance(regroup(window[-tail:], size))
-    if variance is None:
-        return bool(window.min() == window.max())
+    if variance is None:  # as when a level goes 1, 0, 1, 0; there is no noise to test against
+        return bool(window[-tail:].min() <= window.min() and window.max() <= window[-tail:].max())
     k = np.arange(1, count + 1)
     weighted_gaps = (1 - k / count) @ np.cumsum(window.mean() - window)
     statistic = math.sqrt(45 / (count**3 * tail * variance.value)) * weighted_gaps

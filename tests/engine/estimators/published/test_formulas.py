@@ -1,0 +1,144 @@
+"""The parts of each method, against its paper's formulas and examples."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+
+from mrip.common.errors import MripError
+from mrip.common.specs import Goal, parse_spec
+from mrip.engine.block import Block
+from mrip.engine.estimators.published import batch_means, quasi_independent, spectral_p2
+from mrip.engine.estimators.published.batching import jackknifed_quantile
+from mrip.engine.estimators.published.catalogue import make_estimator
+from mrip.engine.estimators.published.sequest import adjusted_half_width
+
+
+def estimate(method, text, values, starts=None, warmup=0):
+    estimator = make_estimator(method, [parse_spec(text)], Goal(), warmup)
+    estimator.add(Block(values, None, starts))
+    return estimator.report()[0]
+
+
+def noise(*shape):
+    return np.random.default_rng(1).normal(size=shape)
+
+
+def test_regenerative_is_the_ratio_estimator_over_whole_cycles():
+    values, starts = noise(5000), np.flatnonzero(noise(5000)[::-1] > 1)
+    local = estimate("regenerative", "x", values, starts)
+    assert local.discarded == starts[0]
+    count = int(local.degrees_of_freedom) + 1
+    sums, lengths = np.add.reduceat(values, starts)[:count], np.diff(starts)[:count]
+    assert local.observations == lengths.sum()
+    assert local.value == pytest.approx(sums.sum() / lengths.sum())
+    spread = np.var(sums - local.value * lengths, ddof=1)
+    assert local.variance == pytest.approx(spread / lengths.mean() ** 2 / count)
+
+
+def test_the_variance_as_an_expected_value_is_about_the_running_mean():
+    values = noise(5000)
+    local = estimate("spectral", "x:var", values)
+    squares = [(values[i] - values[: i + 1].mean()) ** 2 for i in range(local.observations)]
+    assert local.value == pytest.approx(np.mean(squares))
+
+
+def test_the_variance_by_batch_means_is_local_plus_global():
+    values = noise(100_000)
+    local = estimate("batch-means", "x:var", values)
+    batches = values[: local.observations].reshape(int(local.degrees_of_freedom) + 1, -1)
+    expected = batches.var(axis=1).mean() + batches.mean(axis=1).var(ddof=1)
+    assert local.value == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("gap", [0, 9, 40_000])
+def test_replications_keeps_one_observation_after_each_warm_up(gap):
+    values = noise(110 * (gap + 1) + 300)
+    local = estimate("replications", "x:var", values, warmup=gap)
+    n = local.observations
+    kept = values[gap :: gap + 1][:n]
+    assert local.discarded == n * gap
+    assert local.value == pytest.approx(kept.var(ddof=1))
+    fourth = np.mean((kept - kept.mean()) ** 4)
+    assert local.variance == pytest.approx((fourth - (n - 3) / (n - 1) * local.value**2) / n)
+
+
+def test_methods_that_need_independence_refuse_a_random_walk(monkeypatch):
+    monkeypatch.setattr(batch_means, "LARGEST_BATCH", 500)
+    monkeypatch.setattr(quasi_independent, "LAGS", (1, 2, 3))
+    walk = np.cumsum(noise(200_000))
+    with pytest.raises(MripError, match=r"11 apart are correlated.*longer --warmup"):
+        estimate("replications", "x:var", walk, warmup=10)
+    with pytest.raises(MripError, match="means of 500 observations are still correlated"):
+        estimate("batch-means", "x", walk)
+    with pytest.raises(MripError, match="3 apart still depend"):
+        estimate("quasi-independent", "x:p50", walk)
+
+
+def test_the_test_of_correlation_has_about_its_level():
+    rows = noise(1000, 101)
+    passed = np.mean([batch_means.is_uncorrelated(row[1:]) for row in rows])
+    assert passed == pytest.approx(0.9, abs=0.06)
+    assert np.mean([batch_means.is_uncorrelated(row[1:] + row[:-1]) for row in rows]) < 0.02
+
+
+@pytest.mark.parametrize("floor", [-np.inf, 0])
+def test_the_runs_up_test_has_its_level_with_and_without_ties(floor):
+    rows = np.maximum(noise(300, 4001), floor)
+    passed = np.mean([quasi_independent.passes_runs_up(row[1:]) for row in rows])
+    assert passed == pytest.approx(0.9, abs=0.06)
+    assert not any(quasi_independent.passes_runs_up(row[1:] + row[:-1]) for row in rows[:20])
+
+
+def test_lagrange_interpolation_is_exact_for_a_cubic():
+    shares = np.linspace(0, 1, 11)
+    assert quasi_independent.lagrange_quantile(shares**3, shares, 0.55) == pytest.approx(0.55**3)
+    assert quasi_independent.lagrange_quantile(shares**3, shares, 0.05) == pytest.approx(0.0005)
+
+
+def test_the_jackknife_takes_the_order_statistic_above_np():
+    batch = np.array([1.0, 2, 3, 4, 10, 20, 30, 40, 50, 60])
+    assert jackknifed_quantile(batch, 4, 0.5) == 2 * 20 - (3 + 40) / 2
+
+
+def test_linear_lays_its_grid_anew_when_the_quantile_leaves_it():
+    values = noise(200_000) + 100 * (np.arange(200_000) >= 3000)
+    local = estimate("linear", "x:p50", values, np.arange(0, 200_000, 10))
+    assert local.value == pytest.approx(100, abs=0.05)
+    assert local.discarded > 3000
+
+
+def test_p2_gives_the_worked_example_of_jain_and_chlamtac():
+    values = [0.02, 0.15, 0.74, 3.39, 0.83, 22.37, 10.15, 15.43, 38.62, 15.92]
+    values += [34.60, 10.28, 1.47, 0.40, 0.05, 11.39, 0.27, 0.42, 0.09, 11.37]
+    markers = spectral_p2.Markers([0.5], np.array(values[:5]))
+    markers.add(np.array(values[5:]))
+    assert markers.quantile(0)[0] == pytest.approx(4.44, abs=0.005)
+
+
+def test_p2_gives_the_same_digits_without_numba(monkeypatch):
+    compiled = estimate("spectral-p2", "x:p90", noise(3000))
+    monkeypatch.setitem(sys.modules, "numba", None)
+    monkeypatch.setattr(spectral_p2, "_compiled_move", spectral_p2._compiled_move.__wrapped__)
+    assert spectral_p2._compiled_move() is spectral_p2.move
+    assert estimate("spectral-p2", "x:p90", noise(3000)) == compiled
+
+
+def test_sequests_value_is_the_order_statistic_after_its_warm_up():
+    values = noise(100_000)
+    local = estimate("sequest", "x:p90", values)
+    kept = np.sort(values[local.discarded :][: local.observations])
+    assert local.value == kept[math.ceil(0.9 * len(kept)) - 1]
+    assert local.discarded in {64 << doublings for doublings in range(8)}
+
+
+def test_sequests_half_width_allows_for_correlation_and_for_skewness_of_either_sign():
+    plain = 2 / math.sqrt(32)
+    assert adjusted_half_width(np.tile([1.0, -1.0], 16), 2) == pytest.approx(plain)
+    correlation = 29 / 32
+    inflation = math.sqrt((1 + correlation) / (1 - correlation))
+    assert adjusted_half_width(np.repeat([1.0, -1.0], 16), 2) == pytest.approx(plain * inflation)
+    skewed = np.tile([-1.0, -1.0, -1.0, 3.0], 8) / math.sqrt(3)
+    assert adjusted_half_width(skewed, 2) == pytest.approx(adjusted_half_width(-skewed, 2))
+    assert adjusted_half_width(skewed, 2) > 1.1 * plain
