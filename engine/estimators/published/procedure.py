@@ -13,6 +13,7 @@ from mrip.engine.block import Block
 from mrip.engine.steps import Backlog, Stepper, Steps, next_read
 from mrip.engine.warmup.catalogue import make_detector
 
+LARGEST_FOR_VARIANCE = 1e70
 MOST_HELD = 2**20  # observations kept while a detector searches; older ones count as warm-up
 
 
@@ -46,6 +47,9 @@ class Procedure(ABC):
     def add(self, block: Block) -> None:
         if block.durations is not None and not self.weighs_by_time:
             raise self._refusal("it is a level, and the method cannot weigh values by time")
+        if self._specs[0].kind == "var" and abs(block.values).max(initial=0) > LARGEST_FOR_VARIANCE:
+            cause = f"fourth powers of values beyond {LARGEST_FOR_VARIANCE:g} overflow"
+            raise self._refusal(cause, "Observe it in larger units.")
         if self._steppers:
             self._pass_on(block)
             return

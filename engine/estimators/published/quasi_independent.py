@@ -5,6 +5,7 @@ An engine's model is never restarted: the paper's replications are consecutive p
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -67,6 +68,10 @@ class QuasiIndependent(QuantileProcedure):
                 self._publish(spec, total.count, values.mean(), None, self.first_wait)
             else:
                 self._publish(spec, total.count, values.mean(), Variance(spread / count, count - 1))
+        grid, shares = (tuple(array.tolist()) for array in total.distribution())
+        shares = (0.0, *shares[1:])  # an atom at the least value belongs to the first cell
+        first = self._specs[0]
+        self._estimates[first] = replace(self._estimates[first], grid=grid, shares=shares)
 
 
 def _lay_grid(values: Floats) -> Floats:

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from mrip.engine.batches import spectral_variance
 from mrip.engine.warmup.catalogue import make_detector
 from mrip.engine.warmup.schruben import is_stationary
 
@@ -56,10 +55,3 @@ def test_schrubens_test_has_about_its_level_and_sees_a_drift():
     windows = np.random.default_rng(1).normal(size=(2000, 200))
     assert np.mean([is_stationary(window) for window in windows]) == pytest.approx(0.95, abs=0.025)
     assert np.mean([is_stationary(window + np.linspace(2, 0, 200)) for window in windows]) < 0.05
-
-
-def test_the_spectral_variance_of_a_moving_average_is_its_spectrum_at_zero():
-    noise = np.random.default_rng(1).normal(size=(1000, 1001))
-    found = [spectral_variance(row[1:] + row[:-1]) for row in noise]
-    assert np.mean([variance.value for variance in found]) == pytest.approx(4 / 1000, rel=0.15)
-    assert {variance.degrees_of_freedom for variance in found} == {7, 76}

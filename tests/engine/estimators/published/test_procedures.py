@@ -17,6 +17,7 @@ from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 from mrip.engine.steps import part
 
+DEFAULT_GOAL = Goal()
 CASES = [
     ("spectral", "wait"),
     ("spectral", "wait>1"),
@@ -43,8 +44,8 @@ def queue(seed=1, load=0.5):
     return model
 
 
-def estimate(method, texts, *blocks, warmup=None):
-    estimator = make_estimator(method, [parse_spec(text) for text in texts.split()], Goal(), warmup)
+def estimate(method, texts, *blocks, warmup=None, goal=DEFAULT_GOAL):
+    estimator = make_estimator(method, [parse_spec(text) for text in texts.split()], goal, warmup)
     for block in blocks:
         estimator.add(block)
     return estimator.report()
@@ -108,8 +109,8 @@ def test_results_do_not_depend_on_the_blocks_nor_keep_their_arrays(method, text,
 def test_large_and_small_values_keep_their_digits(method, text, scale, shift, waits):
     moved = waits._replace(values=waits.values * scale + shift)
     rounded = waits._replace(values=(moved.values - shift) / scale)
-    (plain,) = estimate(method, text, rounded, warmup=500)
-    (local,) = estimate(method, text, moved, warmup=500)
+    (plain,) = estimate(method, text, rounded, warmup=500, goal=Goal(0.95, None, 0.1))
+    (local,) = estimate(method, text, moved, warmup=500, goal=Goal(0.95, None, 0.1 * scale))
     scale, shift = (scale**2, 0) if text.endswith("var") else (scale, shift)
     assert (local.value - shift) / scale == pytest.approx(plain.value, rel=1e-3)
     assert local.variance / scale**2 == pytest.approx(plain.variance, rel=0.1)
@@ -186,6 +187,13 @@ def test_missing_regeneration_points_are_reported(method, text, monkeypatch):
     monkeypatch.setattr(cycles, "LONGEST_STRETCH", 50_000)
     with pytest.raises(MripError, match="whole regeneration cycles"):
         estimate(method, text, Block(values, None, np.array([0, 5, 9])))
+
+
+@pytest.mark.parametrize("method", ["spectral", "batch-means", "replications"])
+def test_an_overflow_is_reported(method):
+    values = np.random.default_rng(1).normal(0, 1e100, 50_000)
+    with pytest.raises(MripError, match="overflow"):
+        estimate(method, "x:var", Block(values), warmup=0)
 
 
 def test_sequest_stops_at_its_limit(waits, monkeypatch):
