@@ -20,8 +20,12 @@ _FEWEST_IN_TAIL = 10
 # Which atom holds the quantile is a test that each look repeats, and the run stops at its first
 # answer. Widening 1.96 standard errors to 2.75 keeps the errors of some eight looks within 5%.
 _ATOM_WIDENING = 1.4
-# A quantile counts as on a step once the rank's half-width is down to this part of its tail.
-_STEP_RESOLUTION = 0.002
+# A run that has missed the long excursions into a tail finds too little there and too little
+# variance, and so stops early. Tuned on p99 of M/M/1; it fades quickly as the tail gets known.
+_TAIL_WIDENING = 2.5
+# An interval spans a step in the values if twice its ranks make it hardly wider. The run gives up
+# on telling the two sides apart once the rank's half-width is such a small part of the tail.
+_STEP_GROWTH, _STEP_RESOLUTION = 1.1, 0.002
 _BINS = 24
 _HISTOGRAM_TAIL = 0.001  # left out at each end, so that an outlier does not flatten the rest
 
@@ -49,7 +53,7 @@ def assess_quantile(
         moved = abs(cumulative.share_of(boundary) - earlier.share_of(boundary))
         if moved <= (judgement.half_width or min(p, 1 - p) / 2) / 2:
             break
-    return _invert(cumulative, judgement, p)
+    return _invert(cumulative, judgement, p, goal)
 
 
 def _boundary(points: PooledPoints, cumulative: Cumulative, p: float) -> int:
@@ -68,7 +72,7 @@ def _boundary(points: PooledPoints, cumulative: Cumulative, p: float) -> int:
     return min(int(up_to), int(below), key=distance)
 
 
-def _invert(cumulative: Cumulative, judgement: Judgement, p: float) -> Finding:
+def _invert(cumulative: Cumulative, judgement: Judgement, p: float, goal: Goal) -> Finding:
     value, half_width = cumulative.quantile(p), judgement.half_width
     finding = Finding(
         value,
@@ -84,16 +88,26 @@ def _invert(cumulative: Cumulative, judgement: Judgement, p: float) -> Finding:
         return finding
     if cumulative.share_at(value) > half_width:
         half_width *= _ATOM_WIDENING
-    low, high = cumulative.around(p, half_width)
+    lowest, highest = p - _widened(half_width, p), p + _widened(half_width, 1 - p)
+    low, high = cumulative.quantile(lowest), cumulative.quantile(highest)
     tail = min(p, 1 - p)
-    if tail * judgement.kept < _FEWEST_IN_TAIL or (half_width >= tail and low < high):
+    past_an_end = lowest <= 0 or highest >= 1
+    if tail * judgement.kept < _FEWEST_IN_TAIL or (past_an_end and low < high):
         return replace(finding, waiting_for=TOO_FEW_IN_TAIL)
     finding = replace(finding, low=low, high=high)
-    lower, higher = cumulative.around(p, 2 * half_width)
-    if higher - lower < 1.1 * (high - low):
-        reason = f"the quantile lies on or near the step from {low:.15g} to {high:.15g}"
-        return replace(finding, waiting_for=reason)
-    return finding
+    doubled = cumulative.quantile(2 * highest - p) - cumulative.quantile(2 * lowest - p)
+    if doubled >= _STEP_GROWTH * (high - low) or high - low <= goal.half_width(value):
+        return finding
+    return replace(
+        finding,
+        waiting_for=f"it lies on or near the step from {low:.15g} to {high:.15g}",
+        hopeless=half_width <= _STEP_RESOLUTION * tail,
+    )
+
+
+def _widened(half_width: float, tail: float) -> float:
+    """One side of the rank's interval, given the share of the distribution on that side."""
+    return half_width * (1 + _TAIL_WIDENING * (half_width / tail) ** 3)
 
 
 def pooled_histogram(distributions: Sequence[Distribution], cut: int) -> Histogram:

@@ -62,9 +62,6 @@ class Cumulative:
         rank = 1.0 if rank >= 1 else max(rank * (1 - _ROUNDING), np.nextafter(0.0, 1.0))
         return float(self._values[self._shares.searchsorted(rank) - 1])
 
-    def around(self, rank: float, half_width: float) -> tuple[float, float]:
-        return self.quantile(rank - half_width), self.quantile(rank + half_width)
-
     def share_at(self, value: float) -> float:
         below, up_to = self.shares_below(np.array([value, np.nextafter(value, np.inf)]))
         return float(up_to - below)
