@@ -1,8 +1,8 @@
 """Dataclasses to and from plain data, checked against their annotations.
 
-A field may be a bool, int, finite float, str, bytes, Literal, union, tuple[X, ...], dict[str, X],
-one-dimensional finite `Floats` or another dataclass. A dataclass may add a `check()` method for
-what types cannot say. Unknown fields are ignored and absent ones take their defaults.
+A field may be a bool, int, finite float, str, bytes, Literal, union, tuple[X, ...], list[X],
+dict[str, X], one-dimensional finite `Floats` or another dataclass. A dataclass may add a `check()`
+method for what types cannot say. Unknown fields are ignored and absent ones take their defaults.
 """
 
 import dataclasses
@@ -46,9 +46,17 @@ def _flatten(value: object) -> object:
         return value.astype("<f8", copy=False).tobytes()
     if isinstance(value, np.generic):
         return value.item()
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    raise TypeError(f"cannot pack a {type(value).__name__}")
+    return fields_of(value)
+
+
+def fields_of(value: object) -> dict[str, object]:
+    """Those of a dataclass, one level deep."""
+    return {name: getattr(value, name) for name in _field_names(type(value))}  # type: ignore[arg-type]
+
+
+@functools.cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
 
 
 def _expect(plain: Any, kind: type) -> Any:
@@ -133,9 +141,9 @@ def _reader(hint: Any) -> _Reader:
         return functools.partial(_read_literal, arguments)
     if origin in (Union, types.UnionType):
         return _union_reader(arguments)
-    if origin is tuple:
+    if origin in (tuple, list):
         item = _reader(arguments[0])
-        return lambda plain: tuple(map(item, _expect(plain, list)))
+        return lambda plain: origin(map(item, _expect(plain, list)))
     if origin is dict:
         entry = _reader(arguments[1])
         return lambda plain: {_expect(k, str): entry(v) for k, v in _expect(plain, dict).items()}

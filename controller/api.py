@@ -33,6 +33,7 @@ def run(
     max_observations: float | None = None,
     include: Iterable[StrPath] = (),
     listen: str | None = None,
+    out: StrPath | None = None,
     progress: bool = False,
 ) -> Result:
     """Run a model until its estimates are precise enough.
@@ -40,6 +41,7 @@ def run(
     The arguments are the options of `mrip run`; `model` may also be a function, or a program's
     command as a list. Arguments that make no sense raise ValueError. Every other ending, a failure
     of the model and Ctrl-C included, gives a Result with the estimates so far: check its `status`.
+    A run folder is written only if `out` names one.
     """
     options = dict(locals())
     from mrip.controller.display.progress import PlainOutput, progress_display
@@ -66,11 +68,14 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
         split_address(listen)
     engines = engine_count(options.pop("engines", None), least=0 if listen else 1)
     expected = options.pop("expected", 0)
+    out, default_out = options.pop("out", None), options.pop("default_out", False)
     params, include = options.pop("params", {}), options.pop("include", ())
     settings = make_settings(**options)
     if settings.reproducible and not settings.terminating and not (engines or expected):
         raise UsageError("A reproducible run needs to know how many engines it has: give -n.")
-    return Plan(describe_model(model, params, include), settings, engines, listen, expected)
+    source = describe_model(model, params, include)
+    folder = None if out is None else Path(out).expanduser()
+    return Plan(source, settings, engines, listen, expected, folder, default_out)
 
 
 def _is_given(value: object) -> bool:

@@ -24,7 +24,9 @@ from mrip.common.settings import Settings
 from mrip.common.specs import Goal
 from mrip.controller.analysis.assessment import Look
 from mrip.controller.analysis.evidence import Evidence
+from mrip.controller.analysis.history import History
 from mrip.controller.analysis.roster import Engine, Roster
+from mrip.controller.analysis.snapshot import SavedEngine, Snapshot
 from mrip.controller.analysis.steady_state import SteadyState
 from mrip.controller.analysis.terminating import Terminating
 from mrip.controller.result import EngineState, Result, RunStatus
@@ -52,6 +54,8 @@ class Analyser:
         self.model = model
         self.status: RunStatus = "running"
         self.usage_fault = False
+        self.news = 0  # grows whenever there is something new to save
+        self.history = History()
         self.roster = Roster()
         self.evidence: Evidence = (
             Terminating(settings)
@@ -70,6 +74,7 @@ class Analyser:
 
     def receive(self, message: ToController, now: float) -> Outgoing:
         """Raises ProtocolError, having changed nothing, on a message that cannot be right."""
+        self.news += not isinstance(message, Watch)
         if isinstance(message, Hello):
             return [(message.sender, self._greet(message, now))]
         if isinstance(message, Watch):
@@ -137,6 +142,13 @@ class Analyser:
             self.evidence.close()
         return self._decided or self._result(self.evidence.look(self._seconds(now), True), now)
 
+    def snapshot(self, now: float) -> Snapshot:
+        engines = (
+            SavedEngine(e.id, e.host, e.stream, e.state, e.observations) for e in self.roster
+        )
+        saved = self.evidence.save()
+        return Snapshot(self.run, self._seconds(now), tuple(engines), saved, tuple(self._notes))
+
     @property
     def awaits_farewells(self) -> bool:
         """Whether last checkpoints that would count in the result may still come."""
@@ -146,6 +158,7 @@ class Analyser:
         return (now if self._ended is None else self._ended) - self._started
 
     def _result(self, look: Look, now: float) -> Result:
+        self.history.add(self.evidence.total, self._seconds(now), look.estimates)
         return Result(
             self.status,
             self.settings.seed,
@@ -225,6 +238,7 @@ class Analyser:
                     look = self.evidence.look(self._seconds(now), whole=True)
                 self._decided = self._result(look, now)
                 return stops
+            self.history.add(self.evidence.total, self._seconds(now), look.estimates)
             engines |= {engine.id: engine for engine in self.evidence.plan(look.growth)}
         return [(name, self.evidence.instruction(one, now)) for name, one in engines.items()]
 

@@ -5,6 +5,7 @@ from typing import Protocol
 from mrip.common.messages import Assignment, Checkpoint, Pace, Replications
 from mrip.controller.analysis.assessment import Assessor, Look
 from mrip.controller.analysis.roster import Engine
+from mrip.controller.analysis.snapshot import SavedEvidence
 
 
 class Evidence(Protocol):
@@ -33,6 +34,8 @@ class Evidence(Protocol):
 
     def plan(self, growth: float) -> list[Engine]:
         """Place the next look. Returns the engines whose instruction that changes."""
+
+    def save(self) -> SavedEvidence: ...
 
     def close(self) -> None:
         """The run has ended without a look's deciding it, so count all that can be counted."""

@@ -7,6 +7,7 @@ from mrip.common.summaries import MAX_MEASURES, MeasureSummary
 from mrip.controller.analysis.assessment import TOO_MANY_MEASURES, Assessor, Look
 from mrip.controller.analysis.pacing import Pacer
 from mrip.controller.analysis.roster import Engine, Roster
+from mrip.controller.analysis.snapshot import SavedEvidence
 
 
 class SteadyState:
@@ -58,6 +59,9 @@ class SteadyState:
     def plan(self, growth: float) -> list[Engine]:
         self.pacer.plan(growth)
         return [engine for engine in self._roster if engine.active]
+
+    def save(self) -> SavedEvidence:
+        return SavedEvidence(tuple(self.checkpoints.values()))
 
     def close(self) -> None:
         pass

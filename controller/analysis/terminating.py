@@ -17,6 +17,7 @@ from mrip.common.summaries import MAX_BATCHES, MAX_MEASURES
 from mrip.controller.analysis.assessment import REPEATING, TOO_MANY_MEASURES, Assessor, Look
 from mrip.controller.analysis.independent import FEWEST_REPLICATIONS
 from mrip.controller.analysis.roster import Engine
+from mrip.controller.analysis.snapshot import SavedEvidence
 from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
 
@@ -106,6 +107,10 @@ class Terminating:
         self._next_look = min(max(math.ceil(self.total * growth), self.total + 1), self._limit)
         self._count_up_to(self._next_look)
         return []
+
+    def save(self) -> SavedEvidence:
+        summaries = (tracker.summary(MAX_BATCHES) for _, tracker in sorted(self._trackers.items()))
+        return SavedEvidence(counted=self.total, summaries=tuple(summaries))
 
     def close(self) -> None:
         self._next_look = self._limit

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from mrip.controller.cli import options
-from mrip.controller.cli.run import run_and_conclude
+from mrip.controller.cli.run import out_option, run_and_conclude
 
 
 @click.command("controller", cls=options.ModelCommand)
@@ -24,6 +24,7 @@ from mrip.controller.cli.run import run_and_conclude
     help="How many engines will attach; --reproducible needs it.",
 )
 @options.model_options
+@out_option
 @options.json_option
 def command(**given: Any) -> None:
     """Control a run whose engines attach from elsewhere.

@@ -11,9 +11,13 @@ from mrip.controller.cli.outcome import conclude
 from mrip.controller.display.progress import progress_display
 from mrip.controller.runtime.launch import execute
 
+out_option = click.option(
+    "--out", metavar="DIR", help="The run folder.  [default: a new one in mrip-runs/]"
+)
+
 
 def run_and_conclude(definitions: tuple[str, ...], as_json: bool, **given: Any) -> None:
-    plan = make_plan(params=options.parse_params(definitions), **given)
+    plan = make_plan(params=options.parse_params(definitions), default_out=True, **given)
     conclude(execute(plan, [progress_display()], on_screen=sys.stderr.isatty()), as_json)
 
 
@@ -21,6 +25,7 @@ def run_and_conclude(definitions: tuple[str, ...], as_json: bool, **given: Any) 
 @options.engines_option
 @options.model_options
 @click.option("--listen", metavar="HOST:PORT", help="Also accept engines from other hosts.")
+@out_option
 @options.json_option
 def command(**given: Any) -> None:
     """Run a model until its estimates are precise enough.

@@ -52,11 +52,15 @@ class Controller:
                 self._give_up()
             elif time.monotonic() >= self._next_update:
                 self._update()
+            for observer in self._observers:
+                observer.attend()
         self._pool.wind_down(self._attend)
         deadline = time.monotonic() + _FAREWELL_SECONDS
         while analyser.awaits_farewells and time.monotonic() < deadline:
             self._attend(TICK_SECONDS)
         self._attend(0.0)
+        for observer in self._observers:
+            observer.end()
         result = analyser.result(time.monotonic())
         for observer in self._observers:
             observer.conclude(result)

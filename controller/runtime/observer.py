@@ -17,8 +17,14 @@ class Observer:
     def output(self, text: str) -> None:
         """What models printed."""
 
+    def attend(self) -> None:
+        """Called in every round of the loop, for work that goes by the clock."""
+
     def update(self, result: Result) -> None:
         """How things stand, a few times a second."""
+
+    def end(self) -> None:
+        """The engines are gone. What is noted now still enters the final result."""
 
     def conclude(self, result: Result) -> None:
         """The final result."""

@@ -1,0 +1,90 @@
+"""The names of a run folder's files, and what run.json holds. See docs/run-folder.md."""
+
+import importlib.metadata
+import platform
+import socket
+import sys
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from mrip.common.model import ModelSource
+from mrip.common.settings import Settings
+
+FORMAT = 1
+
+RECORD = "run.json"  # written last, so a folder that has it has all that resuming needs
+MODEL = "model.msgpack"
+STATE = "state.msgpack"
+HISTORY = "history.json"
+RESULT = "result.json"
+LOG, OLDER_LOG = "engines.log", "engines.log.1"
+TOKEN = "token"
+LOCK = "mrip.lock"
+CONTENTS = (RECORD, MODEL, STATE, HISTORY, RESULT, LOG, OLDER_LOG, TOKEN)
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    kind: str
+    target: str
+    function: str
+    command: tuple[str, ...]
+    params: str  # JSON
+    digest: str
+    files: dict[str, str]  # the SHA-256 of each
+    root: str
+
+    @classmethod
+    def of(cls, model: ModelSource) -> "ModelRecord":
+        parts = model.kind, model.target, model.function, model.command, model.params
+        return cls(*parts, model.digest, model.digests, model.root)
+
+
+@dataclass(frozen=True)
+class Start:
+    """One controller's start: the run's first, or a resumption."""
+
+    time: str  # ISO 8601
+    command: tuple[str, ...]
+    working_folder: str
+    host: str
+    address: str  # for other hosts
+    local_address: str
+    versions: dict[str, str]
+
+    @classmethod
+    def now(cls, address: str, local_address: str) -> "Start":
+        versions = {"python": platform.python_version()}
+        versions |= {name: _version(name) for name in ("mrip", "numpy", "scipy")}
+        return cls(
+            datetime.now().astimezone().isoformat(timespec="seconds"),
+            tuple(Path(word).name for word in sys.argv[:1]) + tuple(sys.argv[1:]),
+            str(Path.cwd()),
+            socket.gethostname(),
+            address,
+            local_address,
+            versions,
+        )
+
+
+@dataclass(frozen=True)
+class Record:
+    run: str
+    settings: Settings
+    model: ModelRecord
+    engines: int  # on the controller's host
+    listen: str | None
+    starts: tuple[Start, ...] = ()
+
+    def started(self, start: Start) -> "Record":
+        return replace(self, starts=(*self.starts, start))
+
+
+def _version(package: str) -> str:
+    try:
+        return getattr(sys.modules.get(package), "__version__", "") or importlib.metadata.version(
+            package
+        )
+    except importlib.metadata.PackageNotFoundError:
+        return "unknown"
