@@ -1,5 +1,6 @@
 """Study files: the options of a run, kept in TOML."""
 
+import os
 import re
 import shlex
 import tomllib
@@ -147,14 +148,15 @@ def _model(value: object, folder: Path) -> str | list[str]:
 
 
 def _command(words: list[str], folder: Path) -> list[str]:
-    """The program, and any argument that names a file beside the study, get full paths."""
+    """Files beside the study are named from the working folder, which holds on every host."""
     if not words:
         raise UsageError("is an empty command.")
-    program = str(_path(words[0], folder)) if "/" in words[0] else words[0]
-    return [
-        program,
-        *(str(folder / word) if _is_file(folder / word) else word for word in words[1:]),
-    ]
+
+    def located(word: str) -> str:
+        return word if word.startswith("/") else f"./{os.path.relpath(_path(word, folder))}"
+
+    program = located(words[0]) if "/" in words[0] else words[0]
+    return [program, *(located(word) if _is_file(folder / word) else word for word in words[1:])]
 
 
 def _is_file(path: Path) -> bool:

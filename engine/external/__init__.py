@@ -1,1 +1,5 @@
-"""Models that are programs in other languages. Internal."""
+"""Models that are programs of their own, in any language."""
+
+from pathlib import Path
+
+INCLUDE_FOLDER = Path(__file__).parent / "include"

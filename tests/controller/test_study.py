@@ -58,10 +58,11 @@ def test_a_model_that_is_no_file_stays_as_written(tmp_path, model):
 
 
 @pytest.mark.parametrize("model", ['["./sim", "in.txt", "{seed}"]', '"-- ./sim in.txt {seed}"'])
-def test_a_command_finds_its_files_beside_the_study(tmp_path, model):
+def test_a_command_finds_its_files_beside_the_study(tmp_path, monkeypatch, model):
+    monkeypatch.chdir(tmp_path.parent)
     (tmp_path / "in.txt").touch()
     command = read(tmp_path, f"model = {model}")["model"]
-    assert command == [f"{tmp_path}/sim", f"{tmp_path}/in.txt", "{seed}"]
+    assert command == [f"./{tmp_path.name}/sim", f"./{tmp_path.name}/in.txt", "{seed}"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,125 @@
+"""A program's process and its pipes."""
+
+import codecs
+import contextlib
+import fcntl
+import os
+import selectors
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+
+from mrip.common.errors import MripError
+
+WAIT_SECONDS = 0.05
+GRACE_SECONDS = 1.0  # between SIGTERM and SIGKILL
+_USUAL_PIPE, _BUSY_PIPE = 1 << 16, 1 << 18  # Linux caps the sum of a user's pipes, so few grow
+_TAIL_CHARACTERS, _TAIL_LINES = 4000, 20
+# C's usual 4 KB would hide a slow model's progress for minutes, and a write for each line would
+# make a quick model four times slower.
+_STDOUT_BUFFER = 64
+
+
+class Child:
+    """It stays in the engine's process group, so nothing that it starts outlives the run."""
+
+    def __init__(
+        self, command: Sequence[str], environment: Mapping[str, str], prompt: bool
+    ) -> None:
+        """With `prompt`, the program is led to hold back little of its output."""
+        (self._text, text), (self._binary, binary) = os.pipe(), os.pipe()
+        (self._errors, errors), (streams, self._streams) = os.pipe(), os.pipe()
+        self._selector = selectors.PollSelector()
+        for pipe in self._text, self._binary, self._errors:
+            self._selector.register(pipe, selectors.EVENT_READ)
+        self._decoder = codecs.getincrementaldecoder("utf-8")("backslashreplace")
+        self._tail = ""
+        self._closed = False
+        environment = {**environment, "MRIP_FD": str(binary), "MRIP_STREAM_FD": str(streams)}
+        name = command[0]
+        if prompt and shutil.which(name):
+            command, environment = _prompted(command, environment)
+        try:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=text,
+                stderr=errors,
+                pass_fds=(binary, streams),
+                env=environment,
+            )
+        except (OSError, ValueError) as error:
+            self._close_pipes()
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise MripError(f"Cannot start the program {name}: {cause}.") from None
+        finally:
+            for pipe in text, binary, errors, streams:
+                os.close(pipe)
+
+    @property
+    def error_tail(self) -> str:
+        return "\n".join(self._tail.rstrip().split("\n")[-_TAIL_LINES:])
+
+    def read(self) -> tuple[bytes, bytes] | int:
+        """What came as text and as binary within a moment, or at the very end the exit code."""
+        # Asked first: all that it wrote is then in the pipes, which its children may hold open.
+        code = self._process.poll()
+        if not self._selector.get_map():
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                return self._process.wait(WAIT_SECONDS)
+            return b"", b""
+        ready = self._selector.select(WAIT_SECONDS if code is None else 0)
+        if code is not None and not ready:
+            return code
+        data = {key.fd: self._read(key.fd) for key, _ in ready}
+        if errors := self._decoder.decode(data.get(self._errors, b"")):
+            sys.stderr.write(errors)
+            self._tail = (self._tail + errors)[-_TAIL_CHARACTERS:]
+        return data.get(self._text, b""), data.get(self._binary, b"")
+
+    def send_stream(self, state: bytes) -> None:
+        os.set_blocking(self._streams, False)
+        # It may have exited, or may keep to a stream of its own and never read these.
+        with contextlib.suppress(BrokenPipeError, BlockingIOError):
+            os.write(self._streams, state)
+
+    def end(self) -> None:
+        if self._closed:
+            return
+        try:
+            self._process.terminate()
+            self.send_stream(bytes(1))  # too short for a stream: wakes a program that awaits one
+            deadline = time.monotonic() + GRACE_SECONDS
+            while self._process.poll() is None and time.monotonic() < deadline:
+                self.read()  # or it could block on a full pipe while it tidies up
+        finally:
+            self._process.kill()
+            self._close_pipes()
+            self._process.wait()
+
+    def _read(self, pipe: int) -> bytes:
+        data = os.read(pipe, _BUSY_PIPE)
+        if not data:
+            self._selector.unregister(pipe)
+        elif _USUAL_PIPE * 0.9 < len(data) <= _USUAL_PIPE and sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _BUSY_PIPE)
+        return data
+
+    def _close_pipes(self) -> None:
+        self._closed = True
+        for pipe in self._text, self._binary, self._errors, self._streams:
+            os.close(pipe)
+
+
+def _prompted(
+    command: Sequence[str], environment: Mapping[str, str]
+) -> tuple[Sequence[str], dict[str, str]]:
+    hinted = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y", **environment}
+    if (stdbuf := shutil.which("stdbuf")) is None:
+        return command, hinted
+    # stdbuf preloads a library, which AddressSanitizer would otherwise refuse.
+    hinted["ASAN_OPTIONS"] = "verify_asan_link_order=0:" + hinted.get("ASAN_OPTIONS", "")
+    return [stdbuf, f"-o{_STDOUT_BUFFER}", "--", *command], hinted

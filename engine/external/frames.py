@@ -1,0 +1,101 @@
+"""Observations as mrip.h sends them. See "The binary format" in docs/other-languages.md."""
+
+import struct
+from enum import IntEnum
+
+import numpy as np
+
+from mrip.common.arrays import Floats, Ints
+from mrip.common.errors import MripError
+from mrip.engine.block import Block
+from mrip.engine.simulation import Simulation
+
+MAGIC, VERSION = b"MRIP", 1
+LARGEST_BODY = 1 << 24
+_HEAD = struct.Struct("=HHI")  # kind, measure, bytes in the body
+
+
+class Kind(IntEnum):
+    NAME = 1
+    VALUES = 2
+    LEVELS = 3
+    CYCLES = 4
+    END = 5
+
+
+_ITEM_BYTES = {Kind.NAME: 1, Kind.VALUES: 8, Kind.LEVELS: 16, Kind.CYCLES: 4, Kind.END: 1}
+
+
+class FrameParser:
+    def __init__(self) -> None:
+        self.observed = False  # since the caller last cleared it
+        self._data = bytearray()
+        self._greeted = False
+        self._names: dict[int, str] = {}
+        self._cycle_starts: dict[int, Ints] = {}
+
+    def feed(self, data: bytes) -> None:
+        self._data += data
+
+    def finish(self) -> None:
+        if 0 < len(self._data) < self._next_size():
+            raise _malformed("it ends in the middle of a frame")
+
+    def deliver(self, sim: Simulation) -> bool:
+        """Pass on what was fed, up to the end of a replication. True if it met one."""
+        while len(self._data) >= (size := self._next_size()):
+            kind, measure, version = _HEAD.unpack_from(self._data)
+            body = self._data[_HEAD.size : size]
+            del self._data[:size]
+            if not self._greeted:
+                self._greeted = True
+                if version != VERSION:
+                    raise _malformed(
+                        f"its version is {version}, not {VERSION}; rebuild the program"
+                    )
+            elif kind == Kind.END:
+                return True
+            elif kind == Kind.NAME:
+                self._names[measure] = body.decode(errors="backslashreplace")
+            elif measure not in self._names:
+                raise _malformed(f"measure {measure} has no name")
+            elif kind == Kind.CYCLES:
+                self._cycle_starts[measure] = np.frombuffer(body, np.uint32).astype(np.int64)
+            else:
+                self._pass_on(kind, measure, np.frombuffer(body), sim)
+        return False
+
+    def _next_size(self) -> int:
+        if len(self._data) < _HEAD.size:
+            return _HEAD.size
+        if self._data.startswith(MAGIC):
+            if self._greeted:
+                raise MripError(
+                    "A second program began to send observations on the same engine, and would "
+                    "repeat the first one's random numbers. Let mrip start each execution."
+                )
+            return _HEAD.size
+        if not self._greeted:
+            raise _malformed(f"it does not begin with {MAGIC.decode()}")
+        kind, _, size = _HEAD.unpack_from(self._data)
+        if kind not in _ITEM_BYTES or size % _ITEM_BYTES[kind] or size > LARGEST_BODY:
+            raise _malformed(f"there is no frame of kind {kind} with {size:,} bytes")
+        return _HEAD.size + int(size)
+
+    def _pass_on(self, kind: int, measure: int, numbers: Floats, sim: Simulation) -> None:
+        name, starts = self._names[measure], self._cycle_starts.pop(measure, None)
+        self.observed |= len(numbers) > 0
+        if kind == Kind.LEVELS:
+            sim._levels(name, numbers[::2], numbers[1::2])
+        elif not len(numbers):
+            sim._add(name, Block(numbers))  # declares the measure, so that the run waits for it
+        elif starts is None or not len(starts):
+            sim.observe_many(name, numbers)
+        elif starts[-1] < len(numbers) and (np.diff(starts) > 0).all():
+            sim._add(name, Block(numbers, cycle_starts=starts))
+        else:
+            raise _malformed(f"the cycles of {name!r} are out of order or past its values")
+
+
+def _malformed(cause: str) -> MripError:
+    return MripError(f"The program's binary output cannot be read: {cause}.")

@@ -1,0 +1,123 @@
+"""Observations as a program prints them. See docs/other-languages.md."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from mrip.common.errors import MripError
+from mrip.engine.simulation import Simulation
+
+BARE_MEASURE = "value"
+LONGEST_LINE = 1 << 20
+MOST_LINES_BEFORE_AN_OBSERVATION = 1_000_000
+FORMS = "An observation is a line such as `wait 3.2`, or a number alone."
+
+_NAME = re.compile(r"(?![#@])(?=.*\w).*[^:=,]")  # "Seed: 42" is talk, not an observation
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_BROKEN_NUMBER = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?|NA|None|null|nil|undefined|-?nan\(\w*\)")
+
+
+class LineParser:
+    def __init__(self, log: Callable[[str], object]) -> None:
+        self.observed = False  # since the caller last cleared it
+        self.last_other_line: str | None = None
+        self._log = log
+        self._unfinished = b""
+        self._lines: Iterator[str] = iter(())
+        self._names: set[str] = set()
+        self._other_lines = 0
+
+    def feed(self, data: bytes) -> None:
+        data = self._unfinished + data
+        if b"\r" in data:
+            data = data.replace(b"\r", b"\n")
+        whole, _, self._unfinished = data.rpartition(b"\n")
+        if len(self._unfinished) > LONGEST_LINE:
+            raise MripError(f"The program printed over 1 MB with no line end. {FORMS}")
+        lines = whole.decode("utf-8-sig", "backslashreplace").split("\n")
+        self._lines = iter([*self._lines, *lines])
+
+    def finish(self) -> None:
+        """The program ended well, so its last line is whole even without a line end."""
+        self.feed(b"\n")
+
+    def deliver(self, sim: Simulation) -> bool:
+        """Pass on what was fed, up to the end of a replication. True if it met one."""
+        names, observe = self._names, sim.observe
+        for line in self._lines:
+            words = line.split()
+            try:
+                if len(words) == 2 and words[0] in names:
+                    observe(words[0], float(words[1]))
+                    self.observed = True
+                    continue
+                if len(words) == 1 and BARE_MEASURE in names:
+                    observe(BARE_MEASURE, float(words[0]))
+                    self.observed = True
+                    continue
+            except ValueError:
+                pass
+            if words == ["@end"]:
+                return True
+            if words:
+                self._interpret(line, words, sim)
+        return False
+
+    def _interpret(self, line: str, words: list[str], sim: Simulation) -> None:
+        match words:
+            case ["@regenerate"]:
+                sim.regenerate()
+            case ["@level", name, value, time]:
+                sim.level(name, _required(value, line), _required(time, line))
+                self.observed = True
+            case ["@level" | "@regenerate" | "@end", *_]:
+                raise MripError(
+                    f"The program printed {line[:200]!r}. The forms are `@level NAME VALUE TIME`, "
+                    "`@regenerate` and `@end`."
+                )
+            case [value] if _meant_as_number(value):
+                self._observe(BARE_MEASURE, _required(value, line), sim)
+            case [name, value] if name in self._names or (
+                _meant_as_number(value) and _is_name(name)
+            ):
+                self._observe(name, _required(value, line), sim)
+            case _:
+                self._pass_over(line)
+
+    def _observe(self, name: str, value: float, sim: Simulation) -> None:
+        sim.observe(name, value)
+        self._names.add(name)
+        self.observed = True
+
+    def _pass_over(self, line: str) -> None:
+        self._log(line + "\n")
+        self.last_other_line = line[:200]
+        self._other_lines += not (self.observed or self._names)
+        if self._other_lines >= MOST_LINES_BEFORE_AN_OBSERVATION:
+            raise MripError(
+                f"The program printed {self._other_lines:,} lines, such as "
+                f"{self.last_other_line!r}, and no observation. {FORMS}"
+            )
+
+
+def _number(word: str) -> float | None:
+    try:
+        return float(_FORTRAN_EXPONENT.sub("e", word))
+    except ValueError:
+        return None
+
+
+def _meant_as_number(word: str) -> bool:
+    return _number(word) is not None or _BROKEN_NUMBER.fullmatch(word) is not None
+
+
+def _is_name(word: str) -> bool:
+    return _NAME.fullmatch(word) is not None and _number(word) is None
+
+
+def _required(word: str, line: str) -> float:
+    if (number := _number(word)) is None:
+        hint = " Print decimals with a point (LC_NUMERIC=C)." if "," in word else ""
+        raise MripError(
+            f"The program printed {line[:200]!r}, but {word[:50]!r} is not a number.{hint}"
+        )
+    return number

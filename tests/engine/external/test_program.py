@@ -1,0 +1,158 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from programs import Recorder, compile_main, compile_with_header
+
+from mrip.common.errors import MripError
+from mrip.engine.external import program
+from mrip.engine.external.program import program_model
+from mrip.engine.simulation import RunOver
+
+
+def model_of(*command, terminating=True, **params):
+    return program_model(command, params=params, engine_number=3, terminating=terminating)
+
+
+def replications(model, indices):
+    found = []
+    for index in indices:
+        model((recorder := Recorder(index)).sim)
+        found.append({name: values for name, (values, _, _) in recorder.everything().items()})
+    return found
+
+
+def run_until(enough, *command):
+    recorder = Recorder(enough=enough)
+    with pytest.raises(RunOver):
+        model_of(*command, terminating=False)(recorder.sim)
+    return recorder
+
+
+def test_seed_engine_and_arguments_arrive_both_ways():
+    script = "for x in {seed} $MRIP_SEED {engine} $MRIP_ENGINE {load} $MRIP_LOAD; do echo $x; done"
+    for index, found in enumerate(replications(model_of("sh", "-c", script, load=0.5), [0, 1])):
+        seed = Recorder(index).sim.seed
+        assert found == {"value": [seed, seed, 3, 3, 0.5, 0.5]}
+
+
+@pytest.mark.parametrize("last", ["", "echo @end"])
+def test_an_execution_may_hold_several_replications(last):
+    model = model_of("sh", "-c", f"echo x 1; echo @end; echo @end; echo x 2; {last}")
+    assert replications(model, range(5)) == [{"x": [1]}, {}, {"x": [2]}, {"x": [1]}, {}]
+
+
+def test_a_replication_has_its_own_stream_whichever_execution_runs_it(tmp_path):
+    body = (
+        'for (int i = 0; i < 3; i++) { mrip_observe("x", mrip_uniform()); mrip_end_replication(); }'
+    )
+    model = model_of(compile_main(tmp_path, body))
+    forwards = replications(model, range(7))
+    assert replications(model, reversed(range(7))) == forwards[::-1]
+    assert len({found["x"][0] for found in forwards}) == 7
+
+
+def test_the_header_sends_what_it_would_print(tmp_path):
+    path = compile_main(
+        tmp_path,
+        """for (int i = 0; i < 20000; i++) {
+            char name[20];
+            snprintf(name, sizeof name, "m%d", i % 30);
+            mrip_observe(name, mrip_uniform());
+            if (i % 7 == 0) mrip_level("queue", mrip_param("height", 0) + i % 3, i);
+            if (i > 30 && mrip_uniform() < 0.02) mrip_regenerate();
+        }""",
+    )
+    binary, text = Recorder(), Recorder()
+    model_of(path, height=5)(binary.sim)
+    model_of("env", "-u", "MRIP_FD", path, height=5)(text.sim)
+    assert binary.everything() == text.everything()
+    assert len(binary.values("m0")) == 667
+    assert set(binary.values("queue")) == {5, 6, 7}
+
+
+def test_the_generator_is_xoshiro256_plus_plus(tmp_path):
+    path = compile_main(
+        tmp_path, 'for (int i = 0; i < 3; i++) printf("%ju ", (uintmax_t)mrip_random());'
+    )
+    printed = subprocess.check_output(path, env={"MRIP_STREAM": "1 2 3 4"})
+    # Blackman and Vigna's reference code, from the state (1, 2, 3, 4).
+    assert printed.split() == [b"41943041", b"58720359", b"3588806011781223"]
+
+
+def test_c_and_cpp_files_share_one_state(tmp_path):
+    (tmp_path / "part.c").write_text(
+        '#include <mrip.h>\nvoid part(void) { mrip_observe("x", 2); }\n'
+    )
+    (tmp_path / "main.cpp").write_text(
+        '#include <mrip.h>\nvoid part();\nint main() { mrip_observe("x", 1); part(); part(); }\n'
+    )
+    path = compile_with_header(tmp_path / "both", tmp_path / "main.cpp", tmp_path / "part.c")
+    assert replications(model_of(path), [0]) == [{"x": [1, 2, 2]}]
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("echo 1; seq 1000 >&2; exit 3", r"(?s)exited with code 3.*error:\n981\n.*1000$"),
+        ("echo 1; echo alas >&2; kill -SEGV $$", r"(?s)signal 11 \(Segmentation fault\).*alas"),
+        ("echo 1", "loop for ever, or pass --terminating"),
+        ("echo wait=1", "no observation.*'wait=1'"),
+        ("echo 1; echo @end; exec sleep 100", "needs --terminating"),
+    ],
+)
+def test_an_ending_is_explained(script, message):
+    with pytest.raises(MripError, match=message):
+        model_of("sh", "-c", script, terminating=False)(Recorder().sim)
+
+
+def test_a_line_cut_short_by_a_crash_is_not_observed():
+    recorder = Recorder()
+    with pytest.raises(MripError):
+        model_of("sh", "-c", r"printf '12\n1'; exit 1")(recorder.sim)
+    assert recorder.everything()["value"][0] == [12]
+
+
+def test_a_missing_program_is_named_and_leaves_no_pipe_open():
+    before = len(list(Path("/proc/self/fd").iterdir()))
+    with pytest.raises(MripError, match=r"Cannot start the program \./absent"):
+        model_of("./absent", terminating=False)(Recorder().sim)
+    assert len(list(Path("/proc/self/fd").iterdir())) <= before
+
+
+def test_a_program_that_ignores_signals_is_killed():
+    recorder = run_until(1, "sh", "-c", "trap '' TERM PIPE INT; echo $$; exec sleep 100")
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(recorder.values("value")[0]), 0)
+
+
+def test_a_program_that_asks_whether_to_go_on_can_tidy_up(tmp_path, capsys):
+    path = compile_main(
+        tmp_path, 'while (mrip_running()) mrip_observe("x", 1); fputs("tidy", stderr);'
+    )
+    run_until(1000, path)
+    assert "tidy" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("call", ['printf("x 1.000000\\n")', 'mrip_observe("x", 1)'])
+def test_a_c_program_that_never_flushes_is_heard(tmp_path, call):
+    run_until(5, compile_main(tmp_path, f"for (int i = 0; i < 20; i++) {call}; sleep(1000);"))
+
+
+def test_a_c_program_that_slows_down_is_heard(tmp_path):
+    quick = 'for (int i = 0; i < 100000; i++) mrip_observe("x", 1);'
+    slow = 'for (;;) { sleep(1); mrip_observe("x", 2); }'
+    assert run_until(100_001, compile_main(tmp_path, f"{quick} {slow}")).values("x")[-1] == 2
+
+
+def test_a_python_program_that_never_flushes_is_heard(monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    run_until(1, sys.executable, "-c", "import time; print(1); time.sleep(1000)")
+
+
+def test_a_silent_program_draws_a_warning(monkeypatch, capsys):
+    monkeypatch.setattr(program, "SILENCE_SECONDS", 0.0)
+    run_until(1, "perl", "-e", '$| = 1; print STDERR "."; sleep 1; print "1\n"; sleep 100')
+    assert "make it flush" in capsys.readouterr().err
