@@ -1,0 +1,1 @@
+"""What the users of Akaroa2 need to keep their models and scripts."""

@@ -1,0 +1,66 @@
+"""Builds the headers and libraries that Akaroa2's models are compiled against."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from mrip.common.errors import MripError, UsageError
+from mrip.engine.external import INCLUDE_FOLDER
+
+_SOURCES = Path(__file__).parent / "library"
+_STAMP = ".built-by-mrip"
+
+
+def build_library(folder: Path) -> None:
+    """Fill `folder`/include and `folder`/lib, with the tools that CC, CFLAGS and AR name."""
+    if (folder / "include/akaroa.H").exists() and not (folder / "lib" / _STAMP).exists():
+        raise UsageError(f"{folder} holds another Akaroa, which would be lost. Name a new folder.")
+    with tempfile.TemporaryDirectory() as scratch:
+        libraries = _compile(Path(scratch))
+        copies = {folder / "lib" / library.name: library for library in libraries}
+        for header in _SOURCES.rglob("*.H"):
+            copies[folder / "include" / header.relative_to(_SOURCES)] = header
+        try:
+            for target, source in copies.items():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)
+        except OSError as error:
+            raise MripError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
+def _compile(scratch: Path) -> list[Path]:
+    compiler = [*_tool("CC", "cc"), "-O2", "-fPIC", *shlex.split(os.environ.get("CFLAGS", ""))]
+    archiver = [*_tool("AR", "ar"), "rcs"]
+    (scratch / "empty.c").write_text("int mrip__empty;\n")
+    (scratch / "main.c").write_text("int main(void) { return 0; }\n")
+    sources = [_SOURCES / "akaroa.c", _SOURCES / "distributions.c", "empty.c"]
+    includes = [f"-I{_SOURCES}", f"-I{INCLUDE_FOLDER}"]
+    _run([*compiler, "-x", "c", "-std=gnu99", *includes, "-c", *map(str, sources)], scratch)
+    _run([*archiver, "libakaroa.a", "akaroa.o", "distributions.o"], scratch)
+    # Makefiles link these two for Akaroa2's own sake. A real libfl must not be hidden.
+    _run([*archiver, "libargs.a", "empty.o"], scratch)
+    try:
+        _run([*compiler, "main.c", "-lfl"], scratch)
+    except MripError:
+        _run([*archiver, "libfl.a", "empty.o"], scratch)
+    if sys.platform == "linux":  # a linker script, so that a C model need not add -lm
+        (scratch / "libakaroa.so").write_text("INPUT(libakaroa.a -lm)\n")
+    (scratch / _STAMP).touch()
+    return [scratch / _STAMP, *scratch.glob("lib*")]
+
+
+def _tool(variable: str, default: str) -> list[str]:
+    words = shlex.split(os.environ.get(variable, "")) or [default]
+    if (found := shutil.which(words[0])) is None:
+        raise MripError(f"There is no program {words[0]!r}. Install it, or name one in {variable}.")
+    return [str(Path(found).absolute()), *words[1:]]
+
+
+def _run(command: list[str], folder: Path) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise MripError(f"This failed: {shlex.join(command)}\n{done.stderr[-4000:].rstrip()}")

@@ -1,0 +1,80 @@
+"""`akrun`: a run as the scripts of Akaroa2's users ask for it."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from mrip.common.errors import MripError, UsageError
+from mrip.controller.akaroa.settings import SETTINGS_FILE, AkaroaSettings
+from mrip.controller.akaroa.table import format_table
+from mrip.controller.akaroa.warmup_limit import WarmupLimit
+from mrip.controller.api import make_plan
+from mrip.controller.display.progress import PlainOutput, progress_display
+from mrip.controller.display.words import headline
+from mrip.controller.runtime.launch import execute
+
+
+@click.command(
+    "akrun",
+    context_settings={"help_option_names": ["-h", "--help"], "allow_interspersed_args": False},
+)
+@click.option("-n", "engines", metavar="N", help="Engines.  [default: one for each core]")
+@click.option("-c", "confidence", metavar="CONFIDENCE", help="[default: 0.95]")
+@click.option("-f", "file", type=Path, metavar="FILE", help="Settings.  [default: ./Akaroa]")
+@click.option("-D", "definitions", multiple=True, metavar="Name=Value", help="One setting.")
+@click.option("-s", "show_seed", is_flag=True, help="Print the seed below the table.")
+@click.option("-r", "seed", metavar="SEED", help="Start from this seed.")
+@click.argument("program", nargs=-1, required=True)
+def main(
+    engines: str | None,
+    confidence: str | None,
+    file: Path | None,
+    definitions: tuple[str, ...],
+    show_seed: bool,
+    seed: str | None,
+    program: tuple[str, ...],
+) -> None:
+    """Run a model written for Akaroa2 with mrip, and print Akaroa2's table."""
+    messages = PlainOutput()
+    try:
+        settings = _read_settings(file, definitions, confidence)
+        for warning in settings.warnings:
+            messages.announce(f"akrun: {warning}")
+        plan = make_plan(_command(program), engines=engines, seed=seed, **settings.options)
+        display = progress_display() if sys.stderr.isatty() else messages
+        result = execute(plan, [display, WarmupLimit(settings.longest_warmup)])
+    except MripError as error:
+        messages.announce(f"akrun: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    if result.status != "failed":  # a script must not take these figures for an answer
+        click.echo(format_table(result))
+        for remark in (
+            *(f"{e.name}: {e.reason}" for e in result.estimates if e.reason),
+            *result.notes,
+        ):
+            messages.announce(f"akrun: {remark}")
+    if show_seed:
+        click.echo(f"Seed {result.seed}")
+    if result.status != "converged":
+        messages.announce(f"akrun: {headline(result)} {result.reason or ''}")
+    sys.exit({"converged": 0, "failed": 1}.get(result.status, 3))
+
+
+def _read_settings(
+    file: Path | None, definitions: tuple[str, ...], confidence: str | None
+) -> AkaroaSettings:
+    settings = AkaroaSettings()
+    if file is not None or SETTINGS_FILE.is_file():
+        settings.read(file or SETTINGS_FILE)
+    for definition in definitions:
+        settings.define(definition, "-D")
+    if confidence is not None:
+        settings.define(f"Confidence = {confidence}", "-c")
+    return settings
+
+
+def _command(program: tuple[str, ...]) -> list[str]:
+    """A bare name means the file here, if there is one."""
+    name, *arguments = program
+    return [f"./{name}" if "/" not in name and Path(name).is_file() else name, *arguments]
