@@ -1,0 +1,1 @@
+"""Output that a simulation left in files."""

@@ -1,0 +1,122 @@
+"""From lines to cells, and from cells to numbers."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+EMPTY_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "."})
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf"[ \t]*(?!{_SPREADSHEET_ERROR})(?:#|%|//)+")
+_RULE = re.compile(r"[-=+|:_ \t]*[-=_]{3}[-=+|:_ \t]*|```\w*\s*")
+_SPACED_CELL = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
+_NUMBERS = {
+    mark: re.compile(
+        rf"[-+]?(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)"
+        rf"(\{mark}\d*)?([eEdD][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class Record(NamedTuple):
+    line: int  # the index of its first
+    cells: list[str]
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def has_comment(text: str) -> bool:
+    """Or perhaps a spreadsheet's error at the start of a line."""
+    return any(mark in text for mark in "#%/") and bool(re.search(r"\n[ \t]*(#|%|//)", "\n" + text))
+
+
+def uncommented(line: str) -> str:
+    return _COMMENT.sub("", line, count=1).strip()
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    return next((record.cells for record in records([line], delimiter)), [])
+
+
+def records(lines: list[str], delimiter: str) -> Iterator[Record]:
+    """The lines that hold something. A quoted cell may span several."""
+    resume = 0
+    for index, line in enumerate(lines):
+        if index < resume or _COMMENT.match(line) or _RULE.fullmatch(line):
+            continue
+        if delimiter == SPACES:
+            cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        elif '"' in line:
+            cells, resume = _quoted(lines, index, delimiter)
+        else:
+            cells = line.split(delimiter)
+        if "".join(cells).strip():
+            yield Record(index, cells)
+
+
+def _quoted(lines: list[str], index: int, delimiter: str) -> tuple[list[str], int]:
+    following = (lines[i].rstrip(" ") + "\n" for i in range(index, min(index + 100, len(lines))))
+    reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), index + reader.line_num
+    except csv.Error:  # a stray quote; if it hid a delimiter, the count of cells will tell
+        return [cell.strip(' "') for cell in lines[index].split(delimiter)], index + 1
+
+
+def tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = re.sub("[−–]", "-", cell)
+        # Not all of NFKC, which would make 10² into 102.
+        cell = re.sub(r"[\uff01-\uff5e]|\s", lambda m: unicodedata.normalize("NFKC", m[0]), cell)
+    return cell.strip()
+
+
+def with_points(text: str) -> str:
+    """For decimal commas. A point, which may set off thousands, no longer passes for a number."""
+    return text.replace(".", "?").replace(",", ".")
+
+
+def is_empty(cell: str) -> bool:
+    return cell.strip().casefold() in EMPTY_WORDS
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    cell = tidy(cell)
+    if _NUMBERS[decimal].fullmatch(cell):
+        digits = re.sub(rf"[^-+\deEdD{decimal}]", "", cell)
+        return float(digits.replace(",", ".").lower().replace("d", "e"))
+    return float(cell) if _NOT_FINITE.fullmatch(cell) else _TRUTH.get(cell.lower())
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark, or as a spreadsheet's failed attempt at one."""
+    cell = tidy(cell)
+    return bool(
+        _NUMBERS["."].fullmatch(cell)
+        or _NUMBERS[","].fullmatch(cell)
+        or _NOT_FINITE.fullmatch(cell)
+        or cell.lower() in _TRUTH
+        or re.fullmatch(_SPREADSHEET_ERROR, cell)
+    )
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
+    """The mark that most cells prove, and a cell such as 1,234 that could be read either way."""
+    votes = {".": 0, ",": 0}
+    doubtful = None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            fitting = [mark for mark in votes if _NUMBERS[mark].fullmatch(tidy(cell))]
+            if len(fitting) == 1:
+                votes[fitting[0]] += 1
+            elif fitting:
+                doubtful = doubtful or tidy(cell)
+    return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), doubtful
