@@ -1,0 +1,88 @@
+"""Engines on the workers of a Dask cluster: one for each thread, as workers come and go."""
+
+import contextlib
+import secrets
+from typing import Any
+
+from mrip.common.errors import MripError
+from mrip.controller.launchers.dask_task import make_task
+from mrip.controller.launchers.launcher import Launcher, explain_exit
+from mrip.controller.launchers.order import Order
+from mrip.controller.launchers.placement import Placement, dask_address
+from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST
+
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 1.0
+
+
+class DaskLauncher(Launcher):
+    def __init__(self, placement: Placement, address: str, token: str) -> None:
+        super().__init__()
+        self._given = placement.dask
+        self._scheduler = dask_address(placement.dask)
+        self._remote = placement.remote_command
+        self._address = address
+        self._token = token
+        self._tasks: dict[str, Any] = {}  # futures, by their workers' addresses
+        self._failed: set[str] = set()
+
+    def _work(self) -> None:
+        import distributed
+
+        try:
+            with contextlib.ExitStack() as stack:
+                client = self._given
+                if isinstance(client, str):
+                    connect: Any = distributed.Client
+                    client = connect(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+                    stack.callback(client.close)
+                stack.callback(self._cancel, client)
+                self._keep(client)
+        except Exception as error:  # Dask has no family of its own
+            if not self._closing.is_set():
+                raise MripError(f"Dask at {self._scheduler}: {str(error) or repr(error)}") from None
+
+    def _keep(self, client: Any) -> None:
+        had_workers = True
+        while not self._closing.is_set():
+            threads: dict[str, int] = client.nthreads()
+            if had_workers and not threads:
+                self._tell(f"Dask at {self._scheduler} has no workers; waiting for some.")
+            had_workers = bool(threads)
+            self._collect(threads)
+            for worker in threads.keys() - self._tasks.keys() - self._failed:
+                self._tasks[worker] = self._submit(client, worker, threads[worker])
+            if threads and not self._tasks:
+                return
+            self._closing.wait(_POLL_SECONDS)
+
+    def _submit(self, client: Any, worker: str, threads: int) -> Any:
+        order = Order(self._token, min(threads, MAX_ENGINES_ON_A_HOST), self._address)
+        return client.submit(
+            make_task(self._remote, order.to_line()),
+            key=f"mrip-{secrets.token_hex(8)}",
+            workers=[worker],
+            pure=False,
+        )
+
+    def _collect(self, workers: dict[str, int]) -> None:
+        for worker, task in list(self._tasks.items()):
+            if worker not in workers:  # scaled down, pre-empted or dead: an ordinary loss
+                self._tasks.pop(worker).cancel()
+            elif task.done():
+                self._failed.add(worker)
+                self._report(self._explain(worker, self._tasks.pop(worker)))
+
+    def _explain(self, worker: str, task: Any) -> str:
+        try:
+            host, code, printed = task.result(timeout=_CONNECT_SECONDS)
+        except BaseException as error:  # cancellation is not an Exception in every release
+            return f"Dask worker {worker}: {type(error).__name__}: {error}"
+        if code == 0:
+            return f"Dask worker on {host}: its engines were stopped there."
+        program = self._remote[0] if self._remote else "mrip"
+        return f"Dask worker on {host}: {explain_exit(code, printed, program)}"
+
+    def _cancel(self, client: Any) -> None:
+        if self._tasks and client.status == "running":
+            client.cancel(list(self._tasks.values()))

@@ -1,0 +1,88 @@
+"""What every launcher has in common."""
+
+import os
+import queue
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from mrip.common.errors import MripError
+from mrip.common.keys import TOKEN_VARIABLE
+from mrip.controller.analysis.analyser import describe_exit
+
+_TAIL_BYTES = 4000  # of what a process printed; a cause is looked for in these
+_CAUSE_LINES = 3
+_CANNOT_EXECUTE, _NOT_FOUND = 126, 127  # as shells exit
+
+
+class News(NamedTuple):
+    text: str
+    trouble: bool  # engines were lost or never came; it stays in the result
+
+
+class Launcher(ABC):
+    """Places engines and follows them on a thread of its own, so the run never waits for it."""
+
+    def __init__(self) -> None:
+        self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._live, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def poll(self) -> Iterator[News]:
+        while not self._news.empty():
+            yield self._news.get()
+
+    @property
+    def active(self) -> bool:
+        """Whether its engines are at work, or may still come."""
+        return self._thread.is_alive()
+
+    def close(self) -> None:
+        """Begin to end its engines. `wait` sees it through."""
+        self._closing.set()
+
+    def wait(self, seconds: float) -> None:
+        self._thread.join(max(seconds, 0.0))
+
+    @abstractmethod
+    def _work(self) -> None:
+        """Returns, leaving nothing behind, once no engine can come or `_closing` is set."""
+
+    def _tell(self, text: str) -> None:
+        self._news.put(News(text, trouble=False))
+
+    def _report(self, text: str) -> None:
+        self._news.put(News(text, trouble=True))
+
+    def _live(self) -> None:
+        try:
+            self._work()
+        except (MripError, OSError) as error:
+            self._report(str(error))
+
+
+def environment_without_token() -> dict[str, str]:
+    """Slurm stores a job's environment, and ssh may be set to send it along."""
+    return {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+
+
+def read_tail(file: IO[bytes]) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+    return file.read().decode(errors="replace")
+
+
+def explain_exit(code: int, printed: str, program: str) -> str:
+    """Why the remote command ended, from its exit code and the last that it printed."""
+    lines = [line.strip() for line in printed.splitlines() if line.strip()]
+    ours = [line.removeprefix("Error: ") for line in lines if line.startswith("Error: ")]
+    said = ours[-1] if ours else " ".join(lines[-_CAUSE_LINES:])
+    if code in (_CANNOT_EXECUTE, _NOT_FOUND):
+        return (
+            f"{program} cannot be run there{f' ({said})' if said else ''}. Install mrip on that "
+            "host, or say where it is, as in --remote-command /path/to/venv/bin/mrip."
+        )
+    return said or f"{program} {describe_exit(code)}."

@@ -1,0 +1,35 @@
+"""What a launcher tells `mrip launched`, on its standard input where nobody else can see it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Self
+
+from mrip.common.errors import MripError
+
+SUBCOMMAND = "launched"
+FORMAT = 1
+LONGEST_ORDER = 65_536
+
+
+@dataclass(frozen=True)
+class Order:
+    token: str = field(repr=False)
+    engines: int | None  # None for one on each core
+    address: str | None  # None for a tunnel through standard input and output
+    tethered: bool = True  # the end of standard input ends the engines
+
+    def to_line(self) -> bytes:
+        return json.dumps({"format": FORMAT} | asdict(self)).encode() + b"\n"
+
+    @classmethod
+    def from_line(cls, line: bytes) -> Self:
+        try:
+            fields = dict(json.loads(line))
+            if fields.pop("format") == FORMAT:
+                return cls(**fields)
+        except (ValueError, TypeError, KeyError):
+            pass
+        raise MripError(
+            "What came on standard input is not an order that this mrip can read. Install the "
+            "same release on every host; to attach engines by hand, use `mrip engine`."
+        )

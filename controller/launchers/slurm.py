@@ -1,0 +1,214 @@
+"""Engines in the jobs of a Slurm job array."""
+
+import contextlib
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+from mrip.common.errors import MripError
+from mrip.controller.launchers import slurm_guard
+from mrip.controller.launchers.launcher import (
+    Launcher,
+    environment_without_token,
+    explain_exit,
+    read_tail,
+)
+from mrip.controller.launchers.order import SUBCOMMAND, Order
+from mrip.controller.launchers.placement import Placement
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0  # between two calls of squeue
+_COMMAND_SECONDS = 120.0
+_CANCEL_SECONDS = 8.0  # then the guard goes on alone
+_NODES_NAMED = 5
+_ORDINARY_WAITS = ("None", "Priority", "Resources", "JobArrayTaskLimit", "BeginTime")
+_ENDINGS = {
+    "BOOT_FAIL": "the node did not boot.",
+    "CANCELLED": "cancelled.",
+    "COMPLETED": "stopped there.",
+    "DEADLINE": "the deadline has passed.",
+    "FAILED": "",  # its log tells
+    "NODE_FAIL": "the node failed.",
+    "OUT_OF_MEMORY": "out of memory; ask for more with --slurm-option=--mem=SIZE.",
+    "PREEMPTED": "pre-empted.",
+    "TIMEOUT": "the time limit was reached; ask for more with --slurm-option=--time=TIME.",
+}
+
+
+class _Task(NamedTuple):
+    number: str
+    state: str
+    node: str
+    reason: str
+
+
+class SlurmLauncher(Launcher):
+    def __init__(self, placement: Placement, address: str, token: str) -> None:
+        super().__init__()
+        self._placement = placement
+        self._order = Order(token, placement.engines_in_a_job, address, tethered=False)
+        self._remote = placement.remote_command or (_own_command(),)
+        self._job = ""
+        self._cluster: list[str] = []
+        self._ended: set[str] = set()
+        self._waits: set[str] = set()
+
+    def _work(self) -> None:
+        folder = _private_folder()
+        guard = subprocess.Popen(
+            [sys.executable, "-I", "-S", slurm_guard.__file__, str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            env=environment_without_token(),
+            start_new_session=True,
+        )
+        assert guard.stdin is not None
+        try:
+            self._submit(folder, guard.stdin.fileno())
+            guard.stdin.write(" ".join([self._job, *self._cluster]).encode())
+            pause = _FIRST_PAUSE
+            while not self._closing.wait(pause) and self._follow(folder):
+                pause = min(1.3 * pause, _LONGEST_PAUSE)
+        finally:
+            guard.stdin.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                guard.wait(_CANCEL_SECONDS)
+            if guard.returncode != 0 and self._job:
+                self._tell(f"Slurm job {self._job} is still being cancelled; check with squeue.")
+
+    def _submit(self, folder: Path, guard_input: int) -> None:
+        order = folder / slurm_guard.ORDER_FILE
+        order.touch(0o600)
+        order.write_bytes(self._order.to_line())
+        command = [
+            "sbatch",
+            "--job-name=mrip",
+            "--output=/dev/null",
+            *self._placement.slurm_options,
+            "--parsable",
+            f"--array=1-{self._placement.slurm}",
+        ]
+        with (folder / slurm_guard.JOB_FILE).open("wb") as printed:
+            done = subprocess.run(
+                command,
+                input=os.fsencode(self._script(folder)),
+                stdout=printed,
+                stderr=subprocess.PIPE,
+                env=environment_without_token(),
+                pass_fds=[guard_input],
+                start_new_session=True,
+            )
+        job = slurm_guard.read_job(folder)
+        if job is None:
+            cause = explain_exit(done.returncode, done.stderr.decode(errors="replace"), "sbatch")
+            raise MripError(f"Slurm did not take the jobs: {cause}")
+        self._job, self._cluster = job
+        self._tell(
+            f"Submitted Slurm job {self._job}, an array of {self._placement.slurm:,}; its engines "
+            f"attach to {self._order.address}."
+        )
+
+    def _script(self, folder: Path) -> str:
+        words = [str(Path.home() / w[2:]) if w.startswith("~/") else w for w in self._remote]
+        where = shlex.quote(str(folder))
+        return (
+            "#!/bin/sh\n"
+            f'exec 2>{where}/"$SLURM_ARRAY_TASK_ID".log\n'
+            f"{shlex.join([*words, SUBCOMMAND])} <{where}/{slurm_guard.ORDER_FILE}\n"
+            "code=$?; echo $code >&2; exit $code\n"
+        )
+
+    def _follow(self, folder: Path) -> bool:
+        """Reports what has changed. Whether any job may still be queued or running."""
+        tasks = self._ask_queue()
+        if tasks is None:
+            return True
+        losses: dict[str, list[_Task]] = defaultdict(list)
+        for task in tasks:
+            if task.state in _ENDINGS and task.number not in self._ended:
+                self._ended.add(task.number)
+                losses[_ENDINGS[task.state] or self._read_log(folder, task)].append(task)
+            elif task.state == "PENDING" and task.reason not in (*_ORDINARY_WAITS, *self._waits):
+                self._waits.add(task.reason)
+                self._tell(f"Slurm job {self._job} is waiting: {task.reason}.")
+        if not self._closing.is_set():
+            for cause, lost in losses.items():
+                self._report(f"Slurm job {self._job}{_which(lost)}: {cause}")
+            if not tasks:
+                self._report(f"Slurm job {self._job} is no longer in the queue.")
+        return any(task.state not in _ENDINGS for task in tasks)
+
+    def _ask_queue(self) -> list[_Task] | None:
+        """None when Slurm gives no answer, which says nothing about the jobs."""
+        command = ["squeue", "--noheader", "--array", "--states=all", "--format=%K|%T|%N|%r"]
+        # A user's SQUEUE_PARTITION and the like would hide jobs.
+        environment = {
+            k: v for k, v in environment_without_token().items() if not k.startswith("SQUEUE_")
+        }
+        try:
+            done = subprocess.run(
+                [*command, *self._cluster, f"--jobs={self._job}"],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                env=environment,
+                timeout=_COMMAND_SECONDS,
+                start_new_session=True,
+            )
+        except (subprocess.TimeoutExpired, OSError):
+            return None
+        if done.returncode:
+            return [] if "Invalid job id" in done.stderr else None
+        rows = (line.split("|", 3) for line in done.stdout.splitlines())
+        return [_Task(*row) for row in rows if len(row) == len(_Task._fields)]
+
+    def _read_log(self, folder: Path, task: _Task) -> str:
+        try:
+            with (folder / f"{task.number}.log").open("rb") as log:
+                printed, _, code = read_tail(log).rstrip().rpartition("\n")
+        except OSError:
+            return (
+                f"failed ({task.reason}) and left no log. Start the run in a folder that the "
+                f"nodes share, if {folder.parent} is not one."
+            )
+        if not code.isdecimal():
+            return f"failed ({task.reason})."
+        return explain_exit(int(code), printed, self._remote[0])
+
+
+def _own_command() -> str:
+    """Nodes usually share this installation, whether or not it is on the PATH."""
+    beside_python = Path(sys.executable).with_name("mrip")
+    return str(beside_python) if beside_python.exists() else "mrip"
+
+
+def _private_folder() -> Path:
+    """In the working folder, which Slurm too takes to be shared with the nodes."""
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=".mrip-slurm-", dir=Path.cwd()))
+    except OSError as error:
+        raise MripError(
+            f"Slurm's jobs need a file in the working folder, where none can be made: "
+            f"{error.strerror}."
+        ) from None
+    if folder.stat().st_mode & 0o077:
+        folder.rmdir()
+        raise MripError(
+            f"Slurm's jobs read the token from a file, and {folder.parent} cannot keep one from "
+            "other users. Start the run in another folder."
+        )
+    return folder
+
+
+def _which(tasks: list[_Task]) -> str:
+    nodes = list(dict.fromkeys(task.node for task in tasks if task.node))
+    named = ", ".join(nodes[:_NODES_NAMED]) + (", ..." if len(nodes) > _NODES_NAMED else "")
+    which = f"_{tasks[0].number}" if len(tasks) == 1 else f" ({len(tasks):,} of the array)"
+    return which + (f" on {named}" if nodes else "")
