@@ -1,0 +1,80 @@
+"""`mrip web`, and the option `--web` of the commands that control a run."""
+
+import importlib.util
+import os
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from mrip.common.errors import MripError
+from mrip.controller.cli import options
+from mrip.controller.runtime.observer import Observer
+from mrip.controller.runtime.signals import Interruption
+
+_WHERE = "Where to serve the page.  [default: loopback, a free port]"
+
+web_options = options.combined(
+    click.option("--web", is_flag=True, help="Serve a live page, and print its address."),
+    click.option("--web-listen", metavar="HOST:PORT", help=_WHERE),
+)
+
+
+def web_observers(web: bool, web_listen: str | None) -> list[Observer]:
+    if not web and web_listen is None:
+        return []
+    _require_extra()
+    from mrip.controller.web.live import LivePage
+
+    return [LivePage(web_listen)]
+
+
+@click.command("web")
+@click.option("--listen", metavar="HOST:PORT", help=_WHERE)
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def command(listen: str | None, no_browser: bool) -> None:
+    """Start runs and look at earlier ones in a browser.
+
+    The page offers the models and the run folders under the current folder. Ctrl-C ends it, and
+    stops the runs that it started.
+    """
+    _require_extra()
+    import tempfile
+
+    from mrip.controller.web.home import Home
+
+    with Interruption() as interruption, tempfile.TemporaryDirectory(prefix="mrip-") as private:
+        home = Home(listen)
+        try:
+            click.echo(home.server.invitation("Start runs at"), err=True)
+            if not no_browser and _has_screen():
+                _open_browser(home.server.address, Path(private))
+            while interruption.signal is None:
+                time.sleep(0.1)
+        finally:
+            home.close(interruption.describe() or "an error")
+
+
+def _require_extra() -> None:
+    if importlib.util.find_spec("tornado") is None:
+        raise MripError(
+            "The web page needs Tornado, which comes with mrip's extra `web`. Install it with:\n\n"
+            "    pip install tornado"
+        )
+
+
+def _has_screen() -> bool:
+    return sys.platform == "darwin" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def _open_browser(address: str, private: Path) -> None:
+    """By way of a file, because every user of the host can read a browser's command line."""
+    import threading
+    import webbrowser
+
+    from mrip.controller.report.markup import tag
+
+    page = private / "open.html"
+    page.write_text(tag("meta", http_equiv="refresh", content=f"0;url={address}"))
+    threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()

@@ -1,0 +1,113 @@
+"""The four pictures of a run."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from mrip.controller.analysis.finding import Histogram
+from mrip.controller.display import words
+from mrip.controller.report import traces
+from mrip.controller.report.markup import Html
+from mrip.controller.report.plots import Axis, Layer, Mark, Plot, figure
+from mrip.controller.report.view import RunView
+from mrip.controller.result import Estimate
+
+MOST_ENGINES_SHOWN = 2000
+_WILD_START = 0.1  # of the run: its estimates may leave the plot, or they would flatten the rest
+
+
+def convergence(run: RunView, estimate: Estimate) -> Html:
+    caption = f"Estimate and its {words.percent(estimate.confidence)} interval as the run goes on"
+    if estimate.value is None:
+        return figure(caption, "No value.", None)
+    now = run.result.observations
+    points = [(n, r.value, r.low, r.high) for n, r in run.history.of(estimate.name) if n < now]
+    points.append((now, estimate.value, estimate.low, estimate.high))
+    counts, values, lows, highs = zip(*points, strict=True)
+    framed = [y for count, *ys in points if count >= _WILD_START * now for y in ys]
+    marks = []
+    if estimate.requested and estimate.low is not None:
+        wanted = run.settings.goal_of(run.spec(estimate)).half_width(estimate.value)
+        marks = [
+            Mark("y", estimate.value + wanted),
+            Mark("y", estimate.value - wanted, "precision wanted"),
+        ]
+        framed += [estimate.value + 1.1 * wanted, estimate.value - 1.1 * wanted]
+    plot = Plot(
+        Axis(f"{run.noun}s", 0, max(now, 1)),
+        Axis.around(estimate.name, framed),
+        counts,
+        [Layer("band", lows, highs), Layer("line", values)],
+        marks,
+    )
+    return figure(caption, f"{estimate.name} against {run.noun}s: {_in_words(estimate)}.", plot)
+
+
+def local_estimates(run: RunView, estimate: Estimate) -> Html:
+    caption = "Each engine's own estimate, beside the pooled one"
+    by_engine = run.local_estimates(estimate)
+    local = [by_engine.get(engine.id) for engine in run.result.engines[:MOST_ENGINES_SHOWN]]
+    known = [value for value in local if value is not None]
+    if not known or estimate.value is None:
+        return figure(caption, "No engine is past its warm-up.", None)
+    low, high, gaps = estimate.low, estimate.high, [None] * len(local)
+    band = None if low is None or high is None else (low, high)
+    plot = Plot(
+        Axis.of_names("engine", ["pooled", *map(str, range(1, len(local) + 1))]),
+        Axis.around(estimate.name, [*known, estimate.value, low, high]),
+        range(len(local) + 1),
+        [
+            Layer("points", [None, *local], colour="muted"),
+            Layer("whiskers", [low, *gaps], [high, *gaps]),
+            Layer("points", [estimate.value, *gaps]),
+        ],
+        [Mark("y", estimate.value, shade=band, colour="main")],
+    )
+    spread = f"{min(known):.6g} to {max(known):.6g}"
+    return figure(caption, f"Engines give {spread}. Pooled: {_in_words(estimate)}.", plot)
+
+
+def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Html:
+    """`estimates` are those of the measure. Each has a cut, and the first one's is marked."""
+    profile = traces.average_along_run([one.ladder for one in run.summaries(measure).values()])
+    cut = run.cut(estimates[0])
+    label = f"cut at {'about ' * (run.settings.method != 'auto')}{cut:,}"
+    if len(estimates) > 1:
+        label += f" for {estimates[0].name}"
+    plot = Plot(
+        Axis("observations of an engine", 0, profile.length),
+        Axis.around(measure, profile.averages.tolist()),
+        profile.positions.tolist(),
+        [Layer("line", profile.averages.tolist())],
+        [Mark("x", cut, label, shade=(0, cut))],
+    )
+    caption = f"Warm-up of {measure}: the average across engines along the run"
+    return figure(caption, f"{caption}, {label} of {profile.length:,} observations.", plot)
+
+
+def distribution(measure: str, histogram: Histogram, quantiles: Sequence[Estimate]) -> Html:
+    marks = [
+        Mark(
+            "x",
+            one.value,
+            f"{one.name.rpartition(':')[2]} = {words.rounded(one)[0]}",
+            None if one.low is None or one.high is None else (one.low, one.high),
+        )
+        for one in quantiles
+        if one.value is not None
+    ]
+    percents = [100 * share for share in histogram.shares]
+    span = [*histogram.edges, *(mark.at for mark in marks if mark.at is not None)]
+    margin = (max(span) - min(span)) / 100
+    plot = Plot(
+        Axis(measure, min(span) - margin, max(span) + margin),
+        Axis("% in each bin", 0, 1.08 * max(percents, default=0) or 1),
+        [(low + high) / 2 for low, high in pairwise(histogram.edges)],
+        [Layer("bars", percents)],
+        marks,
+    )
+    caption = f"Histogram of {measure}"
+    return figure(caption, ", ".join([caption, *(mark.label for mark in marks)]), plot)
+
+
+def _in_words(estimate: Estimate) -> str:
+    return f"{words.rounded(estimate)[0]}, interval {words.interval(estimate) or 'unknown'}"

@@ -1,0 +1,1 @@
+"""The live page and the form. They need the extra `web`, and load only when asked for."""

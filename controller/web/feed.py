@@ -1,0 +1,98 @@
+"""Hands a run from the controller's thread to the pages that show it."""
+
+import math
+import threading
+import time
+from collections import deque
+from typing import NamedTuple
+
+from mrip.controller.analysis.analyser import Analyser
+from mrip.controller.analysis.history import History
+from mrip.controller.folder.record import Start
+from mrip.controller.report.markup import Html
+from mrip.controller.report.run_page import run_content
+from mrip.controller.report.view import RunView
+from mrip.controller.result import Result
+from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.observer import Observer
+from mrip.controller.web.controls import controls
+
+REFRESH_SECONDS = 0.5
+DRAWING_SHARE = 0.04  # of the time, at most, however many pages are open
+FAREWELL_SECONDS = 5.0  # for open pages to fetch the final result
+_RATE_SECONDS = 10  # rates are averages over so long
+
+
+class Edition(NamedTuple):
+    version: int
+    html: Html
+    ended: bool
+
+
+class Feed(Observer):
+    """The controller only leaves references here. Pages are drawn on demand, on another thread."""
+
+    view: RunView  # from `open` on
+    controls: Controls
+
+    def __init__(self, home: str | None = None) -> None:
+        """`home` is the address of the page that lists runs, if there is one."""
+        self._home = home
+        self._recent: deque[Result] = deque(maxlen=_RATE_SECONDS)
+        self._edition = Edition(0, Html(), False)
+        self._drawn: RunView | None = None
+        self._next_drawing = -math.inf
+        self._drawing = threading.Lock()
+        self._followers: dict[str, float] = {}  # by tab: until when it is expected to call again
+
+    def open(self, analyser: Analyser, controls: Controls) -> None:
+        self._analyser, self.controls = analyser, controls
+        self._start = Start.now("", "")
+        self.update(analyser.result(time.monotonic()))
+
+    def update(self, result: Result) -> None:
+        analyser, recent = self._analyser, self._recent
+        if not recent or not recent[-1].observations:
+            recent.clear()  # the time that engines take to start is no part of their rate
+        if not recent or result.seconds >= recent[-1].seconds + 1:
+            recent.append(result)
+        self.view = RunView(
+            result,
+            analyser.settings,
+            analyser.model,
+            () if analyser.settings.terminating else analyser.evidence.save().checkpoints,
+            History(analyser.history.points),
+            [self._start],
+            recent[0],
+        )
+
+    def conclude(self, result: Result) -> None:
+        self.update(result)
+
+    def close(self) -> None:
+        if self._awaited() and self.edition().ended:
+            deadline = time.monotonic() + FAREWELL_SECONDS
+            while self._awaited() and time.monotonic() < deadline:
+                time.sleep(0.01)
+
+    def edition(self) -> Edition:
+        """The newest that the page's share of the time allows."""
+        with self._drawing:
+            view, now = self.view, time.monotonic()
+            if view is not self._drawn and (now >= self._next_drawing or not view.live):
+                began = time.thread_time()
+                html = run_content(view, controls(view) if view.live else None, self._home)
+                cost = time.thread_time() - began
+                self._edition = Edition(self._edition.version + 1, html, not view.live)
+                self._drawn = view
+                self._next_drawing = now + max(REFRESH_SECONDS, cost / DRAWING_SHARE)
+            return self._edition
+
+    def expect(self, tab: str) -> None:
+        self._followers[tab] = time.monotonic() + 2 * FAREWELL_SECONDS
+
+    def forget(self, tab: str) -> None:
+        self._followers.pop(tab, None)
+
+    def _awaited(self) -> bool:
+        return max(self._followers.copy().values(), default=0.0) > time.monotonic()

@@ -1,0 +1,105 @@
+"""The routes of a live run, and the server that `--web` starts for them."""
+
+import asyncio
+import contextlib
+from collections.abc import Mapping
+
+from tornado.iostream import StreamClosedError
+
+from mrip.common.errors import UsageError
+from mrip.controller.analysis.analyser import Analyser
+from mrip.controller.display.progress import PlainOutput
+from mrip.controller.report.page import asset, document
+from mrip.controller.report.provenance import title
+from mrip.controller.runtime.controls import Controls
+from mrip.controller.web.controls import request_for
+from mrip.controller.web.feed import Feed
+from mrip.controller.web.server import Handler, Route, WebServer
+
+_POLL_SECONDS = 0.1
+_LOADING = "loading"  # stands for a tab that has the page, and has yet to ask for news
+
+
+class LivePage(Feed):
+    """A run with a server of its own."""
+
+    def __init__(self, listen: str | None) -> None:
+        super().__init__()
+        self._server = WebServer(listen)
+
+    def open(self, analyser: Analyser, controls: Controls) -> None:
+        super().open(analyser, controls)
+        self._server.start(run_routes("/()", {"": self}))
+        PlainOutput().announce(self._server.invitation("Watch the run at"))
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._server.close()
+
+
+def run_routes(prefix: str, feeds: Mapping[str, Feed]) -> list[Route]:
+    """The group in the pattern `prefix` is the key of a feed."""
+    routes = {"": _Page, "news": _News, "(add|precision|stop)": _Action}
+    return [(prefix + path, handler, {"feeds": feeds}) for path, handler in routes.items()]
+
+
+def script() -> str:
+    return asset("live.js", "mrip.controller.web")
+
+
+class _RunHandler(Handler):
+    def initialize(self, feeds: Mapping[str, Feed]) -> None:
+        self._feeds = feeds
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.path_args[0] not in self._feeds:
+            raise self.refusal(404, "There is no such run.")
+        self.feed = self._feeds[self.path_args[0]]
+
+
+class _Page(_RunHandler):
+    def get(self, _run: str) -> None:
+        edition = self.feed.edition()
+        if not edition.ended:
+            self.feed.expect(_LOADING)
+        own = "" if edition.ended else script()
+        self.write(document(title(self.feed.view.model), edition.html, script=own))
+
+
+class _News(_RunHandler):
+    """Answers once there is an edition that the tab does not have."""
+
+    _gone = False
+
+    async def get(self, _run: str) -> None:
+        feed, tab = self.feed, self.get_query_argument("tab", "")
+        known = self.get_query_argument("after", "")
+        feed.expect(tab)
+        feed.forget(_LOADING)
+        while str((edition := feed.edition()).version) == known and not edition.ended:
+            feed.expect(tab)
+            await asyncio.sleep(_POLL_SECONDS)
+            if self._gone:
+                return feed.forget(tab)
+        with contextlib.suppress(StreamClosedError):
+            await self.finish(edition._asdict())
+        if edition.ended:
+            feed.forget(tab)
+        return None
+
+    def on_connection_close(self) -> None:
+        self._gone = True
+
+
+class _Action(_RunHandler):
+    def post(self, _run: str, action: str) -> None:
+        try:
+            request, answer = request_for(action, self.fields(), self.feed.view)
+        except UsageError as error:
+            raise self.refusal(400, str(error)) from None
+        self.feed.controls.submit(request)
+        self.set_header("Content-Type", "text/plain; charset=utf-8")
+        self.write(answer)
