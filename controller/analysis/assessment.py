@@ -33,7 +33,7 @@ TOO_MANY_MEASURES = (
 REPEATING = (
     "The engines repeat one another: they give the very same output. The model seeds itself "
     "(random.seed(42), default_rng(0), ciw.seed(1) or the like) or uses no randomness. Draw from "
-    "sim.rng, or pass sim.seed to the library that needs a seed."
+    "sim.rng, or pass sim.seed to the library that needs a seed; a program finds it in MRIP_SEED."
 )
 
 

@@ -63,8 +63,9 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
     if length < shortest:
         reason = f"too few observations: an engine has {length:,} of the {shortest:,} it needs"
         return held_up(Trimmed(pool, min(cut, length // 2)), reason, shortest / length)
-    if cut > length // 2:
-        return held_up(Trimmed(pool, length // 2), "still in the warm-up")
+    longest_cut = length // 2 // step * step
+    if cut > longest_cut:
+        return held_up(Trimmed(pool, longest_cut), "still in the warm-up")
     while True:
         trimmed = Trimmed(pool, cut)
         if not trimmed.scale:
@@ -73,7 +74,7 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
         noise = _measure_noise(trimmed, profile, length // step)
         if noise.correlation > MOST_CORRELATION:
             # A transient looks like correlation too. If the second half has it, it is no transient.
-            if _fine_batches(Trimmed(pool, length // 2))[1] > MOST_CORRELATION:
+            if _fine_batches(Trimmed(pool, longest_cut))[1] > MOST_CORRELATION:
                 return held_up(trimmed, CORRELATED, 1 + noise.correlation)
             reason, needed = CORRELATED, 2.0 * cut
         else:
@@ -81,9 +82,9 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
             reason, needed = DRIFTING, max(unsettled, _fading_time(noise, trimmed))
         if needed <= cut:
             return interval(trimmed, noise, confidence)
-        cut = _whole_steps(needed, step)
-        if cut > length // 2:
+        if cut >= longest_cut:
             return held_up(trimmed, reason)
+        cut = min(_whole_steps(needed, step), longest_cut)
 
 
 def _whole_steps(observations: float, step: int) -> int:

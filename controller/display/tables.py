@@ -63,7 +63,8 @@ def print_result(result: Result, console: Console) -> None:
     console.print(words.headline(result), style=style)
     if result.reason and result.status != "failed":
         console.print(words.printable(result.reason))
-    console.print(f"Seed {result.seed}", style="dim")
+    if result.seed:
+        console.print(f"Seed {result.seed}", style="dim")
 
 
 def _estimates_table(estimates: Sequence[Estimate], *more: str) -> Table:

@@ -82,6 +82,10 @@ def seconds_left(result: Result, rate: float) -> float | None:
 
 
 def headline(result: Result) -> str:
+    if not result.seed:  # recorded output, which no engine made
+        verdict = "Not converged: too few data" if result.status == "limit" else None
+        observations = counted(result.observations, "observation")
+        return f"{verdict or _HEADLINES[result.status]}. {observations}."
     engines = sum(engine.observations > 0 for engine in result.engines)
     return (
         f"{_HEADLINES[result.status]}. {counted(result.observations, 'observation')} from "
