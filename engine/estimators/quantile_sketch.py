@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.distribution import MAX_BATCHES, Distribution
+from mrip.common.distribution import FEWEST_BATCHES, MAX_BATCHES, Distribution
 from mrip.engine.block import Block
 from mrip.engine.estimators.quantile_grid import (
     Resolution,
@@ -27,8 +27,7 @@ _SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
 # Few batches are asked of an engine that is one of many, whose points fill each other's gaps.
 _ASKED_OF_MANY = 128
 _SENT_BY_MANY = Resolution(even_cells=4, nearest=1.5, ratio=8.0, most_edges=240)
-_POINTS_SENT = 3600  # 47 KB
-_FEWEST_BATCHES_SENT = 64  # even if many quantiles then need more points
+_POINTS_SENT = 3600  # 47 KB, unless so many quantiles are wanted that the fewest batches need more
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 1 << 13, 1 << 16
 _SHORTEST_ROW = 64  # below which `thin_run` saves nothing
 _MOST_LOOSE_POINTS = 1 << 15
@@ -73,16 +72,16 @@ class QuantileSketch:
                 self._absorb(self._values)
 
     def summary(self, batches: int) -> Distribution:
-        """All observations so far, in at most so many batches."""
+        """All observations so far, in at most so many batches, or FEWEST_BATCHES if that is more."""
         count = self._absorbed + self._waiting
         if not count:
             return Distribution(1, 0, np.empty(0), b"", b"")
         resolution = _SENT
         if batches <= _ASKED_OF_MANY:
-            resolution, batches = _SENT_BY_MANY, min(batches, _FEWEST_BATCHES_SENT)
+            resolution, batches = _SENT_BY_MANY, FEWEST_BATCHES
         ranks = self._ranks(count, resolution)
         cells = len(ranks) + resolution.even_cells
-        batches = min(batches, MAX_BATCHES, max(_POINTS_SENT // cells, _FEWEST_BATCHES_SENT))
+        batches = min(batches, MAX_BATCHES, max(_POINTS_SENT // cells, FEWEST_BATCHES))
         batch = _batch_for(count, batches)
         parts = [part.merged(batch // self._batch) for part in self._parts]
         points = in_order(parts + self._points_of(self._values[: self._waiting], batch))

@@ -12,12 +12,12 @@ def shares(*numbers):
     return np.array(numbers, "<f4").tobytes()
 
 
-SAMPLE = Distribution(4, 5, np.array([1.0, 2.0, 3.0]), b"\0\0\1", shares(0.25, 0.75, 1))
+SAMPLE = Distribution(1, 2, np.array([1.0, 2.0, 3.0]), b"\0\0\1", shares(0.25, 0.75, 1))
 
 
 def test_points_are_packed_as_shares_of_their_batch():
     batches = np.array([0, 0, 1], np.uint8)
-    built = Distribution.of_points(4, 5, SAMPLE.values, batches, np.array([2.0, 6, 7]), timed=True)
+    built = Distribution.of_points(1, 2, SAMPLE.values, batches, np.array([2.0, 6, 7]), timed=True)
     built.check()
     assert wire.pack(built) == wire.pack(replace(SAMPLE, durations=np.array([8.0, 7.0])))
 
@@ -27,6 +27,7 @@ def test_points_are_packed_as_shares_of_their_batch():
     [
         {"batch": 0},
         {"batch": 3},
+        {"batch": 2, "count": 4},
         {"count": -1},
         {"count": 0},
         {"count": 9},
@@ -44,7 +45,7 @@ def test_points_are_packed_as_shares_of_their_batch():
         {"durations": np.array([1.0, 0.0])},
         {"durations": np.array([1.7e308, 1.7e308])},
         {
-            "count": 4,
+            "count": 1,
             "values": np.zeros(2**16),
             "packed_batches": bytes(2**16),
             "packed_shares": shares(2**-16) * 2**16,

@@ -3,7 +3,10 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from mrip.common.distribution import Distribution
 from mrip.common.specs import Goal, Spec
 from mrip.controller.analysis.independent import judge_independent
 from mrip.controller.analysis.quantile import assess_quantile, pooled_histogram
@@ -181,3 +184,33 @@ def test_the_histogram_of_next_to_nothing_is_still_one(values):
     assert (np.diff(histogram.edges) > 0).all()
     assert histogram.edges[0] <= values[0] <= histogram.edges[-1]
     assert sum(histogram.shares) == pytest.approx(1)
+
+
+@st.composite
+def accepted_distributions(draw, timed):
+    batch = 1 << draw(st.integers(0, 40))
+    size = draw(st.integers(1 if batch == 1 else 33, 256))
+    count = batch * size - draw(st.integers(0, batch - 1))
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    batches = np.append(np.arange(size), rng.integers(0, size, 200)).astype(np.uint8)
+    values, weights = (
+        rng.choice(draw(st.lists(st.floats(least, 1e290), min_size=1, max_size=5)), len(batches))
+        for least in (-1e290, 5e-324)
+    )
+    distribution = Distribution.of_points(batch, count, values, batches, weights, timed)
+    distribution.check()
+    return distribution
+
+
+@given(
+    st.booleans().flatmap(lambda t: st.lists(accepted_distributions(t), min_size=1, max_size=3)),
+    st.floats(0.001, 0.999),
+)
+def test_whatever_passes_the_check_can_be_analysed(distributions, p):
+    warmups = [0] * len(distributions)
+    finding = assess_quantile(Spec("x", "quantile", p), distributions, warmups, Goal())
+    assert any(finding.value in one.values for one in distributions)
+    assert finding.low is None or finding.low <= finding.value <= finding.high
+    histogram = pooled_histogram(distributions, finding.cut)
+    assert len(histogram.edges) == len(histogram.shares) + 1 > 1
+    assert 0.99 < sum(histogram.shares) < 1 + 1e-9

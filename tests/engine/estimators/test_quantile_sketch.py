@@ -97,7 +97,7 @@ def test_a_summary_depends_on_the_observations_alone(timed):
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 255, 257, 8191, 8192, 8193, 65_536, 131_073, 300_000])
-@pytest.mark.parametrize("batches", [1, 3, 64, 512])
+@pytest.mark.parametrize("batches", [64, 128, 200, 512])
 def test_every_length_gives_a_summary_that_the_controller_accepts(count, batches):
     sent = sketch_of(np.arange(float(count))).summary(batches)
     summary = wire.build(Distribution, wire.unpack(wire.pack(sent)))
