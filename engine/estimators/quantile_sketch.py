@@ -72,7 +72,7 @@ class QuantileSketch:
                 self._absorb(self._values)
 
     def summary(self, batches: int) -> Distribution:
-        """All observations so far, in at most so many batches, or FEWEST_BATCHES if that is more."""
+        """All observations so far, in at most `max(batches, FEWEST_BATCHES)` batches."""
         count = self._absorbed + self._waiting
         if not count:
             return Distribution(1, 0, np.empty(0), b"", b"")
