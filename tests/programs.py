@@ -24,7 +24,7 @@ def compile_with_header(output, *sources):
 
 def compile_main(folder, body):
     source = folder / "main.c"
-    body = body.replace("; ", ";\n")
+    body = body.replace("; ", ";\n")  # or the compiler finds the layout misleading
     source.write_text(f"#include <mrip.h>\nint main(void) {{\n{body}\nreturn 0;\n}}\n")
     return compile_with_header(folder / "main", source)
 

@@ -9,11 +9,12 @@ from pathlib import Path
 from mrip.common.errors import UsageError
 from mrip.common.settings import Settings
 from mrip.controller.analysis.assessment import Assessor, Look
+from mrip.controller.analysis.rule import SHORTEST_RUN
 from mrip.controller.display.words import counted
 from mrip.controller.recorded.files import label_of, read_rows
 from mrip.controller.recorded.gathering import Gatherer
 from mrip.controller.recorded.rows import Reading
-from mrip.controller.result import EngineReport, Result, RunStatus
+from mrip.controller.result import EngineReport, Estimate, Result, RunStatus
 
 _MOST_NOTES = 20
 _FOR_EVER = 1e9  # seconds: no more data will come, so there is no reason to wait for any
@@ -43,10 +44,8 @@ def analyse(paths: Sequence[str], settings: Settings, reading: Reading) -> Resul
         shown[_MOST_NOTES:] = [f"... and {len(shown) - _MOST_NOTES:,} more notes."]
     total = gatherer.replications if settings.terminating else sum(e.observations for e in engines)
     status, reason = _verdict(look, gatherer, settings)
-    seconds = time.monotonic() - started
-    return Result(
-        status, "", total, seconds, look.estimates, engines, reason, shown, look.histograms
-    )
+    seconds, estimates = time.monotonic() - started, [*map(_reworded, look.estimates)]
+    return Result(status, "", total, seconds, estimates, engines, reason, shown, look.histograms)
 
 
 def _check(paths: Sequence[str], settings: Settings, reading: Reading) -> None:
@@ -80,23 +79,33 @@ def _verdict(look: Look, gatherer: Gatherer, settings: Settings) -> tuple[RunSta
         elif all(one.status == "constant" for one in look.estimates if one.requested):
             reason = "Every measure is constant, so there is no interval to narrow."
         return status, reason
+    return "limit", _shortfall(look.estimates, gatherer, settings)
+
+
+def _shortfall(estimates: list[Estimate], gatherer: Gatherer, settings: Settings) -> str:
     have = gatherer.replications if settings.terminating else gatherer.rows
     unit = "replication" if settings.terminating else "row"
-    short = [one for one in look.estimates if one.requested and one.status == "unconverged"]
-    shares = [one.progress for one in short if one.progress]
-    opening = f"The data are not enough for the precision ({counted(have, unit)})."
-    if not shares:
-        return (
-            "limit",
-            f"{opening} How much more is needed cannot be told until there is an interval.",
-        )
-    factor = 1 / min(shares)
-    more = _round_up(have * (factor - 1))
-    about = "About" if len(shares) == len(short) else "At least"
-    return (
-        "limit",
-        f"{opening} {about} {more:,} more are needed, {factor:,.2f} times the data in all.",
-    )
+    opening = f"With {counted(have, unit)}, the data are not enough for the precision."
+    short = [one for one in estimates if one.requested and one.status == "unconverged"]
+    # Relative to a value that may be 0, the need may be endless.
+    telling = [one for one in short if settings.goal.absolute or not _may_be_zero(one)]
+    shares = [one.progress for one in telling if one.progress]
+    if shares:
+        about = "About" if len(shares) == len(short) else "At least"
+        return f"{opening} {about} {_round_up(have / min(shares) - have):,} more are needed."
+    hint = ""
+    if not settings.terminating and have < SHORTEST_RUN:
+        hint = " If each row is an independent replication, pass --terminating."
+    return f"{opening} They cannot yet tell how much more is needed.{hint}"
+
+
+def _may_be_zero(estimate: Estimate) -> bool:
+    return (estimate.low or 0.0) < 0 < (estimate.high or 0.0)
+
+
+def _reworded(estimate: Estimate) -> Estimate:
+    reason = estimate.reason and estimate.reason.replace("an engine", "a replication")
+    return replace(estimate, reason=reason)
 
 
 def _round_up(count: float) -> int:

@@ -34,11 +34,10 @@ def read_table(pieces: Iterable[str], reading: Reading, label: str, note: Note) 
             text, line = "\n".join(lines[layout.start :]), 1 + layout.start
         if last:
             text = without_footer(text, line, table.layout, label, note)
-        lines = text.split("\n")
-        if rows := table.parse(text, lines, line):
+        if rows := table.parse(text, line):
             totals.add(rows)
             yield rows
-        line += len(lines) - 1
+        line += text.count("\n")
     totals.check()
 
 
@@ -99,9 +98,9 @@ class _Table:
         columns = roles.replication, roles.measure, roles.time if self._dated else None
         return [i for i in columns if i is not None]
 
-    def parse(self, text: str, lines: list[str], first_line: int) -> Rows | None:
+    def parse(self, text: str, first_line: int) -> Rows | None:
         def place(row: int) -> str:
-            record = next(itertools.islice(self._records(lines, first_line), row, None))
+            record = next(itertools.islice(self._records(text, first_line), row, None))
             return f"{self._label}, line {first_line + record.line}"
 
         if not text or text.isspace():
@@ -109,15 +108,15 @@ class _Table:
         columns = None
         if not self._numbers.numbers_may_be_empty:
             kinds = self._numeric, self._worded, self._unproven
-            columns = parse_clean(text, lines, self.layout, self._numbers.decimal, *kinds)
-        if (columns := columns or self._parse_cells(lines, first_line, place)) is None:
+            columns = parse_clean(text, self.layout, self._numbers.decimal, *kinds)
+        if (columns := columns or self._parse_cells(text, first_line, place)) is None:
             return None
         if self._dated and (time := self._roles.time) is not None:
             columns.numbers[time] = _seconds(columns.words[time], place)
         return self._roles.rows(columns.numbers, columns.words, place)
 
-    def _records(self, lines: list[str], first_line: int) -> Iterator[cells.Record]:
-        used = len(self.layout.names)
+    def _records(self, text: str, first_line: int) -> Iterator[cells.Record]:
+        lines, used = text.split("\n"), len(self.layout.names)
         for record in cells.records(lines, self.layout.delimiter):
             index, cut = record
             if cut == self.layout.header:
@@ -134,8 +133,8 @@ class _Table:
                 )
             yield record
 
-    def _parse_cells(self, lines: list[str], first_line: int, place: Place) -> Columns | None:
-        rows = [record.cells for record in self._records(lines, first_line)]
+    def _parse_cells(self, text: str, first_line: int, place: Place) -> Columns | None:
+        rows = [record.cells for record in self._records(text, first_line)]
         if not rows:
             return None
         columns = list(zip(*rows, strict=False))

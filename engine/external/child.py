@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import fcntl
 import os
 import selectors
@@ -53,7 +54,9 @@ class Child:
         except (OSError, ValueError) as error:
             self._close_pipes()
             cause = error.strerror if isinstance(error, OSError) else error
-            raise MripError(f"Cannot start the program {name}: {cause}.") from None
+            unknown = isinstance(error, OSError) and error.errno == errno.ENOEXEC
+            hint = " A script needs a first line such as #!/bin/sh." if unknown else ""
+            raise MripError(f"Cannot start the program {name}: {cause}.{hint}") from None
         finally:
             for pipe in text, binary, errors, streams:
                 os.close(pipe)

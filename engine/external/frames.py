@@ -29,13 +29,14 @@ _ITEM_BYTES = {Kind.NAME: 1, Kind.VALUES: 8, Kind.LEVELS: 16, Kind.CYCLES: 4, Ki
 class FrameParser:
     def __init__(self) -> None:
         self.observed = False  # since the caller last cleared it
-        self._data = bytearray()
+        self._data = memoryview(b"")
         self._greeted = False
         self._names: dict[int, str] = {}
         self._cycle_starts: dict[int, Ints] = {}
 
     def feed(self, data: bytes) -> None:
-        self._data += data
+        if data:
+            self._data = memoryview(b"".join((self._data, data)) if self._data else data)
 
     def finish(self) -> None:
         if 0 < len(self._data) < self._next_size():
@@ -45,8 +46,7 @@ class FrameParser:
         """Pass on what was fed, up to the end of a replication. True if it met one."""
         while len(self._data) >= (size := self._next_size()):
             kind, measure, version = _HEAD.unpack_from(self._data)
-            body = self._data[_HEAD.size : size]
-            del self._data[:size]
+            body, self._data = self._data[_HEAD.size : size], self._data[size:]
             if not self._greeted:
                 self._greeted = True
                 if version != VERSION:
@@ -56,19 +56,22 @@ class FrameParser:
             elif kind == Kind.END:
                 return True
             elif kind == Kind.NAME:
-                self._names[measure] = body.decode(errors="backslashreplace")
+                self._names[measure] = str(body, errors="backslashreplace")
             elif measure not in self._names:
                 raise _malformed(f"measure {measure} has no name")
             elif kind == Kind.CYCLES:
                 self._cycle_starts[measure] = np.frombuffer(body, np.uint32).astype(np.int64)
             else:
-                self._pass_on(kind, measure, np.frombuffer(body), sim)
+                numbers = np.frombuffer(body)
+                self._pass_on(
+                    kind, measure, numbers if numbers.flags.aligned else numbers.copy(), sim
+                )
         return False
 
     def _next_size(self) -> int:
         if len(self._data) < _HEAD.size:
             return _HEAD.size
-        if self._data.startswith(MAGIC):
+        if self._data[: len(MAGIC)] == MAGIC:
             if self._greeted:
                 raise MripError(
                     "A second program began to send observations on the same engine, and would "

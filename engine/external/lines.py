@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from mrip.common.errors import MripError
 from mrip.engine.simulation import Simulation
 
@@ -11,19 +13,23 @@ LONGEST_LINE = 1 << 20
 MOST_LINES_BEFORE_AN_OBSERVATION = 1_000_000
 FORMS = "An observation is a line such as `wait 3.2`, or a number alone."
 
+_FEWEST_IN_BULK, _MOST_NAMES_IN_BULK = 100, 32
 _NAME = re.compile(r"(?![#@])(?=.*\w).*[^:=,]")  # "Seed: 42" is talk, not an observation
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _BROKEN_NUMBER = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?|NA|None|null|nil|undefined|-?nan\(\w*\)")
 
 
 class LineParser:
-    def __init__(self, log: Callable[[str], object]) -> None:
+    def __init__(self, log: Callable[[str], object], in_bulk: bool = True) -> None:
+        """In bulk is quicker, but the last digits of sums then depend on the pipe's timing."""
+        self._in_bulk = in_bulk
         self.observed = False  # since the caller last cleared it
         self.last_other_line: str | None = None
         self._log = log
         self._unfinished = b""
-        self._lines: Iterator[str] = iter(())
-        self._names: set[str] = set()
+        self._fed: list[str] = []
+        self._lines: Iterator[str] = iter(())  # of those, the ones being delivered
+        self._names: dict[str, None] = {}
         self._other_lines = 0
 
     def feed(self, data: bytes) -> None:
@@ -33,8 +39,7 @@ class LineParser:
         whole, _, self._unfinished = data.rpartition(b"\n")
         if len(self._unfinished) > LONGEST_LINE:
             raise MripError(f"The program printed over 1 MB with no line end. {FORMS}")
-        lines = whole.decode("utf-8-sig", "backslashreplace").split("\n")
-        self._lines = iter([*self._lines, *lines])
+        self._fed += whole.decode("utf-8-sig", "backslashreplace").split("\n")
 
     def finish(self) -> None:
         """The program ended well, so its last line is whole even without a line end."""
@@ -42,6 +47,35 @@ class LineParser:
 
     def deliver(self, sim: Simulation) -> bool:
         """Pass on what was fed, up to the end of a replication. True if it met one."""
+        if self._deliver_singly(sim):
+            return True
+        fed, self._fed = self._fed, []
+        if self._in_bulk and len(fed) >= _FEWEST_IN_BULK and self._deliver_in_bulk(fed, sim):
+            return False
+        self._lines = iter(fed)
+        return self._deliver_singly(sim)
+
+    def _deliver_in_bulk(self, lines: list[str], sim: Simulation) -> bool:
+        """Only if all of them are plain observations of known measures."""
+        if not 0 < len(self._names) <= _MOST_NAMES_IN_BULK or not any(map(str.strip, lines)):
+            return False
+        bare = [*self._names] == [BARE_MEASURE] and len(lines[0].split()) == 1
+        named = [] if bare else [("name", f"U{max(map(len, self._names)) + 1}")]
+        try:
+            table = np.loadtxt(lines, [*named, ("value", "f8")], comments=None, ndmin=1)
+        except ValueError:
+            return False
+        chosen = {name: slice(None) if bare else table["name"] == name for name in self._names}
+        measures = {name: table["value"][rows] for name, rows in chosen.items()}
+        if sum(map(len, measures.values())) < len(table):
+            return False
+        for name, values in measures.items():
+            if len(values):
+                sim.observe_many(name, np.ascontiguousarray(values))
+        self.observed = True
+        return True
+
+    def _deliver_singly(self, sim: Simulation) -> bool:
         names, observe = self._names, sim.observe
         for line in self._lines:
             words = line.split()
@@ -85,7 +119,7 @@ class LineParser:
 
     def _observe(self, name: str, value: float, sim: Simulation) -> None:
         sim.observe(name, value)
-        self._names.add(name)
+        self._names[name] = None
         self.observed = True
 
     def _pass_over(self, line: str) -> None:

@@ -32,6 +32,7 @@ def program_model(
     """With `terminating`, each call is one replication; an execution may hold several."""
     invocation.check_names(params)
     execution: _Execution | None = None
+    first = True
 
     def start(sim: Simulation) -> _Execution:
         values = {**params, "seed": sim.seed, "engine": engine_number}
@@ -40,16 +41,19 @@ def program_model(
         if reproducible:
             environment["MRIP_REPRODUCIBLE"] = "1"
         child = Child(invocation.arguments(command, values), environment, prompt=not terminating)
-        return _Execution(child, command[0], terminating)
+        return _Execution(child, command[0], terminating, reproducible)
 
     def model(sim: Simulation) -> None:
-        nonlocal execution
+        nonlocal execution, first
         going_on, execution = execution, None
         if going_on is not None:
             going_on.replicate(sim)
         if going_on is None or not (going_on.alive or going_on.observed):
             going_on = start(sim)
             going_on.replicate(sim)
+        if first and not going_on.observed:
+            print(f"mrip: {command[0]} gave no observation. {going_on.forms()}", file=sys.stderr)
+        first = False
         if going_on.alive:
             execution = going_on
 
@@ -63,11 +67,11 @@ def _stream(sim: Simulation) -> NDArray[np.uint64]:
 class _Execution:
     """One start of the program."""
 
-    def __init__(self, child: Child, name: str, terminating: bool) -> None:
+    def __init__(self, child: Child, name: str, terminating: bool, reproducible: bool) -> None:
         self._child = child
         self._name = name
         self._terminating = terminating
-        self._lines = LineParser(sys.stderr.write)
+        self._lines = LineParser(sys.stderr.write, in_bulk=not reproducible)
         self._frames = FrameParser()
         self._end = weakref.finalize(self, child.end)
         self._awaits_stream = False
@@ -122,7 +126,7 @@ class _Execution:
             if not self.observed:
                 print(
                     f"mrip: {self._name} has given no observation in {SILENCE_SECONDS:g} s. If it "
-                    f"holds back its output, make it flush now and then. {self._forms()}",
+                    f"holds back its output, make it flush now and then. {self.forms()}",
                     file=sys.stderr,
                 )
 
@@ -135,13 +139,14 @@ class _Execution:
             raise self._fault(
                 "exited, but a steady-state model runs until mrip ends it. Either loop for ever, "
                 "or pass --terminating if each execution is one replication."
-                + ("" if self.observed else f" It gave no observation. {self._forms()}")
+                + ("" if self.observed else f" It gave no observation. {self.forms()}")
             )
         self._lines.finish()
         self._frames.finish()
         self._exited_well = True
 
-    def _forms(self) -> str:
+    def forms(self) -> str:
+        """What an observation looks like, and what the program printed instead."""
         last = self._lines.last_other_line
         return FORMS + ("" if last is None else f" Its last line was {last!r}.")
 

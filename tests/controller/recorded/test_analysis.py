@@ -87,7 +87,7 @@ def test_it_says_about_how_much_more_is_needed():
     # ±1% of a mean of 1 with a standard deviation of 1 takes (1.96 / 0.01)² = 38,416 values.
     values = np.random.default_rng(1).normal(1, 1, 10_000)
     done = invoke(save("a.csv", x=values), "--terminating", "--precision", "1%")
-    more = re.search(r"not enough .*10,000 replications.* About ([\d,]+) more", done.stdout)
+    more = re.search(r"10,000 replications.* not enough .* About ([\d,]+) more", done.stdout)
     assert done.exit_code == 3
     assert int(more[1].replace(",", "")) == pytest.approx(28_416, rel=0.15)
 

@@ -48,6 +48,15 @@ def test_lines_mean_the_same_wherever_the_pipe_cuts_them(cuts):
     assert log == ["Seed: 42\n", "starting the clock\n", "1 2\n", "# note 3\n"]
 
 
+@pytest.mark.parametrize("odd", ["", "waiting 9\n", "wait 1 2\n", "@regenerate\n", "7\n"])
+@pytest.mark.parametrize("usual", ["wait {0}\nsize\t-{0}e2\n\n", "{0}\n", " \n"])
+def test_lines_in_bulk_mean_what_they_do_singly(usual, odd):
+    many = "".join(usual.format(number / 7) for number in range(200))
+    data = (many * 2 + odd + many).encode()
+    cuts = [len(many), len(many) * 3 // 2 + 1]
+    assert parse(LineParser(len), data, cuts) == parse(LineParser(len, in_bulk=False), data)
+
+
 @given(cuts)
 def test_frames_mean_the_same_wherever_the_pipe_cuts_them(cuts):
     assert parse(FrameParser(), BINARY, cuts) == {

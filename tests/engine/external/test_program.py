@@ -143,7 +143,7 @@ def test_a_c_program_that_never_flushes_is_heard(tmp_path, call):
 
 def test_a_c_program_that_slows_down_is_heard(tmp_path):
     quick = 'for (int i = 0; i < 100000; i++) mrip_observe("x", 1);'
-    slow = 'for (;;) { sleep(1); mrip_observe("x", 2); }'
+    slow = 'for (;;) { sleep(1); for (int i = 0; i < 8; i++) mrip_observe("x", 2); }'
     assert run_until(100_001, compile_main(tmp_path, f"{quick} {slow}")).values("x")[-1] == 2
 
 
