@@ -26,9 +26,11 @@ _KINDS = {
 def method_paragraph(run: RunView) -> str:
     settings = run.settings
     sentences = _terminating(run) if settings.terminating else _steady_state(run)
+    kinds = {spec.kind for spec in settings.specs}
     if settings.method == "auto":
-        kinds = {spec.kind for spec in settings.specs}
         sentences += [text for kind, text in _KINDS.items() if kind in kinds]
+    elif "var" in kinds and settings.method != "replications":
+        sentences.append("For variances, the method followed McNickle, Pawlikowski and Shaw.")
     if any(m.ladder.durations is not None for c in run.checkpoints for m in c.measures):
         sentences.append("Measures that hold a level over time were weighted by time.")
     return " ".join([*sentences, *_stopping(run)])

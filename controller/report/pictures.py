@@ -13,6 +13,7 @@ from mrip.controller.result import Estimate
 
 MOST_ENGINES_SHOWN = 2000
 _WILD_START = 0.1  # of the run: its estimates may leave the plot, or they would flatten the rest
+_FAR_INSIDE = 10  # a precision so many times wider than the interval is left off the plot
 
 
 def convergence(run: RunView, estimate: Estimate) -> Html:
@@ -31,19 +32,22 @@ def convergence(run: RunView, estimate: Estimate) -> Html:
             Mark("y", estimate.value + wanted),
             Mark("y", estimate.value - wanted, "precision wanted"),
         ]
-        framed += [estimate.value + 1.1 * wanted, estimate.value - 1.1 * wanted]
+        if wanted < _FAR_INSIDE * (estimate.value - estimate.low):
+            framed += [estimate.value + wanted, estimate.value - 1.25 * wanted]
+    before = [None] * (len(points) - 1)
+    newest = Layer("whiskers", [*before, estimate.low], [*before, estimate.high])
     plot = Plot(
-        Axis(f"{run.noun}s", 0, max(now, 1)),
-        Axis.around(estimate.name, framed),
+        Axis(f"{run.noun}s", 0, 1.02 * max(now, 1)),
+        Axis.around("value", framed),
         counts,
-        [Layer("band", lows, highs), Layer("line", values)],
+        [Layer("band", lows, highs), Layer("line", values), newest],
         marks,
     )
     return figure(caption, f"{estimate.name} against {run.noun}s: {_in_words(estimate)}.", plot)
 
 
 def local_estimates(run: RunView, estimate: Estimate) -> Html:
-    caption = "Each engine's own estimate, beside the pooled one"
+    caption = "Each engine beside the pooled estimate"
     by_engine = run.local_estimates(estimate)
     local = [by_engine.get(engine.id) for engine in run.result.engines[:MOST_ENGINES_SHOWN]]
     known = [value for value in local if value is not None]
@@ -53,7 +57,7 @@ def local_estimates(run: RunView, estimate: Estimate) -> Html:
     band = None if low is None or high is None else (low, high)
     plot = Plot(
         Axis.of_names("engine", ["pooled", *map(str, range(1, len(local) + 1))]),
-        Axis.around(estimate.name, [*known, estimate.value, low, high]),
+        Axis.around("value", [*known, estimate.value, low, high]),
         range(len(local) + 1),
         [
             Layer("points", [None, *local], colour="muted"),
@@ -75,7 +79,7 @@ def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Html:
         label += f" for {estimates[0].name}"
     plot = Plot(
         Axis("observations of an engine", 0, profile.length),
-        Axis.around(measure, profile.averages.tolist()),
+        Axis.around("average", profile.averages.tolist()),
         profile.positions.tolist(),
         [Layer("line", profile.averages.tolist())],
         [Mark("x", cut, label, shade=(0, cut))],

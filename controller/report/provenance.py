@@ -11,6 +11,7 @@ from mrip.controller.display import words
 from mrip.controller.folder.record import ModelRecord, Start
 from mrip.controller.report.markup import Content, tag
 from mrip.controller.report.view import RunView
+from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST
 
 
 def title(model: ModelSource | ModelRecord) -> str:
@@ -45,7 +46,9 @@ def settings_rows(run: RunView) -> list[tuple[str, Content]]:
         ("Versions", "; then ".join(dict.fromkeys(map(_versions, run.starts)))),
         (
             "Started",
-            "; resumed ".join(f"{s.time.replace('T', ' ')} on {s.host}" for s in run.starts),
+            "; resumed ".join(
+                f"{s.time.replace('T', ' ')} on {s.host}" for s in run.starts if s.time
+            ),
         ),
     ]
 
@@ -74,6 +77,8 @@ def repeat_command(run: RunView) -> str:
 def repeat_advice(run: RunView) -> str:
     settings, model = run.settings, run.model
     advice = f"Run it in {_working_folder(model)}. " if model.digests or model.command else ""
+    if (hosts := len({engine.host for engine in run.result.engines})) > 1:
+        advice += f"This run had {len(run.result.engines):,} engines on {hosts:,} hosts. "
     if model.pickled:
         advice += "Give the same function and objects as before: a report cannot print them. "
     if settings.reproducible or settings.terminating:
@@ -83,7 +88,7 @@ def repeat_advice(run: RunView) -> str:
         )
     return advice + (
         "It draws the same random numbers, but where it stops depends on the engines' speed, so "
-        "the digits will differ within the precision. Runs with --reproducible repeat every digit."
+        "the digits will differ within the precision. A reproducible run repeats every digit."
     )
 
 
@@ -95,7 +100,7 @@ def _options(run: RunView) -> dict[str, object]:
     """As keyword arguments of `mrip.controller.run`."""
     settings, model, goal = run.settings, run.model, run.settings.goal
     return {
-        "engines": len(run.result.engines) or None,
+        "engines": min(len(run.result.engines), MAX_ENGINES_ON_A_HOST) or None,
         "estimate": [_spec_text(spec) for spec in settings.specs],
         "precision": goal.relative and words.percent(goal.relative),
         "abs_precision": goal.absolute,

@@ -16,6 +16,7 @@ from mrip.controller.result import Estimate, Result
 
 MOST_PICTURED = 24  # estimates; the others are in a table
 MOST_LIVE_ROWS = 500
+_LONG_VALUE = 12  # characters; more get a smaller type
 
 
 def report(run: RunView, home: str | None = None) -> str:
@@ -44,7 +45,8 @@ def run_content(run: RunView, controls: Content = None, home: str | None = None)
 def status_badge(result: Result, live: bool = False) -> Html:
     if result.status == "running" and not live:
         return badge("Unfinished", "unfinished")
-    return badge(words.headline(result).partition(".")[0], result.status)
+    state = "unfinished" if result.status == "stopped" else result.status
+    return badge(words.headline(result).partition(".")[0], state)
 
 
 def _totals(run: RunView) -> Html:
@@ -86,7 +88,7 @@ def _estimate(run: RunView, estimate: Estimate) -> Html:
     if awaited and not run.live:
         state = "unfinished"
     status = "converging" if awaited and run.live else status_of(estimate)
-    interval = words.interval(estimate)
+    value, interval = words.rounded(estimate)[0] or "-", words.interval(estimate)
     confidence = words.percent(estimate.confidence)
     precision = words.precision(estimate) or "unknown"
     if estimate.requested:
@@ -109,7 +111,7 @@ def _estimate(run: RunView, estimate: Estimate) -> Html:
         tag("div", tag("h3", estimate.name), badge(status, state), class_="title"),
         tag(
             "div",
-            tag("p", words.rounded(estimate)[0] or "-", class_="value"),
+            tag("p", value, class_="value" + " long" * (len(value) > _LONG_VALUE)),
             tag("p", f"{confidence} interval: {interval}" if interval else "No interval"),
         ),
         bar,

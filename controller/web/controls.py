@@ -23,7 +23,7 @@ def reply() -> Html:
 
 def controls(run: RunView) -> Html:
     goal = run.settings.goal
-    count = field("Engines", "count", type="number", value=1, min=1, max=MAX_ENGINES_ON_A_HOST)
+    count = field("More engines", "count", type="number", value=1, min=1, max=MAX_ENGINES_ON_A_HOST)
     precisions = (
         field("Precision", "precision", value=goal.relative and words.percent(goal.relative)),
         field("or absolute", "abs_precision", value=goal.absolute),

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from mrip.controller.analysis.analyser import Analyser
@@ -47,7 +48,7 @@ class Feed(Observer):
 
     def open(self, analyser: Analyser, controls: Controls) -> None:
         self._analyser, self.controls = analyser, controls
-        self._start = Start.now("", "")
+        self._start = replace(Start.now("", ""), time="")  # it may be a resumption
         self.update(analyser.result(time.monotonic()))
 
     def update(self, result: Result) -> None:

@@ -54,10 +54,10 @@ def plan_from(fields: Mapping[str, str], root: Path) -> Plan:
 
 
 def _form(models: Mapping[str, str]) -> Html:
-    labels = {name: f"{name} ({args})" if args else name for name, args in models.items()}
+    options = (tag("option", name, value=name, data_params=args) for name, args in models.items())
     what = (
-        _choice("Model", "model", labels),
-        field("Arguments", "params", placeholder="name=value, name=value"),
+        tag("label", "Model", tag("select", options, name="model")),
+        field("Arguments (name=value, ...)", "params", placeholder=next(iter(models.values()))),
         field("Estimates (if none, every mean)", "estimate", placeholder="wait, wait:p95, wait>2"),
     )
     cores = usable_cores()
@@ -66,7 +66,7 @@ def _form(models: Mapping[str, str]) -> Html:
         field("Precision", "precision", value="5%"),
         field("or absolute", "abs_precision"),
         field("Confidence", "confidence", value="95%"),
-        _choice("Method", "method", {method: method for method in METHODS}),
+        tag("label", "Method", tag("select", (tag("option", m) for m in METHODS), name="method")),
         field("Time limit", "max_time", placeholder="none"),
         field("Seed", "seed", placeholder="fresh"),
     )
@@ -80,11 +80,6 @@ def _form(models: Mapping[str, str]) -> Html:
         action="start",
         class_="card stack",
     )
-
-
-def _choice(label: str, name: str, texts: Mapping[str, str]) -> Html:
-    options = (tag("option", text, value=value) for value, text in texts.items())
-    return tag("label", label, tag("select", options, name=name))
 
 
 def _no_models() -> Html:

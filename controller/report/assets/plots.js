@@ -10,6 +10,13 @@ const faint = (name) => `${colourOf(name)}2e`;
 const plain = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 7 });
 
+function tickLabels(ticks) {
+  if (ticks.at(-1) >= 1e4 && ticks[1] - ticks[0] >= 1000) return ticks.map(compact.format);
+  const decimals = longest(ticks.map((tick) => plain.format(tick).split(".")[1] ?? ""));
+  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  return ticks.map((tick) => (tick + 0).toLocaleString("en", digits));
+}
+
 function axisOptions(axis, upright) {
   const options = {
     label: axis.label,
@@ -22,11 +29,12 @@ function axisOptions(axis, upright) {
     stroke: colourOf("muted"),
     grid: { show: upright, stroke: colourOf("grid"), width: 1 },
     ticks: { show: !upright, stroke: colourOf("line"), width: 1, size: 4 },
-    values: (_, ticks) => ticks.map((ticks.at(-1) >= 1e4 ? compact : plain).format),
+    values: (_, ticks) => tickLabels(ticks),
   };
   if (upright) options.size = (_, labels) => 12 + 7 * longest(labels ?? []);
   if (axis.names.length) {
-    options.space = 12 + 7 * longest(axis.names);
+    // The first two names may be long and short, as "pooled" and "1" are.
+    options.space = 8 + 3.5 * (longest(axis.names) + longest(axis.names.slice(1)));
     options.incrs = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000];
     options.values = (_, ticks) => ticks.map((place) => axis.names[place] ?? "");
   }
@@ -113,7 +121,7 @@ function drawMark(chart, mark, row) {
   const fits = x + width + length < bbox.left + bbox.width;
   const place = [
     fits ? x + 5 * unit : x + width - length,
-    mark.axis === "x" ? y + (9 + 15 * (row % 8)) * unit : y - 9 * unit,
+    mark.axis === "x" ? y + (9 + 15 * (row % 8)) * unit : y + 10 * unit,
   ];
   ctx.setLineDash([]);
   Object.assign(ctx, { strokeStyle: colourOf("card"), lineWidth: 4 * unit });
@@ -154,7 +162,10 @@ function drawPlot(element) {
   };
   const data = [plot.x];
   for (const layer of plot.layers) addLayer(options, data, layer);
-  charts.set(element, { chart: new uPlot(options, data, element), source: element.dataset.plot });
+  const chart = new uPlot(options, data, element);
+  const { left, top } = shown?.chart.cursor ?? {};
+  if (left >= 0) queueMicrotask(() => chart.setCursor({ left, top }));
+  charts.set(element, { chart, source: element.dataset.plot });
 }
 
 function drawPlots(afresh = false) {

@@ -82,4 +82,10 @@ addEventListener("submit", async (event) => {
   form.sending = false;
 });
 
+document.querySelector("[name=model]")?.addEventListener("change", ({ target }) => {
+  target.form.elements.params.placeholder = target.selectedOptions[0].dataset.params;
+});
+
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
+
 if (document.querySelector(".controls")) follow();
