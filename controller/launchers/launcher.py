@@ -79,10 +79,13 @@ def explain_exit(code: int, printed: str, program: str) -> str:
     """Why the remote command ended, from its exit code and the last that it printed."""
     lines = [line.strip() for line in printed.splitlines() if line.strip()]
     ours = [line.removeprefix("Error: ") for line in lines if line.startswith("Error: ")]
-    said = ours[-1] if ours else " ".join(lines[-_CAUSE_LINES:])
     if code in (_CANNOT_EXECUTE, _NOT_FOUND):
+        detail = f" ({lines[-1]})" if lines else ""
         return (
-            f"{program} cannot be run there{f' ({said})' if said else ''}. Install mrip on that "
-            "host, or say where it is, as in --remote-command /path/to/venv/bin/mrip."
+            f"{program} cannot be run there{detail}. Install mrip on that host, or say where it "
+            "is, as in --remote-command /path/to/venv/bin/mrip."
         )
-    return said or f"{program} {describe_exit(code)}."
+    if ours:
+        return ours[-1]
+    said = " ".join(lines[-_CAUSE_LINES:]) if code > 0 else ""
+    return f"{program} {describe_exit(code)}" + (f": {said}" if said else ".")

@@ -75,7 +75,7 @@ class SshLauncher(Launcher):
     def _work(self) -> None:
         code, cause = self._session()
         deadline, pause = 0.0, _FIRST_PAUSE
-        while code == _SSH_FAILED and not self._closing.is_set():
+        while (code == _SSH_FAILED or code < 0) and not self._closing.is_set():
             if self._greeted:
                 deadline = time.monotonic() + RETRY_SECONDS
                 self._report(f"ssh {self._name}: the connection was lost; trying again.")
@@ -135,7 +135,7 @@ class SshLauncher(Launcher):
     def _explain(self, code: int, printed: str) -> str:
         if self._greeted and code == 0:
             return "its engines were stopped there."
-        cause = explain_exit(code, printed, self._program)
+        cause = explain_exit(code, printed, "ssh" if code == _SSH_FAILED else self._program)
         if code == _SSH_FAILED and any(word in printed for word in ("denied", "Host key")):
             return f"{cause} `ssh {self._name}` must work without asking for anything."
         if code <= 0 and not self._greeted:

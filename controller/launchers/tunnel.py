@@ -30,19 +30,20 @@ class Tunnel:
         self._channels: dict[int, socket.socket] = {}
 
     def accept(self, listener: socket.socket) -> None:
-        for channel in itertools.count():
-            self._join(channel, listener.accept()[0], announce=True)
+        with contextlib.suppress(OSError):  # the listener was closed
+            for channel in itertools.count():
+                self._join(channel, listener.accept()[0], announce=True)
 
     def carry(self, target: tuple[str, int] | None = None) -> None:
         """Until the stream ends. The connections that the other end accepts lead to `target`."""
         try:
             while len(header := self._incoming.read(_HEADER.size)) == _HEADER.size:
                 kind, channel, size = _HEADER.unpack(header)
+                if kind not in (_OPEN, _DATA, _CLOSE):
+                    return  # something else has written into the stream
                 data = self._incoming.read(size)
                 if kind == _OPEN and target is not None and channel not in self._channels:
                     self._open(channel, target)
-                elif kind not in (_DATA, _CLOSE):
-                    return  # something else has written into the stream
                 elif connection := self._channels.get(channel):
                     _deliver(connection, data if kind == _DATA else None)
         except OSError:
