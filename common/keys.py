@@ -45,11 +45,20 @@ def given_token(token_file: Path | None = None) -> str | None:
     return token
 
 
+def required_token(token_file: Path | None) -> str:
+    token = given_token(token_file)
+    if token is None:
+        raise UsageError(f"The run's token is needed: set {TOKEN_VARIABLE}, or give --token-file.")
+    return token
+
+
 def write_token(path: Path, token: str) -> None:
     """Into a file that only its owner can read, from the moment that it exists."""
     path.unlink(missing_ok=True)
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(os.fsencode(token) + b"\n")
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _read_token(path: Path) -> str:

@@ -10,11 +10,15 @@ from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.common.summaries import LARGEST_SUM, MAX_MEASURES, MAX_NAME_LENGTH, MeasureSummary
+from mrip.common.summaries import MAX_MEASURES, MAX_NAME_LENGTH, MeasureSummary
 
 PROTOCOL = 1
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_REPLICATIONS_AT_ONCE = 100_000  # times their measures, in one Assignment
+MAX_ENGINES_ON_A_HOST = 1024
+MOST_OBSERVATIONS = 2**53  # of one engine
+LARGEST_REPLICATION = 1e130  # of a replication's value, so that any run of them can be added up
+LONGEST_ID, LONGEST_HOST, LONGEST_FAILURE = 64, 255, 30_000
 FAULT_EXIT_CODE = 70  # of an engine that has said why it ends; any other but 0 is a crash
 
 
@@ -25,6 +29,9 @@ class Hello:
     sender: str
     host: str
     has_files: bool = False
+
+    def check(self) -> None:
+        _check_host(self.host)
 
 
 @dataclass(frozen=True)
@@ -37,13 +44,17 @@ class Checkpoint:
     seconds: float  # spent simulating
     measures: tuple[MeasureSummary, ...]
     final: bool = False
+    stream: int = 0  # this and the host are for a resumed controller that never saved the engine
+    host: str = ""
 
     @property
     def observations(self) -> int:
         return sum(measure.ladder.count for measure in self.measures)
 
     def check(self) -> None:
-        _check_report(self.sequence, self.seconds, [measure.name for measure in self.measures])
+        _check_report(self, [measure.name for measure in self.measures])
+        if self.observations > MOST_OBSERVATIONS:
+            raise ProtocolError("a checkpoint has more observations than an engine can have")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,29 +78,39 @@ class Replications:
     seconds: float  # that they took
     columns: tuple[Column, ...]
     final: bool = False
+    stream: int = 0
+    host: str = ""
 
     @property
     def size(self) -> int:
         return sum(len(column.values) for column in self.columns)
 
     def check(self) -> None:
-        _check_report(self.sequence, self.seconds, [column.name for column in self.columns])
-        if min(self.start, self.count) < 0:
-            raise ProtocolError("replications have a negative index or count")
+        _check_report(self, [column.name for column in self.columns])
+        if self.start < 0 or not 0 <= self.count <= MAX_REPLICATIONS_AT_ONCE:
+            raise ProtocolError("the index or the count of replications is impossible")
         for column in self.columns:
+            if np.abs(column.offsets).max(initial=0) > self.count:
+                raise ProtocolError("a column does not fit its replications")
             gaps = np.diff(column.offsets, prepend=-1, append=self.count)
             if len(column.offsets) != len(column.values) or gaps.min() < 1 or (gaps % 1).any():
                 raise ProtocolError("a column does not fit its replications")
-            if np.abs(column.values).max(initial=0) >= LARGEST_SUM:
+            if np.abs(column.values).max(initial=0) >= LARGEST_REPLICATION:
                 raise ProtocolError("a replication's value is too large")
 
 
-def _check_report(sequence: int, seconds: float, names: list[str]) -> None:
+def _check_host(host: str) -> None:
+    if len(host) > LONGEST_HOST:
+        raise ProtocolError("a host's name is too long")
+
+
+def _check_report(report: Checkpoint | Replications, names: list[str]) -> None:
+    _check_host(report.host)
     if len(names) > MAX_MEASURES or len(set(names)) < len(names):
         raise ProtocolError("a report has too many measures, or one twice")
     if not all(0 < len(name) <= MAX_NAME_LENGTH for name in names):
         raise ProtocolError("a measure's name is empty or too long")
-    if sequence < 1 or seconds < 0:
+    if report.sequence < 1 or report.seconds < 0:
         raise ProtocolError("a report's number or age is impossible")
 
 
@@ -102,6 +123,10 @@ class Failure:
     fault: Literal["model", "usage", "host"]
     text: str
 
+    def check(self) -> None:
+        if len(self.text) > LONGEST_FAILURE:
+            raise ProtocolError("a failure's text is too long")
+
 
 @dataclass(frozen=True)
 class Watch:
@@ -109,6 +134,15 @@ class Watch:
 
     sender: str
     engines: int
+    run: str | None = None  # once it knows
+
+    def check(self) -> None:
+        _check_engines(self.engines)
+
+
+def _check_engines(count: int) -> None:
+    if not 0 <= count <= MAX_ENGINES_ON_A_HOST:
+        raise ProtocolError("a number of engines is impossible")
 
 
 @dataclass(frozen=True)
@@ -121,6 +155,26 @@ class Exited:
 
 
 @dataclass(frozen=True)
+class Command:
+    """From `mrip status`, `add` or `stop`. It is sent once, because adding twice would show."""
+
+    sender: str
+    action: Literal["status", "add", "stop"]
+    engines: int = 0  # to add on the controller's host
+    run: str | None = None  # if known
+
+    def check(self) -> None:
+        _check_engines(self.engines)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The command was carried out."""
+
+    result: str = ""  # for `status`: how things stand, as JSON
+
+
+@dataclass(frozen=True)
 class Pace:
     """When to report next. It also acknowledges checkpoints."""
 
@@ -129,6 +183,10 @@ class Pace:
     wait: bool  # there, until a later Pace moves it
     interval: float  # seconds between checkpoints at the most
     batches: int  # in each ladder at the most
+
+    def check(self) -> None:
+        if self.interval <= 0 or self.batches < 1:
+            raise ProtocolError("a pace is impossible")
 
 
 @dataclass(frozen=True)
@@ -168,8 +226,9 @@ class Refusal:
     reason: str
 
 
-ToController = Hello | Checkpoint | Replications | Failure | Watch | Exited
-FromController = Welcome | Pace | Assignment | Running | Stop | Refusal
+ToAnalyser = Hello | Checkpoint | Replications | Failure | Watch | Exited
+ToController = ToAnalyser | Command
+FromController = Welcome | Pace | Assignment | Running | Stop | Answer | Refusal
 Message = ToController | FromController
 _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}
 

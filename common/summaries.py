@@ -11,7 +11,9 @@ from mrip.common.errors import ProtocolError
 MAX_MEASURES = 10_000
 MAX_NAME_LENGTH = 200
 MAX_BATCHES = 512
+_FEWEST_MERGED_BATCHES = 8  # with fewer, a warm-up of half the run could leave none
 LARGEST_SUM = 1e150  # its square is still a float
+_LARGEST_TOTAL = 1e300  # a run's worth of them can still be added up
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class LocalEstimate:
     def check(self) -> None:
         if (self.variance or 0.0) < 0 or self.degrees_of_freedom <= 0:
             raise ProtocolError("a local estimate has a negative variance or no degrees of freedom")
+        numbers = self.value, self.variance, self.degrees_of_freedom, *self.grid
+        if max(abs(number or 0.0) for number in numbers) > _LARGEST_TOTAL:
+            raise ProtocolError("a local estimate holds a number that is too large")
         if not len(self.grid) == len(self.shares) <= MAX_BATCHES:
             raise ProtocolError("a local estimate's histogram does not fit its grid")
 
@@ -61,10 +66,20 @@ class Ladder:
         unsigned = [a for a in (self.durations, self.squares, *self.hits) if a is not None]
         if size > MAX_BATCHES or any(len(a) != size for a in (self.sums, *unsigned)):
             raise ProtocolError("a ladder's length does not fit its count")
-        if size and any(array.min() < 0 for array in unsigned):
-            raise ProtocolError("a ladder holds a negative total that cannot be")
-        if size and self.durations is not None and self.durations.min() == 0:
+        if self.batch > 1 and size < _FEWEST_MERGED_BATCHES:
+            raise ProtocolError("a ladder's batches are too long for its count")
+        if not size:
+            return
+        if any(array.min() < 0 or array.max() > _LARGEST_TOTAL for array in unsigned):
+            raise ProtocolError("a ladder holds a total that is negative or too large")
+        if self.durations is None:
+            too_large = np.abs(self.sums).max() > LARGEST_SUM * min(self.batch, self.count)
+        elif self.durations.min() == 0:
             raise ProtocolError("a ladder holds a batch of no duration")
+        else:
+            too_large = (np.abs(self.sums) / LARGEST_SUM > self.durations).any()
+        if too_large:
+            raise ProtocolError("a ladder holds a sum that is too large")
 
 
 def batch_counts(batch: int, count: int) -> Floats:
@@ -89,13 +104,23 @@ class MeasureSummary:
     distribution: Distribution | None = None  # when `auto` is to give quantiles
     published: tuple[LocalEstimate, ...] = ()  # when a published method is in use
 
+    @property
+    def timed(self) -> bool:
+        """Whether the measure is a level."""
+        return self.ladder.durations is not None
+
     def check(self) -> None:
         counts = [self.warmup, self.unchanged]
         for local in self.published:
             counts += [local.observations, local.discarded]
         if not all(0 <= count <= self.ladder.count for count in counts):
             raise ProtocolError("a summary speaks of more observations than it has")
-        if self.distribution is not None and self.distribution.count != self.ladder.count:
-            raise ProtocolError("a distribution and its ladder differ in count")
+        if self.distribution is not None and (
+            self.distribution.count != self.ladder.count
+            or (self.ladder.count and self.timed != (self.distribution.durations is not None))
+        ):
+            raise ProtocolError("a distribution does not fit its ladder")
+        if len(self.marks) > 64:  # there is one for each doubling
+            raise ProtocolError("a summary has too many marks")
         if self.ladder.count and (self.last is None or self.local_mean is None):
             raise ProtocolError("a summary has observations but no value")

@@ -7,6 +7,7 @@ method for what types cannot say. Unknown fields are ignored and absent ones tak
 
 import dataclasses
 import functools
+import itertools
 import math
 import types
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from mrip.common.errors import ProtocolError
 T = TypeVar("T")
 _Reader = Callable[[Any], Any]
 _LARGEST_INT = 2**62
+_SMALL_MESSAGE, _BYTES_FOR_A_CONTAINER = 2**18, 16
 
 
 def pack(value: object) -> bytes:
@@ -30,9 +32,24 @@ def pack(value: object) -> bytes:
 
 def unpack(data: bytes) -> Any:
     try:
-        return msgpack.unpackb(data)
+        if len(data) < _SMALL_MESSAGE:
+            return msgpack.unpackb(data)
+        count = _limit_containers(len(data) // _BYTES_FOR_A_CONTAINER)
+        return msgpack.unpackb(data, list_hook=count, object_hook=count)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
         raise ProtocolError(f"not msgpack ({error})") from None
+
+
+def _limit_containers(most: int) -> _Reader:
+    """An empty map takes one byte to send and sixty-four to hold."""
+    seen = itertools.count(1)
+
+    def count(container: Any) -> Any:
+        if next(seen) > most:
+            raise ProtocolError("a message holds too many lists and maps")
+        return container
+
+    return count
 
 
 def build(kind: type[T], plain: object) -> T:

@@ -8,9 +8,11 @@ from typing import Any
 from mrip.common.errors import UsageError
 from mrip.common.link import split_address
 from mrip.common.settings import make_settings
+from mrip.controller.launchers.placement import take_placement
 from mrip.controller.models import ModelArgument, StrPath, describe_model
 from mrip.controller.result import Result
-from mrip.controller.runtime.launch import Plan, execute
+from mrip.controller.runtime.launch import execute
+from mrip.controller.runtime.plan import Plan
 from mrip.controller.runtime.pool import engine_count
 
 
@@ -33,6 +35,12 @@ def run(
     max_observations: float | None = None,
     include: Iterable[StrPath] = (),
     listen: str | None = None,
+    ssh: str | Iterable[str] | None = None,
+    ssh_config: StrPath | None = None,
+    slurm: int | None = None,
+    slurm_options: str | Iterable[str] = (),
+    dask: object = None,
+    remote_command: str | None = None,
     out: StrPath | None = None,
     progress: bool = False,
 ) -> Result:
@@ -66,16 +74,23 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
     listen = options.pop("listen", None)
     if listen is not None:
         split_address(listen)
-    engines = engine_count(options.pop("engines", None), least=0 if listen else 1)
+    placement = take_placement(options)
+    if placement is not None:
+        placement.check_tools()
+        options.setdefault("engines", 0)  # the controller's host may be a login node
+    engines = engine_count(options.pop("engines", None), least=0 if listen or placement else 1)
     expected = options.pop("expected", 0)
     out, default_out = options.pop("out", None), options.pop("default_out", False)
     params, include = options.pop("params", {}), options.pop("include", ())
     settings = make_settings(**options)
-    if settings.reproducible and not settings.terminating and not (engines or expected):
+    fixed = settings.reproducible and not settings.terminating
+    if fixed and placement is not None:
+        expected = max(expected, engines + placement.count_engines())
+    if fixed and not (engines or expected):
         raise UsageError("A reproducible run needs to know how many engines it has: give -n.")
     source = describe_model(model, params, include)
     folder = None if out is None else Path(out).expanduser()
-    return Plan(source, settings, engines, listen, expected, folder, default_out)
+    return Plan(source, settings, engines, listen, expected, folder, default_out, placement)
 
 
 def _is_given(value: object) -> bool:

@@ -16,19 +16,23 @@ def describe(
 ) -> tuple[Literal["model", "usage", "host"], str]:
     """Whose fault it is, and the message."""
     if isinstance(error, HostFault):
-        return "host", str(error)
+        return "host", _shortened(str(error))
     if isinstance(error, MripError):
-        return ("usage" if isinstance(error, UsageError) else "model"), str(error)
+        return ("usage" if isinstance(error, UsageError) else "model"), _shortened(str(error))
     if isinstance(error, ModuleNotFoundError) and sent_files:
         return "host", (
             f"The model imports {error.name!r}, which this host lacks. Install it there or, if it "
             "is a file of your own, send it along with --include."
         )
-    text = _own_traceback(error)
-    if len(text) > _LONGEST_TEXT:
-        text = f"{text[: _LONGEST_TEXT // 2]}\n...\n{text[-_LONGEST_TEXT // 2 :]}"
+    text = _shortened(_own_traceback(error))
     verb = "exited" if isinstance(error, SystemExit) else "raised an exception"
     return "model", f"The model {verb}:\n\n{text}"
+
+
+def _shortened(text: str) -> str:
+    if len(text) <= _LONGEST_TEXT:
+        return text
+    return f"{text[: _LONGEST_TEXT // 2]}\n...\n{text[-_LONGEST_TEXT // 2 :]}"
 
 
 def _own_traceback(error: BaseException) -> str:

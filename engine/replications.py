@@ -2,16 +2,18 @@
 
 import numbers
 import reprlib
+import socket
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 
 from mrip.common.errors import MripError
 from mrip.common.link import Link
-from mrip.common.messages import Assignment, Column, Replications, Welcome
+from mrip.common.messages import LARGEST_REPLICATION, Assignment, Column, Replications, Welcome
 from mrip.common.summaries import LARGEST_SUM
 from mrip.engine.attention import Attention
 from mrip.engine.block import Block
@@ -59,7 +61,11 @@ class Replicator:
         sim._flush()
         if returned is None and not sim._buffers() and index == 0:
             raise MripError("The model neither returned a number nor observed anything.")
-        return {name: total / weight for name, (total, weight) in self._totals.items()}
+        row = {name: total / weight for name, (total, weight) in self._totals.items()}
+        for name, value in row.items():
+            if not abs(value) < LARGEST_REPLICATION:
+                raise unusable_value(name, Block(np.array([value])))
+        return row
 
     def add(self, name: str, block: Block) -> None:
         values, durations = block.values, block.durations
@@ -115,7 +121,9 @@ class TerminatingWorker:
         self._link = link
         self._attention = attention
         self._seed = int(welcome.settings.seed)
-        self._newest = Replications(engine, welcome.run, 0, 0, 0, 0.0, ())
+        self._newest = Replications(
+            engine, welcome.run, 0, 0, 0, 0.0, (), stream=welcome.stream, host=socket.gethostname()
+        )
 
     def run(self, model: Model) -> None:
         replicator = Replicator(model, self._seed, self._attention, lambda: self._receive(0.0))
@@ -135,16 +143,14 @@ class TerminatingWorker:
         self, job: Assignment, rows: list[dict[str, float]], began: float, final: bool
     ) -> None:
         with self._attention:
-            last, seconds = self._newest, time.monotonic() - began
-            self._newest = Replications(
-                last.sender,
-                last.run,
-                last.sequence + 1,
-                job.start,
-                len(rows),
-                seconds,
-                to_columns(rows),
-                final,
+            self._newest = replace(
+                self._newest,
+                sequence=self._newest.sequence + 1,
+                start=job.start,
+                count=len(rows),
+                seconds=time.monotonic() - began,
+                columns=to_columns(rows),
+                final=final,
             )
             self._link.send(self._newest)
 

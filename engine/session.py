@@ -14,13 +14,14 @@ _FEWEST_BATCHES = 64
 
 
 class Session:
-    def __init__(self, engine: str, welcome: Welcome, now: float) -> None:
+    def __init__(self, engine: str, welcome: Welcome, now: float, host: str = "") -> None:
         assert isinstance(welcome.instruction, Pace)
         self.settings = welcome.settings
         self.pace = welcome.instruction
         self.observations = 0
         self._engine = engine
         self._run = welcome.run
+        self._origin = welcome.stream, host
         self._trackers: dict[str, MeasureTracker] = {}
         self._started = self._reported = now
         self._sequence = 0
@@ -38,7 +39,7 @@ class Session:
         self.observations += len(block.values)
 
     def receive(self, pace: Pace) -> None:
-        if pace.acknowledged >= self.pace.acknowledged:
+        if self.pace.acknowledged <= pace.acknowledged <= self._sequence:
             self.pace = pace
 
     @property
@@ -73,7 +74,13 @@ class Session:
         self._reported_observations = self.observations
         measures = tuple(tracker.summary(batches) for tracker in self._trackers.values())
         return Checkpoint(
-            self._engine, self._run, self._sequence, now - self._started, measures, final
+            self._engine,
+            self._run,
+            self._sequence,
+            now - self._started,
+            measures,
+            final,
+            *self._origin,
         )
 
 

@@ -1,5 +1,6 @@
 """Joins a model to its session and to the link: the I/O shell of a steady-state engine."""
 
+import socket
 import time
 from typing import NoReturn
 
@@ -30,7 +31,7 @@ class SteadyStateWorker:
         self.wants_cycles = welcome.settings.needs_cycles
         self._link = link
         self._attention = attention
-        self._session = Session(engine, welcome, time.monotonic())
+        self._session = Session(engine, welcome, time.monotonic(), socket.gethostname())
         self._sim = Simulation(self, Streams(int(welcome.settings.seed), welcome.stream))
         self._finished = False
 

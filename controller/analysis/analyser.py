@@ -1,6 +1,5 @@
 """The controller's side of the protocol, with no I/O: messages and time in, messages out."""
 
-import signal
 from dataclasses import replace
 
 from mrip.common.errors import MripError, ProtocolError
@@ -15,7 +14,7 @@ from mrip.common.messages import (
     Replications,
     Running,
     Stop,
-    ToController,
+    ToAnalyser,
     Watch,
     Welcome,
 )
@@ -23,9 +22,9 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal
 from mrip.controller.analysis.assessment import Look
-from mrip.controller.analysis.evidence import Evidence
+from mrip.controller.analysis.evidence import Evidence, safe_look
 from mrip.controller.analysis.history import History
-from mrip.controller.analysis.roster import Engine, Roster
+from mrip.controller.analysis.roster import MAX_ENGINES, Engine, Roster, describe_exit
 from mrip.controller.analysis.snapshot import SavedEngine, Snapshot
 from mrip.controller.analysis.steady_state import SteadyState
 from mrip.controller.analysis.terminating import Terminating
@@ -33,9 +32,9 @@ from mrip.controller.result import EngineState, Result, RunStatus
 
 Outgoing = list[tuple[str, FromController]]  # each with the id of the peer that it is for
 
-MAX_ENGINES = 100_000
 PROBE_SECONDS = 2.0  # a silent engine is sent something this often, to learn whether it is there
-_MAX_NOTES = 50
+_MAX_NOTES, _LONGEST_NOTE = 50, 2000
+_OTHER_RUN = Refusal("this engine belongs to another run.")
 
 
 class Analyser:
@@ -58,7 +57,7 @@ class Analyser:
         self.history = History()
         self.roster = Roster()
         self.evidence: Evidence = (
-            Terminating(settings)
+            Terminating(settings, self.roster)
             if settings.terminating
             else SteadyState(settings, self.roster, expected, opening)
         )
@@ -72,20 +71,21 @@ class Analyser:
         self._watchers: set[str] = set()
         self._decided: Result | None = None
 
-    def receive(self, message: ToController, now: float) -> Outgoing:
-        """Raises ProtocolError, having changed nothing, on a message that cannot be right."""
-        self.news += not isinstance(message, Watch)
-        if isinstance(message, Hello):
-            return [(message.sender, self._greet(message, now))]
+    def receive(self, message: ToAnalyser, now: float) -> Outgoing:
+        """Raises ProtocolError, with the evidence unchanged, on a message that cannot be right."""
         if isinstance(message, Watch):
             return [(message.sender, self._answer_watch(message))]
+        self.news += 1
+        if isinstance(message, Hello):
+            return [(message.sender, self._greet(message, now))]
         if isinstance(message, Exited):
             self.exited(message.engine, message.code)
             return []
-        engine = self.roster.get(message.sender)
-        if engine is None or message.run != self.run:
-            return [(message.sender, Refusal("this engine belongs to another run."))]
-        engine.heard_at = now
+        if message.run != self.run:
+            return [(message.sender, _OTHER_RUN)]
+        engine = self.roster.get(message.sender) or self._readmit(message)
+        if engine is None:
+            return [(message.sender, Refusal("this engine has not joined the run."))]
         if isinstance(message, Failure):
             return self._fail(engine, message, now)
         return self._take(engine, message, now)
@@ -100,13 +100,13 @@ class Analyser:
         silent = {}
         if now - self._probed >= PROBE_SECONDS:
             self._probed = now
-            silent = {e.id: e for e in self.roster if e.active and now - e.heard_at > PROBE_SECONDS}
+            silent = {one.id: one for one in self.roster if one.present and self._is_silent(one)}
         return self._instruct(silent, now)
 
     def unreachable(self, peer: str) -> None:
         """A message for this peer found no connection. It may yet come back."""
         engine = self.roster.get(peer)
-        if engine is not None and engine.active and self.status == "running":
+        if engine is not None and engine.present and self.status == "running":
             self._retire(engine, "lost")
 
     def exited(self, engine_id: str, code: int) -> None:
@@ -114,7 +114,8 @@ class Analyser:
         if engine is None or engine.state in ("failed", "crashed"):
             return
         crashed = code not in (0, FAULT_EXIT_CODE) and self.status == "running"
-        self._retire(engine, "crashed" if crashed else "stopped")
+        if crashed or engine.state != "stalled" or self.status == "running":
+            self._retire(engine, "crashed" if crashed else "stopped")
         if crashed:
             self.note(f"An engine on {engine.host} {describe_exit(code)}.")
 
@@ -126,21 +127,26 @@ class Analyser:
 
     def note(self, text: str) -> None:
         if len(self._notes) < _MAX_NOTES:
-            self._notes[text] = None
+            self._notes[text[:_LONGEST_NOTE]] = None
 
     def finish(self, status: RunStatus, reason: str | None, now: float) -> Outgoing:
         """End the run. Checkpoints that still arrive count, unless a look has decided it."""
         if self.status != "running":
             return []
         self.status, self._reason, self._ended = status, reason, now
+        self.news += 1
         peers = [*(engine.id for engine in self.roster), *self._watchers]
         return [(peer, Stop(status)) for peer in peers]
 
     def result(self, now: float) -> Result:
         """How things stand. Asking decides nothing, so it may be done at any time."""
-        if self.status != "running" and self._decided is None:
+        if self._decided is not None:
+            notes = dict.fromkeys([*self._decided.notes, *self._notes])
+            return replace(self._decided, notes=list(notes))
+        if self.status != "running":
             self.evidence.close()
-        return self._decided or self._result(self.evidence.look(self._seconds(now), True), now)
+            self.news += 1
+        return self._result(safe_look(self.evidence, self._seconds(now), whole=True), now)
 
     def snapshot(self, now: float) -> Snapshot:
         engines = (
@@ -148,6 +154,33 @@ class Analyser:
         )
         saved = self.evidence.save()
         return Snapshot(self.run, self._seconds(now), tuple(engines), saved, tuple(self._notes))
+
+    def restore(self, snapshot: Snapshot, earlier_starts: int, now: float) -> None:
+        """Go on from a snapshot, before any message. Engines are lost until they report again."""
+        self._started = now - snapshot.seconds
+        self._notes = dict.fromkeys(snapshot.notes[: _MAX_NOTES // 2])
+        self.roster.begin_block(earlier_starts)
+        for saved in snapshot.engines:
+            engine = self.roster.readmit(saved.id, saved.host, saved.stream)
+            engine.observations, engine.state = saved.observations, saved.state
+            self.evidence.joined(engine)
+            self._retire(engine, "lost" if engine.present else engine.state)
+        self.evidence.restore(snapshot.evidence, now)
+
+    @property
+    def vacancies(self) -> int | None:
+        """How many more engines may join, if the run has a fixed number."""
+        return self._expected - self.roster.active if self._fixed_engines else None
+
+    @property
+    def lacks_engines(self) -> bool:
+        """Whether the run cannot begin until more engines join."""
+        return self._fixed_engines and len(self.roster) < self._expected
+
+    @property
+    def deserted(self) -> bool:
+        """Whether the run has had engines, and has none now."""
+        return len(self.roster) > 0 and not any(engine.present for engine in self.roster)
 
     @property
     def awaits_farewells(self) -> bool:
@@ -176,23 +209,45 @@ class Analyser:
             return Stop(self.status)
         engine = self.roster.get(hello.sender)
         if engine is None:
-            if self._fixed_engines and len(self.roster) >= self._expected:
+            if self.vacancies is not None and self.vacancies <= 0:
                 return Refusal(f"this reproducible run has its {self._expected} engines.")
-            if len(self.roster) >= MAX_ENGINES:
+            if self.roster.full:
                 return Refusal(f"the run has had {MAX_ENGINES:,} engines, the limit.")
-            engine = self.roster.enrol(hello.sender, hello.host[:255], now)
+            engine = self.roster.enrol(hello.sender, hello.host)
             self.evidence.joined(engine)
         model = replace(self.model, files={}) if hello.has_files else self.model
         instruction = self.evidence.instruction(engine, now)
         return Welcome(self.run, engine.stream, self.settings, model, instruction)
 
+    def _readmit(self, message: Checkpoint | Replications | Failure) -> Engine | None:
+        """An engine that joined an earlier controller after that one's last save."""
+        if isinstance(message, Failure) or not self.roster.may_readmit(message.stream):
+            return None
+        engine = self.roster.readmit(message.sender, message.host, message.stream)
+        self.evidence.joined(engine)
+        return engine
+
     def _answer_watch(self, watch: Watch) -> FromController:
+        if watch.run not in (None, self.run):
+            return _OTHER_RUN
         if self.status != "running":
             return Stop(self.status)
-        if watch.sender not in self._watchers and not self._fixed_engines:
-            self.evidence.expect(max(watch.engines, 0))
-        self._watchers.add(watch.sender)
+        if watch.sender not in self._watchers and len(self._watchers) < MAX_ENGINES:
+            self._watchers.add(watch.sender)
+            if not self._fixed_engines:
+                self.evidence.expect(watch.engines)
         return Running(self.run)
+
+    def _is_silent(self, engine: Engine) -> bool:
+        """Once in each round of probes. An engine that is there but silent too long is stalled."""
+        silence = engine.silence
+        engine.silence += PROBE_SECONDS
+        if engine.active and silence >= self.evidence.patience(engine):
+            if self.evidence.waits_for(engine):
+                self.roster.set_state(engine, "stalled", active=True)
+            else:
+                self._retire(engine, "stalled")
+        return silence > 0
 
     def _take(self, engine: Engine, report: Checkpoint | Replications, now: float) -> Outgoing:
         try:
@@ -201,8 +256,9 @@ class Analyser:
             raise
         except MripError as error:
             return self.finish("failed", str(error), now)
-        if engine.active or engine.state == "lost":
-            self.roster.set_state(engine, "running")
+        engine.heard()
+        if engine.present or engine.state == "lost":
+            self.roster.set_state(engine, "running", active=True)
             if report.final:
                 self._retire(engine, "stopped")
         if self.status != "running":
@@ -220,7 +276,8 @@ class Analyser:
         return self.finish("failed", failure.text, now)
 
     def _retire(self, engine: Engine, state: EngineState) -> None:
-        self.roster.set_state(engine, state)
+        self.news += 1
+        self.roster.set_state(engine, state, active=False)
         self.evidence.left(engine)
         if self._fixed_engines and self.status == "running" and state != "failed":
             self.note("An engine left early, so the same seed will not repeat these digits.")
@@ -228,23 +285,16 @@ class Analyser:
     def _instruct(self, engines: dict[str, Engine], now: float) -> Outgoing:
         """Take the looks that are due; then end the run, or say what to do next."""
         while self.evidence.look_due(now):
-            look = self.evidence.look(self._seconds(now), whole=False)
+            look = safe_look(self.evidence, self._seconds(now), whole=False)
             limit = self.settings.max_observations
             if look.ending is None and limit is not None and self.evidence.total >= limit:
                 look.ending = "limit", f"The limit of {limit:,} observations was reached."
             if look.ending is not None:
                 stops = self.finish(*look.ending, now)
                 if self.settings.specs:
-                    look = self.evidence.look(self._seconds(now), whole=True)
+                    look = safe_look(self.evidence, self._seconds(now), whole=True)
                 self._decided = self._result(look, now)
                 return stops
             self.history.add(self.evidence.total, self._seconds(now), look.estimates)
             engines |= {engine.id: engine for engine in self.evidence.plan(look.growth)}
         return [(name, self.evidence.instruction(one, now)) for name, one in engines.items()]
-
-
-def describe_exit(code: int) -> str:
-    if code >= 0:
-        return f"exited with code {code}"
-    known = -code in signal.valid_signals()
-    return f"was killed by signal {-code}" + (f" ({signal.strsignal(-code)})" if known else "")

@@ -35,6 +35,10 @@ class Pacer:
     def interval(self) -> float:
         return max(0.5, self._roster.active / CHECKPOINTS_A_SECOND)
 
+    @property
+    def keeps_engines_waiting(self) -> bool:
+        return self._lock_step and len(self._behind) < self._roster.active
+
     def expect(self, engines: int) -> None:
         self._expected += engines
 
@@ -48,7 +52,7 @@ class Pacer:
             self._opening_ends = now + (OPENING_SECONDS if complete else STRAGGLER_SECONDS)
         self.total += observations - engine.observations
         engine.observations = observations
-        rate = observations / seconds if seconds else 0.0
+        rate = observations / max(seconds, 1e-9) if seconds else 0.0
         self._total_rate += rate - self._rates.get(engine.id, 0.0)
         self._rates[engine.id] = rate
         if observations >= self._report_at[engine.id]:

@@ -42,3 +42,8 @@ class Snapshot:
     engines: tuple[SavedEngine, ...]
     evidence: SavedEvidence
     notes: tuple[str, ...] = ()
+
+    @property
+    def observations(self) -> int:
+        evidence = self.evidence
+        return evidence.counted + sum(one.observations for one in evidence.checkpoints)

@@ -6,13 +6,14 @@ import click
 
 from mrip.controller.cli import options
 from mrip.controller.cli.run import out_option, run_and_conclude
+from mrip.controller.cli.web import web_options
+from mrip.controller.launchers.options import launcher_options
 
 
 @click.command("controller", cls=options.ModelCommand)
 @click.option(
     "--listen",
     metavar="HOST:PORT",
-    default="127.0.0.1:0",
     help="Where engines attach, such as 0.0.0.0:7700.  [default: loopback, a free port]",
 )
 @click.option(
@@ -24,11 +25,15 @@ from mrip.controller.cli.run import out_option, run_and_conclude
     help="How many engines will attach; --reproducible needs it.",
 )
 @options.model_options
+@launcher_options
 @out_option
+@web_options
 @options.json_option
 def command(**given: Any) -> None:
     """Control a run whose engines attach from elsewhere.
 
     MODEL is as for `mrip run`. The token comes from MRIP_TOKEN, or else is made at random.
     """
+    if given["listen"] is None and not any(given[name] for name in ("ssh", "slurm", "dask")):
+        given["listen"] = "127.0.0.1:0"
     run_and_conclude(engines=0, **given)

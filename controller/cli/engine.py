@@ -4,33 +4,42 @@ from pathlib import Path
 
 import click
 
-from mrip.common.errors import UsageError
-from mrip.common.keys import TOKEN_VARIABLE, given_token
+from mrip.common.keys import TOKEN_VARIABLE, required_token
+from mrip.common.units import parse_duration
 from mrip.controller.cli import options
 from mrip.controller.display.progress import PlainOutput
-from mrip.controller.runtime.host import Host
+from mrip.controller.runtime.host import PATIENCE_SECONDS, Host
 from mrip.controller.runtime.pool import engine_count
+
+token_file_option = click.option(
+    "--token-file",
+    type=click.Path(path_type=Path),
+    help=f"Holds the run's token.  [default: the variable {TOKEN_VARIABLE}]",
+)
 
 
 @click.command("engine")
 @click.argument("address")
 @options.engines_option
+@token_file_option
 @click.option(
-    "--token-file",
-    type=click.Path(path_type=Path),
-    help=f"Holds the run's token.  [default: the variable {TOKEN_VARIABLE}]",
+    "--patience",
+    metavar="TIME",
+    default=f"{PATIENCE_SECONDS / 60:g}m",
+    show_default=True,
+    help="End after so long without a controller.",
 )
 @click.option(
     "--model",
     type=click.Path(exists=True, path_type=Path),
     help="Use this copy of the model's file; one that differs is refused.",
 )
-def command(address: str, engines: str | None, token_file: Path | None, model: Path | None) -> None:
+def command(
+    address: str, engines: str | None, token_file: Path | None, patience: str, model: Path | None
+) -> None:
     """Attach engines to a controller, before or during its run.
 
     ADDRESS is the one that the controller prints, such as tcp://node1:7700.
     """
-    token = given_token(token_file)
-    if token is None:
-        raise UsageError(f"The run's token is needed: set {TOKEN_VARIABLE}, or give --token-file.")
-    Host(address, token, engine_count(engines), PlainOutput()).run(model)
+    token, seconds = required_token(token_file), parse_duration(patience, "The patience")
+    Host(address, token, engine_count(engines), PlainOutput(), seconds).run(model)

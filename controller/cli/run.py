@@ -8,7 +8,9 @@ import click
 from mrip.controller.api import make_plan
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import conclude
+from mrip.controller.cli.web import web_observers, web_options
 from mrip.controller.display.progress import progress_display
+from mrip.controller.launchers.options import launcher_options
 from mrip.controller.runtime.launch import execute
 
 out_option = click.option(
@@ -16,16 +18,21 @@ out_option = click.option(
 )
 
 
-def run_and_conclude(definitions: tuple[str, ...], as_json: bool, **given: Any) -> None:
+def run_and_conclude(
+    definitions: tuple[str, ...], as_json: bool, web: bool, web_listen: str | None, **given: Any
+) -> None:
     plan = make_plan(params=options.parse_params(definitions), default_out=True, **given)
-    conclude(execute(plan, [progress_display()], on_screen=sys.stderr.isatty()), as_json)
+    observers = [progress_display(), *web_observers(web, web_listen)]
+    conclude(execute(plan, observers, on_screen=sys.stderr.isatty()), as_json)
 
 
 @click.command("run", cls=options.ModelCommand)
 @options.engines_option
 @options.model_options
 @click.option("--listen", metavar="HOST:PORT", help="Also accept engines from other hosts.")
+@launcher_options
 @out_option
+@web_options
 @options.json_option
 def command(**given: Any) -> None:
     """Run a model until its estimates are precise enough.

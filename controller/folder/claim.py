@@ -4,7 +4,9 @@ import itertools
 import json
 import re
 import time
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Self
 
 from mrip.common import wire
 from mrip.common.errors import MripError, UsageError
@@ -38,12 +40,35 @@ class Claim:
         write_atomically(self.path / name, content)
 
     def begin(self, record: Record, model: ModelSource, token: str) -> None:
-        """Record a controller's start, durably, before it hands out any stream."""
-        if len(record.starts) == 1:
-            write_token(self.path / names.TOKEN, token)
-            self.write(names.MODEL, model)
+        write_token(self.path / names.TOKEN, token)
+        self.write(names.MODEL, model)
+        self._record_start(record)
+
+    def begin_again(self, record: Record) -> None:
+        # First, so that an old verdict never stands beside a new goal.
+        self.write(
+            names.RESULT, replace(RunFolder(self.path).result(), status="running", reason=None)
+        )
+        self._record_start(record)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.lock.release()
+
+    def _record_start(self, record: Record) -> None:
+        """Durably, because the number of starts says which streams a controller may hand out."""
         self.write(names.RECORD, record)
         sync_folder(self.path)
+
+
+def claim_existing(path: Path) -> Claim:
+    RunFolder(path)  # leaves no lock file in a folder that is not a run's
+    try:
+        return Claim(path)
+    except OSError as error:
+        raise MripError(f"Cannot write the run folder {path}: {error.strerror}.") from None
 
 
 def claim_default(model: ModelSource) -> Claim:
@@ -85,5 +110,4 @@ def claim_new(path: Path) -> Claim:
 
 def _has_data(folder: RunFolder) -> bool:
     """A run that ended before its first observation, on a slip in the model say, may give way."""
-    result = folder.result()
-    return result.status == "running" or result.observations > 0
+    return folder.result().observations > 0 or folder.snapshot().observations > 0

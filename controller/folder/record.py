@@ -4,10 +4,11 @@ import importlib.metadata
 import platform
 import socket
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
+from mrip.common.errors import ProtocolError
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 
@@ -75,16 +76,16 @@ class Record:
     model: ModelRecord
     engines: int  # on the controller's host
     listen: str | None
-    starts: tuple[Start, ...] = ()
+    starts: tuple[Start, ...]
+    placement: dict[str, str | int | list[str] | None] = field(default_factory=dict)  # launchers
 
-    def started(self, start: Start) -> "Record":
-        return replace(self, starts=(*self.starts, start))
+    def check(self) -> None:
+        if not self.starts:
+            raise ProtocolError("it records no start")
 
 
 def _version(package: str) -> str:
     try:
-        return getattr(sys.modules.get(package), "__version__", "") or importlib.metadata.version(
-            package
-        )
+        return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:
         return "unknown"

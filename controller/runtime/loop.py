@@ -1,21 +1,28 @@
 """The controller's loop: a thin shell that joins the analyser to sockets, processes and screens."""
 
+import json
 import time
 from collections.abc import Sequence
 
-from mrip.common.errors import ProtocolError
-from mrip.controller.analysis.analyser import Analyser, Outgoing, describe_exit
+from mrip.common.errors import MripError, ProtocolError
+from mrip.common.messages import FAULT_EXIT_CODE, MAX_ENGINES_ON_A_HOST, Answer, Command, Refusal
+from mrip.controller.analysis.analyser import Analyser, Outgoing
+from mrip.controller.analysis.roster import describe_exit
+from mrip.controller.launchers.fleet import Fleet
 from mrip.controller.result import Result, RunStatus
 from mrip.controller.runtime.controls import AddEngines, ChangeGoal, Controls, Request, StopRun
 from mrip.controller.runtime.observer import Observer
-from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST, EnginePool
-from mrip.controller.runtime.server import Server
+from mrip.controller.runtime.pool import EnginePool
+from mrip.controller.runtime.server import Server, open_files_warning
 from mrip.controller.runtime.signals import Interruption
 
 TICK_SECONDS = 0.05
 UPDATE_SECONDS = 0.25
 _UPDATE_SHARE = 0.1  # of the controller's time, at most, goes to the observers
+_CHECK_SECONDS = 1.0
 _FAREWELL_SECONDS = 0.5  # for the last checkpoints of engines elsewhere
+_LAST_WORDS_SECONDS = 2.0  # for the report of an engine whose exit code promises one
+_MOST_COMPLAINTS = 5  # about bad messages, so that they do not crowd out other notes
 
 
 class Controller:
@@ -24,6 +31,7 @@ class Controller:
         analyser: Analyser,
         server: Server,
         pool: EnginePool,
+        fleet: Fleet,
         observers: Sequence[Observer],
         listening: bool,
     ) -> None:
@@ -31,32 +39,28 @@ class Controller:
         self._analyser = analyser
         self._server = server
         self._pool = pool
+        self._fleet = fleet
         self._observers = observers
         self._listening = listening
         self._next_update = time.monotonic() + UPDATE_SECONDS
-        self._last_exit = 0
+        self._next_check = time.monotonic() + _CHECK_SECONDS
+        self._last_exit: int | None = None
+        self._said_deserted = analyser.deserted
+        self._complaints: set[str] = set()
         self._controls = Controls()
 
-    def run(self, interruption: Interruption) -> Result:
-        analyser = self._analyser
+    def run(self, interruption: Interruption, least_seconds: float = 0.0) -> Result:
+        """It answers for `least_seconds`, even if the run ends sooner."""
+        analyser, stay_until = self._analyser, time.monotonic() + least_seconds
         for observer in self._observers:
             observer.open(analyser, self._controls)
         while analyser.status == "running":
-            self._attend(TICK_SECONDS)
-            self._send(analyser.tick(time.monotonic()))
-            for request in self._controls.take():
-                self._serve(request)
-            if interruption.signal is not None:
-                self._serve(StopRun(interruption.describe()))
-            elif not self._pool and not self._listening:
-                self._give_up()
-            elif time.monotonic() >= self._next_update:
-                self._update()
-            for observer in self._observers:
-                observer.attend()
+            self._round(interruption)
         self._pool.wind_down(self._attend)
         deadline = time.monotonic() + _FAREWELL_SECONDS
-        while analyser.awaits_farewells and time.monotonic() < deadline:
+        while (now := time.monotonic()) < stay_until or (
+            analyser.awaits_farewells and now < deadline
+        ):
             self._attend(TICK_SECONDS)
         self._attend(0.0)
         for observer in self._observers:
@@ -66,14 +70,62 @@ class Controller:
             observer.conclude(result)
         return result
 
+    def _round(self, interruption: Interruption) -> None:
+        self._attend(TICK_SECONDS)
+        self._send(self._analyser.tick(time.monotonic()))
+        for trouble in self._fleet.poll():
+            self._analyser.note(trouble)
+        for request in self._controls.take():
+            try:
+                self._serve(request)
+            except MripError as error:
+                self._analyser.note(f"No engines were added: {error}")
+        if interruption.signal is not None:
+            self._serve(StopRun(interruption.describe()))
+        if self._analyser.status != "running":
+            return
+        if not (self._pool or self._fleet.active or self._listening):
+            self._give_up()
+            return
+        if time.monotonic() >= self._next_check:
+            self._check()
+        if time.monotonic() >= self._next_update:
+            self._update()
+        for observer in self._observers:
+            observer.attend()
+
     def _serve(self, request: Request) -> None:
         match request:
             case AddEngines(count):
-                self._pool.start(min(count, MAX_ENGINES_ON_A_HOST - len(self._pool)))
+                self._add_engines(count)
             case ChangeGoal(goal):
                 self._send(self._analyser.change_goal(goal, time.monotonic()))
             case StopRun(by):
                 self._finish("stopped", f"The run was stopped by {by}.")
+
+    def _add_engines(self, count: int) -> None:
+        if self._analyser.status != "running":
+            raise MripError("the run has ended.")
+        if self._analyser.vacancies is not None and count > self._analyser.vacancies:
+            raise MripError("a reproducible run has a fixed number of engines.")
+        if len(self._pool) + count > MAX_ENGINES_ON_A_HOST:
+            raise MripError(f"one host can have {MAX_ENGINES_ON_A_HOST:,} engines at the most.")
+        self._pool.start(count)
+
+    def _obey(self, command: Command) -> None:
+        try:
+            if command.run not in (None, self._analyser.run):
+                raise MripError("it controls another run.")
+            report = ""
+            if command.action == "status":
+                report = json.dumps(self._analyser.result(time.monotonic()).to_dict())
+            elif command.action == "add":
+                self._serve(AddEngines(command.engines))
+            else:
+                self._serve(StopRun("`mrip stop`"))
+            self._server.send(command.sender, Answer(report))
+        except MripError as error:
+            self._server.send(command.sender, Refusal(str(error)))
 
     def _attend(self, seconds: float) -> None:
         self._server.wait(seconds, [self._pool.output_file])
@@ -82,15 +134,23 @@ class Controller:
             try:
                 if isinstance(message, ProtocolError):
                     raise message
-                self._send(self._analyser.receive(message, time.monotonic()))
+                if isinstance(message, Command):
+                    self._obey(message)
+                else:
+                    self._send(self._analyser.receive(message, time.monotonic()))
             except ProtocolError as error:
-                self._analyser.note(f"A peer's message was ignored: {error}")
+                self._complain(str(error))
         for engine, code in exits:
             self._last_exit = code
             self._analyser.exited(engine, code)
         if text := self._pool.read_output():
             for observer in self._observers:
                 observer.output(text)
+
+    def _complain(self, fault: str) -> None:
+        if len(self._complaints) < _MOST_COMPLAINTS:
+            self._complaints.add(fault)
+            self._analyser.note(f"A peer's message was ignored: {fault}")
 
     def _send(self, outgoing: Outgoing) -> None:
         for peer, message in outgoing:
@@ -101,8 +161,27 @@ class Controller:
         self._send(self._analyser.finish(status, reason, time.monotonic()))
 
     def _give_up(self) -> None:
-        self._attend(0.2)  # an engine's last words may still be on their way, and say more
-        self._finish("failed", f"No engine is left; the last one {describe_exit(self._last_exit)}.")
+        promised = self._last_exit == FAULT_EXIT_CODE
+        deadline = time.monotonic() + (_LAST_WORDS_SECONDS if promised else 0.2)
+        while self._analyser.status == "running" and time.monotonic() < deadline:
+            self._attend(TICK_SECONDS)
+        if self._pool:  # added meanwhile
+            return
+        last = "" if self._last_exit is None else f"; the last one {describe_exit(self._last_exit)}"
+        self._finish("failed", f"No engine is left{last}.{self._fleet.causes}")
+
+    def _check(self) -> None:
+        """For what the user should hear of before it is too late."""
+        self._next_check = time.monotonic() + _CHECK_SECONDS
+        if warning := open_files_warning():
+            self._analyser.note(warning)
+        if self._fleet.causes and self._analyser.lacks_engines:
+            self._finish("failed", f"A reproducible run needs all its engines.{self._fleet.causes}")
+        deserted = not self._pool and self._analyser.deserted
+        if deserted and not self._said_deserted:
+            for observer in self._observers:
+                observer.announce("No engine is left. The run waits for others to attach.")
+        self._said_deserted = deserted
 
     def _update(self) -> None:
         began = time.monotonic()

@@ -16,9 +16,13 @@ from typing import Self
 
 from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import TOKEN_VARIABLE
+from mrip.common.messages import FAULT_EXIT_CODE
+from mrip.common.messages import MAX_ENGINES_ON_A_HOST as MAX_ENGINES_ON_A_HOST
 from mrip.controller.runtime import reaper
 
-MAX_ENGINES_ON_A_HOST = 1024
+# A crashed engine is replaced, and its successor too, up to so many in a row. One that had worked
+# for an hour begins a new row, so a model that always crashes fails soon and a long run does not.
+MOST_REPLACEMENTS, PROVEN_SECONDS = 3, 3600.0
 ASK_SECONDS, TERMINATE_SECONDS = 0.5, 1.0
 # Engines are the parallelism: libraries that start threads of their own would only compete.
 ONE_THREAD = dict.fromkeys(
@@ -50,8 +54,17 @@ class EnginePool:
     """Each engine leads a process group, so that its children end with it."""
 
     def __init__(
-        self, address: str, token: str, local: bool, model_copy: Path | None = None
+        self,
+        address: str,
+        token: str,
+        local: bool,
+        model_copy: Path | None = None,
+        folder: Path | None = None,
     ) -> None:
+        """The engines start in `folder`, or else in the current one."""
+        self._folder = folder
+        self._replacing = True
+        self._lives: dict[str, tuple[float, int]] = {}  # when each began, after how many crashes
         self.scratch = Path(tempfile.mkdtemp(prefix="mrip-"))
         self._launch = {
             "address": address,
@@ -69,11 +82,12 @@ class EnginePool:
     def __len__(self) -> int:
         return len(self._processes)
 
-    def start(self, count: int) -> None:
+    def start(self, count: int, crashes: int = 0) -> None:
         for _ in range(count):
             engine = secrets.token_hex(6)
             # -P keeps a user's numpy.py or random.py in the current folder out of our imports.
             process = self._processes[engine] = self._spawn(["-P", "-m", "mrip.engine"])
+            self._lives[engine] = time.monotonic(), crashes
             _tell(self._reaper, f"+{process.pid}")  # first: an engine that is told nothing exits
             _tell(process, json.dumps(self._launch | {"engine": engine}))
             _hang_up(process)
@@ -86,17 +100,32 @@ class EnginePool:
             return ""
 
     def collect_exits(self) -> list[tuple[str, int]]:
-        """The id and exit code of each engine that has ended since the last call."""
+        """The id and exit code of each engine that has ended since the last call.
+
+        Those that crashed are replaced.
+        """
         ended = [
             engine for engine, process in self._processes.items() if process.poll() is not None
         ]
-        return [(engine, self._bury(engine)) for engine in ended]
+        exits = [(engine, self._bury(engine)) for engine in ended]
+        for engine, code in exits:
+            began, crashes = self._lives.pop(engine)
+            crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
+            if (
+                self._replacing
+                and code not in (0, FAULT_EXIT_CODE)
+                and crashes <= MOST_REPLACEMENTS
+            ):
+                with contextlib.suppress(MripError):  # the host may be out of memory; others go on
+                    self.start(1, crashes)
+        return exits
 
     def wind_down(self, attend: Callable[[float], None]) -> None:
         """The engines were asked to stop. Give them time, then terminate; `close` kills.
 
         `attend(seconds)` serves the engines meanwhile, and collects their exits.
         """
+        self._replacing = False
         for seconds in ASK_SECONDS, TERMINATE_SECONDS:
             deadline = time.monotonic() + seconds
             while self._processes and time.monotonic() < deadline:
@@ -134,6 +163,7 @@ class EnginePool:
                 stdout=self._output_end,
                 stderr=self._output_end,
                 env=environment,
+                cwd=self._folder,
                 bufsize=0,
                 start_new_session=True,
             )

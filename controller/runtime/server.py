@@ -1,7 +1,9 @@
 """The controller's socket: encrypted, and closed to whoever lacks the token."""
 
 import contextlib
+import errno
 import hmac
+import os
 import resource
 import socket as sockets
 from collections.abc import Iterable, Iterator
@@ -14,6 +16,7 @@ from mrip.common.errors import MripError, ProtocolError
 from mrip.common.keys import derive_keys
 from mrip.common.link import configure, split_address
 from mrip.common.messages import (
+    LONGEST_ID,
     FromController,
     Refusal,
     ToController,
@@ -24,11 +27,13 @@ from mrip.common.messages import (
 
 _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "*": "127.0.0.1", "[::]": "[::1]"}
 _MESSAGES_AT_ONCE = 256  # so that a flood cannot starve the rest of the loop
-_LONGEST_ID = 64
+_MOST_ROUTES = 300_000  # three for each engine that a run can have
+_CROWDED = 0.9  # of the limit on open files
 
 
 class Server:
-    def __init__(self, listen: str | None, token: str) -> None:
+    def __init__(self, listen: str | None, token: str, preferred_port: int = 0) -> None:
+        """`preferred_port` is tried first where any port will do."""
         host, port = split_address(listen or "127.0.0.1:0")
         _allow_many_connections()
         self._routes: dict[str, bytes] = {}
@@ -44,14 +49,19 @@ class Server:
         socket.curve_publickey, socket.curve_secretkey = derive_keys(token, "controller")
         socket.curve_server = True
         try:
-            numeric = host if host == "*" or host.startswith("[") else sockets.gethostbyname(host)
-            socket.bind(f"tcp://{numeric}:{port or '*'}")
-        except (zmq.ZMQError, OSError) as error:
+            port = self._bind(host, [port] if port else [preferred_port, 0])
+        except MripError:
             self.close()
-            raise MripError(f"Cannot listen on {host}:{port}: {error.strerror}.") from None
-        port = int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+            raise
         self.local_address = f"tcp://{_EVERY_INTERFACE.get(host, host)}:{port}"
         self.address = f"tcp://{sockets.gethostname() if host in _EVERY_INTERFACE else host}:{port}"
+        self._network_address = None if listen is None else self.address
+
+    def open_to_network(self) -> str:
+        """An address for launched engines: the user's if there is one, else on every interface."""
+        if self._network_address is None:
+            self._network_address = f"tcp://{sockets.gethostname()}:{self._bind('0.0.0.0', [0])}"
+        return self._network_address
 
     def wait(self, seconds: float, files: Iterable[int] = ()) -> None:
         """Until there is a message, or something to read from one of the files."""
@@ -70,7 +80,7 @@ class Server:
                 return
             try:
                 message = decode(frames[-1])
-                if not isinstance(message, ToController) or len(message.sender) > _LONGEST_ID:
+                if not isinstance(message, ToController) or len(message.sender) > LONGEST_ID:
                     raise ProtocolError("not a message for a controller")
             except ProtocolError as error:
                 if isinstance(error, VersionMismatch):
@@ -78,6 +88,8 @@ class Server:
                 yield error
             else:
                 self._routes[message.sender] = route  # it changes with each new connection
+                if len(self._routes) > _MOST_ROUTES:
+                    del self._routes[next(iter(self._routes))]
                 yield message
 
     def send(self, peer: str, message: FromController) -> bool:
@@ -94,6 +106,20 @@ class Server:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _bind(self, host: str, ports: list[int]) -> int:
+        """To the first of the ports that is free; 0 stands for any."""
+        for port in ports:
+            try:
+                literal = host == "*" or host.startswith("[")
+                self._socket.bind(
+                    f"tcp://{host if literal else sockets.gethostbyname(host)}:{port or '*'}"
+                )
+            except (zmq.ZMQError, OSError) as error:
+                cause = error.strerror
+            else:
+                return int(self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        raise MripError(f"Cannot listen on {host}:{port}: {cause}.")
 
     def _send(self, route: bytes, message: FromController) -> bool:
         try:
@@ -117,3 +143,17 @@ def _allow_many_connections() -> None:
     if 0 <= soft < wanted:
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def open_files_warning() -> str | None:
+    limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    try:
+        crowded = 0 <= _CROWDED * limit <= len(os.listdir("/dev/fd"))  # noqa: PTH208
+    except OSError as error:
+        crowded = error.errno == errno.EMFILE
+    if not crowded:
+        return None
+    return (
+        f"The controller is near its limit of {limit:,} open files, past which engines cannot "
+        "attach and the run cannot be saved. Raise it with `ulimit -n`, and resume."
+    )

@@ -1,0 +1,53 @@
+"""`mrip add`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mrip.common.errors import MripError, UsageError
+from mrip.controller.cli.engine import token_file_option
+from mrip.controller.display.words import counted
+from mrip.controller.launchers.inbox import ask_to_launch
+from mrip.controller.launchers.options import launcher_options
+from mrip.controller.launchers.placement import Placement, take_placement
+from mrip.controller.runtime.client import Target
+from mrip.controller.runtime.pool import engine_count
+
+
+@click.command("add")
+@click.argument("run")
+@click.option(
+    "-n",
+    "--engines",
+    metavar="N",
+    help="Engines to add on the controller's host.  [default: 1, or none with a launcher]",
+)
+@launcher_options
+@token_file_option
+def command(run: str, engines: str | None, token_file: Path | None, **given: Any) -> None:
+    """Add engines to a live run.
+
+    RUN is its folder, or its address.
+    """
+    target, placement = Target.named(run, token_file), take_placement(given)
+    count = engine_count(engines) if engines is not None else int(placement is None)
+    if placement is not None:
+        _launch(target, placement)
+    if count:
+        target.ask("add", count)
+        click.echo(f"Added {counted(count, 'engine')} on the controller's host.")
+
+
+def _launch(target: Target, placement: Placement) -> None:
+    if target.folder is None:
+        raise UsageError(
+            "Launchers need the run folder, not an address: the token alone must not start ssh "
+            "or sbatch."
+        )
+    target.require_live()
+    settings, path = target.folder.record.settings, target.folder.path
+    if settings.reproducible and not settings.terminating:
+        raise MripError("A reproducible run has a fixed number of engines.")
+    ask_to_launch(path, placement)
+    click.echo(f"The controller is launching them; `mrip status {path}` shows what comes of it.")

@@ -1,0 +1,75 @@
+"""`mrip status`."""
+
+import contextlib
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from mrip.common.errors import MripError
+from mrip.controller.cli import options
+from mrip.controller.cli.engine import token_file_option
+from mrip.controller.cli.outcome import print_json
+from mrip.controller.display.words import printable
+from mrip.controller.result import Result
+from mrip.controller.runtime.client import Target
+
+_ASK_SECONDS = 3.0  # after which the folder's files will do
+_MOST_HOSTS = 50
+
+
+@click.command("status")
+@click.argument("run")
+@token_file_option
+@options.json_option
+def command(run: str, token_file: Path | None, as_json: bool) -> None:
+    """Show how a run stands.
+
+    RUN is a run folder, or the address of a live run.
+    """
+    result = _newest(Target.named(run, token_file))
+    if as_json:
+        print_json(result.to_dict())
+        return
+    from mrip.controller.display.tables import plain_console, print_result
+
+    print_result(result, plain_console(stderr=False))
+    if result.status == "failed":
+        click.echo(printable(result.reason or "", keep="\n"))
+    for line in _engines_by_host(result):
+        click.echo(printable(line))
+
+
+def _newest(target: Target) -> Result:
+    if target.folder is None:
+        return target.live_result()
+    with contextlib.suppress(MripError):
+        return target.live_result(_ASK_SECONDS)
+    over, result = target.is_over, target.folder.result()
+    if result.status != "running":
+        return result
+    if not over:
+        note = "The controller does not answer; this is what it last saved."
+        return replace(result, notes=[*result.notes, note])
+    engines = [
+        replace(one, state="lost") if one.state in ("starting", "running", "stalled") else one
+        for one in result.engines
+    ]
+    reason = f"The controller was cut off. `mrip resume {target.folder.path}` continues the run."
+    return replace(result, status="stopped", reason=reason, engines=engines)
+
+
+def _engines_by_host(result: Result) -> list[str]:
+    hosts: dict[str, Counter[str]] = {}
+    for engine in result.engines:
+        hosts.setdefault(engine.host, Counter())[engine.state] += 1
+    lines = [
+        f"Engines on {host}: " + ", ".join(f"{n:,} {state}" for state, n in sorted(states.items()))
+        for host, states in hosts.items()
+    ]
+    if len(lines) > _MOST_HOSTS:
+        lines[_MOST_HOSTS:] = [
+            f"... and {len(lines) - _MOST_HOSTS:,} more hosts; --json gives all."
+        ]
+    return lines

@@ -1,0 +1,37 @@
+"""A run as the user asked for it, checked and ready."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mrip.common.model import ModelSource
+from mrip.common.settings import Settings
+from mrip.controller.analysis.history import History
+from mrip.controller.analysis.snapshot import Snapshot
+from mrip.controller.folder.claim import Claim
+from mrip.controller.folder.record import Record
+from mrip.controller.launchers.placement import Placement
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a resumed run goes on from."""
+
+    claim: Claim
+    record: Record
+    token: str
+    snapshot: Snapshot
+    history: History
+    saved_model: bool  # engines here run the folder's copy of the model, not the files in place
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: ModelSource
+    settings: Settings
+    engines: int  # on this host
+    listen: str | None = None
+    expected: int = 0  # engines in all, where that is more than those on this host
+    out: Path | None = None  # the run folder
+    default_out: bool = False  # without `out`, make one under mrip-runs/
+    placement: Placement | None = None
+    earlier: Earlier | None = None
