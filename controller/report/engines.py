@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mrip.controller.display import words
-from mrip.controller.report.markup import Content, Html, hint, tag
+from mrip.controller.report.markup import Content, Html, hint, scrolling, tag
 from mrip.controller.report.pictures import MOST_ENGINES_SHOWN
 from mrip.controller.report.view import RunView
 from mrip.controller.result import Estimate
@@ -50,11 +50,6 @@ def engine_table(run: RunView, estimates: Sequence[Estimate]) -> Content:
         class_="listing",
     )
     return _overview(run), scrolling("Table of engines", table)
-
-
-def scrolling(label: str, table: Html) -> Html:
-    """A box that a keyboard can reach and scroll."""
-    return tag("div", table, class_="card scroll", tabindex=0, role="group", aria_label=label)
 
 
 def rate(per_second: float) -> str:

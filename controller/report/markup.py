@@ -46,6 +46,11 @@ def section(title: str, *content: Content) -> Html:
     return tag("section", tag("h2", title), inside, aria_label=title, hidden=not inside)
 
 
+def scrolling(label: str, table: Html) -> Html:
+    """A box that a keyboard can reach and scroll."""
+    return tag("div", table, class_="card scroll", tabindex=0, role="group", aria_label=label)
+
+
 def hint(*content: Content) -> Html:
     return tag("p", content, class_="hint")
 

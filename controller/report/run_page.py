@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from mrip.controller.display import words
 from mrip.controller.report import pictures, provenance
-from mrip.controller.report.engines import engine_table, rate, scrolling
-from mrip.controller.report.markup import Content, Html, facts, hint, join, section, tag
+from mrip.controller.report.engines import engine_table, rate
+from mrip.controller.report.markup import Content, Html, facts, hint, join, scrolling, section, tag
 from mrip.controller.report.method import method_paragraph
 from mrip.controller.report.page import badge, document, heading
 from mrip.controller.report.tables import estimates_table, status_of

@@ -18,9 +18,10 @@ from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.web.controls import controls
 
-REFRESH_SECONDS = 0.5
+SHORTEST_GAP = 0.4  # seconds between drawings
 DRAWING_SHARE = 0.04  # of the time, at most, however many pages are open
 FAREWELL_SECONDS = 5.0  # for open pages to fetch the final result
+_PAUSE_SECONDS = 0.02
 _RATE_SECONDS = 10  # rates are averages over so long
 
 
@@ -71,10 +72,11 @@ class Feed(Observer):
         self.update(result)
 
     def close(self) -> None:
-        if self._awaited() and self.edition().ended:
-            deadline = time.monotonic() + FAREWELL_SECONDS
-            while self._awaited() and time.monotonic() < deadline:
-                time.sleep(0.01)
+        for _ in range(round(FAREWELL_SECONDS / _PAUSE_SECONDS)):
+            with self._drawing:  # a large page takes a while, and that is not the tab's fault
+                if not self._awaited() or self.view.live:
+                    return
+            time.sleep(_PAUSE_SECONDS)
 
     def edition(self) -> Edition:
         """The newest that the page's share of the time allows."""
@@ -86,7 +88,7 @@ class Feed(Observer):
                 cost = time.thread_time() - began
                 self._edition = Edition(self._edition.version + 1, html, not view.live)
                 self._drawn = view
-                self._next_drawing = now + max(REFRESH_SECONDS, cost / DRAWING_SHARE)
+                self._next_drawing = now + max(SHORTEST_GAP, cost / DRAWING_SHARE)
             return self._edition
 
     def expect(self, tab: str) -> None:

@@ -10,8 +10,7 @@ from mrip.controller.api import make_plan
 from mrip.controller.cli.options import parse_params
 from mrip.controller.display import words
 from mrip.controller.folder.reader import RunFolder
-from mrip.controller.report.engines import scrolling
-from mrip.controller.report.markup import Content, Html, hint, section, tag
+from mrip.controller.report.markup import Content, Html, hint, scrolling, section, tag
 from mrip.controller.report.page import badge, heading
 from mrip.controller.report.provenance import title
 from mrip.controller.report.run_page import status_badge

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections.abc import Mapping
 
 from tornado.iostream import StreamClosedError
@@ -16,7 +17,7 @@ from mrip.controller.web.controls import request_for
 from mrip.controller.web.feed import Feed
 from mrip.controller.web.server import Handler, Route, WebServer
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.5
 _LOADING = "loading"  # stands for a tab that has the page, and has yet to ask for news
 
 
@@ -81,14 +82,16 @@ class _News(_RunHandler):
         feed.forget(_LOADING)
         while str((edition := feed.edition()).version) == known and not edition.ended:
             feed.expect(tab)
-            await asyncio.sleep(_POLL_SECONDS)
+            # All tabs wake at one instant, because each waking interrupts the controller.
+            await asyncio.sleep(_POLL_SECONDS - time.monotonic() % _POLL_SECONDS)
             if self._gone:
-                return feed.forget(tab)
+                feed.forget(tab)
+                return
+        feed.expect(tab)
         with contextlib.suppress(StreamClosedError):
             await self.finish(edition._asdict())
         if edition.ended:
             feed.forget(tab)
-        return None
 
     def on_connection_close(self) -> None:
         self._gone = True

@@ -19,6 +19,7 @@ from mrip.common.errors import MripError, UsageError
 from mrip.common.link import split_address
 
 MAX_BODY_BYTES = 64 * 1024
+_IDLE_SECONDS = 60
 _EVERY_INTERFACE = ("0.0.0.0", "[::]", "*")
 
 Route = tuple[str, type[RequestHandler], dict[str, Any]]
@@ -35,32 +36,31 @@ class WebServer:
             raise MripError(f"Cannot serve the page at {host}:{port}: {error.strerror}.") from None
         bound, port = self._sockets[0].getsockname()[:2]
         self.token = secrets.token_hex(16)
-        self.on_loopback = ipaddress.ip_address(bound).is_loopback
+        self._on_loopback = ipaddress.ip_address(bound).is_loopback
         self._names = {"localhost", host.lower()}
         if host in _EVERY_INTERFACE:
             host = socket.gethostname()
             self._names |= {host.lower(), socket.getfqdn().lower()}
         self.address = f"http://{host}:{port}/?token={self.token}"
-        self.loop = asyncio.new_event_loop()
+        self._loop = asyncio.new_event_loop()
         self._closing = asyncio.Event()
         self._thread: threading.Thread | None = None
 
     def start(self, routes: list[Route]) -> None:
-        serving = self._serve(routes)
-        self._thread = threading.Thread(target=self._run, args=[serving], name="web", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=[routes], name="web", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         if self._thread is not None:
-            self.loop.call_soon_threadsafe(self._closing.set)
+            self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join()
         for listener in self._sockets:
             listener.close()
-        self.loop.close()
+        self._loop.close()
 
     def invitation(self, what: str) -> str:
         text = f"{what}:\n\n    {self.address}\n"
-        if not self.on_loopback:
+        if not self._on_loopback:
             text += (
                 "\nIt is not encrypted. On a network that you do not trust, use an ssh tunnel.\n"
             )
@@ -73,12 +73,12 @@ class WebServer:
         """
         name = split_host_and_port(host.lower())[0]
         with contextlib.suppress(ValueError):
-            return ipaddress.ip_address(name.strip("[]")).is_loopback or not self.on_loopback
+            return ipaddress.ip_address(name.strip("[]")).is_loopback or not self._on_loopback
         return name in self._names
 
-    def _run(self, serving: Any) -> None:
-        with asyncio.Runner(loop_factory=lambda: self.loop) as runner:
-            runner.run(serving)
+    def _run(self, routes: list[Route]) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._serve(routes))
 
     async def _serve(self, routes: list[Route]) -> None:
         application = Application(
@@ -86,7 +86,12 @@ class WebServer:
             server=self,
             log_function=lambda _: None,  # a log would hold the token, and break up the terminal
         )
-        server = HTTPServer(application, max_body_size=MAX_BODY_BYTES)
+        server = HTTPServer(
+            application,
+            max_body_size=MAX_BODY_BYTES,
+            idle_connection_timeout=_IDLE_SECONDS,
+            body_timeout=_IDLE_SECONDS,
+        )
         server.add_sockets(self._sockets)
         await self._closing.wait()
         server.stop()

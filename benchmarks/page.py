@@ -1,0 +1,106 @@
+"""What the live page costs a controller that is working flat out.
+
+python benchmarks/page.py [SECONDS]
+"""
+
+import contextlib
+import io
+import json
+import multiprocessing
+import re
+import statistics
+import sys
+import time
+from dataclasses import replace
+from urllib.request import ProxyHandler, build_opener
+
+import numpy as np
+
+from mrip.common.messages import Hello, decode, encode
+from mrip.common.model import ModelSource
+from mrip.common.settings import make_settings
+from mrip.controller.analysis.analyser import Analyser
+from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.loop import UPDATE_SECONDS
+from mrip.controller.web.live import LivePage
+from mrip.engine.block import Block
+from mrip.engine.session import Session
+
+TABS, ROUNDS = 5, 3
+
+
+def prepared(engines):
+    settings = make_settings(estimate=["x", "x:p95"], precision=1e-9, seed=1)
+    analyser = Analyser("run", settings, ModelSource("reference", "normal"), 0.0, engines, False)
+    rng, checkpoints = np.random.default_rng(1), []
+    for name in map(str, range(engines)):
+        [(_, welcome)] = analyser.receive(Hello(name, "host"), 0.0)
+        session = Session(name, welcome, 0.0)
+        session.add("x", Block(rng.exponential(1, 20_000), None))
+        checkpoints.append(session.checkpoint(0.0))
+        analyser.receive(checkpoints[-1], 0.0)
+    return analyser, checkpoints
+
+
+def follow(address, tab, editions):
+    """Asks for news as the page's script does."""
+    opener, version = build_opener(ProxyHandler({})), 0
+    while True:
+        with opener.open(f"{address.replace('?', 'news?')}&tab={tab}&after={version}") as news:
+            version = json.load(news)["version"]
+        editions.value += tab == 0
+
+
+def work(analyser, checkpoints, page, seconds):
+    """Checkpoints a second, and the share of the time that the page takes on both threads."""
+    began, others = time.monotonic(), time.process_time() - time.thread_time()
+    handled, next_update, handing_over = 0, began, 0.0
+    while (now := time.monotonic()) < began + seconds:
+        index = handled % len(checkpoints)
+        checkpoints[index] = replace(checkpoints[index], sequence=checkpoints[index].sequence + 1)
+        analyser.receive(decode(encode(checkpoints[index])), now)
+        handled += 1
+        time.sleep(0)  # lets go of the interpreter, as a socket does
+        if now >= next_update:
+            result = analyser.result(now)
+            before = time.thread_time()
+            page.update(result)
+            handing_over += time.thread_time() - before
+            next_update = now + max(UPDATE_SECONDS, 10 * (time.monotonic() - now))
+    serving = time.process_time() - time.thread_time() - others
+    return handled / seconds, (serving + handing_over) / seconds
+
+
+def measure(engines, seconds):
+    analyser, checkpoints = prepared(engines)
+    page, printed = LivePage(None), io.StringIO()
+    with contextlib.redirect_stderr(printed):
+        page.open(analyser, Controls())
+    address = re.search(r"http\S+", printed.getvalue())[0]
+    processes = multiprocessing.get_context("spawn")
+    editions, rounds = processes.Value("i", 0), []
+    for _ in range(ROUNDS):
+        unwatched = work(analyser, checkpoints, page, seconds)
+        tabs = [processes.Process(target=follow, args=(address, i, editions)) for i in range(TABS)]
+        for tab in tabs:
+            tab.start()
+        work(analyser, checkpoints, page, 5)  # while they start
+        seen = editions.value
+        watched = work(analyser, checkpoints, page, seconds)
+        rounds.append((unwatched[1], watched[1], watched[0] / unwatched[0], editions.value - seen))
+        for tab in tabs:
+            tab.kill()
+            tab.join()
+    page.close()
+    idle, busy, ratios, refreshes = zip(*rounds, strict=True)
+    print(
+        f"{engines:>5} engines: page's share {statistics.mean(idle):.2%} unwatched, "
+        f"{statistics.mean(busy):.1%} with {TABS} tabs; a refresh every "
+        f"{ROUNDS * seconds / sum(refreshes):.1f} s; checkpoints a second, watched over "
+        f"unwatched: {', '.join(f'{ratio:.2f}' for ratio in ratios)}"
+    )
+
+
+if __name__ == "__main__":
+    for count in 8, 1000:
+        measure(count, float(sys.argv[1]) if sys.argv[1:] else 15)

@@ -1,0 +1,207 @@
+"""The pages in headless Chromium, against real runs."""
+
+import re
+import shutil
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pages import MARKUP, SLOW_MODEL, Site, view_of
+from playwright.sync_api import expect, sync_playwright
+
+from mrip.controller.report.run_page import report
+from support import DEADLINE, by_name, wait_until
+
+OFFLINE = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+ENDLESS = "--precision", "0.00001%"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not on PATH")
+    expect.set_options(timeout=DEADLINE * 500)
+    with sync_playwright() as playwright:
+        yield (browser := playwright.chromium.launch(executable_path=program, args=OFFLINE))
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if a script throws, or if the page's policy has had to block anything."""
+    page, faults = browser.new_page(), []
+    page.set_default_timeout(DEADLINE * 500)
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def total(page, label):
+    return page.locator(".totals div", has_text=label).locator("dd")
+
+
+def observations(page):
+    return int(total(page, "Observations").inner_text().replace(",", ""))
+
+
+def open_report(page, view, folder):
+    (folder / "report.html").write_text(report(view), encoding="utf-8")
+    page.goto((folder / "report.html").as_uri())
+
+
+def painted(page, colour):
+    """For each plot, whether any of its pixels has this colour of the style sheet."""
+    return page.eval_on_selector_all(
+        "canvas",
+        """(canvases, name) => canvases.map((canvas) => {
+            const hex = getComputedStyle(document.body).getPropertyValue(name);
+            const rgb = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+            const { width, height } = canvas;
+            const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+            const near = (at) => rgb.every((part, i) => Math.abs(data[at + i] - part) < 4);
+            return data.some((_, at) => at % 4 === 0 && near(at));
+        })""",
+        colour,
+    )
+
+
+def test_a_live_run_is_watched_given_engines_and_stopped(workspace, page):
+    options = "-D", f"name={MARKUP}", "-e", f"{MARKUP}:p90", *ENDLESS, "--json", "--web"
+    site = Site(workspace.start("run", workspace.write(SLOW_MODEL), "-n", 1, *options))
+    assert page.goto(site.address.partition("?")[0]).status == 403
+    assert "model.py" not in page.content()
+
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(site.address)
+    expect(page.locator(".estimate h3")).to_have_text(f"{MARKUP}:p90")
+    expect(page.locator(".estimate")).to_contain_text("the interval is still too wide")
+    expect(page.locator(".estimate")).to_contain_text(re.compile(r"Time left[\d,]+ "))
+    assert painted(page, "--main") == [True] * 4
+    assert (page.title(), page.locator("main script, img").count()) == ("model.py · mrip", 0)
+
+    # What is being typed, and the focus, outlast the updates.
+    page.get_by_label("More engines").fill("2")
+    seen = observations(page)
+    wait_until(lambda: observations(page) > seen)
+    page.keyboard.press("Enter")
+    expect(total(page, "Engines running")).to_have_text("3")
+    expect(page.locator(".listing tbody tr")).to_have_count(3)
+    assert len(workspace.engines()) == 3
+
+    for _ in range(5):
+        page.keyboard.press("Tab")
+    expect(page.get_by_role("button", name="Stop the run")).to_be_focused()
+    page.keyboard.press("Enter")
+    result = site.command.result
+    assert (site.command.code, result["status"]) == (3, "stopped")
+    expect(page.locator("header .badge")).to_have_text("Not converged: stopped")
+    assert observations(page) == result["observations"]
+    assert page.locator("form").count() == 0
+    assert all(url.startswith(f"http://127.0.0.1:{site.port}/") for url in requested)
+
+
+def test_a_new_precision_ends_the_run_and_the_page_keeps_the_result(workspace, page):
+    model = workspace.write(SLOW_MODEL)
+    site = Site(workspace.start("run", model, "-n", 1, *ENDLESS, "--json", "--web"))
+    page.goto(site.address)
+    precision = page.get_by_label("Precision", exact=True)
+    precision.fill("5")
+    precision.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("Did you mean 5%?")
+    precision.fill("5%")
+    precision.press("Enter")
+    assert site.command.code == 0
+    expect(page.locator("header .badge")).to_have_text("Converged")
+    estimate = by_name(site.command.result)["x:mean"]
+    shown = float(page.locator(".value").inner_text())
+    assert shown == pytest.approx(estimate["value"], abs=(estimate["high"] - estimate["low"]) / 20)
+    expect(page.get_by_role("region", name="Method")).to_contain_text("within ±5% of the estimate")
+
+
+def test_the_page_says_so_when_the_controller_is_gone(workspace, page):
+    site = Site(workspace.start("controller", "mm1", "--web"))
+    page.goto(site.address)
+    expect(page.get_by_role("region", name="Engines")).to_contain_text("No engine has joined")
+    site.command.process.kill()
+    expect(page.locator("header .badge")).to_contain_text("No contact")
+    expect(page.get_by_role("button", name="Stop the run")).to_be_disabled()
+
+
+def test_the_form_starts_a_run_that_is_then_listed_with_its_report(workspace, page):
+    workspace.write(SLOW_MODEL, "a.py")
+    workspace.write(SLOW_MODEL, "<b> models/slow.py")
+    site = Site(workspace.start("web", "--no-browser"))
+    page.goto(site.address)
+    page.locator("[name=model]").select_option("<b> models/slow.py")
+    page.locator("[name=method]").select_option("batch-means")
+    fields = {"params": "mean=50, name=t", "estimate": "t, t>50", "engines": "1", "confidence": "5"}
+    for name, text in (fields | {"precision": "10%"}).items():
+        page.locator(f"[name={name}]").fill(text)
+    page.get_by_role("button", name="Start the run").click()
+    expect(page.get_by_role("status")).to_contain_text("Did you mean 95%?")
+    page.get_by_label("Confidence").fill("90%")
+    page.get_by_role("button", name="Start the run").click()
+    expect(page.locator("header .badge")).to_have_text("Converged")
+    values = page.locator(".value").all_inner_texts()
+    assert list(map(float, values)) == pytest.approx([50, 0.5], abs=0.2)
+
+    page.get_by_role("link", name="mrip").click()
+    page.get_by_role("link", name="mrip-runs/").click()
+    expect(page.locator("pre")).to_contain_text(
+        "-n 1 -e t:mean -e 't>50' --precision 10% --confidence 90% --method batch-means"
+    )
+    assert page.locator(".value").all_inner_texts() == values
+    site.command.process.send_signal(signal.SIGINT)
+    assert site.command.code == 0
+
+
+def test_a_thousand_engines_can_be_filtered_and_sorted(page, tmp_path):
+    rng = np.random.default_rng(1)
+    view = view_of([{"x": rng.normal(9, 1, 300 + index)} for index in range(1000)], precision=1e-9)
+    engines = [
+        replace(engine, host=f"node{index % 100}", state="lost" if index % 250 == 7 else "stopped")
+        for index, engine in enumerate(view.result.engines)
+    ]
+    open_report(page, replace(view, result=replace(view.result, engines=engines)), tmp_path)
+    numbers = page.locator(".listing tbody tr:not([hidden]) td:first-child")
+    assert numbers.count() == 1000
+    assert page.locator("main").bounding_box()["height"] < 3000
+    page.locator("[type=search]").fill("LOST")
+    assert numbers.all_inner_texts() == ["8", "258", "508", "758"]
+    for _ in range(2):
+        page.locator("th button", has_text="Observations").press("Enter")
+    assert numbers.all_inner_texts() == ["758", "508", "258", "8"]
+
+
+def luminance(colour):
+    parts = np.array([int(colour[at : at + 2], 16) / 255 for at in (1, 3, 5)])
+    linear = np.where(parts <= 0.04045, parts / 12.92, ((parts + 0.055) / 1.055) ** 2.4)
+    return linear @ [0.2126, 0.7152, 0.0722]
+
+
+def test_a_report_of_awkward_values_is_legible_in_light_dark_and_narrow(page, tmp_path):
+    rng = np.random.default_rng(2)
+    scales = {"big": (1e12, 1), "tiny": (1e-12, 1e-13), "w" * 150: (-5, 1), "constant": (0, 0)}
+    outputs = [{name: rng.normal(*law, 5000) for name, law in scales.items()} for _ in range(2)]
+    open_report(page, view_of(outputs, estimate=["big:p99", "constant"]), tmp_path)
+    page.set_viewport_size({"width": 320, "height": 640})
+    backgrounds = []
+    for scheme in "light", "dark":
+        page.emulate_media(color_scheme=scheme)
+        wait_until(lambda: painted(page, "--main") == [True] * 13)
+        assert page.evaluate("document.documentElement.scrollWidth") == 320
+        read = "(name) => getComputedStyle(document.body).getPropertyValue('--' + name)"
+        for ground in "card", "page":
+            backgrounds.append(luminance(page.evaluate(read, ground)))
+            for ink in "text", "muted", "main", "second", "good", "bad":
+                darker, lighter = sorted([luminance(page.evaluate(read, ink)), backgrounds[-1]])
+                assert (lighter + 0.05) / (darker + 0.05) >= 4.5, ink  # WCAG 2, level AA
+    assert min(backgrounds[:2]) > 0.8 > 0.05 > max(backgrounds[2:])
