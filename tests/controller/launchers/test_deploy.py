@@ -1,0 +1,103 @@
+"""The files in deploy/. Where their platform is absent, their commands are run without it."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from support import MRIP, ROOT, TOKEN, free_port, near, wait_until
+
+yaml = pytest.importorskip("yaml")
+
+DEPLOY = ROOT / "deploy"
+UNITS = [DEPLOY / f"systemd/mrip-{part}@.service" for part in ("controller", "engine")]
+
+
+def manifests():
+    return list(yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text()))
+
+
+def compose_commands():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    return [["mrip", *services[name]["command"]] for name in ("controller", "engine")]
+
+
+def kubernetes_commands():
+    pods = [job["spec"]["template"]["spec"] for job in manifests() if job["kind"] == "Job"]
+    return [pod["containers"][0]["command"] for pod in pods]
+
+
+def systemd_commands():
+    lines = (re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1] for unit in UNITS)
+    return [shlex.split(line.replace("%i", "study").replace("$$", "$")) for line in lines]
+
+
+@pytest.fixture
+def start(workspace):
+    """Runs a command with its paths in the workspace, and its addresses on loopback."""
+    address = f"127.0.0.1:{free_port()}"
+    for name in "bank.py", "model.py":
+        shutil.copy(ROOT / "examples/bank.py", workspace.folder / name)
+    workspace.write('model = "model.py"', "study.toml")
+    workspace.environment["PATH"] = f"{Path(MRIP).parent}:{os.environ['PATH']}"
+    workspace.environment["MRIP_LISTEN"] = address
+
+    def here(word):
+        word = re.sub(r"[\w.-]+:7700|\$\{MRIP_ADDRESS\}", address, word)
+        return re.sub(r"/model/|/runs/|/etc/mrip/", f"{workspace.folder}/", word)
+
+    return lambda command: workspace.spawn(*map(here, command), token=TOKEN)
+
+
+@pytest.mark.parametrize("commands", [compose_commands, kubernetes_commands, systemd_commands])
+def test_the_commands_make_a_run_that_survives_a_restart(workspace, start, commands):
+    control, attach = commands()
+    controller = start(control)
+    if commands is not compose_commands:
+        controller.wait_for("engines: none yet")
+        for pid in workspace.processes():
+            os.kill(pid, signal.SIGKILL)
+        wait_until(lambda: not workspace.processes())
+        controller = start(control)
+    engines = start(attach)
+    assert controller.code == 0, controller.stderr
+    assert engines.code == 0 and "Converged" in controller.stdout
+
+
+def test_the_manifests_are_valid_and_cannot_restart_for_ever():
+    validate = pytest.importorskip("kubernetes_validate")
+    for manifest in manifests():
+        validate.validate(manifest, validate.utils.latest_version(), strict=True)
+    jobs = [manifest["spec"] for manifest in manifests() if "template" in manifest["spec"]]
+    assert len(jobs) == 2
+    for job in jobs:
+        pod = job["template"]["spec"]
+        assert pod["restartPolicy"] == "Never" and job["backoffLimit"] > 0
+        assert "secretKeyRef" in pod["containers"][0]["env"][0]["valueFrom"]
+
+
+def test_the_units_are_valid():
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("systemd-analyze is not installed")
+    done = subprocess.run(["systemd-analyze", "verify", *UNITS], capture_output=True, text=True)
+    assert done.returncode == 0 and "mrip" not in done.stderr, done.stderr
+
+
+def test_the_sbatch_script_runs_a_whole_run(workspace, slurm):
+    workspace.environment["PATH"] = f"{Path(MRIP).parent}:{os.environ['PATH']}"
+    options = "--ntasks=2", "--output=result", "--error=log"
+    job = workspace.spawn(
+        *slurm.inside, "sbatch", *options, DEPLOY / "mrip.sbatch", "mm1", "--json"
+    )
+    assert job.code == 0
+    wait_until(lambda: not slurm.states())
+    printed = (workspace.folder / "result").read_text()
+    assert printed, (workspace.folder / "log").read_text()
+    result = json.loads(printed)
+    assert result["status"] == "converged" and near(result["estimates"][0], 4)

@@ -1,0 +1,121 @@
+import os
+import re
+import signal
+from pathlib import Path
+
+import pytest
+
+from mrip.controller import run
+from support import MRIP, TOKEN, near, wait_until
+
+ENDLESS = "normal", "--precision", "0.00001%", "--json"
+UNIFORM = """
+def model(sim):
+    while True:
+        print("models may print")
+        sim.observe_many("x", sim.rng.random(100))
+"""
+
+
+@pytest.fixture
+def through(ssh_config):
+    return lambda hosts: ("--ssh", hosts, "--ssh-config", ssh_config)
+
+
+def clients(workspace):
+    return [pid for pid, line in workspace.processes().items() if line.startswith("ssh ")]
+
+
+def test_good_hosts_do_the_run_and_each_bad_one_is_named(workspace, through):
+    workspace.write("x" * 3_000_000, "large.txt")
+    model = workspace.write(f"assert len(open('large.txt').read()) == 3_000_000\n{UNIFORM}")
+    hosts = through("good:2,bare:1,shut:1,down:1,other:1")
+    command = workspace.start("run", model, "--include", "large.txt", *hosts, "--json")
+    result = command.result
+    assert command.code == 0 and near(result["estimates"][0], 0.5)
+    assert len(result["engines"]) in (2, 3)  # the run need not wait for the slower host
+    notes = dict(note.split(": ", 1) for note in result["notes"] if note.startswith("ssh "))
+    assert notes.keys() == {"ssh bare", "ssh shut", "ssh down"}
+    assert "mrip cannot be run there" in notes["ssh bare"]
+    assert "--remote-command" in notes["ssh bare"]
+    assert "Permission denied" in notes["ssh shut"] and "refused" in notes["ssh down"]
+    assert not workspace.processes()
+
+
+def test_the_run_fails_with_the_causes_when_every_host_has(workspace, through):
+    model = workspace.write(f"import a_package_that_is_absent\n{UNIFORM}")
+    command = workspace.run("run", model, *through("good:1,bare:1"), "--json")
+    reason = command.result["reason"]
+    assert command.code == 1 and "ssh bare: mrip cannot be run" in reason
+    assert "'a_package_that_is_absent'" in reason.partition("ssh good: ")[2]
+
+
+def test_the_remote_command_is_words_and_not_shell(workspace, through, ssh_home):
+    odd = ssh_home / "a b;touch ran;$(touch ran)"
+    odd.symlink_to(MRIP)
+    options = *through("bare:1"), "--remote-command", f"'~/{odd.name}'", "--json"
+    command = workspace.run("run", "normal", *options)
+    assert command.result["status"] == "converged"
+    assert not (ssh_home / "ran").exists() and not Path("~/ran").expanduser().exists()
+
+
+def test_a_command_that_is_not_mrip_never_sees_the_token(workspace, through):
+    heard = workspace.folder / "heard"
+    script = workspace.write(f"timeout 1 cat > {heard}; echo unknown command >&2; exit 2", "x.sh")
+    options = *through("good:1"), "--remote-command", f"sh {script}"
+    command = workspace.run("run", "normal", *options)
+    assert command.code == 1 and "unknown command" in command.stderr
+    assert heard.read_bytes() == b""
+
+
+def test_a_lost_connection_is_made_again_and_sigkill_leaves_nothing(workspace, through):
+    model = workspace.write("""
+        import signal
+        def model(sim):
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            while True:
+                sim.observe("x", sim.rng.random())
+    """)
+    command = workspace.start("run", model, *ENDLESS[1:], *through("good:1"), token=TOKEN)
+    command.wait_for("1 running")
+    [first] = workspace.engines()
+    for pid, line in workspace.processes().items():
+        environment = Path(f"/proc/{pid}/environ").read_text()
+        assert TOKEN not in line and (TOKEN not in environment or pid == command.process.pid)
+
+    [client] = clients(workspace)
+    os.kill(client, signal.SIGKILL)
+    command.wait_for("ssh good: the connection was lost")
+    wait_until(lambda: (engines := workspace.engines()) and first not in engines)
+    wait_until(lambda: re.search(r"1 running, 1 stopped|1 lost, 1 running", command.stderr))
+
+    command.process.kill()
+    wait_until(lambda: not workspace.processes())
+
+
+def test_a_reproducible_run_has_the_digits_of_a_local_one(ssh_config):
+    settings = {"seed": 7, "reproducible": True, "precision": 0.02}
+    here = run("mm1", 2, **settings)
+    there = run("mm1", 1, ssh=["good:1"], ssh_config=ssh_config, **settings)
+    assert there.status == "converged" and there.estimates == here.estimates
+
+
+def test_a_reproducible_run_does_not_wait_for_a_host_that_failed(workspace, through):
+    command = workspace.run("run", "mm1", "-n", 1, "--reproducible", *through("down:1"))
+    assert command.code == 1 and "reproducible" in command.stderr and "ssh down" in command.stderr
+
+
+def test_add_launches_for_a_live_run_and_resume_launches_again(workspace, through):
+    command = workspace.start("run", *ENDLESS, *through("good:1"), "--out", "run")
+    command.wait_for("1 running")
+    assert workspace.run("add", "run", *through("other:1")).code == 0
+    command.wait_for("2 running")
+    assert len(clients(workspace)) == 2
+    command.process.send_signal(signal.SIGINT)
+    assert command.code == 3 and not workspace.processes()
+
+    again = workspace.start("resume", "run", "--json")
+    again.wait_for("1 running")
+    assert len(clients(workspace)) == 1
+    again.process.terminate()
+    assert again.result["observations"] > command.result["observations"]
