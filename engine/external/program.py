@@ -71,6 +71,7 @@ class _Execution:
         self._child = child
         self._name = name
         self._terminating = terminating
+        self._reproducible = reproducible
         self._lines = LineParser(sys.stderr.write, in_bulk=not reproducible)
         self._frames = FrameParser()
         self._end = weakref.finalize(self, child.end)
@@ -99,6 +100,8 @@ class _Execution:
                     return
                 sim._tick()
                 self._read()
+            if self._reproducible and not self._awaits_stream:
+                self._end()  # its next replication would depend on which engine ran this one
         except BaseException:
             self._end()
             raise

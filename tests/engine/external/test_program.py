@@ -44,6 +44,12 @@ def test_an_execution_may_hold_several_replications(last):
     assert replications(model, range(5)) == [{"x": [1]}, {}, {"x": [2]}, {"x": [1]}, {}]
 
 
+def test_a_reproducible_replication_of_text_is_the_first_of_its_execution():
+    command = "sh", "-c", "echo {seed}; echo @end; echo 0; echo @end"
+    model = program_model(command, params={}, engine_number=0, terminating=True, reproducible=True)
+    assert replications(model, [4, 2]) == [{"value": [Recorder(i).sim.seed]} for i in (4, 2)]
+
+
 def test_a_replication_has_its_own_stream_whichever_execution_runs_it(tmp_path):
     body = (
         'for (int i = 0; i < 3; i++) { mrip_observe("x", mrip_uniform()); mrip_end_replication(); }'
