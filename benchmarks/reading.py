@@ -1,9 +1,9 @@
 """`mrip analyse` against numpy.loadtxt on the same CSV, its memory, and its coverage.
 
-python benchmarks/reading.py [ROWS]
+python benchmarks/reading.py [speed | coverage]
 """
 
-import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,7 +16,7 @@ from mrip.common.settings import Settings
 from mrip.controller.recorded.analysis import analyse
 from mrip.controller.recorded.rows import Reading
 
-REPEATS = 3
+ROWS, REPEATS = 1_000_000, 5
 STYLES = {
     "plain, 3 columns": lambda text: text,
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
@@ -31,13 +31,19 @@ def table(rows):
     return "".join(f"{a:.8g},{b:.8g},{c:.8g}\n" for a, b, c in values.tolist())
 
 
-def best_seconds(job, *arguments, **options):
-    seconds = []
-    for _ in range(REPEATS):
-        began = time.process_time()
-        job(*arguments, **options)
-        seconds.append(time.process_time() - began)
-    return min(seconds)
+def cpu_seconds(job, *arguments, **options):
+    began = time.process_time()
+    job(*arguments, **options)
+    return time.process_time() - began
+
+
+def ratio(path, plain):
+    """In turns, so that both meet the same load on the machine."""
+    return statistics.median(
+        cpu_seconds(analyse, [str(path)], Settings(), Reading())
+        / cpu_seconds(np.loadtxt, plain, delimiter=",")
+        for _ in range(REPEATS)
+    )
 
 
 def peak_megabytes(path):
@@ -65,25 +71,23 @@ def coverage(path, files, length, runs=1000):
     return f"{len(held)} of {runs} give an interval, and {np.mean(held):.3f} of those hold the mean"
 
 
-def main(rows=1_000_000):
-    text = table(int(rows))
+def main(part="speed"):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "data.csv")
-        path.write_text(text)
-        baseline = best_seconds(np.loadtxt, path, delimiter=",")
-        print(f"numpy.loadtxt reads {int(rows):,} plain rows in {baseline:.2f} CPU seconds.")
+        plain, path = Path(folder, "plain.csv"), Path(folder, "data")
+        if part == "coverage":
+            for files, length in (1, 20_000), (1, 200_000), (8, 25_000):
+                print(f"{files} x {length:,} waits: {coverage(path, files, length)}")
+            return
+        plain.write_text(text := table(ROWS))
+        print("CPU time of reading and analysing, over numpy.loadtxt's on the plain file")
         for name, style in STYLES.items():
             path.write_text(style(text))
-            seconds = best_seconds(analyse, [os.fspath(path)], Settings(), Reading())
-            print(f"{name:32} {seconds / baseline:4.1f} times that, analysis included")
+            print(f"{name:32} {ratio(path, plain):4.1f}")
         for copies in 1, 10:
             with path.open("w") as file:
                 file.writelines([text] * copies)
-            print(
-                f"{path.stat().st_size / 1e6:4.0f} MB file: peak of {peak_megabytes(path):.0f} MB"
-            )
-        for files, length in (1, 20_000), (1, 200_000), (8, 25_000):
-            print(f"{files} x {length:,} waits: {coverage(path, files, length)}")
+            size = path.stat().st_size / 1e6
+            print(f"{size:4.0f} MB file: peak of {peak_megabytes(path):.0f} MB")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf"[ \t]*(?!{_SPREADSHEET_ERROR})(?:#|%|//)+")
-_RULE = re.compile(r"[-=+|:_ \t]*[-=_]{3}[-=+|:_ \t]*|```\w*\s*")
+_RULE = re.compile(r"(?=[+|: \t]*[-=_]{3})[-=+|:_ \t]*|```\w*\s*")
 _SPACED_CELL = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
 _NUMBERS = {
     mark: re.compile(

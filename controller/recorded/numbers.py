@@ -78,5 +78,7 @@ class NumberReader:
             advice = (
                 f"The other numbers have a decimal {'comma' if self.decimal == ',' else 'point'}."
             )
+        elif number is None and row == 0 and cell[:1].isalpha():
+            advice += " If the line is the header, say so with --header-line."
         what = "a number" if number is None else "a finite number"
         raise UsageError(f"{place(row)}: {cell!r} in the column {name!r} is not {what}. {advice}")
