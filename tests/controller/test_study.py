@@ -52,6 +52,16 @@ def test_a_study_gives_the_arguments_of_a_run(tmp_path, text, encoding):
     }
 
 
+def test_a_study_says_where_engines_start(tmp_path):
+    text = 'model = "mm1"\nssh = ["a", "b"]\nslurm = 4\nslurm-options = "-p long"\n'
+    assert read(tmp_path, text) == {
+        "model": "mm1",
+        "ssh": ["a", "b"],
+        "slurm": 4,
+        "slurm_options": "-p long",
+    }
+
+
 @pytest.mark.parametrize("model", ["mm1", "package.module:function"])
 def test_a_model_that_is_no_file_stays_as_written(tmp_path, model):
     assert read(tmp_path, f'model = "{model}"') == {"model": model}
