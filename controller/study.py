@@ -95,11 +95,6 @@ def _texts(value: object, folder: Path) -> list[str]:
     return [_text(item, folder) for item in (value if isinstance(value, list) else [value])]
 
 
-def _words(value: object, folder: Path) -> str | list[str]:
-    """One text is left for `run` to split, as it does an option's."""
-    return _texts(value, folder) if isinstance(value, list) else _text(value, folder)
-
-
 def _amount(value: object, folder: Path) -> object:
     """A number or its text; `run` knows the units and the range."""
     if isinstance(value, bool) or not isinstance(value, int | float | str) or value == "":
@@ -189,10 +184,10 @@ _READERS: dict[str, Callable[[object, Path], object]] = {
     "max_observations": _amount,
     "include": _paths,
     "listen": _text,
-    "ssh": _words,
+    "ssh": _texts,
     "ssh_config": _path,
     "slurm": _whole,
-    "slurm_options": _words,
+    "slurm_options": _texts,
     "dask": _text,
     "remote_command": _text,
     "out": _path,

@@ -58,7 +58,7 @@ def test_a_study_says_where_engines_start(tmp_path):
         "model": "mm1",
         "ssh": ["a", "b"],
         "slurm": 4,
-        "slurm_options": "-p long",
+        "slurm_options": ["-p long"],
     }
 
 
