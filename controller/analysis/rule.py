@@ -22,7 +22,14 @@ LONG_BATCHES = 48
 FINE_BATCHES, FINE_BATCHES_AN_ENGINE = 256, 16
 MOST_CORRELATION = 0.5  # at lag 1, of the fine batches
 MOST_SKEWNESS = 0.3  # of the pooled value; a rare event reaches it with 11 hits
-SKEWNESS_WIDENING = 0.5  # times the first term of the Cornish-Fisher expansion
+MOST_DEGREES_OF_FREEDOM = (
+    30  # a run stops when its variance happens to be low: this makes up for it
+)
+# Two signs that a run is short for its skewness, each from "no doubt" to "clearly so".
+DOUBTFUL_SKEWNESS = 0.16, 0.25
+DOUBTFUL_RELATIVE_ERROR = 0.027, 0.055
+SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
+ASSUMED_SKEWNESS = 0.52  # when clearly so
 NEAR_CUT_ERRORS, TREND_ERRORS = 2.8, 3.2  # standard errors that count as a difference
 TOLERATED_BIAS = 0.15  # in standard errors
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
@@ -58,7 +65,7 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
     pool = Pool([one for one in series if one.count])
     length = pool.typical_length
     step = 1 << ((length - 1) // STEPS).bit_length()
-    cut = _whole_steps(max(LEAST_CUT * length, pool.typical_warmup), step)
+    cut = max(int(LEAST_CUT * length) // step * step, _whole_steps(pool.typical_warmup, step))
     shortest = math.ceil(max(SHORTEST_RUN_OF_MANY, SHORTEST_RUN * math.sqrt(length / pool.total)))
     if length < shortest:
         reason = f"too few observations: an engine has {length:,} of the {shortest:,} it needs"
@@ -99,11 +106,23 @@ def held_up(trimmed: Trimmed, reason: str, growth: float = 1.25) -> Judgement:
 def interval(trimmed: Trimmed, noise: Noise, confidence: float) -> Judgement:
     if abs(noise.skewness) > MOST_SKEWNESS:
         return held_up(trimmed, DOMINATED)
-    t = student_t(confidence, noise.degrees_of_freedom)
-    t += SKEWNESS_WIDENING * abs(noise.skewness) * (2 * t * t + 1) / 6
     error = trimmed.scale * math.sqrt(noise.variance * trimmed.kept) / trimmed.weight
+    t = student_t(confidence, min(noise.degrees_of_freedom, MOST_DEGREES_OF_FREEDOM))
+    doubt = _doubt(abs(noise.skewness), error / abs(trimmed.value or error))
+    t += doubt * ASSUMED_SKEWNESS * (2 * t * t + 1) / 6  # the first term of Cornish and Fisher
     discarded = trimmed.pool.total - trimmed.kept
     return Judgement(trimmed.value, t * error, trimmed.cut, trimmed.kept, discarded)
+
+
+def _doubt(skewness: float, relative_error: float) -> float:
+    """From 0 to 1: how much it looks as if the run is too short for its skewness.
+
+    The runs that miss have not met their large values yet, so they look less skewed than they are.
+    Their relative error has no such luck in it, because the precision asked for sets it.
+    """
+    relative_error = min(relative_error, skewness / SKEWNESS_FOR_RELATIVE_ERROR)
+    signs = (skewness, *DOUBTFUL_SKEWNESS), (relative_error, *DOUBTFUL_RELATIVE_ERROR)
+    return min(1.0, max(0.0, *((sign - low) / (high - low) for sign, low, high in signs)))
 
 
 def skewness(batches: Batches) -> float:
