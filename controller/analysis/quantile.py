@@ -18,11 +18,8 @@ _MOST_ROUNDS = 3
 # Before an atom at an end counts as the end, a tail beyond it must have had room for so many.
 _FEWEST_IN_TAIL = 10
 # Which atom holds the quantile is a test that each look repeats, and the run stops at its first
-# answer. Widening 1.96 standard errors to 2.75 keeps the errors of some eight looks within 5%.
+# answer. Widening 2 standard errors to 2.8 keeps the errors of some eight looks within 5%.
 _ATOM_WIDENING = 1.4
-# A run that has missed the long excursions into a tail finds too little there and too little
-# variance, and so stops early. Tuned on p99 of M/M/1; it fades quickly as the tail gets known.
-_TAIL_WIDENING = 2.5
 # An interval spans a step in the values if twice its ranks make it hardly wider. The run gives up
 # on telling the two sides apart once the rank's half-width is such a small part of the tail.
 _STEP_GROWTH, _STEP_RESOLUTION = 1.1, 0.002
@@ -88,14 +85,12 @@ def _invert(cumulative: Cumulative, judgement: Judgement, p: float, goal: Goal) 
         return finding
     if cumulative.share_at(value) > half_width:
         half_width *= _ATOM_WIDENING
-    lowest, highest = p - _widened(half_width, p), p + _widened(half_width, 1 - p)
-    low, high = cumulative.quantile(lowest), cumulative.quantile(highest)
+    low, high = cumulative.quantile(p - half_width), cumulative.quantile(p + half_width)
     tail = min(p, 1 - p)
-    past_an_end = lowest <= 0 or highest >= 1
-    if tail * judgement.kept < _FEWEST_IN_TAIL or (past_an_end and low < high):
+    if tail * judgement.kept < _FEWEST_IN_TAIL or (half_width >= tail and low < high):
         return replace(finding, waiting_for=TOO_FEW_IN_TAIL)
     finding = replace(finding, low=low, high=high)
-    doubled = cumulative.quantile(2 * highest - p) - cumulative.quantile(2 * lowest - p)
+    doubled = cumulative.quantile(p + 2 * half_width) - cumulative.quantile(p - 2 * half_width)
     if doubled >= _STEP_GROWTH * (high - low) or high - low <= goal.half_width(value):
         return finding
     return replace(
@@ -103,11 +98,6 @@ def _invert(cumulative: Cumulative, judgement: Judgement, p: float, goal: Goal) 
         waiting_for=f"it lies on or near the step from {low:.15g} to {high:.15g}",
         hopeless=half_width <= _STEP_RESOLUTION * tail,
     )
-
-
-def _widened(half_width: float, tail: float) -> float:
-    """One side of the rank's interval, given the share of the distribution on that side."""
-    return half_width * (1 + _TAIL_WIDENING * (half_width / tail) ** 3)
 
 
 def pooled_histogram(distributions: Sequence[Distribution], cut: int) -> Histogram:
