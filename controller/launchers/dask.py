@@ -4,7 +4,6 @@ import contextlib
 import secrets
 from typing import Any
 
-from mrip.common.errors import MripError
 from mrip.controller.launchers.dask_task import make_task
 from mrip.controller.launchers.launcher import Launcher, explain_exit
 from mrip.controller.launchers.order import Order
@@ -17,9 +16,8 @@ _POLL_SECONDS = 1.0
 
 class DaskLauncher(Launcher):
     def __init__(self, placement: Placement, address: str, token: str) -> None:
-        super().__init__()
+        super().__init__(f"Dask at {dask_address(placement.dask)}")
         self._given = placement.dask
-        self._scheduler = dask_address(placement.dask)
         self._remote = placement.remote_command
         self._address = address
         self._token = token
@@ -29,25 +27,21 @@ class DaskLauncher(Launcher):
     def _work(self) -> None:
         import distributed
 
-        try:
-            with contextlib.ExitStack() as stack:
-                client = self._given
-                if isinstance(client, str):
-                    connect: Any = distributed.Client
-                    client = connect(client, timeout=_CONNECT_SECONDS, set_as_default=False)
-                    stack.callback(client.close)
-                stack.callback(self._cancel, client)
-                self._keep(client)
-        except Exception as error:  # Dask has no family of its own
-            if not self._closing.is_set():
-                raise MripError(f"Dask at {self._scheduler}: {str(error) or repr(error)}") from None
+        with contextlib.ExitStack() as stack:
+            client = self._given
+            if isinstance(client, str):
+                connect: Any = distributed.Client
+                client = connect(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+                stack.callback(client.close)
+            stack.callback(self._cancel, client)
+            self._keep(client)
 
     def _keep(self, client: Any) -> None:
         had_workers = True
         while not self._closing.is_set():
             threads: dict[str, int] = client.nthreads()
             if had_workers and not threads:
-                self._tell(f"Dask at {self._scheduler} has no workers; waiting for some.")
+                self._tell(f"{self._name} has no workers; waiting for some.")
             had_workers = bool(threads)
             self._collect(threads)
             for worker in threads.keys() - self._tasks.keys() - self._failed:

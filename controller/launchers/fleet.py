@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 from mrip.common.errors import MripError
 from mrip.controller.launchers.inbox import take_requests
@@ -12,18 +12,12 @@ from mrip.controller.launchers.launcher import Launcher
 from mrip.controller.launchers.placement import Placement, dask_address
 from mrip.controller.launchers.slurm import SlurmLauncher
 from mrip.controller.launchers.ssh import SshLauncher
+from mrip.controller.runtime.server import Server
 
 _INBOX_SECONDS = 0.5
 _CLOSE_SECONDS = 10.0
 _CAUSES_SHOWN = 10
 _ON_THIS_HOST = re.compile(r"inproc://|(\w+://)?(127\.[\d.]+|localhost|\[::1\]):")
-
-
-class Server(Protocol):
-    address: str
-    local_address: str
-
-    def open_to_network(self) -> str: ...
 
 
 class Fleet:

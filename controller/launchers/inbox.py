@@ -45,7 +45,11 @@ def ask_to_launch(folder: Path, placement: Placement) -> None:
 
 def take_requests(folder: Path) -> Iterator[Placement | MripError]:
     """Those of this user, with the error in the place of each bad one."""
-    for path in sorted(folder.glob(_PATTERN)):
+    try:
+        paths = sorted(folder.glob(_PATTERN))
+    except OSError:  # out of open files, or a stale mount: they can wait
+        return
+    for path in paths:
         try:
             if path.lstat().st_uid != os.geteuid():
                 continue

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from mrip.common.errors import MripError
 from mrip.common.keys import TOKEN_VARIABLE
 from mrip.controller.analysis.roster import describe_exit
 
@@ -24,13 +23,17 @@ class News(NamedTuple):
 class Launcher(ABC):
     """Places engines and follows them on a thread of its own, so the run never waits for it."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self._name = name  # as its messages begin
         self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._live, daemon=True)
 
     def start(self) -> None:
-        self._thread.start()
+        try:
+            self._thread.start()
+        except RuntimeError as error:  # login nodes limit the threads of a user
+            self._report(f"{self._name}: {error}.")
 
     def poll(self) -> Iterator[News]:
         while not self._news.empty():
@@ -46,7 +49,8 @@ class Launcher(ABC):
         self._closing.set()
 
     def wait(self, seconds: float) -> None:
-        self._thread.join(max(seconds, 0.0))
+        if self.active:
+            self._thread.join(max(seconds, 0.0))
 
     @abstractmethod
     def _work(self) -> None:
@@ -61,8 +65,8 @@ class Launcher(ABC):
     def _live(self) -> None:
         try:
             self._work()
-        except (MripError, OSError) as error:
-            self._report(str(error))
+        except Exception as error:  # the run goes on without it; Dask's errors have no family
+            self._report(f"{self._name}: {str(error) or repr(error)}")
 
 
 def environment_without_token() -> dict[str, str]:

@@ -48,7 +48,7 @@ class _Task(NamedTuple):
 
 class SlurmLauncher(Launcher):
     def __init__(self, placement: Placement, address: str, token: str) -> None:
-        super().__init__()
+        super().__init__("Slurm")
         self._placement = placement
         self._order = Order(token, placement.engines_in_a_job, address, tethered=False)
         self._remote = placement.remote_command or (_own_command(),)
@@ -65,7 +65,7 @@ class SlurmLauncher(Launcher):
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             bufsize=0,
-            env=environment_without_token(),
+            env=_unfiltered_environment(),
             start_new_session=True,
         )
         assert guard.stdin is not None
@@ -94,20 +94,22 @@ class SlurmLauncher(Launcher):
             "--parsable",
             f"--array=1-{self._placement.slurm}",
         ]
-        with (folder / slurm_guard.JOB_FILE).open("wb") as printed:
+        # Files and not pipes, so that sbatch can finish and name the job even if we are killed.
+        with (folder / slurm_guard.JOB_FILE).open("wb") as out, tempfile.TemporaryFile() as errors:
             done = subprocess.run(
                 command,
                 input=os.fsencode(self._script(folder)),
-                stdout=printed,
-                stderr=subprocess.PIPE,
+                stdout=out,
+                stderr=errors,
                 env=environment_without_token(),
                 pass_fds=[guard_input],
                 start_new_session=True,
             )
+            complaint = read_tail(errors)
         job = slurm_guard.read_job(folder)
         if job is None:
-            cause = explain_exit(done.returncode, done.stderr.decode(errors="replace"), "sbatch")
-            raise MripError(f"Slurm did not take the jobs: {cause}")
+            cause = explain_exit(done.returncode, complaint, "sbatch")
+            raise MripError(f"the jobs were not taken; {cause}")
         self._job, self._cluster = job
         self._tell(
             f"Submitted Slurm job {self._job}, an array of {self._placement.slurm:,}; its engines "
@@ -119,6 +121,7 @@ class SlurmLauncher(Launcher):
         where = shlex.quote(str(folder))
         return (
             "#!/bin/sh\n"
+            "trap : TERM\n"  # once the script has ended, Slurm leaves no time to clean up
             f'exec 2>{where}/"$SLURM_ARRAY_TASK_ID".log\n'
             f"{shlex.join([*words, SUBCOMMAND])} <{where}/{slurm_guard.ORDER_FILE}\n"
             "code=$?; echo $code >&2; exit $code\n"
@@ -147,10 +150,6 @@ class SlurmLauncher(Launcher):
     def _ask_queue(self) -> list[_Task] | None:
         """None when Slurm gives no answer, which says nothing about the jobs."""
         command = ["squeue", "--noheader", "--array", "--states=all", "--format=%K|%T|%N|%r"]
-        # A user's SQUEUE_PARTITION and the like would hide jobs.
-        environment = {
-            k: v for k, v in environment_without_token().items() if not k.startswith("SQUEUE_")
-        }
         try:
             done = subprocess.run(
                 [*command, *self._cluster, f"--jobs={self._job}"],
@@ -158,7 +157,7 @@ class SlurmLauncher(Launcher):
                 capture_output=True,
                 text=True,
                 errors="replace",
-                env=environment,
+                env=_unfiltered_environment(),
                 timeout=_COMMAND_SECONDS,
                 start_new_session=True,
             )
@@ -183,6 +182,12 @@ class SlurmLauncher(Launcher):
         return explain_exit(int(code), printed, self._remote[0])
 
 
+def _unfiltered_environment() -> dict[str, str]:
+    """A user's SQUEUE_PARTITION and the like would hide our jobs."""
+    variables = environment_without_token().items()
+    return {k: v for k, v in variables if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+
+
 def _own_command() -> str:
     """Nodes usually share this installation, whether or not it is on the PATH."""
     beside_python = Path(sys.executable).with_name("mrip")
@@ -195,13 +200,12 @@ def _private_folder() -> Path:
         folder = Path(tempfile.mkdtemp(prefix=".mrip-slurm-", dir=Path.cwd()))
     except OSError as error:
         raise MripError(
-            f"Slurm's jobs need a file in the working folder, where none can be made: "
-            f"{error.strerror}."
+            f"the jobs need a file in the working folder, where none can be made: {error.strerror}."
         ) from None
     if folder.stat().st_mode & 0o077:
         folder.rmdir()
         raise MripError(
-            f"Slurm's jobs read the token from a file, and {folder.parent} cannot keep one from "
+            f"the jobs read the token from a file, and {folder.parent} cannot keep one from "
             "other users. Start the run in another folder."
         )
     return folder

@@ -41,8 +41,7 @@ _SETTINGS = (
 
 class SshLauncher(Launcher):
     def __init__(self, host: SshHost, placement: Placement, address: str, token: str) -> None:
-        super().__init__()
-        self._name = host.destination
+        super().__init__(f"ssh {host.destination}")
         self._order = Order(token, host.engines, None)
         name, port = split_address(address)
         self._target = name.strip("[]"), port
@@ -69,8 +68,8 @@ class SshLauncher(Launcher):
 
     def wait(self, seconds: float) -> None:
         super().wait(seconds)
-        if self.active and self._process is not None:  # the host does not answer
-            self._process.kill()
+        if self._process is not None and self._process.poll() is None:  # the host is silent
+            signal_group(self._process.pid, signal.SIGKILL)
 
     def _work(self) -> None:
         code, cause = self._session()
@@ -78,13 +77,13 @@ class SshLauncher(Launcher):
         while (code == _SSH_FAILED or code < 0) and not self._closing.is_set():
             if self._greeted:
                 deadline = time.monotonic() + RETRY_SECONDS
-                self._report(f"ssh {self._name}: the connection was lost; trying again.")
+                self._report(f"{self._name}: the connection was lost; trying again.")
             if time.monotonic() >= deadline or self._closing.wait(pause):
                 break
             pause = min(2 * pause, _LONGEST_PAUSE)
             code, cause = self._session()
         if not self._closing.is_set():
-            self._report(f"ssh {self._name}: {cause}")
+            self._report(f"{self._name}: {cause}")
 
     def _session(self) -> tuple[int, str]:
         """Returns when ssh has ended, with its exit code and the cause."""
@@ -137,7 +136,7 @@ class SshLauncher(Launcher):
             return "its engines were stopped there."
         cause = explain_exit(code, printed, "ssh" if code == _SSH_FAILED else self._program)
         if code == _SSH_FAILED and any(word in printed for word in ("denied", "Host key")):
-            return f"{cause} `ssh {self._name}` must work without asking for anything."
+            return f"{cause} `{self._name}` must work without asking for anything."
         if code <= 0 and not self._greeted:
             return f"{self._program} did not answer as mrip does; check --remote-command."
         return cause
