@@ -11,7 +11,7 @@ from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import derive_keys
 from mrip.common.messages import MAX_MESSAGE_BYTES, Message, Refusal, decode, encode
 
-HEARTBEAT_MS = 2_000
+HEARTBEAT_MS = 5_000
 HEARTBEAT_TIMEOUT_MS = 10_000
 _LINGER_MS = 1_000
 _UNSENT_MESSAGES = 16  # more are dropped: whatever matters is said again
@@ -46,7 +46,8 @@ def configure(socket: zmq.Socket[bytes], host: str) -> None:
 class Link:
     """Connects in the background, and again whenever the connection breaks."""
 
-    def __init__(self, address: str, token: str) -> None:
+    def __init__(self, address: str, token: str, vouched: bool = False) -> None:
+        """`vouched` says that the token is known to be right, so broken handshakes are bad luck."""
         host, port = split_address(address)
         self.address = f"tcp://{host}:{port}"
         self._context = zmq.Context()
@@ -56,9 +57,9 @@ class Link:
         socket.reconnect_ivl_max = 1_000
         socket.curve_publickey, socket.curve_secretkey = derive_keys(token, "peer")
         socket.curve_serverkey = derive_keys(token, "controller").public
-        self._monitor = socket.get_monitor_socket(_HANDSHAKE_EVENTS)
+        self._monitor = socket.get_monitor_socket(0 if vouched else _HANDSHAKE_EVENTS)
         self._broken_handshakes = 0
-        self._admitted = False
+        self._admitted = vouched
         try:
             socket.connect(self.address)
         except zmq.ZMQError as error:

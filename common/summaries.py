@@ -73,12 +73,12 @@ class Ladder:
         if any(array.min() < 0 or array.max() > _LARGEST_TOTAL for array in unsigned):
             raise ProtocolError("a ladder holds a total that is negative or too large")
         if self.durations is None:
-            too_large = np.abs(self.sums).max() > LARGEST_SUM * min(self.batch, self.count)
+            too_large = np.abs(self.sums) > LARGEST_SUM * self.batch
         elif self.durations.min() == 0:
             raise ProtocolError("a ladder holds a batch of no duration")
         else:
-            too_large = (np.abs(self.sums) / LARGEST_SUM > self.durations).any()
-        if too_large:
+            too_large = np.abs(self.sums) / LARGEST_SUM > self.durations
+        if np.count_nonzero(too_large):
             raise ProtocolError("a ladder holds a sum that is too large")
 
 
@@ -113,7 +113,7 @@ class MeasureSummary:
         counts = [self.warmup, self.unchanged]
         for local in self.published:
             counts += [local.observations, local.discarded]
-        if not all(0 <= count <= self.ladder.count for count in counts):
+        if min(counts) < 0 or max(counts) > self.ladder.count:
             raise ProtocolError("a summary speaks of more observations than it has")
         if self.distribution is not None and (
             self.distribution.count != self.ladder.count

@@ -22,6 +22,7 @@ from mrip.common.errors import ProtocolError
 T = TypeVar("T")
 _Reader = Callable[[Any], Any]
 _LARGEST_INT = 2**62
+_FLOATS = np.dtype("<f8")
 _SMALL_MESSAGE, _BYTES_FOR_A_CONTAINER = 2**18, 16
 
 
@@ -60,7 +61,7 @@ def build(kind: type[T], plain: object) -> T:
 
 def _flatten(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return value.astype("<f8", copy=False).tobytes()
+        return value.astype(_FLOATS, copy=False).tobytes()
     if isinstance(value, np.generic):
         return value.item()
     return fields_of(value)
@@ -83,13 +84,14 @@ def _expect(plain: Any, kind: type) -> Any:
 
 
 def _read_int(plain: Any) -> Any:
-    if abs(_expect(plain, int)) > _LARGEST_INT:
+    if type(plain) is not int or not -_LARGEST_INT <= plain <= _LARGEST_INT:
+        _expect(plain, int)
         raise ProtocolError("a whole number is too large")
     return plain
 
 
 def _read_float(plain: Any) -> float:
-    number = float(plain if type(plain) is int else _expect(plain, float))
+    number = plain if type(plain) is float else float(_expect(plain, int))
     if not math.isfinite(number):
         raise ProtocolError("a number is not finite")
     return number
@@ -98,8 +100,8 @@ def _read_float(plain: Any) -> float:
 def _read_array(plain: Any) -> Floats:
     if len(_expect(plain, bytes)) % 8:
         raise ProtocolError("an array is cut short")
-    array = np.frombuffer(plain, "<f8")
-    if not np.isfinite(array).all():
+    array = np.frombuffer(plain, _FLOATS)
+    if np.count_nonzero(np.isfinite(array)) < len(array):  # quicker than all()
         raise ProtocolError("an array holds a number that is not finite")
     return array
 
@@ -130,16 +132,27 @@ def _union_reader(options: tuple[Any, ...]) -> _Reader:
 def _dataclass_reader(kind: Any) -> _Reader:
     hints = get_type_hints(kind)
     readers = {field.name: _reader(hints[field.name]) for field in dataclasses.fields(kind)}
+    check = getattr(kind, "check", None)
+    # Most fields of most messages are None or empty, and need no reader.
+    blanks: dict[str, object] = {
+        f.name: None if f.default is None else []
+        for f in dataclasses.fields(kind)
+        if f.default in (None, ())
+    }
 
     def read(plain: Any) -> Any:
         given = _expect(plain, dict)
-        fields = {name: read(given[name]) for name, read in readers.items() if name in given}
+        fields = {
+            name: readers[name](value)
+            for name, value in given.items()
+            if name in readers and value != blanks.get(name, dataclasses.MISSING)
+        }
         try:
             built = kind(**fields)
         except TypeError:
             raise ProtocolError(f"a {kind.__name__} lacks a field") from None
-        if hasattr(built, "check"):
-            built.check()
+        if check is not None:
+            check(built)
         return built
 
     return read

@@ -6,6 +6,8 @@ import signal
 import socket
 import sys
 import tempfile
+import threading
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +23,8 @@ from mrip.engine.simulation import RunOver
 from mrip.engine.streams import Streams
 from mrip.engine.worker import SteadyStateWorker
 
+_ORPHAN_SECONDS = 2.0
+
 
 @dataclass(frozen=True)
 class Launch:
@@ -29,6 +33,7 @@ class Launch:
     engine: str
     address: str
     token: str
+    keeper: int  # the id of the process that started it
     scratch: str  # a folder that its keeper removes
     local: bool  # started by the controller, so the model's files are where it found them
     model_copy: str | None = None
@@ -45,13 +50,22 @@ def main() -> int:
     launch = Launch(**json.loads(line))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    threading.Thread(target=_end_with_keeper, args=[launch.keeper], daemon=True).start()
     try:
-        with Link(launch.address, launch.token) as link:
+        with Link(launch.address, launch.token, vouched=True) as link:
             welcome = _join(link, launch)
             return 0 if welcome is None else _work(link, launch, welcome)
     except MripError as error:
         print(error, file=sys.stderr)
         return FAULT_EXIT_CODE
+
+
+def _end_with_keeper(keeper: int) -> None:
+    """The last resort, for when the process that should end this one was killed with the keeper."""
+    while os.getppid() == keeper:
+        time.sleep(1.0)
+    time.sleep(_ORPHAN_SECONDS)
+    os.killpg(os.getpid(), signal.SIGKILL)
 
 
 def _join(link: Link, launch: Launch) -> Welcome | None:

@@ -112,60 +112,78 @@ def to_columns(rows: list[dict[str, float]]) -> tuple[Column, ...]:
     return tuple(Column(name, *np.array(pairs).T) for name, pairs in cells.items())
 
 
+class Worksheet:
+    """A terminating engine's side of the protocol, with no I/O."""
+
+    def __init__(self, engine: str, welcome: Welcome, host: str = "") -> None:
+        assert isinstance(welcome.instruction, Assignment)
+        self.assignment = welcome.instruction
+        self.newest = Replications(
+            engine, welcome.run, 0, 0, 0, 0.0, (), False, welcome.stream, host
+        )
+
+    @property
+    def idle(self) -> bool:
+        return self.assignment.acknowledged < self.newest.sequence or not self.assignment.count
+
+    def receive(self, assignment: Assignment) -> None:
+        if assignment.acknowledged >= self.newest.sequence:
+            self.assignment = assignment
+
+    def report(
+        self, start: int, rows: list[dict[str, float]], seconds: float, final: bool = False
+    ) -> Replications:
+        self.newest = replace(
+            self.newest,
+            sequence=self.newest.sequence + 1,
+            start=start,
+            count=len(rows),
+            seconds=seconds,
+            columns=to_columns(rows),
+            final=final,
+        )
+        return self.newest
+
+
 class TerminatingWorker:
-    """Joins a Replicator to the link."""
+    """Joins a Replicator and a Worksheet to the link."""
 
     def __init__(self, engine: str, welcome: Welcome, link: Link, attention: Attention) -> None:
-        assert isinstance(welcome.instruction, Assignment)
-        self._assignment = welcome.instruction
+        self._sheet = Worksheet(engine, welcome, socket.gethostname())
         self._link = link
         self._attention = attention
         self._seed = int(welcome.settings.seed)
-        self._newest = Replications(
-            engine, welcome.run, 0, 0, 0, 0.0, (), stream=welcome.stream, host=socket.gethostname()
-        )
 
     def run(self, model: Model) -> None:
         replicator = Replicator(model, self._seed, self._attention, lambda: self._receive(0.0))
         while True:
-            job, began = self._assignment, time.monotonic()
+            job, began = self._sheet.assignment, time.monotonic()
             rows: list[dict[str, float]] = []
             try:
                 while len(rows) < job.count and time.monotonic() - began < _REPORT_SECONDS:
                     rows.append(replicator.replicate(job.start + len(rows)))
             except BaseException:
-                self._report(job, rows, began, final=True)
+                self._report(job.start, rows, began, final=True)
                 raise
-            self._report(job, rows, began, final=False)
+            self._report(job.start, rows, began, final=False)
             self._await_work()
 
-    def _report(
-        self, job: Assignment, rows: list[dict[str, float]], began: float, final: bool
-    ) -> None:
+    def _report(self, start: int, rows: list[dict[str, float]], began: float, final: bool) -> None:
         with self._attention:
-            self._newest = replace(
-                self._newest,
-                sequence=self._newest.sequence + 1,
-                start=job.start,
-                count=len(rows),
-                seconds=time.monotonic() - began,
-                columns=to_columns(rows),
-                final=final,
-            )
-            self._link.send(self._newest)
+            self._link.send(self._sheet.report(start, rows, time.monotonic() - began, final))
 
     def _await_work(self) -> None:
         resend = time.monotonic() + RESEND_SECONDS
-        while self._assignment.acknowledged < self._newest.sequence or not self._assignment.count:
+        while self._sheet.idle:
             self._receive(0.1)
             if self._attention.over:
-                self._report(self._assignment, [], time.monotonic(), final=True)
+                self._report(0, [], time.monotonic(), final=True)
                 raise RunOver
             if time.monotonic() >= resend:
                 resend = time.monotonic() + RESEND_SECONDS
-                self._link.send(self._newest)
+                self._link.send(self._sheet.newest)
 
     def _receive(self, seconds: float) -> None:
         for message in self._attention.messages(self._link, seconds):
-            if isinstance(message, Assignment) and message.acknowledged >= self._newest.sequence:
-                self._assignment = message
+            if isinstance(message, Assignment):
+                self._sheet.receive(message)

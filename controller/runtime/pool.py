@@ -69,6 +69,7 @@ class EnginePool:
         self._launch = {
             "address": address,
             "token": token,
+            "keeper": os.getpid(),
             "scratch": str(self.scratch),
             "local": local,
             "model_copy": model_copy and str(model_copy.absolute()),

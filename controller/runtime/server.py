@@ -6,6 +6,7 @@ import hmac
 import os
 import resource
 import socket as sockets
+import time
 from collections.abc import Iterable, Iterator
 from typing import Self
 
@@ -27,6 +28,9 @@ from mrip.common.messages import (
 
 _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "*": "127.0.0.1", "[::]": "[::1]"}
 _MESSAGES_AT_ONCE = 256  # so that a flood cannot starve the rest of the loop
+# With many peers, messages are left to gather for a moment: a wake-up costs more than a message.
+_MANY_PEERS, _GATHER_SECONDS = 200, 0.01
+_NOW, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)  # plain ints are quicker
 _MOST_ROUTES = 300_000  # three for each engine that a run can have
 _CROWDED = 0.9  # of the limit on open files
 
@@ -37,6 +41,7 @@ class Server:
         host, port = split_address(listen or "127.0.0.1:0")
         _allow_many_connections()
         self._routes: dict[str, bytes] = {}
+        self._drained = True
         self._peer_key = z85.decode(derive_keys(token, "peer").public)
         self._context = zmq.Context()
         # Without this handler, bound first, ZeroMQ would let in any client's key.
@@ -65,6 +70,8 @@ class Server:
 
     def wait(self, seconds: float, files: Iterable[int] = ()) -> None:
         """Until there is a message, or something to read from one of the files."""
+        if len(self._routes) > _MANY_PEERS and self._drained:
+            time.sleep(min(seconds, _GATHER_SECONDS))
         poller = zmq.Poller()
         for source in (self._socket, self._doorman, *files):
             poller.register(source, zmq.POLLIN)
@@ -73,13 +80,17 @@ class Server:
     def receive(self) -> Iterator[ToController | ProtocolError]:
         """The messages that have arrived, with the error in the place of each bad one."""
         self._admit_peers()
+        self._drained = False
         for _ in range(_MESSAGES_AT_ONCE):
             try:
-                route, *frames = self._socket.recv_multipart(zmq.NOBLOCK)
+                route = self._socket.recv(_NOW)
             except zmq.Again:
+                self._drained = True
                 return
+            while (frame := self._socket.recv(copy=False)).more:
+                pass  # a message has one frame; of several, the last is taken
             try:
-                message = decode(frames[-1])
+                message = decode(frame.bytes)
                 if not isinstance(message, ToController) or len(message.sender) > LONGEST_ID:
                     raise ProtocolError("not a message for a controller")
             except ProtocolError as error:
@@ -122,8 +133,10 @@ class Server:
         raise MripError(f"Cannot listen on {host}:{port}: {cause}.")
 
     def _send(self, route: bytes, message: FromController) -> bool:
+        data = encode(message)
         try:
-            self._socket.send_multipart([route, encode(message)], zmq.NOBLOCK)
+            self._socket.send(route, _MORE)
+            self._socket.send(data, _NOW)
         except zmq.ZMQError as error:
             return error.errno != zmq.EHOSTUNREACH  # a full queue is no loss: all is said again
         return True
