@@ -1,11 +1,11 @@
 """A peer's encrypted connection to the controller."""
 
 import re
+import sys
 import time
 from typing import Self
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import derive_keys
@@ -97,7 +97,8 @@ class Link:
 
     def _check_handshakes(self) -> None:
         while not self._admitted and self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
+            # Read by hand, because zmq.utils.monitor would make every engine import asyncio.
+            event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
             self._admitted = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
             if self._admitted:
                 self._socket.disable_monitor()  # unread events would block ZeroMQ in the end
