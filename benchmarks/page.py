@@ -1,6 +1,8 @@
 """What the live page costs a controller that is working flat out.
 
 python benchmarks/page.py [SECONDS]
+
+Two controllers run at the same time, so that other load falls on both. One has tabs open.
 """
 
 import contextlib
@@ -8,10 +10,11 @@ import io
 import json
 import multiprocessing
 import re
-import statistics
 import sys
+import threading
 import time
 from dataclasses import replace
+from http.client import HTTPException
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
@@ -26,7 +29,7 @@ from mrip.controller.web.live import LivePage
 from mrip.engine.block import Block
 from mrip.engine.session import Session
 
-TABS, ROUNDS = 5, 3
+TABS = 5
 
 
 def prepared(engines):
@@ -42,13 +45,16 @@ def prepared(engines):
     return analyser, checkpoints
 
 
-def follow(address, tab, editions):
+def follow(address, tab, editions, done):
     """Asks for news as the page's script does."""
     opener, version = build_opener(ProxyHandler({})), 0
-    while True:
-        with opener.open(f"{address.replace('?', 'news?')}&tab={tab}&after={version}") as news:
+    while not done.is_set():
+        with (
+            contextlib.suppress(OSError, HTTPException),  # the controller ends first
+            opener.open(f"{address.replace('?', 'news?')}&tab={tab}&after={version}") as news,
+        ):
             version = json.load(news)["version"]
-        editions.value += tab == 0
+            editions.add(version)
 
 
 def work(analyser, checkpoints, page, seconds):
@@ -71,36 +77,34 @@ def work(analyser, checkpoints, page, seconds):
     return handled / seconds, (serving + handing_over) / seconds
 
 
-def measure(engines, seconds):
+def control(engines, seconds, together, pipe):
     analyser, checkpoints = prepared(engines)
     page, printed = LivePage(None), io.StringIO()
     with contextlib.redirect_stderr(printed):
         page.open(analyser, Controls())
-    address = re.search(r"http\S+", printed.getvalue())[0]
+    together.wait()
+    pipe.send(re.search(r"http\S+", printed.getvalue())[0])
+    pipe.send(work(analyser, checkpoints, page, seconds))
+
+
+def measure(engines, seconds):
     processes = multiprocessing.get_context("spawn")
-    editions, rounds = processes.Value("i", 0), []
-    for _ in range(ROUNDS):
-        unwatched = work(analyser, checkpoints, page, seconds)
-        tabs = [processes.Process(target=follow, args=(address, i, editions)) for i in range(TABS)]
-        for tab in tabs:
-            tab.start()
-        work(analyser, checkpoints, page, 5)  # while they start
-        seen = editions.value
-        watched = work(analyser, checkpoints, page, seconds)
-        rounds.append((unwatched[1], watched[1], watched[0] / unwatched[0], editions.value - seen))
-        for tab in tabs:
-            tab.kill()
-            tab.join()
-    page.close()
-    idle, busy, ratios, refreshes = zip(*rounds, strict=True)
+    together, pipes = processes.Barrier(2), [processes.Pipe() for _ in range(2)]
+    for _, far in pipes:
+        processes.Process(target=control, args=(engines, seconds, together, far)).start()
+    _, address = (near.recv() for near, _ in pipes)
+    editions, done = set(), threading.Event()
+    for tab in range(TABS):
+        threading.Thread(target=follow, args=(address, tab, editions, done), daemon=True).start()
+    (unwatched, idle), (watched, busy) = (near.recv() for near, _ in pipes)
+    done.set()
     print(
-        f"{engines:>5} engines: page's share {statistics.mean(idle):.2%} unwatched, "
-        f"{statistics.mean(busy):.1%} with {TABS} tabs; a refresh every "
-        f"{ROUNDS * seconds / sum(refreshes):.1f} s; checkpoints a second, watched over "
-        f"unwatched: {', '.join(f'{ratio:.2f}' for ratio in ratios)}"
+        f"{engines:>5} engines: the page takes {idle:.2%} of the time unwatched and {busy:.1%} "
+        f"with {TABS} tabs, refreshed every {seconds / len(editions):.1f} s; checkpoints a second, "
+        f"watched over unwatched: {watched / unwatched:.2f}"
     )
 
 
 if __name__ == "__main__":
     for count in 8, 1000:
-        measure(count, float(sys.argv[1]) if sys.argv[1:] else 15)
+        measure(count, float(sys.argv[1]) if sys.argv[1:] else 40)

@@ -12,28 +12,28 @@ from mrip.controller.report.view import RunView
 from mrip.controller.result import Estimate
 
 MOST_ENGINES_SHOWN = 2000
+_UNSEEN_START = 0.01  # of the run: its points would be one upright line
 _WILD_START = 0.1  # of the run: its estimates may leave the plot, or they would flatten the rest
-_FAR_INSIDE = 10  # a precision so many times wider than the interval is left off the plot
+_FAR_INSIDE = 5  # a precision so many times wider than the interval is left off the plot
 
 
 def convergence(run: RunView, estimate: Estimate) -> Html:
-    caption = f"Estimate and its {words.percent(estimate.confidence)} interval as the run goes on"
+    caption = f"Estimate with its {words.percent(estimate.confidence)} interval"
     if estimate.value is None:
         return figure(caption, "No value.", None)
     now = run.result.observations
-    points = [(n, r.value, r.low, r.high) for n, r in run.history.of(estimate.name) if n < now]
+    earlier = run.history.of(estimate.name)
+    points = [(n, r.value, r.low, r.high) for n, r in earlier if _UNSEEN_START * now < n < now]
     points.append((now, estimate.value, estimate.low, estimate.high))
     counts, values, lows, highs = zip(*points, strict=True)
     framed = [y for count, *ys in points if count >= _WILD_START * now for y in ys]
     marks = []
-    if estimate.requested and estimate.low is not None:
+    if estimate.requested and estimate.low is not None and estimate.high is not None:
         wanted = run.settings.goal_of(run.spec(estimate)).half_width(estimate.value)
-        marks = [
-            Mark("y", estimate.value + wanted),
-            Mark("y", estimate.value - wanted, "precision wanted"),
-        ]
-        if wanted < _FAR_INSIDE * (estimate.value - estimate.low):
-            framed += [estimate.value + wanted, estimate.value - 1.25 * wanted]
+        if wanted < _FAR_INSIDE * (estimate.high - estimate.low):
+            marks = [Mark("y", estimate.value + wanted), Mark("y", estimate.value - wanted)]
+            framed += [mark.at for mark in marks]
+            caption += "; dashed, the precision wanted"
     before = [None] * (len(points) - 1)
     newest = Layer("whiskers", [*before, estimate.low], [*before, estimate.high])
     plot = Plot(

@@ -1,5 +1,6 @@
 """The pages in headless Chromium, against real runs."""
 
+import contextlib
 import re
 import shutil
 import signal
@@ -7,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mrip.controller.runtime.controls import Controls
+from mrip.controller.web.live import LivePage
 from pages import MARKUP, SLOW_MODEL, Site, view_of
 from playwright.sync_api import expect, sync_playwright
 
 from mrip.controller.report.run_page import report
-from support import DEADLINE, by_name, wait_until
+from support import DEADLINE, Wire, by_name, wait_until
 
 OFFLINE = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -49,11 +52,6 @@ def total(page, label):
 
 def observations(page):
     return int(total(page, "Observations").inner_text().replace(",", ""))
-
-
-def open_report(page, view, folder):
-    (folder / "report.html").write_text(report(view), encoding="utf-8")
-    page.goto((folder / "report.html").as_uri())
 
 
 def painted(page, colour):
@@ -163,22 +161,28 @@ def test_the_form_starts_a_run_that_is_then_listed_with_its_report(workspace, pa
     assert site.command.code == 0
 
 
-def test_a_thousand_engines_can_be_filtered_and_sorted(page, tmp_path):
-    rng = np.random.default_rng(1)
-    view = view_of([{"x": rng.normal(9, 1, 300 + index)} for index in range(1000)], precision=1e-9)
-    engines = [
-        replace(engine, host=f"node{index % 100}", state="lost" if index % 250 == 7 else "stopped")
-        for index, engine in enumerate(view.result.engines)
-    ]
-    open_report(page, replace(view, result=replace(view.result, engines=engines)), tmp_path)
-    numbers = page.locator(".listing tbody tr:not([hidden]) td:first-child")
-    assert numbers.count() == 1000
-    assert page.locator("main").bounding_box()["height"] < 3000
-    page.locator("[type=search]").fill("LOST")
-    assert numbers.all_inner_texts() == ["8", "258", "508", "758"]
-    for _ in range(2):
-        page.locator("th button", has_text="Observations").press("Enter")
-    assert numbers.all_inner_texts() == ["758", "508", "258", "8"]
+def test_a_thousand_engines_stay_filtered_and_sorted_as_the_page_updates(page, capsys):
+    wire, live, rng = Wire(1000, precision=1e-9), LivePage(None), np.random.default_rng(1)
+    for engine in range(1000):
+        wire.observe(engine, values=rng.normal(9, 1, 300 + engine))
+        wire.report(engine)
+    for engine in "7", "257", "757":
+        wire.analyser.unreachable(engine)
+    with contextlib.closing(live):
+        live.open(wire.analyser, Controls())
+        page.goto(re.search(r"http\S+", capsys.readouterr().err)[0])
+        numbers = page.locator(".listing tbody tr:not([hidden]) td:first-child")
+        assert numbers.count() == 1000
+        assert page.locator("main").bounding_box()["height"] < 3000
+        page.locator("[type=search]").fill("LOST")
+        assert numbers.all_inner_texts() == ["8", "258", "758"]
+        for _ in range(2):
+            page.locator("th button", has_text="Observations").press("Enter")
+        assert numbers.all_inner_texts() == ["758", "258", "8"]
+        wire.analyser.unreachable("507")
+        live.update(wire.result())
+        expect(numbers).to_have_text(["758", "508", "258", "8"])
+        expect(page.locator("[aria-sort=descending] button")).to_be_focused()
 
 
 def luminance(colour):
@@ -191,7 +195,9 @@ def test_a_report_of_awkward_values_is_legible_in_light_dark_and_narrow(page, tm
     rng = np.random.default_rng(2)
     scales = {"big": (1e12, 1), "tiny": (1e-12, 1e-13), "w" * 150: (-5, 1), "constant": (0, 0)}
     outputs = [{name: rng.normal(*law, 5000) for name, law in scales.items()} for _ in range(2)]
-    open_report(page, view_of(outputs, estimate=["big:p99", "constant"]), tmp_path)
+    html = report(view_of(outputs, estimate=["big:p99", "constant"]))
+    (tmp_path / "report.html").write_text(html, encoding="utf-8")
+    page.goto((tmp_path / "report.html").as_uri())
     page.set_viewport_size({"width": 320, "height": 640})
     backgrounds = []
     for scheme in "light", "dark":
