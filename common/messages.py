@@ -20,6 +20,7 @@ MOST_OBSERVATIONS = 2**53  # of one engine
 LARGEST_REPLICATION = 1e130  # of a replication's value, so that any run of them can be added up
 LONGEST_ID, LONGEST_HOST, LONGEST_FAILURE = 64, 255, 30_000
 FAULT_EXIT_CODE = 70  # of an engine that has said why it ends; any other but 0 is a crash
+RELAY_EXIT_CODE = 119  # asks the keeper for a fresh engine, and counts as 0
 
 
 @dataclass(frozen=True)
@@ -205,6 +206,7 @@ class Welcome:
     settings: Settings
     model: ModelSource
     instruction: Pace | Assignment
+    relay: bool = False  # other work may follow, as in a sweep, so a fresh engine should succeed it
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ class Attention:
     def __init__(self, report_failure: Callable[[MripError], None]) -> None:
         self.over = False
         self.failed = False
+        self.signalled = False
         self._report_failure = report_failure
         self._sim: Simulation | None = None
         self._called_for = False
@@ -48,6 +49,7 @@ class Attention:
         return messages
 
     def on_signal(self, *_: object) -> None:
+        self.signalled = True
         first, self.over = not self.over, True
         if not self._shields and (first or self._sim is not None):
             raise RunOver

@@ -5,7 +5,6 @@ import os
 import signal
 import socket
 import sys
-import tempfile
 import threading
 import time
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from pathlib import Path
 
 from mrip.common.errors import MripError
 from mrip.common.link import Link
-from mrip.common.messages import FAULT_EXIT_CODE, Failure, Hello, Stop, Welcome
+from mrip.common.messages import FAULT_EXIT_CODE, RELAY_EXIT_CODE, Failure, Hello, Stop, Welcome
 from mrip.engine import loader
 from mrip.engine.attention import Attention
 from mrip.engine.faults import describe
@@ -24,6 +23,7 @@ from mrip.engine.streams import Streams
 from mrip.engine.worker import SteadyStateWorker
 
 _ORPHAN_SECONDS = 2.0
+_RELAY_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Launch:
     address: str
     token: str
     keeper: int  # the id of the process that started it
-    scratch: str  # a folder that its keeper removes
+    scratch: str  # its keeper removes this folder, and on the engine's end the one of its id inside
     local: bool  # started by the controller, so the model's files are where it found them
     model_copy: str | None = None
 
@@ -79,13 +79,30 @@ def _join(link: Link, launch: Launch) -> Welcome | None:
 
 
 def _work(link: Link, launch: Launch, welcome: Welcome) -> int:
+    faults: set[str] = set()
+
+    def exit_code() -> int:
+        if welcome.relay and not attention.signalled and "host" not in faults:
+            return RELAY_EXIT_CODE
+        return FAULT_EXIT_CODE if attention.failed else 0
+
+    def make_way() -> None:
+        """A model that swallows its end must not keep the successor waiting."""
+        while not attention.over:
+            time.sleep(_RELAY_SECONDS)
+        time.sleep(_RELAY_SECONDS)
+        os._exit(exit_code())
+
     def report_failure(error: BaseException) -> None:
         fault, text = describe(error, sent_files=not launch.local)
+        faults.add(fault)
         link.send(Failure(launch.engine, welcome.run, fault, text))
         if not launch.local:
             print(text, file=sys.stderr)
 
     attention = Attention(report_failure)
+    if welcome.relay:
+        threading.Thread(target=make_way, daemon=True).start()
     try:
         signal.signal(signal.SIGTERM, attention.on_signal)
         streams = Streams(int(welcome.settings.seed), welcome.stream)
@@ -100,7 +117,7 @@ def _work(link: Link, launch: Launch, welcome: Welcome) -> int:
         if not attention.over:  # afterwards it is only the model's way of being interrupted
             attention.over = attention.failed = True
             report_failure(error)
-    return FAULT_EXIT_CODE if attention.failed else 0
+    return exit_code()
 
 
 def _load(launch: Launch, welcome: Welcome) -> loader.Model:
@@ -109,6 +126,6 @@ def _load(launch: Launch, welcome: Welcome) -> loader.Model:
         copy = None if launch.model_copy is None else Path(launch.model_copy)
         root, main_file = loader.locate_files(source, copy)
     else:
-        root = loader.unpack_files(source, Path(tempfile.mkdtemp(dir=launch.scratch)))
+        root = loader.unpack_files(source, Path(launch.scratch, launch.engine))
         main_file = root / source.target
     return loader.load_model(source, welcome.settings, root, main_file, welcome.stream)

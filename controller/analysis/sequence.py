@@ -1,12 +1,14 @@
 """Puts the replications of a terminating run into the order of their index, each once."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.messages import Replications
+
+Follower = Callable[[str, Floats, Floats], None]  # takes a measure, some indices and their values
 
 
 class Sequencer:
@@ -15,6 +17,7 @@ class Sequencer:
         self.unbroken = taken  # every index below is finished
         self.waiting: dict[int, Replications] = {}  # beyond that, by their first index
         self.waiting_values = 0
+        self.follower: Follower | None = None  # is shown all that is passed on, in order
         self._ready: deque[Replications] = deque()  # cover all from `taken` to `unbroken`
 
     @property
@@ -52,6 +55,9 @@ class Sequencer:
                 )
                 if low < high:
                     pieces[column.name].append(column.values[low:high])
+                    if self.follower is not None:
+                        indices = report.start + column.offsets[low:high]
+                        self.follower(column.name, indices, column.values[low:high])
             done[report.sender] += end - self.taken
             self.taken = end
             if end == report.start + report.count:

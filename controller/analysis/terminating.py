@@ -15,7 +15,7 @@ from mrip.controller.analysis.dispatch import Dispatcher, Job
 from mrip.controller.analysis.evidence import check_fit
 from mrip.controller.analysis.independent import FEWEST_REPLICATIONS
 from mrip.controller.analysis.roster import Engine, Roster
-from mrip.controller.analysis.sequence import Sequencer
+from mrip.controller.analysis.sequence import Follower, Sequencer
 from mrip.controller.analysis.snapshot import SavedEvidence
 from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
@@ -48,6 +48,9 @@ class Terminating:
     @property
     def total(self) -> int:
         return self._sequencer.taken
+
+    def follow(self, follower: Follower) -> None:
+        self._sequencer.follower = follower
 
     def expect(self, engines: int) -> None:
         pass

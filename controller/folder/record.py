@@ -22,7 +22,8 @@ RESULT = "result.json"
 LOG, OLDER_LOG = "engines.log", "engines.log.1"
 TOKEN = "token"
 LOCK = "mrip.lock"
-CONTENTS = (RECORD, MODEL, STATE, HISTORY, RESULT, LOG, OLDER_LOG, TOKEN)
+DESIGN, SWEEP_RESULT = "design.msgpack", "sweep.json"  # in a sweep's folder only
+CONTENTS = (RECORD, MODEL, STATE, HISTORY, RESULT, LOG, OLDER_LOG, TOKEN, DESIGN, SWEEP_RESULT)
 
 
 @dataclass(frozen=True)

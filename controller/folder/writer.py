@@ -61,7 +61,15 @@ class FolderWriter(Observer):
         self._thread.shutdown()
 
     def _save(self) -> None:
-        analyser, now = self._analyser, time.monotonic()
+        now = time.monotonic()
+        files = self._unsaved(now)
+        if files or self._log:
+            log, self._log = bytes(self._log), bytearray()
+            self._saving = self._thread.submit(self._write, files, log, now)
+
+    def _unsaved(self, now: float) -> dict[str, object]:
+        """The content of each file that is out of date, by its name."""
+        analyser = self._analyser
         files: dict[str, object] = {}
         if analyser.news != self._saved_news:
             self._saved_news = analyser.news
@@ -72,9 +80,7 @@ class FolderWriter(Observer):
             self._saved_result = self._result
             files[names.HISTORY] = SavedHistory(tuple(analyser.history.points))
             files[names.RESULT] = self._result
-        if files or self._log:
-            log, self._log = bytes(self._log), bytearray()
-            self._saving = self._thread.submit(self._write, files, log, now)
+        return files
 
     def _write(self, files: dict[str, object], log: bytes, began: float) -> None:
         try:

@@ -28,8 +28,17 @@ from mrip.controller.runtime.signals import Interruption
 _REDIAL_SECONDS = 3.0
 
 
-def execute(plan: Plan, observers: Sequence[Observer], on_screen: bool = False) -> Result:
-    """`on_screen` says that announcements go to a person and not into a log."""
+def execute(
+    plan: Plan,
+    observers: Sequence[Observer],
+    on_screen: bool = False,
+    analyser: Analyser | None = None,
+    make_writer: Callable[[Claim, Record], FolderWriter] = FolderWriter,
+) -> Result:
+    """`on_screen` says that announcements go to a person and not into a log.
+
+    A sweep brings an analyser and a writer of its own.
+    """
 
     def announce(text: str) -> None:
         for observer in observers:
@@ -41,12 +50,12 @@ def execute(plan: Plan, observers: Sequence[Observer], on_screen: bool = False) 
             stack.callback(observer.close)
         given = plan.earlier.token if plan.earlier else given_token()
         token = given or new_token()
-        analyser = _make_analyser(plan)
+        analyser = analyser or _make_analyser(plan)
         server = stack.enter_context(_listen(plan, token, announce))
         record = _record(plan, analyser.run, server)
         claim = _begin_folder(plan, record, token, stack, announce)
         if claim is not None:
-            observers = [writer := FolderWriter(claim, record), *observers]
+            observers = [writer := make_writer(claim, record), *observers]
             stack.callback(writer.close)
         fleet = stack.enter_context(Fleet(server, token, announce, claim.path if claim else None))
         pool = stack.enter_context(_make_pool(plan, server, token))

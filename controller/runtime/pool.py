@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import secrets
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from typing import Self
 
 from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import TOKEN_VARIABLE
-from mrip.common.messages import FAULT_EXIT_CODE
+from mrip.common.messages import FAULT_EXIT_CODE, RELAY_EXIT_CODE
 from mrip.common.messages import MAX_ENGINES_ON_A_HOST as MAX_ENGINES_ON_A_HOST
 from mrip.controller.runtime import reaper
 
@@ -103,7 +104,7 @@ class EnginePool:
     def collect_exits(self) -> list[tuple[str, int]]:
         """The id and exit code of each engine that has ended since the last call.
 
-        Those that crashed are replaced.
+        Those that crashed, or asked for a successor, are replaced.
         """
         ended = [
             engine for engine, process in self._processes.items() if process.poll() is not None
@@ -112,6 +113,8 @@ class EnginePool:
         for engine, code in exits:
             began, crashes = self._lives.pop(engine)
             crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
+            if code == RELAY_EXIT_CODE:
+                crashes = 0
             if (
                 self._replacing
                 and code not in (0, FAULT_EXIT_CODE)
@@ -119,7 +122,7 @@ class EnginePool:
             ):
                 with contextlib.suppress(MripError):  # the host may be out of memory; others go on
                     self.start(1, crashes)
-        return exits
+        return [(engine, 0 if code == RELAY_EXIT_CODE else code) for engine, code in exits]
 
     def wind_down(self, attend: Callable[[float], None]) -> None:
         """The engines were asked to stop. Give them time, then terminate; `close` kills.
@@ -152,6 +155,7 @@ class EnginePool:
         process = self._processes.pop(engine)
         reaper.signal_group(process.pid, signal.SIGKILL)
         _tell(self._reaper, f"-{process.pid}")
+        shutil.rmtree(self.scratch / engine, ignore_errors=True)
         return process.wait()
 
     def _spawn(self, arguments: list[str]) -> "subprocess.Popen[bytes]":
