@@ -16,6 +16,8 @@ from mrip.controller.launchers.options import launcher_options
 from mrip.controller.runtime.launch import execute
 from mrip.controller.runtime.resume import plan_resumption
 
+_SETTLED = ("converged", "unreachable")
+
 
 @click.command("resume")
 @click.argument("folder", type=click.Path(path_type=Path))
@@ -45,8 +47,8 @@ def command(folder: Path, as_json: bool, web: bool, web_listen: str | None, **gi
         plan = plan_resumption(claim, announce, **given)
         saved = RunFolder(folder)
         result = saved.result()
-        if result.status == "converged" and plan.settings.goal == saved.record.settings.goal:
-            announce("The run has converged already. To go further, give a finer --precision.")
+        if result.status in _SETTLED and plan.settings.goal == saved.record.settings.goal:
+            announce("The run has come to its end. To go further, give another precision.")
         else:
             observers = [progress_display(), *web_observers(web, web_listen)]
             result = execute(plan, observers, on_screen=sys.stderr.isatty())

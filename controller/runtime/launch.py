@@ -71,6 +71,8 @@ def execute(
         student_t(plan.settings.goal.confidence, 1)  # loads scipy while the engines start
         controller = Controller(analyser, server, pool, fleet, observers, plan.listen is not None)
         result = controller.run(interruption, _REDIAL_SECONDS * _expects_callers(plan))
+        if claim is not None and result.status in ("stopped", "limit"):
+            announce(f"To continue: mrip resume {shlex.quote(str(claim.shown))}")
     if analyser.usage_fault:
         raise UsageError(result.reason)
     return result

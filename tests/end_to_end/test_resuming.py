@@ -51,6 +51,7 @@ def test_a_killed_run_goes_on_from_elsewhere_with_new_streams(workspace):
     after = {engine["id"]: engine["observations"] for engine in result["engines"]}
     assert all(after[engine] >= count for engine, count in before.items())
     assert result["observations"] == sum(after.values()) and resumed.code == 3
+    assert "To continue: mrip resume" in resumed.stderr
     assert len(set((workspace.folder / "seeds").read_text().split())) == 4
     assert json.loads((workspace.folder / "out/result.json").read_text()) == result
 
