@@ -37,7 +37,7 @@ def method_paragraph(run: RunView) -> str:
 
 
 def _terminating(run: RunView) -> list[str]:
-    intervals = "Student's t intervals, widened to allow for skewness"
+    intervals = "Student's t intervals, widened as needed for skewness"
     if run.settings.method != "auto":
         intervals = f"obtained by {PUBLISHED[run.settings.method]}"
     return [
@@ -65,7 +65,7 @@ def _steady_state(run: RunView) -> list[str]:
         return [
             *sentences,
             "The remaining observations were pooled. Confidence intervals were Student's t "
-            "intervals from batch means about the pooled estimate, widened to allow for "
+            "intervals from batch means about the pooled estimate, widened as needed for "
             "correlation between batches and for skewness, and were accepted only while the "
             "output showed no trend.",
         ]
