@@ -23,8 +23,20 @@ export MRIP_TOKEN
 
 srun --export=ALL --cpus-per-task="$cpus" --kill-on-bad-exit=0 --wait=0 \
     mrip engine "$(hostname):$port" -n "$cpus" &
+engines=$!
 
 if [ -e "$folder/run.json" ]; then # the job was requeued
-    exec mrip resume "$folder" --listen "0.0.0.0:$port"
+    mrip resume "$folder" --listen "0.0.0.0:$port" &
+else
+    mrip controller --listen "0.0.0.0:$port" --out "$folder" "$@" &
 fi
-exec mrip controller --listen "0.0.0.0:$port" --out "$folder" "$@"
+controller=$!
+
+set +e
+code=
+trap 'kill $controller 2>/dev/null; wait $controller; code=$?' TERM
+wait $controller
+code=${code:-$?}
+# Slurm kills what is left when this script ends, so let the engines clean up first.
+timeout 10 tail --pid=$engines --sleep-interval=0.1 --follow /dev/null
+exit "$code"

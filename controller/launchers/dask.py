@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+import time
 from typing import Any
 
 from mrip.controller.launchers.dask_task import make_task
@@ -12,6 +13,7 @@ from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
+_PARTING_SECONDS = 3.0
 
 
 class DaskLauncher(Launcher):
@@ -78,5 +80,9 @@ class DaskLauncher(Launcher):
         return f"Dask worker on {host}: {explain_exit(code, printed, program)}"
 
     def _cancel(self, client: Any) -> None:
+        # Most have heard of the end already, and a cancelled task cannot be waited for.
+        deadline = time.monotonic() + _PARTING_SECONDS
+        while not all(task.done() for task in self._tasks.values()) and time.monotonic() < deadline:
+            time.sleep(0.02)
         if self._tasks and client.status == "running":
             client.cancel(list(self._tasks.values()))

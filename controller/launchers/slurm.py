@@ -88,11 +88,11 @@ class SlurmLauncher(Launcher):
         order.write_bytes(self._order.to_line())
         command = [
             "sbatch",
-            "--job-name=mrip",
-            "--output=/dev/null",
-            *self._placement.slurm_options,
             "--parsable",
             f"--array=1-{self._placement.slurm}",
+            "--job-name=mrip",
+            "--output=/dev/null",
+            *self._placement.slurm_options,  # last, so that none takes one of ours for its value
         ]
         # Files and not pipes, so that sbatch can finish and name the job even if we are killed.
         with (folder / slurm_guard.JOB_FILE).open("wb") as out, tempfile.TemporaryFile() as errors:

@@ -1,6 +1,6 @@
 """A real sshd and a real Slurm, with every key and state file in a temporary folder."""
 
-import getpass
+import contextlib
 import os
 import shutil
 import socket
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support import MRIP, free_port, wait_until
+from support import MRIP, TOKEN, free_port, wait_until
 
 # It prints, as many logins do, and takes its PATH from the client's entry for the host.
 LOGIN = 'echo a; printf b; echo c >&2; PATH=$MRIP_TEST_PATH; eval "$SSH_ORIGINAL_COMMAND"'
@@ -71,6 +71,7 @@ def ssh_config(tmp_path_factory, ssh_home):
             UserKnownHostsFile {folder}/known
             KexAlgorithms curve25519-sha256
             RequestTTY force
+            ControlPath {folder}/%n
             SendEnv MRIP_*
             SetEnv MRIP_TEST_PATH={Path(MRIP).parent}:/usr/bin:/bin
     """)
@@ -81,6 +82,22 @@ def ssh_config(tmp_path_factory, ssh_home):
             yield folder / "config"
         finally:
             run.terminate()
+
+
+@pytest.fixture
+def exposures(workspace):
+    """The processes, but for the controller that was given it, that show the token."""
+
+    def find(controller):
+        processes, found = workspace.processes(), []
+        for pid, line in processes.items():
+            with contextlib.suppress(OSError):
+                inherited = TOKEN in Path(f"/proc/{pid}/environ").read_text()
+                if TOKEN in line or (inherited and line != processes[controller.process.pid]):
+                    found.append(line)
+        return found
+
+    return find
 
 
 SLURM_CONF = """
@@ -143,7 +160,7 @@ def slurm_cluster():
     for name in "munged", "slurmctld", "slurmd", "sbatch", "unshare", "nsenter", "ip":
         program(name)
     unshare = ["unshare", "--net", "--uts", "--pid", "--mount-proc", "--fork", "--kill-child"]
-    if getpass.getuser() != "root" or subprocess.run([*unshare, "true"]).returncode:
+    if os.geteuid() != 0 or subprocess.run([*unshare, "true"]).returncode:
         pytest.skip("a Slurm of our own needs root and namespaces")
     with tempfile.TemporaryDirectory() as name:  # short, as the paths of sockets must be
         folder = Path(name)
@@ -179,10 +196,14 @@ def slurm_cluster():
 @pytest.fixture
 def slurm(slurm_cluster, workspace):
     """Fails the test if a job or a file of the launcher's outlives it."""
+    scratch = workspace.logs / "scratch"
+    scratch.mkdir()
+    workspace.environment["TMPDIR"] = str(scratch)
     yield slurm_cluster
     try:
         wait_until(lambda: not slurm_cluster.states(), 30)
         wait_until(lambda: not list(workspace.folder.rglob(".mrip-slurm-*")), 30)
         wait_until(lambda: not workspace.processes(), 30)
+        assert not list(scratch.iterdir())
     finally:
         slurm_cluster.ask("scancel", "--user=root")

@@ -43,7 +43,7 @@ def start(workspace):
     """Runs a command with its paths in the workspace, and its addresses on loopback."""
     address = f"127.0.0.1:{free_port()}"
     for name in "bank.py", "model.py":
-        shutil.copy(ROOT / "examples/bank.py", workspace.folder / name)
+        workspace.write("def model(sim):\n  while True: sim.observe('x', sim.rng.random())", name)
     workspace.write('model = "model.py"', "study.toml")
     workspace.environment["PATH"] = f"{Path(MRIP).parent}:{os.environ['PATH']}"
     workspace.environment["MRIP_LISTEN"] = address
@@ -89,15 +89,17 @@ def test_the_units_are_valid():
     assert done.returncode == 0 and "mrip" not in done.stderr, done.stderr
 
 
-def test_the_sbatch_script_runs_a_whole_run(workspace, slurm):
+def test_the_sbatch_script_runs_and_stops_in_good_order(workspace, slurm):
     workspace.environment["PATH"] = f"{Path(MRIP).parent}:{os.environ['PATH']}"
-    options = "--ntasks=2", "--output=result", "--error=log"
-    job = workspace.spawn(
-        *slurm.inside, "sbatch", *options, DEPLOY / "mrip.sbatch", "mm1", "--json"
-    )
-    assert job.code == 0
+    log = workspace.write("", "log")
+    options = "--parsable", "--ntasks=2", "--output=result", "--error=log"
+    script = DEPLOY / "mrip.sbatch", "mm1", "--precision", "0.0001%", "--json"
+    submission = workspace.spawn(*slurm.inside, "sbatch", *options, *script)
+    assert submission.code == 0
+    job = submission.stdout.strip()
+    wait_until(lambda: re.search(r"2 running .* wait:mean \S+ ±", log.read_text()))
+    slurm.ask("scancel", "--batch", "--signal=TERM", job)  # as before the time limit
     wait_until(lambda: not slurm.states())
-    printed = (workspace.folder / "result").read_text()
-    assert printed, (workspace.folder / "log").read_text()
-    result = json.loads(printed)
-    assert result["status"] == "converged" and near(result["estimates"][0], 4)
+    result = json.loads((workspace.folder / "result").read_text())
+    assert result["status"] == "stopped" and near(result["estimates"][0], 4)
+    assert "ExitCode=3:0" in slurm.ask("scontrol", "show", "job", job)

@@ -1,5 +1,6 @@
+import os
+import shutil
 import signal
-from pathlib import Path
 
 import pytest
 
@@ -23,20 +24,34 @@ def test_a_run_converges_and_its_waiting_jobs_are_cancelled(workspace, slurm, st
     assert "a; b CANCELLED" in slurm.ask("squeue", "--states=all", "--format=%j %T")
 
 
-def test_the_token_is_private_and_sigkill_leaves_no_job(workspace, slurm, start):
+def test_the_token_is_private_and_sigkill_leaves_no_job(workspace, slurm, start, exposures):
+    workspace.environment |= {"SQUEUE_PARTITION": "closed", "SCANCEL_PARTITION": "closed"}
     command = start("run", *ENDLESS, "--slurm", 3, token=TOKEN)
     command.wait_for("2 running")
     assert slurm.states() == ["PENDING", "RUNNING", "RUNNING"]
     job = slurm.ask("squeue", "--noheader", "--format=%A").split()[0]
     script = slurm.ask("scontrol", "write", "batch_script", job, "-")
     assert "launched" in script and TOKEN not in script + slurm.ask("scontrol", "show", "job")
-    for pid, line in workspace.processes().items():
-        if "squeue" not in line and pid != command.process.pid:
-            assert TOKEN not in line + Path(f"/proc/{pid}/environ").read_text()
+    assert not exposures(command)
     [private] = workspace.folder.glob(".mrip-slurm-*")
     assert private.stat().st_mode & 0o077 == 0
     command.process.kill()
     wait_until(lambda: not slurm.states() and not private.exists())
+
+
+def test_a_job_that_is_submitted_after_sigkill_is_cancelled_too(workspace, slurm, start):
+    slow = f"""#!/bin/sh
+        cat > script; touch asked; until [ -e go ]; do sleep 0.05; done
+        echo a notice >&2; exec {shutil.which("sbatch")} "$@" < script
+    """
+    workspace.write(slow, "bin/sbatch").chmod(0o700)
+    workspace.environment["PATH"] = f"{workspace.folder}/bin:{os.environ['PATH']}"
+    command = start("run", *ENDLESS, "--slurm", 2, "--slurm-option=-p closed -J late")
+    wait_until((workspace.folder / "asked").exists)
+    command.process.kill()
+    command.process.wait()
+    workspace.write("", "go")
+    wait_until(lambda: "CANCELLED" in slurm.ask("squeue", "-t", "all", "-n", "late", "-o", "%T"))
 
 
 def test_pre_emption_is_an_ordinary_loss(slurm, start):
@@ -58,6 +73,7 @@ def test_pre_emption_is_an_ordinary_loss(slurm, start):
     ("option", "cause"),
     [
         ("--slurm-option=--partition=absent", "invalid partition"),
+        ("--slurm-option=--job-name", "requires an argument"),
         ("--remote-command=/absent/mrip", "on node1: /absent/mrip cannot be run there"),
     ],
 )

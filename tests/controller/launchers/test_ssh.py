@@ -1,6 +1,7 @@
 import os
 import re
 import signal
+import socket
 from pathlib import Path
 
 import pytest
@@ -30,10 +31,13 @@ def test_good_hosts_do_the_run_and_each_bad_one_is_named(workspace, through):
     workspace.write("x" * 3_000_000, "large.txt")
     model = workspace.write(f"assert len(open('large.txt').read()) == 3_000_000\n{UNIFORM}")
     hosts = through("good:2,bare:1,shut:1,down:1,other:1")
-    command = workspace.start("run", model, "--include", "large.txt", *hosts, "--json")
+    command = workspace.start("run", model, "--include", "large.txt", *hosts, *ENDLESS[1:])
+    for text in "3 running", "ssh bare", "ssh shut", "ssh down":
+        command.wait_for(text)
+    command.process.send_signal(signal.SIGINT)
     result = command.result
-    assert command.code == 0 and near(result["estimates"][0], 0.5)
-    assert len(result["engines"]) in (2, 3)  # the run need not wait for the slower host
+    assert command.code == 3 and near(result["estimates"][0], 0.5)
+    assert [engine["state"] for engine in result["engines"]] == ["stopped"] * 3
     notes = dict(note.split(": ", 1) for note in result["notes"] if note.startswith("ssh "))
     assert notes.keys() == {"ssh bare", "ssh shut", "ssh down"}
     assert "mrip cannot be run there" in notes["ssh bare"]
@@ -59,6 +63,18 @@ def test_the_remote_command_is_words_and_not_shell(workspace, through, ssh_home)
     assert not (ssh_home / "ran").exists() and not Path("~/ran").expanduser().exists()
 
 
+def test_a_shared_connection_is_used_and_stays_open(workspace, through, ssh_config):
+    ssh = "ssh", "-F", ssh_config
+    master = workspace.spawn(*ssh, "-i", ssh_config.with_name("client"), "-MN", "shut")
+    try:
+        wait_until(ssh_config.with_name("shut").exists)
+        assert workspace.run("run", "normal", *through("shut:1")).code == 0
+        assert master.process.poll() is None
+    finally:
+        master.process.terminate()
+        master.process.wait()
+
+
 def test_a_command_that_is_not_mrip_never_sees_the_token(workspace, through):
     heard = workspace.folder / "heard"
     script = workspace.write(f"timeout 1 cat > {heard}; echo unknown command >&2; exit 2", "x.sh")
@@ -68,7 +84,7 @@ def test_a_command_that_is_not_mrip_never_sees_the_token(workspace, through):
     assert heard.read_bytes() == b""
 
 
-def test_a_lost_connection_is_made_again_and_sigkill_leaves_nothing(workspace, through):
+def test_a_lost_connection_is_made_again_and_sigkill_leaves_nothing(workspace, through, exposures):
     model = workspace.write("""
         import signal
         def model(sim):
@@ -79,9 +95,7 @@ def test_a_lost_connection_is_made_again_and_sigkill_leaves_nothing(workspace, t
     command = workspace.start("run", model, *ENDLESS[1:], *through("good:1"), token=TOKEN)
     command.wait_for("1 running")
     [first] = workspace.engines()
-    for pid, line in workspace.processes().items():
-        environment = Path(f"/proc/{pid}/environ").read_text()
-        assert TOKEN not in line and (TOKEN not in environment or pid == command.process.pid)
+    assert not exposures(command)
 
     [client] = clients(workspace)
     os.kill(client, signal.SIGKILL)
@@ -91,6 +105,17 @@ def test_a_lost_connection_is_made_again_and_sigkill_leaves_nothing(workspace, t
 
     command.process.kill()
     wait_until(lambda: not workspace.processes())
+
+
+@pytest.mark.usefixtures("ssh_config")
+def test_a_login_that_hangs_ends_with_the_run(workspace):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        config = workspace.write(f"Port {silent.getsockname()[1]}", "config")
+        options = "--ssh", "127.0.0.1:1", "--ssh-config", config, "--json"
+        command = workspace.start("run", "normal", *options)
+        with silent.accept()[0]:
+            command.process.terminate()
+            assert command.result["status"] == "stopped" and not workspace.processes()
 
 
 def test_a_reproducible_run_has_the_digits_of_a_local_one(ssh_config):
