@@ -1,4 +1,5 @@
 import contextlib
+import select
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -61,9 +62,9 @@ def test_a_hang_up_arrives_after_the_last_bytes(ends, side):
 def test_a_frozen_engine_is_cut_off_and_the_others_go_on(ends, monkeypatch):
     monkeypatch.setattr(tunnel, "_SEND_SECONDS", 0.2)
     (_, to_frozen), (engine, to_engine) = ends.connect(), ends.connect()
-    with pytest.raises(ConnectionError):
-        while True:
-            to_frozen.sendall(bytes(1_000_000))
+    with contextlib.suppress(ConnectionError):  # as ZeroMQ does: send until the other end hangs up
+        while not select.select([to_frozen], [to_frozen], [])[0]:
+            to_frozen.send(bytes(65_536), socket.MSG_DONTWAIT)
     to_engine.sendall(b"!")
     assert engine.recv(1) == b"!"
 
