@@ -31,6 +31,9 @@ DOUBTFUL_RELATIVE_ERROR = 0.027, 0.055
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
 ASSUMED_SKEWNESS = 0.52  # when clearly so
 NEAR_CUT_ERRORS, TREND_ERRORS = 2.8, 3.2  # standard errors that count as a difference
+# A start that stands out by so many standard errors is cut at so many times the point where it
+# stands out most: an overshoot goes on biasing the estimate long after it has sunk into the noise.
+START_ERRORS, START_MARGIN = 3.0, 13
 TOLERATED_BIAS = 0.15  # in standard errors
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
 
@@ -85,8 +88,10 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
                 return held_up(trimmed, CORRELATED, 1 + noise.correlation)
             reason, needed = CORRELATED, 2.0 * cut
         else:
-            unsettled = _unsettled_until(profile, cut // step, noise.variance) * step
-            reason, needed = DRIFTING, max(unsettled, _fading_time(noise, trimmed))
+            steps = max(
+                test(profile, cut // step, noise.variance) for test in (_outlast_start, _settle)
+            )
+            reason, needed = DRIFTING, max(steps * step, _fading_time(noise, trimmed))
         if needed <= cut:
             return interval(trimmed, noise, confidence)
         if cut >= longest_cut:
@@ -171,7 +176,17 @@ def _fading_time(noise: Noise, trimmed: Trimmed) -> float:
     return noise.memory * math.log(max(bias / TOLERATED_BIAS, 1.0))
 
 
-def _unsettled_until(profile: Batches, cut: int, variance: float) -> float:
+def _outlast_start(profile: Batches, cut: int, variance: float) -> float:
+    """The least cut, in steps, that the discarded start calls for."""
+    residuals, counts = (column[:cut].cumsum() for column in profile)
+    errors = np.abs(residuals) / np.sqrt(
+        variance * counts * (1 + counts / profile.counts[cut:].sum())
+    )
+    peak = int(errors.argmax())
+    return START_MARGIN * (peak + 0.7) if errors[peak] > START_ERRORS else 0.0
+
+
+def _settle(profile: Batches, cut: int, variance: float) -> float:
     """The least cut, in steps, that the profile calls for: this one if nothing stands out."""
     residuals, counts = (np.append(0.0, column[cut // 2 :].cumsum()) for column in profile)
     here = cut - cut // 2
