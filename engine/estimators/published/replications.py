@@ -15,7 +15,7 @@ from mrip.engine.estimators.published.procedure import Procedure
 from mrip.engine.steps import LONGEST_READ, Steps, skip
 
 FEWEST_REPLICATIONS = 100
-LARGEST_CORRELATION = 0.1  # between neighbours; it adds about a tenth to a half-width
+LARGEST_CORRELATION = 0.1  # between neighbours, beyond what chance explains
 CORRELATION_Z = 4.0
 
 
@@ -25,31 +25,53 @@ class Replications(Procedure):
 
     def _steps(self) -> Steps[None]:
         gap, shifted = self._discarded, Shifted()
+        first = (yield 1).values
+        kept = np.concatenate([first, (yield from _spaced(FEWEST_REPLICATIONS - 1, gap))])
+        streaks = _Streaks(float(np.median(kept)))
         sums = np.zeros(5)  # of the powers 0 to 4
-        neighbours, kept = 0.0, shifted((yield 1))
-        sums[0] = 1  # the first value is the origin, so its other powers are 0
         while True:
-            wanted = max(int(sums[0]) // 32, FEWEST_REPLICATIONS - int(sums[0]))
-            last, kept = kept[-1], shifted(Block((yield from _spaced(wanted, gap))))
-            sums += np.vander(kept, 5, increasing=True).sum(axis=0)
-            neighbours += last * kept[0] + kept[1:] @ kept[:-1]
-            self._discarded += len(kept) * gap
-            self._step(sums, neighbours, gap)
+            streaks.add(kept)
+            if streaks.show_correlation():
+                raise self._refusal(
+                    f"observations {gap + 1:,} apart are correlated",
+                    "Give a longer --warmup, which also separates them, or use --method auto.",
+                )
+            sums += np.vander(shifted(Block(kept)), 5, increasing=True).sum(axis=0)
+            self._discarded = gap * int(sums[0])
+            self._step(sums)
+            kept = yield from _spaced(int(sums[0]) // 32, gap)
 
-    def _step(self, sums: Floats, neighbours: float, gap: int) -> None:
+    def _step(self, sums: Floats) -> None:
         count = int(sums[0])
         _, mean, raw2, raw3, raw4 = sums / count
-        second = raw2 - mean**2
+        value = (raw2 - mean**2) * count / (count - 1)
         fourth = raw4 - 4 * mean * raw3 + 6 * mean**2 * raw2 - 3 * mean**4
-        limit = LARGEST_CORRELATION + CORRELATION_Z / math.sqrt(count)
-        if second > 0 and neighbours / (count - 1) - mean**2 > limit * second:
-            raise self._refusal(
-                f"observations {gap + 1:,} apart are correlated",
-                "Give a longer --warmup, which also separates them, or use --method auto.",
-            )
-        value = second * count / (count - 1)
         variance = (fourth - (count - 3) / (count - 1) * value**2) / count
         self._publish(self._specs[0], count, value, Variance(variance, count - 1))
+
+
+class _Streaks:
+    """How often neighbours both lie above a middle value. Unlike products, blind to outliers."""
+
+    def __init__(self, middle: float) -> None:
+        self._middle = middle
+        self._count = self._above = self._both = 0
+        self._last = False
+
+    def add(self, values: Floats) -> None:
+        above = np.concatenate([[self._last], values > self._middle])
+        self._count += len(values)
+        self._above += int(above[1:].sum())
+        self._both += int((above[1:] & above[:-1]).sum())
+        self._last = bool(above[-1])
+
+    def show_correlation(self) -> bool:
+        rarer = min(self._above, self._count - self._above)
+        if not rarer:
+            return False
+        share = self._above / self._count
+        correlation = (self._both / self._above - share) / (1 - share)
+        return correlation > LARGEST_CORRELATION + CORRELATION_Z / math.sqrt(2 * rarer)
 
 
 def _spaced(count: int, gap: int) -> Steps[Floats]:

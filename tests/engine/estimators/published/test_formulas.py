@@ -76,6 +76,13 @@ def test_methods_that_need_independence_refuse_a_random_walk(monkeypatch):
         estimate("quasi-independent", "x:p50", walk)
 
 
+def test_replications_does_not_take_outliers_for_correlation():
+    values = np.exp(noise(1000))
+    values[[0, 40, 41, 42]] = 1000
+    local = estimate("replications", "x:var", values)
+    assert local.value == pytest.approx(values[: local.observations].var(ddof=1))
+
+
 def test_the_test_of_correlation_has_about_its_level():
     rows = noise(1000, 101)
     passed = np.mean([batch_means.is_uncorrelated(row[1:]) for row in rows])
