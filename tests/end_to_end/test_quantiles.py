@@ -70,3 +70,19 @@ def test_a_quantile_across_replications_has_the_same_digits_on_any_number_of_eng
     one, three = (workspace.run_model(model, *options, engines=n).result for n in (1, 3))
     assert one["estimates"] == three["estimates"]
     assert near(by_name(one)["value:p90"], math.log(10))
+
+
+def test_a_resumed_run_keeps_the_earlier_distributions_and_their_digits(workspace):
+    model = """
+    def model(sim):
+        while True:
+            sim.observe_many("x", 1e12 + sim.rng.uniform(-1, 1, 1000))
+    """
+    first = workspace.run_model(model, "-e", "x:p90", "--abs-precision", 0.01, "--out", "out")
+    resumed = workspace.run("resume", "out", "--abs-precision", 0.001, "--json")
+    assert (first.code, resumed.code) == (0, 0)
+    estimate = by_name(resumed.result)["x:p90"]
+    assert estimate["value"] == pytest.approx(1e12 + 0.8, rel=0, abs=0.003)
+    counts = {engine["id"]: engine["observations"] for engine in resumed.result["engines"]}
+    assert all(counts[one["id"]] >= one["observations"] for one in first.result["engines"])
+    assert estimate["observations"] + estimate["discarded"] == sum(counts.values())

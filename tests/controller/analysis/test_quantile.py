@@ -89,9 +89,9 @@ def test_a_thousand_short_runs_show_a_quantile_that_none_of_them_could():
 @pytest.mark.parametrize("start", [-50, 50])
 def test_a_transient_that_no_engine_noticed_is_cut(p, start):
     runs = np.random.default_rng(5).normal(size=(8, 150_000))
-    runs[:, :10_000] += start
+    runs[:, :2000] += start
     finding = first_interval(runs, p)
-    assert finding.cut >= 10_000
+    assert finding.cut >= 2000
     assert_near(finding, NormalDist().inv_cdf(p))
     density = NormalDist().pdf(NormalDist().inv_cdf(p))
     assert finding.half_width < 2 * 1.96 * math.sqrt(p * (1 - p) / finding.kept) / density

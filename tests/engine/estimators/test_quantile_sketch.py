@@ -68,6 +68,15 @@ def test_thinning_is_exact_at_edges_and_unbiased_between_them(fast):
     assert abs(np.mean(errors)) < 3 * np.std(errors) / np.sqrt(len(errors))
 
 
+def test_a_long_transient_in_the_tail_does_not_blur_what_follows():
+    values = np.random.default_rng(8).random(393_216)
+    values[:40_000] += 50
+    summary = sketch_of(values, probabilities=[0.99]).summary(512)
+    errors = np.bincount(summary.batches, summary.shares * (summary.values <= 0.99))
+    errors -= (values.reshape(summary.size, -1) <= 0.99).mean(axis=1)
+    assert errors[summary.size // 4 :].std() < 0.5 * np.sqrt(0.99 * 0.01 / summary.batch)
+
+
 def test_the_noise_of_thinning_is_independent_between_batches():
     """Otherwise the rule, which compares batches, would not see all of it."""
     rng = np.random.default_rng(7)
