@@ -19,6 +19,12 @@ lint: install
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
+bench: install
+	$(BIN)/pip install --quiet kim-convergence
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/crowd.py
+	$(BIN)/python benchmarks/speed_up.py
+
 wheel-check:
 	PYTHON=$(PYTHON) .ci/check-wheel
 

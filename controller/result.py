@@ -65,6 +65,11 @@ class Result:
                 + ", ".join(list(by_name)[:20])
             ) from None
 
+    def _repr_html_(self) -> str:
+        from mrip.controller.report.tables import notebook_html
+
+        return notebook_html(self)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, fit for strict JSON."""
         return {"format": FORMAT} | asdict(self)

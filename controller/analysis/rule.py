@@ -22,19 +22,19 @@ LONG_BATCHES = 48
 FINE_BATCHES, FINE_BATCHES_AN_ENGINE = 256, 16
 MOST_CORRELATION = 0.5  # at lag 1, of the fine batches
 MOST_SKEWNESS = 0.3  # of the pooled value; a rare event reaches it with 11 hits
-MOST_DEGREES_OF_FREEDOM = (
-    30  # a run stops when its variance happens to be low: this makes up for it
-)
+MOST_DEGREES_OF_FREEDOM = 30  # makes up for stopping when the variance happens to be low
 # Two signs that a run is short for its skewness, each from "no doubt" to "clearly so".
 DOUBTFUL_SKEWNESS = 0.16, 0.25
 DOUBTFUL_RELATIVE_ERROR = 0.027, 0.055
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
 ASSUMED_SKEWNESS = 0.52  # when clearly so
 NEAR_CUT_ERRORS, TREND_ERRORS = 2.8, 3.2  # standard errors that count as a difference
+CUT_GROWTH = 1.5  # beyond the place of a difference
 # A start that stands out by so many standard errors is cut at so many times the point where it
 # stands out most: an overshoot goes on biasing the estimate long after it has sunk into the noise.
 START_ERRORS, START_MARGIN = 3.0, 13
 TOLERATED_BIAS = 0.15  # in standard errors
+MEMORY_IN_BATCHES = 1.7  # times their correlation; within 10% for a first-order autoregression
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
 
 DRIFTING = "still drifting: the output has not settled"
@@ -162,7 +162,7 @@ def _measure_noise(trimmed: Trimmed, profile: Batches, steps: int) -> Noise:
         variance = swing
     # The skewness of a mean of these batches, were they a first-order autoregression.
     carried = (1 + 4 * correlation + correlation**2) / (1 - correlation) ** 2 / inflation**1.5
-    memory = 1.7 * correlation * trimmed.kept / len(fine.counts)
+    memory = MEMORY_IN_BATCHES * correlation * trimmed.kept / len(fine.counts)
     return Noise(variance, len(long.counts) - 1, correlation, memory, skewness(fine) * carried)
 
 
@@ -179,9 +179,8 @@ def _fading_time(noise: Noise, trimmed: Trimmed) -> float:
 def _outlast_start(profile: Batches, cut: int, variance: float) -> float:
     """The least cut, in steps, that the discarded start calls for."""
     residuals, counts = (column[:cut].cumsum() for column in profile)
-    errors = np.abs(residuals) / np.sqrt(
-        variance * counts * (1 + counts / profile.counts[cut:].sum())
-    )
+    kept = profile.counts[cut:].sum()
+    errors = np.abs(residuals) / np.sqrt(variance * counts * (1 + counts / kept))
     peak = int(errors.argmax())
     return START_MARGIN * (peak + 0.7) if errors[peak] > START_ERRORS else 0.0
 
@@ -197,9 +196,9 @@ def _settle(profile: Batches, cut: int, variance: float) -> float:
     spreads = np.sqrt(variance * before * (1 - before / kept), where=inside, out=before * 0)
     errors = np.abs(residuals[here:] - residuals[here])[inside] / spreads[inside]
     if errors.max() > TREND_ERRORS:
-        return 1.5 * (cut + int(np.flatnonzero(inside)[errors.argmax()]))
+        return CUT_GROWTH * (cut + int(np.flatnonzero(inside)[errors.argmax()]))
     # Does any stretch around the cut differ? Each is tested alone, so an overshoot cannot cancel.
     marks = np.minimum([0, here // 2, here, here + cut // 2, here + cut], len(counts) - 1)
     sums = residuals[marks, None] - residuals[marks]
     spreads = np.sqrt(variance * np.abs(counts[marks, None] - counts[marks]))
-    return 1.5 * cut if (np.abs(sums) > NEAR_CUT_ERRORS * spreads).any() else cut
+    return CUT_GROWTH * cut if (np.abs(sums) > NEAR_CUT_ERRORS * spreads).any() else cut

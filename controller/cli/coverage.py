@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import os
+import signal
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -155,6 +156,7 @@ def _measure(
         words = f"Cell {index + 1} of {len(cells)}, run {tally.runs:,}"
         bar.update(task, completed=index + done, description=words)
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with Study(jobs) as study, bar:
         try:
             for index, cell in enumerate(cells):  # noqa: B007

@@ -17,6 +17,8 @@ from mrip.engine.warmup.ladder_mser import detect_warmup
 _MARK_BATCHES = 64
 # With fewer batches that stand out, two engines could share a mark by chance, as on rare events.
 _MARK_VARIETY = 20
+_MARK_LEVELS = 61.3  # not round, so that whole-number sums do not fall between two levels
+_ROUND_OFF = 1e-13
 
 
 class MeasureTracker:
@@ -87,9 +89,11 @@ class MeasureTracker:
         """Digest the newest stretch between two powers of two. 0 stands for "cannot tell"."""
         stop = 1 << (self._ladder.count.bit_length() - 1)
         sums = self._ladder.sums_between(stop // 2, stop).reshape(_MARK_BATCHES, -1).sum(axis=1)
-        sums -= np.sort(sums)[_MARK_BATCHES // 2]
+        middle = np.sort(sums)[_MARK_BATCHES // 2]
+        sums -= middle
+        scale = max(np.abs(sums).max(), _ROUND_OFF * abs(middle)) or 1.0
         # Coarse, because round-off depends on how the output was cut into blocks.
-        shape = (sums / (np.abs(sums).max() or 1.0) * 61.3).round().astype(np.int8)
+        shape = (sums / scale * _MARK_LEVELS).round().astype(np.int8)
         mark = 0
         if np.count_nonzero(shape) >= _MARK_VARIETY:
             digest = hashlib.blake2b(shape.tobytes() + stop.to_bytes(8), digest_size=7).digest()

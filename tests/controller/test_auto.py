@@ -1,0 +1,139 @@
+"""The default rule on awkward output, through real sessions and encoded messages."""
+
+import numpy as np
+import pytest
+
+from support import Wire
+
+
+def finish(draw, engines=4, limit=2_000_000, **options):
+    """`draw(rng, t)` gives each measure's values, or values and durations, at the positions t."""
+    wire = Wire(engines, **options)
+    rngs = np.random.default_rng(1).spawn(engines)
+    done = 0
+    while wire.analyser.status == "running" and done * engines < limit:
+        t = np.arange(done, done := done + max(500, done // 4))
+        for engine, rng in enumerate(rngs):
+            for name, drawn in draw(rng, t).items():
+                wire.observe(engine, name, *(drawn if isinstance(drawn, tuple) else (drawn,)))
+            wire.report(engine)
+    return wire.result()
+
+
+def holds(estimate, truth):
+    width = estimate.high - estimate.low
+    return estimate.status == "converged" and abs(estimate.value - truth) < width
+
+
+@pytest.mark.parametrize("engines", [1, 16])
+@pytest.mark.parametrize(
+    "start",
+    [
+        lambda t: 1e6 * (t == 0),
+        lambda t: 1e18 * (t == 0),
+        lambda t: 1000 * np.exp(-t / 100),
+        lambda t: 5 * np.sin(2 * np.pi * t / 1440),
+    ],
+    ids=["first 1e6", "first 1e18", "far start", "daily cycle"],
+)
+def test_the_long_run_mean_whatever_comes_first(start, engines):
+    def draw(rng, t):
+        return {"x": start(t) + rng.normal(10, 1, len(t))}
+
+    assert holds(finish(draw, engines, precision="0.5%", limit=10**7)["x"], 10)
+
+
+@pytest.mark.parametrize(("centre", "scale"), [(1e12, 1), (3e-12, 1e-12), (-50, 2), (1e60, 1e59)])
+def test_digits_survive_at_any_scale(centre, scale):
+    def draw(rng, t):
+        return {"x": centre + scale * rng.normal(size=len(t))}
+
+    mean = finish(draw, abs_precision=scale / 100)["x"]
+    assert holds(mean, centre) and mean.high - mean.low > scale / 100
+    assert holds(finish(draw, estimate="x:var", precision="2%")["x:var"], scale**2)
+
+
+def test_a_variance_waits_for_the_spread_to_settle():
+    def draw(rng, t):
+        return {"x": 10 + rng.normal(size=len(t)) * (1 + 3 * np.exp(-t / 2000))}
+
+    variance = finish(draw, estimate="x:var", precision="3%")["x:var"]
+    assert holds(variance, 1) and variance.discarded > 4 * 8000
+
+
+def test_a_rare_or_late_measure_has_its_own_warm_up():
+    def draw(rng, t):
+        late = t[(t % 100 == 0) & (t >= 1000)]
+        rare = rng.normal(5, 1, len(late)) + 100 * (late < 6000)
+        return {"x": rng.normal(10, 1, len(t)), "rare": rare}
+
+    result = finish(draw, limit=10**7)
+    assert holds(result["rare"], 5) and 4 * 50 <= result["rare"].discarded < result["x"].discarded
+
+
+def test_a_level_is_weighted_by_time():
+    def draw(rng, t):
+        on = (t % 2).astype(float)
+        return {"busy": (on, rng.exponential(np.where(on, 1, 9)))}
+
+    result = finish(draw, estimate=["busy", "busy:var", "busy<1"])
+    assert all(holds(e, truth) for e, truth in zip(result.estimates, (0.1, 0.09, 0.9), strict=True))
+
+
+def test_a_proportion_near_one_stays_within_its_range_and_waits_for_misses():
+    def draw(rng, t):
+        return {"x": rng.random(len(t))}
+
+    proportion = finish(draw, estimate="x<0.9999")["x<0.9999"]
+    assert proportion.high <= 1 and holds(proportion, 0.9999) and proportion.observations > 40_000
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        lambda t: np.full(len(t), 0.7),
+        lambda t: (t * 1.1 + 0.7) - t * 1.1,
+        lambda t: np.maximum(0.7, 50 - t),
+        lambda t: 1.4 * (t % 2),
+    ],
+    ids=["constant", "round-off of a clock", "backlog that clears", "alternating"],
+)
+def test_deterministic_output_ends_as_constant(values):
+    result = finish(lambda rng, t: {"x": values(t)}, limit=2 * 10**7)
+    assert (result.status, result["x"].status, result["x"].low) == ("unreachable", "constant", None)
+    assert result["x"].value == pytest.approx(0.7)
+
+
+def test_a_trend_never_converges():
+    result = finish(lambda rng, t: {"x": rng.normal(100 + t / 500, 1)})
+    assert result.status == "running" and "still" in result["x"].reason
+
+
+def test_one_measure_that_engines_share_is_counted_once():
+    shared = np.random.default_rng(0).normal(10, 1, 100_000)
+    result = finish(lambda rng, t: {"trace": shared[t], "x": rng.normal(10, 1, len(t))})
+    trace = result["trace"]
+    assert result.status == "converged" and "'trace'" in result.notes[0]
+    assert trace.observations + trace.discarded == max(e.observations for e in result.engines) / 2
+
+
+def test_measures_that_were_not_named_are_reported_and_hold_up_nothing():
+    result = finish(lambda rng, t: {"x": rng.normal(10, 1, len(t)), "clock": t}, estimate="x")
+    assert result.status == "converged" and not result["clock"].requested
+
+
+def test_a_simultaneous_confidence_is_shared_out():
+    def draw(rng, t):
+        return dict(zip("ab", rng.normal(10, 1, (2, len(t))), strict=True))
+
+    assert [e.confidence for e in finish(draw, simultaneous=True).estimates] == [0.975, 0.975]
+
+
+def test_a_late_joiner_in_its_warm_up_neither_counts_nor_holds_up():
+    wire = Wire(2, precision="0.1%")
+    rng = np.random.default_rng(2)
+    wire.observe(1, "x", np.full(200, 1e6))
+    wire.report(1)
+    wire.observe(0, "x", rng.normal(10, 1, 100_000))
+    wire.report(0)
+    assert holds(wire.result()["x"], 10)

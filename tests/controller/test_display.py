@@ -1,0 +1,81 @@
+import os
+import pty
+import re
+import select
+import signal
+import subprocess
+
+import pytest
+
+from mrip.controller.display import words
+from mrip.controller.result import Estimate, Result
+from support import MRIP, wait_until
+
+
+def estimate(value, half_width, progress=None):
+    low, high = value - half_width, value + half_width
+    return Estimate(
+        "x:mean", value, low, high, 0.95, None, 1, 0, "unconverged", None, True, progress
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "half_width", "shown"),
+    [
+        (9.03456, 0.4321, ("9.03", "8.60", "9.47")),
+        (12345.6, 250, ("12350", "12100", "12600")),
+        (0.001, 0.0996, ("0.00", "-0.10", "0.10")),
+        (1e12 + 0.25, 0.5, ("1000000000000.25", "999999999999.75", "1000000000000.75")),
+        (3.1234e-12, 1.5e-13, ("3.12e-12", "2.97e-12", "3.27e-12")),
+        (3, 0, ("3", "3", "3")),
+    ],
+)
+def test_numbers_have_the_digits_that_the_interval_supports(value, half_width, shown):
+    assert words.rounded(estimate(value, half_width)) == shown
+
+
+def test_the_time_left_goes_by_the_slowest_estimate():
+    def left(*progress):
+        estimates = [estimate(1, 1, share) for share in progress]
+        return words.seconds_left(Result("running", "1", 1000, 10.0, estimates, []), rate=100)
+
+    assert (left(0.5, 0.25), left(0.5, None), left()) == (30, None, None)
+
+
+def test_text_cannot_become_a_formula():
+    assert [words.inert_cell(cell) for cell in ("=1+1", " @x", "x", -1)] == [
+        "'=1+1",
+        "' @x",
+        "x",
+        -1,
+    ]
+
+
+def test_a_terminal_gets_a_live_table_and_its_cursor_back(workspace):
+    model = workspace.write("""
+        def model(sim):
+            print("hello from the model")
+            while True:
+                sim.observe("[red]wait", sim.rng.exponential(4))
+    """)
+    ours, theirs = pty.openpty()
+    process = subprocess.Popen(
+        [MRIP, "run", model, "-n", "1", "--precision", "0.001%"],
+        stdout=theirs,
+        stderr=theirs,
+        cwd=workspace.folder,
+        env=workspace.environment | {"TERM": "xterm", "COLUMNS": "100"},
+    )
+    screen = bytearray()
+
+    def shows(pattern):
+        while select.select([ours], [], [], 0)[0]:
+            screen.extend(os.read(ours, 65536))
+        return re.search(pattern, screen.decode(errors="replace"), re.DOTALL)
+
+    wait_until(lambda: shows(r"Progress.*\[red\]wait:mean.* to .*1 running \| time left: \d"))
+    process.send_signal(signal.SIGINT)
+    wait_until(lambda: shows(r"hello from the model.*\x1b\[\?25h.*stopped by Ctrl-C"))
+    assert process.wait() == 3
+    os.close(ours)
+    os.close(theirs)

@@ -1,0 +1,119 @@
+import random
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from mrip.common.errors import MripError
+from mrip.engine.simulation import Simulation
+from mrip.engine.streams import Streams
+
+
+class Recorder:
+    wants_cycles = True
+
+    def __init__(self, allowance=7):
+        self.blocks = defaultdict(list)
+        self.allowance = allowance
+
+    def add(self, name, block):
+        self.blocks[name].append(block._replace(values=block.values.copy()))
+
+    def listen(self):
+        return False
+
+    def report(self):
+        return self.allowance
+
+    def fail(self, error):
+        raise error
+
+    def joined(self, name, field="values"):
+        return np.concatenate([getattr(block, field) for block in self.blocks[name]]).tolist()
+
+
+def record(model, allowance=7):
+    recorder = Recorder(allowance)
+    sim = Simulation(recorder, Streams(1, 0))
+    model(sim)
+    sim._flush()
+    return recorder
+
+
+def test_every_way_to_observe_keeps_the_order():
+    def model(sim):
+        for value in True, 2, np.int8(3), np.float32(4), Fraction(5), np.array(6.0):
+            sim.observe("x", value)
+        sim.observe_many("x", [7, 8])
+        sim.observe_many("x", np.arange(9, 3000))
+        sim.observe_many("x", (value for value in (3000, 3001)))
+        sim.observe_many("x", [])
+        sim.observe_many("x", np.arange(3002.0, 9000, 0.5)[::2])
+
+    assert record(model).joined("x") == list(range(1, 9000))
+
+
+@pytest.mark.parametrize("allowance", [1, 3, 100])
+def test_a_level_is_weighted_by_how_long_it_held(allowance):
+    def model(sim):
+        for value, at in (1, 0), (5, 1), (7, 1), (0, 1), (1, 10), (3, 10.5):
+            sim.level("busy", value, at=at)
+
+    recorder = record(model, allowance)
+    assert recorder.joined("busy") == [1, 0, 1]
+    assert recorder.joined("busy", "durations") == [1, 9, 0.5]
+
+
+@pytest.mark.parametrize("allowance", [1, 4, 100])
+def test_regeneration_points_fall_on_the_next_observation(allowance):
+    def model(sim):
+        for value in range(1, 20):
+            if value % 4 == 1 and value > 1:
+                sim.regenerate()
+            sim.observe("x", value)
+
+    blocks = record(model, allowance).blocks["x"]
+    starts = [b.values[i] for b in blocks if b.cycle_starts is not None for i in b.cycle_starts]
+    assert starts == [5, 9, 13, 17]
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (lambda sim: sim.observe("x", "3"), "'x' was given '3'"),
+        (lambda sim: sim.observe("x", [1, 2]), "use sim.observe_many"),
+        (lambda sim: sim.observe("x", 10**400), "'x' was given 1000"),
+        (lambda sim: sim.observe(3.5, "x"), "name is a text"),
+        (lambda sim: sim.observe(["x"], 1), "name is a text"),
+        (lambda sim: sim.observe_many("x", [1, None]), "'x' was given None"),
+        (lambda sim: sim.observe_many("x", np.array(["1"])), "'x' was given '1'"),
+        (lambda sim: sim.observe_many("x", np.ones((2, 2))), "one dimension"),
+        (lambda sim: sim.observe_many("x", 3), "needs an array"),
+        (lambda sim: (sim.level("x", 1, 5), sim.level("x", 1, 4)), "backwards .* from 5.0 to 4.0"),
+        (lambda sim: sim.level("x", float("nan"), 1), "'x' was given the value nan"),
+        (lambda sim: (sim.level("x", 1, 0), sim.observe("x", 1)), "both as a level"),
+    ],
+)
+def test_misuse_is_named(model, message):
+    with pytest.raises(MripError, match=message):
+        record(model)
+
+
+def first_draws(seed, index):
+    streams = Streams(seed, index)
+    sim = Simulation(Recorder(), streams)
+    streams.seed_globals()
+    assert sim.stream("a") is sim.stream("a")
+    return [g.random() for g in (sim.rng, sim.stream("a"), sim.stream("b"), random, np.random)]
+
+
+def test_streams_repeat_by_seed_and_index_and_otherwise_all_differ():
+    assert first_draws(1, 0) == first_draws(1, 0)
+    draws = [*first_draws(1, 0), *first_draws(1, 1), *first_draws(2, 0), *first_draws(2**127, 1)]
+    assert len(set(draws)) == len(draws)
+
+
+def test_small_seeds_are_distinct_and_fit_a_c_int():
+    seeds = {Streams(5, index).small_seed() for index in range(5000)}
+    assert len(seeds) == 5000 and min(seeds) > 0 and max(seeds) < 2**31
