@@ -3,7 +3,8 @@
     python benchmarks/crowd.py [ENGINES ...]
 
 A real `mrip controller` serves engines that each have a CURVE socket of their own, three measures
-and a checkpoint every second. One process plays them all, with summaries made in advance. Linux only.
+and a checkpoint every second. One process plays them all, with summaries made in advance.
+It needs Linux.
 """
 
 import os

@@ -18,7 +18,7 @@ from mrip.controller.analysis.quantile import pooled_histogram
 from mrip.controller.result import Estimate, EstimateStatus, RunStatus
 
 # Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.
-LEAST_GROWTH, MOST_GROWTH = 1.04, 3.0
+LEAST_GROWTH, MOST_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
 PUBLISHED_GROWTH = 1.03
 

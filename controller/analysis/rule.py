@@ -24,7 +24,7 @@ MOST_CORRELATION = 0.5  # at lag 1, of the fine batches
 MOST_SKEWNESS = 0.3  # of the pooled value; a rare event reaches it with 11 hits
 MOST_DEGREES_OF_FREEDOM = 30  # makes up for stopping when the variance happens to be low
 # Two signs that a run is short for its skewness, each from "no doubt" to "clearly so".
-DOUBTFUL_SKEWNESS = 0.16, 0.25
+DOUBTFUL_SKEWNESS = 0.18, 0.26
 DOUBTFUL_RELATIVE_ERROR = 0.027, 0.055
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
 ASSUMED_SKEWNESS = 0.52  # when clearly so
