@@ -18,7 +18,7 @@ from mrip.controller.runtime.signals import Interruption
 
 TICK_SECONDS = 0.05
 UPDATE_SECONDS = 0.25
-_UPDATE_SHARE = 0.1  # of the controller's time, at most, goes to the observers
+_UPDATE_SHARE = 0.05  # of the controller's time, at most, goes to the observers
 _CHECK_SECONDS = 1.0
 _FAREWELL_SECONDS = 0.5  # for the last checkpoints of engines elsewhere
 _LAST_WORDS_SECONDS = 2.0  # for the report of an engine whose exit code promises one
@@ -175,7 +175,8 @@ class Controller:
         self._next_check = time.monotonic() + _CHECK_SECONDS
         if warning := open_files_warning():
             self._analyser.note(warning)
-        if self._fleet.causes and self._analyser.lacks_engines:
+        fell_short = self._fleet.causes or (self._pool.shortfall and not self._listening)
+        if fell_short and self._analyser.lacks_engines:
             self._finish("failed", f"A reproducible run needs all its engines.{self._fleet.causes}")
         deserted = not self._pool and self._analyser.deserted
         if deserted and not self._said_deserted:

@@ -65,6 +65,7 @@ class EnginePool:
         """The engines start in `folder`, or else in the current one."""
         self._folder = folder
         self._replacing = True
+        self.shortfall = 0  # engines that have ended with no successor
         self._lives: dict[str, tuple[float, int]] = {}  # when each began, after how many crashes
         self.scratch = Path(tempfile.mkdtemp(prefix="mrip-"))
         self._launch = {
@@ -113,6 +114,7 @@ class EnginePool:
         for engine, code in exits:
             began, crashes = self._lives.pop(engine)
             crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
+            self.shortfall += 1
             if code == RELAY_EXIT_CODE:
                 crashes = 0
             if (
@@ -122,6 +124,7 @@ class EnginePool:
             ):
                 with contextlib.suppress(MripError):  # the host may be out of memory; others go on
                     self.start(1, crashes)
+                    self.shortfall -= 1
         return [(engine, 0 if code == RELAY_EXIT_CODE else code) for engine, code in exits]
 
     def wind_down(self, attend: Callable[[float], None]) -> None:

@@ -61,6 +61,21 @@ def test_a_model_that_always_crashes_fails_the_run(workspace):
     assert [e["state"] for e in command.result["engines"]] == ["crashed"] * (1 + MOST_REPLACEMENTS)
 
 
+def test_a_reproducible_run_does_not_wait_for_an_engine_that_cannot_start(workspace):
+    all_but_one_die = """
+        import os, sys
+        if "mrip.engine" in sys.orig_argv:
+            try:
+                os.mkdir("first")
+            except FileExistsError:
+                os._exit(7)
+    """
+    site = workspace.write(all_but_one_die, "site/sitecustomize.py")
+    workspace.environment["PYTHONPATH"] = str(site.parent)
+    command = workspace.run_model(GENTLE, "--reproducible")
+    assert command.code == 1 and "needs all its engines" in command.result["reason"]
+
+
 def test_a_run_without_engines_says_so_and_is_steered_by_its_address(workspace, live):
     address = f"127.0.0.1:{free_port()}"
     command, target = live("-n", 1, "--listen", address)
