@@ -111,20 +111,7 @@ class EnginePool:
             engine for engine, process in self._processes.items() if process.poll() is not None
         ]
         exits = [(engine, self._bury(engine)) for engine in ended]
-        for engine, code in exits:
-            began, crashes = self._lives.pop(engine)
-            crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
-            self.shortfall += 1
-            if code == RELAY_EXIT_CODE:
-                crashes = 0
-            if (
-                self._replacing
-                and code not in (0, FAULT_EXIT_CODE)
-                and crashes <= MOST_REPLACEMENTS
-            ):
-                with contextlib.suppress(MripError):  # the host may be out of memory; others go on
-                    self.start(1, crashes)
-                    self.shortfall -= 1
+        self.shortfall += sum(not self._replace(engine, code) for engine, code in exits)
         return [(engine, 0 if code == RELAY_EXIT_CODE else code) for engine, code in exits]
 
     def wind_down(self, attend: Callable[[float], None]) -> None:
@@ -153,6 +140,21 @@ class EnginePool:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _replace(self, engine: str, code: int) -> bool:
+        """Whether the engine got a successor."""
+        began, crashes = self._lives.pop(engine)
+        if code == RELAY_EXIT_CODE:
+            crashes = 0
+        else:
+            crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
+        if not self._replacing or code in (0, FAULT_EXIT_CODE) or crashes > MOST_REPLACEMENTS:
+            return False
+        try:
+            self.start(1, crashes)
+        except MripError:  # the host may be out of memory; the other engines go on
+            return False
+        return True
 
     def _bury(self, engine: str) -> int:
         process = self._processes.pop(engine)
