@@ -44,6 +44,8 @@ class Sink(Protocol):
 class Simulation:
     """A model's link to mrip: it takes the observations and supplies the random numbers."""
 
+    __slots__ = ("__dict__", "_left", "_values")  # what `observe` touches is quicker in a slot
+
     def __init__(self, sink: Sink, streams: Streams) -> None:
         self._sink = sink
         self._streams = streams

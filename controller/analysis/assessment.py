@@ -20,7 +20,7 @@ from mrip.controller.result import Estimate, EstimateStatus, RunStatus
 # Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.
 LEAST_GROWTH, MOST_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
-PUBLISHED_GROWTH = 1.03
+COSTLY_WARM_UP = 1 / 3  # of the observations; `auto` never discards more than half
 
 ALL_CONSTANT = (
     "Every measure is constant, so there is no interval to narrow. If one counts a rare event, "
@@ -48,6 +48,20 @@ class Look:
     growth: float = LEAST_GROWTH  # of the data, before the next look
 
 
+class _Measure:
+    """What the engines have of one measure."""
+
+    def __init__(self, name: str, summaries: Iterable[MeasureSummary]) -> None:
+        self.name = name
+        self.observed = [one for one in summaries if one.ladder.count]
+        self.own = without_repeats(self.observed)
+        self.repeated = len(self.own) < len(self.observed)
+
+    @property
+    def shown_independent(self) -> bool:
+        return not self.repeated and sum(any(one.marks[-1:]) for one in self.own) > 1
+
+
 class Assessor:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -55,25 +69,20 @@ class Assessor:
 
     def look(self, summaries: Iterable[MeasureSummary], seconds: float, whole: bool) -> Look:
         """With `whole`, also what the run does not wait for: other measures, and histograms."""
-        measures: dict[str, list[MeasureSummary]] = defaultdict(list)
+        by_name: dict[str, list[MeasureSummary]] = defaultdict(list)
         for summary in summaries:
-            measures[summary.name].append(summary)
-        total = sum(one.ladder.count for each in measures.values() for one in each)
-        requested = self.settings.specs or tuple(map(Spec, measures))
+            by_name[summary.name].append(summary)
+        total = sum(one.ladder.count for each in by_name.values() for one in each)
+        requested = self.settings.specs or tuple(map(Spec, by_name))
         named = {spec.measure for spec in requested}
-        others = [Spec(name) for name in measures if whole and name not in named]
+        others = [Spec(name) for name in by_name if whole and name not in named]
         look = Look()
-        repeated: list[str] = []
-        distinct = False
+        varying: list[tuple[_Measure, Finding]] = []
         for spec in (*requested, *others):
             wanted = spec.measure in named
             goal = self._goal(spec, len(requested) if wanted else 1)
-            observed = [one for one in measures.get(spec.measure, ()) if one.ladder.count]
-            own = without_repeats(observed)
-            if not observed:
-                finding = _unobserved(spec, list(measures))
-            else:
-                finding = constant_finding(spec, observed) or self._find(spec, own, goal, wanted)
+            measure = _Measure(spec.measure, by_name.get(spec.measure, ()))
+            finding = self._find(spec, measure, goal, wanted) or _unobserved(spec, list(by_name))
             verdict = self._patience.verdict(spec, finding, goal, total, seconds)
             if verdict and verdict[0] == "constant" and wanted and self.settings.specs:
                 verdict = None  # whoever names a measure expects it to vary: it may be a rare event
@@ -81,27 +90,15 @@ class Assessor:
             if wanted and verdict is None:
                 look.growth = max(look.growth, _growth(finding, goal))
             if wanted and not finding.constant:
-                if len(own) == len(observed):
-                    distinct |= sum(any(one.marks[-1:]) for one in observed) > 1
-                elif finding.half_width is not None:
-                    repeated.append(spec.measure)
-            distributions = [one.distribution for one in own if one.distribution is not None]
-            if whole and spec.kind == "quantile" and distributions:
-                look.histograms[spec.measure] = pooled_histogram(distributions, finding.cut)
-            elif whole and (gridded := [e for one in own for e in one.published[:1] if e.grid]):
-                look.histograms[spec.measure] = pool_grids(gridded)
-        look.notes += [
-            f"Engines give the same output for {name!r}, so it is counted once. "
-            "If it is meant to be random, draw it from sim.rng."
-            for name in dict.fromkeys(repeated)
-            if distinct
-        ]
-        if repeated and not distinct:
-            look.ending = "failed", REPEATING
-        else:
-            look.ending = ending(look.estimates, waited_for_variation(total, seconds))
+                varying.append((measure, finding))
+            if whole and (histogram := _histogram(spec, measure, finding)):
+                look.histograms[spec.measure] = histogram
+        look.ending = _ending(look.estimates, waited_for_variation(total, seconds))
+        _weigh_repeats(look, varying)
+        if look.ending == ("converged", None):
+            look.notes += _warm_up_notes(varying)
         if self.settings.method != "auto":
-            look.growth = PUBLISHED_GROWTH
+            look.growth = LEAST_GROWTH  # as in the papers, which do not look ahead
         return look
 
     def _goal(self, spec: Spec, requested: int) -> Goal:
@@ -110,16 +107,50 @@ class Assessor:
             return replace(goal, confidence=1 - (1 - goal.confidence) / requested)
         return goal
 
-    def _find(
-        self, spec: Spec, summaries: Sequence[MeasureSummary], goal: Goal, wanted: bool
-    ) -> Finding:
+    def _find(self, spec: Spec, measure: _Measure, goal: Goal, wanted: bool) -> Finding | None:
+        if not measure.observed:
+            return None
+        if constant := constant_finding(spec, measure.observed):
+            return constant
         if wanted and self.settings.method != "auto":
             column = self.settings.specs_of(spec.measure).index(spec)
-            return assess_published([one.published[column] for one in summaries], goal.confidence)
-        return assess_auto(spec, self.settings, summaries, goal)
+            return assess_published([one.published[column] for one in measure.own], goal.confidence)
+        return assess_auto(spec, self.settings, measure.own, goal)
 
 
-def ending(estimates: Sequence[Estimate], waited: bool) -> tuple[RunStatus, str | None] | None:
+def _histogram(spec: Spec, measure: _Measure, finding: Finding) -> Histogram | None:
+    distributions = [one.distribution for one in measure.own if one.distribution is not None]
+    if spec.kind == "quantile" and distributions:
+        return pooled_histogram(distributions, finding.cut)
+    gridded = [local for one in measure.own for local in one.published[:1] if local.grid]
+    return pool_grids(gridded) if gridded else None
+
+
+def _weigh_repeats(look: Look, varying: Sequence[tuple[_Measure, Finding]]) -> None:
+    """A shared measure beside independent ones may be a trace or a clock. Alone, it is a fault."""
+    repeated = {m.name: None for m, finding in varying if m.repeated and finding.low is not None}
+    if repeated and not any(measure.shown_independent for measure, _ in varying):
+        look.ending = "failed", REPEATING
+        return
+    look.notes += [
+        f"Engines give the same output for {name!r}, so it is counted once. "
+        "If it is meant to be random, draw it from sim.rng."
+        for name in repeated
+    ]
+
+
+def _warm_up_notes(varying: Sequence[tuple[_Measure, Finding]]) -> list[str]:
+    discarded = sum(finding.discarded for _, finding in varying)
+    share = discarded / sum(finding.kept + finding.discarded for _, finding in varying)
+    if share < COSTLY_WARM_UP or max(len(measure.own) for measure, _ in varying) < 2:
+        return []
+    return [
+        f"{share:.0%} of the observations went into warm-up, which every engine pays for itself. "
+        "Fewer engines would be nearly as quick."
+    ]
+
+
+def _ending(estimates: Sequence[Estimate], waited: bool) -> tuple[RunStatus, str | None] | None:
     """How the run ends, once no requested estimate can be helped by going on."""
     requested = [estimate for estimate in estimates if estimate.requested]
     statuses = {estimate.status for estimate in requested}

@@ -58,6 +58,8 @@ def assess_published(estimates: Sequence[LocalEstimate], confidence: float) -> F
 def pool_grids(estimates: Sequence[LocalEstimate]) -> Histogram:
     """The n-weighted mean of the engines' distributions, on the grid of the longest."""
     edges = max(estimates, key=lambda local: local.observations).grid
-    below = [np.interp(edges, local.grid, local.shares) for local in estimates]
+    below = [np.interp(edges, local.grid, local.shares, left=0) for local in estimates]
     weights = [max(local.observations, 1) for local in estimates]
-    return Histogram(list(edges), np.diff(np.average(below, 0, weights)).tolist())
+    pooled = np.average(below, 0, weights)
+    pooled[0] = 0  # an atom at the least value belongs to the first cell
+    return Histogram(list(edges), np.diff(pooled).tolist())

@@ -38,6 +38,7 @@ MEMORY_IN_BATCHES = 1.7  # times their correlation; within 10% for a first-order
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
 
 DRIFTING = "still drifting: the output has not settled"
+IN_WARM_UP = "still drifting, or still in the warm-up that was asked for"
 CORRELATED = "still drifting, or so strongly correlated that it needs a longer run"
 DOMINATED = "a few rare or extreme values still decide the estimate"
 UNVARIED = "no variation since the warm-up"
@@ -75,7 +76,7 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
         return held_up(Trimmed(pool, min(cut, length // 2)), reason, shortest / length)
     longest_cut = length // 2 // step * step
     if cut > longest_cut:
-        return held_up(Trimmed(pool, longest_cut), "still in the warm-up")
+        return held_up(Trimmed(pool, longest_cut), IN_WARM_UP)
     while True:
         trimmed = Trimmed(pool, cut)
         if not trimmed.scale:

@@ -104,9 +104,19 @@ def test_deterministic_output_ends_as_constant(values):
     assert result["x"].value == pytest.approx(0.7)
 
 
+def test_the_result_says_when_warm_up_took_much_of_the_work():
+    def notes(length):
+        def draw(rng, t):
+            return {"x": 50 * np.exp(-t / length) + rng.normal(10, 1, len(t))}
+
+        return finish(draw, precision="0.1%").notes
+
+    assert "went into warm-up" in notes(1000)[0] and notes(1) == []
+
+
 def test_a_trend_never_converges():
     result = finish(lambda rng, t: {"x": rng.normal(100 + t / 500, 1)})
-    assert result.status == "running" and "still" in result["x"].reason
+    assert result.status == "running" and "still drifting" in result["x"].reason
 
 
 def test_one_measure_that_engines_share_is_counted_once():

@@ -23,11 +23,10 @@ GUARDS_OFF = {
     "START_ERRORS": math.inf,
     "TOLERATED_BIAS": math.inf,
 }
-OVERSHOOT = {"shape": "overshoot", "scale": 100, "size": 0.5}
 SLICE = {
     "short and skewed": ("mm1", {"load": 0.8}, "30%", 1, 300),
     "many engines": ("mm1", {"load": 0.8, "start": 20}, "15%", 32, 60),
-    "overshoot": ("drift", OVERSHOOT, "0.1%", 32, 40),
+    "late step": ("drift", {"shape": "step", "scale": 150, "size": 0.2}, "0.2%", 8, 60),
 }
 
 

@@ -64,8 +64,7 @@ def test_quasi_independent_gives_quantiles_proportions_and_a_histogram(workspace
     histogram = result["histograms"]["wait"]
     edges, below = np.array(histogram["edges"][1:]), np.cumsum(histogram["shares"])
     errors = below - (1 - 0.5 * np.exp(-0.5 * edges))
-    # Each engine spreads the atom at 0 over its own first cell, which is about 0.02 wide.
-    assert np.abs(errors[edges > 0.1]).max() < 0.01
+    assert np.abs(errors).max() < 0.01
 
 
 def test_a_model_marks_its_regeneration_points(workspace):

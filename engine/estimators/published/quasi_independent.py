@@ -69,7 +69,6 @@ class QuasiIndependent(QuantileProcedure):
             else:
                 self._publish(spec, total.count, values.mean(), Variance(spread / count, count - 1))
         grid, shares = (tuple(array.tolist()) for array in total.distribution())
-        shares = (0.0, *shares[1:])  # an atom at the least value belongs to the first cell
         first = self._specs[0]
         self._estimates[first] = replace(self._estimates[first], grid=grid, shares=shares)
 
