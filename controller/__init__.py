@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mrip.controller.api import run
     from mrip.controller.result import Estimate, Result
+    from mrip.controller.sweeps.api import sweep
+    from mrip.controller.sweeps.result import SweepResult
 
-__all__ = ["Estimate", "Result", "run"]
-_HOMES = {"Estimate": "result", "Result": "result", "run": "api"}
+__all__ = ["Estimate", "Result", "SweepResult", "run", "sweep"]
+_HOMES = {
+    "Estimate": "result",
+    "Result": "result",
+    "SweepResult": "sweeps.result",
+    "run": "api",
+    "sweep": "sweeps.api",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -37,15 +37,23 @@ def describe_model(
         source, main = _by_name(os.fspath(model), params)
     else:
         source, main = _program([os.fspath(word) for word in model])
+    paths = [include] if isinstance(include, str | os.PathLike) else include
+    source = with_arguments(source, function, params)
+    return _with_files(source, main, [Path(path) for path in paths])
+
+
+def with_arguments(
+    source: ModelSource, function: Callable[..., object] | None, params: Mapping[str, object]
+) -> ModelSource:
+    """`function` is the model, if it was given as an object."""
     plain = {name: value for name, value in params.items() if _survives_json(value)}
     others = {name: value for name, value in params.items() if name not in plain}
-    source = replace(source, params=json.dumps(plain))
+    source = replace(source, params=json.dumps(plain), pickled=b"")
     if function is not None or others:
         source = replace(source, pickled=pickle_model(function, others))
     if source.kind in ("function", "module") or others:
         source = replace(source, search_path=tuple(str(Path(p).absolute()) for p in sys.path))
-    paths = [include] if isinstance(include, str | os.PathLike) else include
-    return _with_files(source, main, [Path(path) for path in paths])
+    return source
 
 
 def _by_name(name: str, params: Mapping[str, object]) -> tuple[ModelSource, Path | None]:

@@ -7,7 +7,7 @@ from typing import NoReturn
 import click
 
 from mrip.controller.display.words import printable
-from mrip.controller.result import Result
+from mrip.controller.result import Result, RunStatus
 
 _EXIT_CODES = {"converged": 0, "failed": 1}
 _NOT_CONVERGED = 3
@@ -24,6 +24,10 @@ def conclude(result: Result, as_json: bool) -> NoReturn:
         from mrip.controller.display.tables import plain_console, print_result
 
         print_result(result, plain_console(stderr=False))
-    if result.status == "failed":
-        click.echo("Error: " + printable(result.reason or "", keep="\n"), err=True)
-    sys.exit(_EXIT_CODES.get(result.status, _NOT_CONVERGED))
+    exit_with(result.status, result.reason)
+
+
+def exit_with(status: RunStatus, reason: str | None) -> NoReturn:
+    if status == "failed":
+        click.echo("Error: " + printable(reason or "", keep="\n"), err=True)
+    sys.exit(_EXIT_CODES.get(status, _NOT_CONVERGED))

@@ -11,6 +11,8 @@ from mrip.controller.folder.record import CONTENTS
 from mrip.controller.report.run_page import report
 from mrip.controller.report.tables import estimates_csv, estimates_table
 from mrip.controller.report.view import RunView
+from mrip.controller.sweeps.folder import SweepFolder, is_sweep_folder
+from mrip.controller.sweeps.page import WRITERS as SWEEP_WRITERS
 
 _WRITERS: dict[str, Callable[[RunFolder], str]] = {
     "html": lambda folder: report(RunView.of_folder(folder)),
@@ -38,7 +40,7 @@ _STANDARD_OUTPUT = Path("-")
     help="[default: DIR/report.html; for a table, standard output]",
 )
 def command(folder: Path, kind: str | None, out: Path | None) -> None:
-    """Write a report of a run, or its table of estimates.
+    """Write a report of a run or a sweep, or its table of estimates.
 
     DIR is a run folder. The report is one HTML file that needs nothing else.
     """
@@ -47,7 +49,8 @@ def command(folder: Path, kind: str | None, out: Path | None) -> None:
     out = out or (folder / "report.html" if kind == "html" else _STANDARD_OUTPUT)
     if out.resolve() in [(folder / name).resolve() for name in CONTENTS]:
         raise UsageError(f"{out} is one of the run's own files. Give another name.")
-    content = _WRITERS[kind](run).encode()
+    sweep = is_sweep_folder(folder)
+    content = (SWEEP_WRITERS[kind](SweepFolder(folder)) if sweep else _WRITERS[kind](run)).encode()
     if out == _STANDARD_OUTPUT:
         click.echo(content, nl=False)
         return

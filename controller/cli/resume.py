@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from mrip.common.errors import UsageError
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import conclude
 from mrip.controller.cli.web import web_observers, web_options
@@ -15,6 +16,9 @@ from mrip.controller.folder.reader import RunFolder
 from mrip.controller.launchers.options import launcher_options
 from mrip.controller.runtime.launch import execute
 from mrip.controller.runtime.resume import plan_resumption
+from mrip.controller.sweeps.api import resume_sweep
+from mrip.controller.sweeps.folder import is_sweep_folder
+from mrip.controller.sweeps.terminal import conclude_sweep
 
 _SETTLED = ("converged", "unreachable")
 
@@ -37,7 +41,7 @@ _SETTLED = ("converged", "unreachable")
 @web_options
 @options.json_option
 def command(folder: Path, as_json: bool, web: bool, web_listen: str | None, **given: Any) -> None:
-    """Continue a run from its folder, or take it to a finer precision.
+    """Continue a run or a sweep from its folder, or take it to a finer precision.
 
     What is not given stays as it was. This runs the model that the folder describes, so resume
     only folders that you trust.
@@ -45,6 +49,10 @@ def command(folder: Path, as_json: bool, web: bool, web_listen: str | None, **gi
     announce = PlainOutput().announce
     with claim_existing(folder) as claim:
         plan = plan_resumption(claim, announce, **given)
+        if is_sweep_folder(folder):
+            if web or web_listen:
+                raise UsageError("A sweep has no live page. `mrip report` shows how it stands.")
+            conclude_sweep(resume_sweep(plan), as_json)
         saved = RunFolder(folder)
         result = saved.result()
         if result.status in _SETTLED and plan.settings.goal == saved.record.settings.goal:

@@ -16,7 +16,7 @@ _LONGEST_PARTIAL_LINE = 4096
 
 
 class LiveDisplay(PlainOutput):
-    def __init__(self) -> None:
+    def __init__(self, summary: Summary) -> None:
         self._console = plain_console(stderr=True)
         self._live = Live(
             console=self._console,
@@ -25,7 +25,7 @@ class LiveDisplay(PlainOutput):
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._summary = Summary()
+        self._summary = summary
         self._partial_line = ""
 
     def output(self, text: str) -> None:

@@ -13,12 +13,13 @@ _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 1.0, 60.0
 _ESTIMATES_IN_A_LINE = 4
 
 
-def progress_display() -> Observer:
+def progress_display(summary: "Summary | None" = None) -> Observer:
+    summary = summary or Summary()
     if sys.stderr.isatty():
         from mrip.controller.display.live import LiveDisplay
 
-        return LiveDisplay()
-    return LineDisplay()
+        return LiveDisplay(summary)
+    return LineDisplay(summary)
 
 
 class Summary:
@@ -33,7 +34,7 @@ class Summary:
             self._recent.popleft()
         seconds, observations = self._recent[0] if len(self._recent) > 1 else (0.0, 0)
         rate = (result.observations - observations) / max(result.seconds - seconds, 1e-9)
-        left = words.seconds_left(result, rate)
+        left = self.seconds_left(result, rate)
         states = Counter(engine.state for engine in result.engines)
         engines = ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
         parts = (
@@ -43,6 +44,9 @@ class Summary:
             f"time left: {'unknown' if left is None else words.duration(left)}",
         )
         return " | ".join(parts)
+
+    def seconds_left(self, result: Result, rate: float) -> float | None:
+        return words.seconds_left(result, rate)
 
 
 class PlainOutput(Observer):
@@ -60,8 +64,8 @@ class PlainOutput(Observer):
 class LineDisplay(PlainOutput):
     """Lines come further apart as the run goes on, so that a log of days stays short."""
 
-    def __init__(self) -> None:
-        self._summary = Summary()
+    def __init__(self, summary: Summary) -> None:
+        self._summary = summary
         self._next_line = _FIRST_LINE_SECONDS
         self._notes: set[str] = set()
 

@@ -18,6 +18,8 @@ from mrip.controller.report.run_page import report
 from mrip.controller.report.view import RunView
 from mrip.controller.runtime.controls import Controls, StopRun
 from mrip.controller.runtime.launch import Plan, execute
+from mrip.controller.sweeps.folder import SweepFolder, is_sweep_folder
+from mrip.controller.sweeps.page import report as sweep_report
 from mrip.controller.web.feed import Feed
 from mrip.controller.web.form import home_content, plan_from
 from mrip.controller.web.live import run_routes, script
@@ -130,7 +132,10 @@ class _Report(_HomeHandler):
         if name not in survey(self.home.root).runs:
             raise self.refusal(404, "There is no such run folder under this one.")
         try:
-            view = RunView.of_folder(RunFolder(self.home.root / name))
+            if is_sweep_folder(path := self.home.root / name):
+                page = sweep_report(SweepFolder(path), self.link("/"))
+            else:
+                page = report(RunView.of_folder(RunFolder(path)), self.link("/"))
         except UsageError as error:
             raise self.refusal(400, str(error)) from None
-        self.write(report(view, self.link("/")))
+        self.write(page)

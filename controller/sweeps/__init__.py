@@ -1,0 +1,1 @@
+"""Runs every combination of a model's arguments, and compares them. Internal."""

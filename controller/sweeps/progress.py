@@ -1,0 +1,21 @@
+"""The line that says how a sweep is getting on."""
+
+from mrip.controller.display import words
+from mrip.controller.display.progress import Summary
+from mrip.controller.result import Result
+from mrip.controller.sweeps.router import Router
+
+
+class SweepSummary(Summary):
+    def __init__(self, router: Router) -> None:
+        super().__init__()
+        self._points = router.points
+
+    def line(self, result: Result) -> str:
+        ended = sum(point.closed for point in self._points)
+        return f"{ended:,} of {len(self._points):,} points | {super().line(result)}"
+
+    def seconds_left(self, result: Result, rate: float) -> float | None:
+        """Known once every open point can tell what it needs."""
+        each = [words.seconds_left(one.result(), rate) for one in self._points if not one.closed]
+        return None if None in each else sum(filter(None, each))

@@ -1,0 +1,144 @@
+import csv
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from pages import MARKUP, Parsed
+
+import mrip.controller
+from support import TOKEN, by_name, free_port, near, wait_until
+
+SAMPLES = Path(__file__).parent.parent / "controller/sweeps/format-1"
+
+LEAKY = """
+    import os, subprocess
+    import numpy
+
+    def model(sim, mean, sd):
+        assert not hasattr(numpy, "used") and "USED" not in os.environ
+        assert os.path.exists("model.py")
+        numpy.used = os.environ["USED"] = "yes"
+        os.chdir("/")
+        subprocess.Popen(["sleep", "600"])
+        while True:
+            sim.observe_many("x", sim.rng.normal(mean, sd, 1000))
+"""
+GATED = """
+    import os, time
+
+    def model(sim, scale):
+        open(f"began {scale}", "w").close()
+        while scale == 2 and os.path.exists("gate"):
+            time.sleep(0.01)
+        return 10 + scale * sim.rng.exponential()
+"""
+
+
+def test_a_sweep_gives_tables_and_a_report(workspace):
+    arguments = "-D", "load=0.5,0.3", "-D", "start=0", "-e", "wait", "-n", 1, "--out", "run"
+    more = "--baseline", "load=0.5", "--minimise", "--csv", "table.csv"
+    done = workspace.run("sweep", "mm1", *arguments, *more)
+    assert done.code == 0, done.stderr
+    assert "Each point less load=0.5." in done.stdout
+    assert "better" in done.stdout
+    assert "2 of 2 points converged" in done.stdout
+    table = (workspace.folder / "table.csv").read_text()
+    first, second = csv.DictReader(table.splitlines())
+    assert (first["load"], first["difference"], second["verdict"]) == ("0.5", "", "better")
+    assert float(second["difference"]) == float(second["value"]) - float(first["value"])
+    assert workspace.run("report", "run", "--format", "csv").stdout == table
+    page = Parsed(workspace.run("report", "run", "-o", "-").stdout)
+    values, differences = ([layer["y"] for layer in plot["layers"]] for plot in page.plots)
+    assert values[0] == pytest.approx([float(first["low"]), float(second["low"])])
+    assert differences[1] == [None, pytest.approx(float(second["difference"]))]
+    assert "load=0.5,0.3 start=0" in page.text
+
+
+def test_a_remote_engine_moves_on_and_nothing_of_one_point_reaches_the_next(workspace):
+    address = f"127.0.0.1:{free_port()}"
+    arguments = "-D", "mean=10,20,30", "-D", "sd=1", "-n", 0, "--listen", address, "--json"
+    controller = workspace.start("sweep", workspace.write(LEAKY), *arguments, token=TOKEN)
+    host = workspace.start("engine", address, "-n", 1, token=TOKEN, cwd=workspace.logs)
+    points = controller.result["points"]
+    assert (controller.code, host.code) == (0, 0), controller.stderr
+    assert [point["params"] for point in points] == [{"mean": 10}, {"mean": 20}, {"mean": 30}]
+    assert all(near(by_name(point)["x:mean"], point["params"]["mean"]) for point in points)
+
+
+def test_an_engine_moves_on_from_a_model_that_fails_or_will_not_end(workspace):
+    model = """
+        import time
+
+        def model(sim, kind):
+            assert kind != "fails", "as it must"
+            try:
+                while True:
+                    sim.observe_many("x", sim.rng.normal(10, 1, 1000))
+            except BaseException:
+                time.sleep(600 * (kind == "clings"))
+                raise
+    """
+    arguments = "-D", "kind=fails,clings,works", "-n", 1, "--json"
+    done = workspace.run("sweep", workspace.write(model), *arguments)
+    assert [point["status"] for point in done.result["points"]] == ["failed", *["converged"] * 2]
+    assert done.code == 1
+    assert "At kind=fails: The model raised" in done.stderr
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_sweep_resumes_without_redoing_a_point(workspace, ending):
+    folder, gate = workspace.folder, workspace.write("", "gate")
+    arguments = "--terminating", "-D", "scale=1,2,1", "--baseline", "scale=1", "--out", "run"
+    first = workspace.start("sweep", workspace.write(GATED), *arguments, "-n", 1)
+    saved = folder / "run/sweep.json"
+    wait_until(lambda: (folder / "began 2").exists() and '"converged"' in saved.read_text())
+    first.process.send_signal(ending)
+    assert first.code == (3 if ending == signal.SIGINT else -ending)
+    before = json.loads(saved.read_text())["points"]
+    gate.unlink()
+    result = workspace.run("resume", "run", "--json").result
+    assert result["status"] == "converged"
+    assert result["points"][0] == before[0]
+    doubled, same = result["differences"]
+    assert near(doubled, 1)
+    assert (same["value"], same["low"], same["high"], same["verdict"]) == (0, 0, 0, None)
+    assert json.loads(saved.read_text()) == result
+
+
+def test_from_python_with_a_function_and_text_that_stays_text():
+    def model(sim, name, extra):
+        return sim.rng.normal(100, 1) + extra * (name == MARKUP)
+
+    result = mrip.controller.sweep(
+        model,
+        {"name": ["=1+1", MARKUP]},
+        2,
+        baseline={"name": "=1+1"},
+        maximise=True,
+        params={"extra": 0.5},
+        terminating=True,
+    )
+    [difference] = result.differences
+    assert (difference.value, difference.verdict) == (pytest.approx(0.5), "better")
+    assert result.point(name=MARKUP)["value"].value == pytest.approx(100.5, abs=1)
+    with pytest.raises(KeyError, match="2 points"):
+        result.point()
+    page = Parsed(result._repr_html_())
+    assert MARKUP in page.text
+    assert "0.5 to 0.5" in page.text
+    assert result.to_csv().splitlines()[1].startswith("'=1+1,")
+
+
+@pytest.mark.parametrize("kind", ["steady-state", "terminating"])
+def test_a_folder_of_format_1_resumes(workspace, kind):
+    shutil.copytree(SAMPLES / kind, workspace.folder / "run")
+    workspace.write(TOKEN, "run/token").chmod(0o600)
+    before = json.loads((SAMPLES / kind / "sweep.json").read_text())
+    assert [point["status"] for point in before["points"]] == ["converged", "limit"]
+    result = workspace.run("resume", "run", "--saved-model", "--json").result
+    assert result["status"] == "converged"
+    assert result["points"][0] == before["points"][0]
+    assert result["points"][1]["observations"] > before["points"][1]["observations"]
+    assert near(result["differences"][0], 0)
