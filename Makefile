@@ -12,7 +12,7 @@ demo: install
 	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3
 
 lint: install
 	$(BIN)/ruff check

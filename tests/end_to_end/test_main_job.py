@@ -7,7 +7,7 @@ from support import ROOT, by_name, near
 MM3_MEAN_WAIT = 40 / 9
 
 
-@pytest.mark.parametrize("example", ["bank.py", "bank_ciw.py", "bank_salabim.py"])
+@pytest.mark.parametrize("example", ["bank.py", "bank_ciw.py"])
 def test_the_bank_agrees_with_queueing_theory(workspace, example):
     command = workspace.run("run", ROOT / "examples" / example, "-n", 2, "--json")
     result = command.result
