@@ -4,11 +4,10 @@ BIN := $(VENV)/bin
 
 # The editable install links each file by name, so it is made again when one is added or removed.
 FILES := $(shell find common controller engine -type f -not -name '*.pyc' | sort | cksum | tr ' ' -)
-INSTALLED := $(VENV)/installed-$(FILES)
 
 .PHONY: demo test lint wheel-check bench install clean
 
-demo: install
+demo: $(VENV)/installed-$(FILES)-examples
 	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
 
 test: install
@@ -28,13 +27,13 @@ bench: install
 wheel-check:
 	PYTHON=$(PYTHON) .ci/check-wheel
 
-install: $(INSTALLED)
+install: $(VENV)/installed-$(FILES)-dev
 
-$(INSTALLED): pyproject.toml
+$(VENV)/installed-$(FILES)-%: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mrip needs Python 3.11 or later: make PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]' --config-settings editable_mode=strict
-	@rm -f $(VENV)/installed-* && touch $@
+	$(BIN)/pip install --quiet --editable '.[$*]' --config-settings editable_mode=strict
+	@rm -f $(VENV)/installed-*-$* && touch $@
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

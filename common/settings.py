@@ -29,6 +29,11 @@ class Settings:
     def needs_cycles(self) -> bool:
         return self.method in CYCLE_METHODS
 
+    @property
+    def fixed_engines(self) -> bool:
+        """A terminating run needs none: it gives the same digits whatever its engines do."""
+        return self.reproducible and not self.terminating
+
     def specs_of(self, measure: str) -> tuple[Spec, ...]:
         """The estimates of this measure that the run waits for."""
         if not self.specs:

@@ -83,10 +83,9 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
     out, default_out = options.pop("out", None), options.pop("default_out", False)
     params, include = options.pop("params", {}), options.pop("include", ())
     settings = make_settings(**options)
-    fixed = settings.reproducible and not settings.terminating
-    if fixed and placement is not None:
+    if settings.fixed_engines and placement is not None:
         expected = max(expected, engines + placement.count_engines())
-    if fixed and not (engines or expected):
+    if settings.fixed_engines and not (engines or expected):
         raise UsageError("A reproducible run needs to know how many engines it has: give -n.")
     source = describe_model(model, params, include)
     folder = None if out is None else Path(out).expanduser()

@@ -62,8 +62,6 @@ class Analyser:
             else SteadyState(settings, self.roster, expected, opening)
         )
         self._expected = expected
-        # A terminating run gives the same digits whatever its engines do.
-        self._fixed_engines = settings.reproducible and not settings.terminating
         self._started = self._probed = now
         self._ended: float | None = None
         self._reason: str | None = None
@@ -170,12 +168,12 @@ class Analyser:
     @property
     def vacancies(self) -> int | None:
         """How many more engines may join, if the run has a fixed number."""
-        return self._expected - self.roster.active if self._fixed_engines else None
+        return self._expected - self.roster.active if self.settings.fixed_engines else None
 
     @property
     def lacks_engines(self) -> bool:
         """Whether the run cannot begin until more engines join."""
-        return self._fixed_engines and len(self.roster) < self._expected
+        return self.settings.fixed_engines and len(self.roster) < self._expected
 
     @property
     def deserted(self) -> bool:
@@ -234,7 +232,7 @@ class Analyser:
             return Stop(self.status)
         if watch.sender not in self._watchers and len(self._watchers) < MAX_ENGINES:
             self._watchers.add(watch.sender)
-            if not self._fixed_engines:
+            if not self.settings.fixed_engines:
                 self.evidence.expect(watch.engines)
         return Running(self.run)
 
@@ -279,7 +277,7 @@ class Analyser:
         self.news += 1
         self.roster.set_state(engine, state, active=False)
         self.evidence.left(engine)
-        if self._fixed_engines and self.status == "running" and state != "failed":
+        if self.settings.fixed_engines and self.status == "running" and state != "failed":
             self.note("An engine left early, so the same seed will not repeat these digits.")
 
     def _instruct(self, engines: dict[str, Engine], now: float) -> Outgoing:

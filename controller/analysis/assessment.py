@@ -84,7 +84,7 @@ class Assessor:
             measure = _Measure(spec.measure, by_name.get(spec.measure, ()))
             finding = self._find(spec, measure, goal, wanted) or _unobserved(spec, list(by_name))
             verdict = self._patience.verdict(spec, finding, goal, total, seconds)
-            if verdict and verdict[0] == "constant" and wanted and self.settings.specs:
+            if finding.one_value and spec in self.settings.specs:
                 verdict = None  # whoever names a measure expects it to vary: it may be a rare event
             look.estimates.append(_estimate(spec, finding, goal, wanted, verdict))
             if wanted and verdict is None:

@@ -21,9 +21,9 @@ def constant_finding(spec: Spec, summaries: Sequence[MeasureSummary]) -> Finding
     value = past[0].last
     changed = [one.ladder.count - one.unchanged for one in past]
     if max(changed) <= cut and all(one.last == value for one in past):
-        discarded = sum(changed)
+        discarded, exact = sum(changed), True
     elif spec.kind == "mean" and (value := _steady_mean(past, cut)) is not None:
-        discarded = 0
+        discarded, exact = 0, False
     else:
         return None
     assert value is not None
@@ -31,8 +31,11 @@ def constant_finding(spec: Spec, summaries: Sequence[MeasureSummary]) -> Finding
         value = 0.0
     elif spec.kind == "proportion":
         value = float(spec.hits(np.array([value]))[0])
-    reason = f"no variation so far: always {value:.10g}"
-    return Finding(value, None, None, total - discarded, discarded, 0, reason, constant=True)
+    reason = (
+        f"no variation so far: {'always' if exact else 'every batch has the mean'} {value:.10g}"
+    )
+    kept = total - discarded
+    return Finding(value, None, None, kept, discarded, 0, reason, constant=True, one_value=exact)
 
 
 def _steady_mean(summaries: Sequence[MeasureSummary], cut: int) -> float | None:

@@ -13,6 +13,7 @@ class Finding:
     cut: int  # the warm-up that all engines share, in observations
     waiting_for: str | None
     constant: bool = False
+    one_value: bool = False  # and not a fixed pattern, so a rare event may be yet to come
     hopeless: bool = False  # more observations will not narrow it; `waiting_for` says why
     growth: float = 1.25  # without an interval: by how much the data should grow before a new look
 

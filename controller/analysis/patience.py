@@ -36,7 +36,7 @@ class Patience:
         count = finding.kept + finding.discarded
         silent = self._silent(spec.name, count, total, seconds)
         if finding.constant and (silent or count >= self._fewest):
-            return "constant", f"it does not vary: always {finding.value:.10g}"
+            return "constant", finding.waiting_for or "it does not vary"
         if finding.hopeless:
             return "unreachable", finding.waiting_for or "its interval does not narrow"
         if silent:

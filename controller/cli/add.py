@@ -47,7 +47,7 @@ def _launch(target: Target, placement: Placement) -> None:
         )
     target.require_live()
     settings, path = target.folder.record.settings, target.folder.path
-    if settings.reproducible and not settings.terminating:
+    if settings.fixed_engines:
         raise MripError("A reproducible run has a fixed number of engines.")
     ask_to_launch(path, placement)
     click.echo(f"The controller is launching them; `mrip status {path}` shows what comes of it.")

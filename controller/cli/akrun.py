@@ -10,6 +10,7 @@ from mrip.controller.akaroa.settings import SETTINGS_FILE, AkaroaSettings
 from mrip.controller.akaroa.table import format_table
 from mrip.controller.akaroa.warmup_limit import WarmupLimit
 from mrip.controller.api import make_plan
+from mrip.controller.cli.outcome import exit_code
 from mrip.controller.display.progress import PlainOutput, progress_display
 from mrip.controller.display.words import headline
 from mrip.controller.runtime.launch import execute
@@ -58,7 +59,7 @@ def main(
         click.echo(f"Seed {result.seed}")
     if result.status != "converged":
         messages.announce(f"akrun: {headline(result)} {result.reason or ''}")
-    sys.exit({"converged": 0, "failed": 1}.get(result.status, 3))
+    sys.exit(exit_code(result.status))
 
 
 def _read_settings(

@@ -9,8 +9,9 @@ import click
 from mrip.controller.display.words import printable
 from mrip.controller.result import Result, RunStatus
 
-_EXIT_CODES = {"converged": 0, "failed": 1}
-_NOT_CONVERGED = 3
+
+def exit_code(status: RunStatus) -> int:
+    return {"converged": 0, "failed": 1}.get(status, 3)
 
 
 def print_json(data: object) -> None:
@@ -30,4 +31,4 @@ def conclude(result: Result, as_json: bool) -> NoReturn:
 def exit_with(status: RunStatus, reason: str | None) -> NoReturn:
     if status == "failed":
         click.echo("Error: " + printable(reason or "", keep="\n"), err=True)
-    sys.exit(_EXIT_CODES.get(status, _NOT_CONVERGED))
+    sys.exit(exit_code(status))

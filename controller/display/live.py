@@ -17,6 +17,7 @@ _LONGEST_PARTIAL_LINE = 4096
 
 class LiveDisplay(PlainOutput):
     def __init__(self, summary: Summary) -> None:
+        super().__init__()
         self._console = plain_console(stderr=True)
         self._live = Live(
             console=self._console,

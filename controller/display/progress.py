@@ -10,6 +10,7 @@ from mrip.controller.runtime.observer import Observer
 
 _RATE_SECONDS = 20.0  # the time left goes by the rate over so long
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 1.0, 60.0
+_EXPLAIN_SECONDS = 5.0
 _ESTIMATES_IN_A_LINE = 4
 
 
@@ -52,6 +53,21 @@ class Summary:
 class PlainOutput(Observer):
     """Passes on what must be seen, and shows no progress."""
 
+    def __init__(self) -> None:
+        self._explained: set[str] = set()
+
+    def update(self, result: Result) -> None:
+        """An estimate that long has no interval may never get one, so say once what it lacks."""
+        if result.seconds < _EXPLAIN_SECONDS:
+            return
+        for estimate in result.estimates:
+            stuck = estimate.requested and estimate.status == "unconverged" and estimate.low is None
+            if stuck and estimate.name not in self._explained:
+                self._explained.add(estimate.name)
+                self.announce(
+                    words.printable(f"mrip: waiting for {estimate.name}: {estimate.reason}")
+                )
+
     def announce(self, text: str) -> None:
         self.output(words.printable(text, keep="\n") + "\n")
 
@@ -65,6 +81,7 @@ class LineDisplay(PlainOutput):
     """Lines come further apart as the run goes on, so that a log of days stays short."""
 
     def __init__(self, summary: Summary) -> None:
+        super().__init__()
         self._summary = summary
         self._next_line = _FIRST_LINE_SECONDS
         self._notes: set[str] = set()

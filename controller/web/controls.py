@@ -29,7 +29,7 @@ def controls(run: RunView) -> Html:
         field("or absolute", "abs_precision", value=goal.absolute),
     )
     forms = (
-        None if _engines_are_fixed(run) else _form("add", count, tag("button", "Add engines")),
+        None if run.settings.fixed_engines else _form("add", count, tag("button", "Add engines")),
         _form("precision", precisions, tag("button", "Change precision")),
         _form("stop", tag("button", "Stop the run", class_="danger")),
     )
@@ -41,7 +41,7 @@ def request_for(action: str, fields: Mapping[str, str], run: RunView) -> tuple[R
     if run.result.status != "running":
         raise UsageError("The run has ended.")
     if action == "add":
-        if _engines_are_fixed(run):
+        if run.settings.fixed_engines:
             raise UsageError("A reproducible run keeps the engines that it started with.")
         count = engine_count(fields.get("count", ""))
         return AddEngines(count), f"Asked for {words.counted(count, 'more engine')}."
@@ -60,7 +60,3 @@ def request_for(action: str, fields: Mapping[str, str], run: RunView) -> tuple[R
 
 def _form(action: str, *content: Content) -> Html:
     return tag("form", content, action=action, class_="row")
-
-
-def _engines_are_fixed(run: RunView) -> bool:
-    return run.settings.reproducible and not run.settings.terminating

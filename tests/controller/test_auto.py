@@ -104,6 +104,14 @@ def test_deterministic_output_ends_as_constant(values):
     assert result["x"].value == pytest.approx(0.7)
 
 
+def test_a_deterministic_level_ends_even_when_it_was_asked_for():
+    def draw(rng, t):
+        return {"busy": (1.0 - t % 2, 1.0 + 8 * (t % 2))}
+
+    result = finish(draw, limit=2 * 10**7, estimate="busy")
+    assert result.status == "unreachable" and result["busy"].value == pytest.approx(0.1)
+
+
 def test_the_result_says_when_warm_up_took_much_of_the_work():
     def notes(length):
         def draw(rng, t):

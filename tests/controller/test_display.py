@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from mrip.controller.display import words
+from mrip.controller.display.progress import PlainOutput
 from mrip.controller.result import Estimate, Result
 from support import MRIP, wait_until
 
@@ -40,6 +41,19 @@ def test_the_time_left_goes_by_the_slowest_estimate():
         return words.seconds_left(Result("running", "1", 1000, 10.0, estimates, []), rate=100)
 
     assert (left(0.5, 0.25), left(0.5, None), left()) == (30, None, None)
+
+
+def test_a_quiet_run_says_once_what_it_is_stuck_on(capsys):
+    stuck = Estimate("wiat:mean", None, None, None, 0.95, None, 0, 0, "unconverged", "not observed")
+    display = PlainOutput()
+    for seconds in 1.0, 6.0, 7.0:
+        display.update(Result("running", "1", 9, seconds, [stuck, estimate(1, 1)], []))
+    assert capsys.readouterr().err == "mrip: waiting for wiat:mean: not observed\n"
+
+
+def test_a_notebook_gets_a_table():
+    html = Result("converged", "1", 9, 1.0, [estimate(9.03456, 0.4321)], [])._repr_html_()
+    assert "<table" in html and "8.60" in html
 
 
 def test_text_cannot_become_a_formula():

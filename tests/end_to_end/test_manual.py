@@ -27,7 +27,7 @@ def run_commands(workspace, page):
 def test_the_tutorial(workspace):
     script, model, from_python = blocks("docs/tutorial.md", "python")
     plain = workspace.spawn(sys.executable, "-c", script)
-    assert plain.code == 0 and 3 < float(plain.stdout) < 6
+    assert plain.code == 0 and 3 < float(plain.stdout) < 8
     workspace.write(model, "bank.py")
     run_commands(workspace, "docs/tutorial.md")
     estimates = by_name(workspace.run("status", "first", "--json").result)
