@@ -186,7 +186,7 @@ class Router(Analyser):
     def _overdue(self) -> Point | None:
         """The point that should give an engine to one that has none, if there is such a pair."""
         waiting = [point.seconds for point in self._open if not point.engines]
-        if not waiting or self._fixed_engines:  # a change would alter a reproducible point's digits
+        if not waiting or self.settings.fixed_engines:  # a change would alter a point's digits
             return None
         least = min(waiting)
         overdue = (
