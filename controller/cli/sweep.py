@@ -90,8 +90,8 @@ def _parse_choices(definitions: Iterable[str]) -> dict[str, list[object]]:
         if name in choices:
             raise UsageError(f"-D gives {name} twice. List its values as -D {name}=1,2,3.")
         choices[name] = [point[name] for point in points]
-        if "" in choices[name] and '""' not in definition and "''" not in definition:
-            raise UsageError(f"-D {definition} lacks a value. Write no space after a comma.")
+        if re.search(r"[=,]\s*,|,\s*$", definition):
+            raise UsageError(f"-D {definition} lacks a value beside a comma.")
     return choices
 
 

@@ -60,7 +60,7 @@ class Design:
     def check(self) -> None:
         if not 0 < len(self.variants) <= MOST_POINTS:
             raise ProtocolError("it has no points, or too many")
-        if any(one.baseline not in (None, *range(len(self.variants))) for one in self.variants):
+        if not all(0 <= (one.baseline or 0) < len(self.variants) for one in self.variants):
             raise ProtocolError("a baseline is not one of its points")
 
 

@@ -15,27 +15,29 @@ def ending(points: Sequence[PointResult]) -> tuple[RunStatus, str | None]:
     grave: tuple[RunStatus, ...] = ("failed", "limit", "unreachable")
     for status in grave:
         if found := [point for point in points if point.status == status]:
-            others = f" (and at {named(found[1:])})" if len(found) > 1 else ""
+            others = f" (and at {_named(found[1:])})" if len(found) > 1 else ""
             return status, f"At {label_of(found[0].params)}{others}: {found[0].reason}"
     return "converged", None
 
 
-def named(points: Sequence[PointResult]) -> str:
+def _named(points: Sequence[PointResult]) -> str:
     more = f" and {len(points) - _MOST_NAMED:,} more" * (len(points) > _MOST_NAMED)
     return "; ".join(label_of(point.params) for point in points[:_MOST_NAMED]) + more
 
 
-def notes(status: RunStatus, points: Sequence[PointResult], design: Design) -> list[str]:
+def notes(
+    status: RunStatus, reason: str | None, points: Sequence[PointResult], design: Design
+) -> list[str]:
     """A note that several points have is given once."""
     sharing: dict[str, list[PointResult]] = {}
     for point in points:
         own = list(point.notes)
-        if point.status == "failed" and status != "failed":  # or else the reason tells
-            last_line = (point.reason or "").strip().rpartition("\n")[2]
+        if point.status == "failed" and point.reason and point.reason not in (reason or ""):
+            last_line = point.reason.strip().rpartition("\n")[2]
             own.append(f"The point failed. {last_line}")
         for note in own:
             sharing.setdefault(note, []).append(point)
-    found = [f"At {named(some)}: {note}" for note, some in sharing.items()][:_MOST_NOTES]
+    found = [f"At {_named(some)}: {note}" for note, some in sharing.items()][:_MOST_NOTES]
     if status == "converged":
         known = {estimate.name for point in points for estimate in point.estimates}
         found += [
@@ -55,8 +57,6 @@ def as_one_run(sweep: SweepResult) -> Result:
         if estimate.requested and point.observations and point.status != "failed"
     ]
     engines = [engine for point in sweep.points for engine in point.engines]
-    if sweep.status == "running":
-        engines = [engine for engine in engines if engine.state not in ("stopped", "failed")]
     return Result(
         sweep.status,
         sweep.seed,

@@ -1,6 +1,7 @@
 """A sweep's report, and its result in a notebook."""
 
 import json
+import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -117,4 +118,7 @@ def _settings(folder: SweepFolder, run: RunView) -> list[tuple[str, Content]]:
     arguments += [f"{name}={value!r}" for name, value in fixed.items()]
     aims = ", ".join(f"{aim} {name or 'every estimate'}" for name, aim in design.aims.items())
     rows = dict(provenance.settings_rows(run)) | {"Arguments": " ".join(arguments), "Aim": aims}
+    command = run.starts[0].command  # from Python, it is that of the user's script
+    if command[:2] == ("mrip", "sweep"):
+        rows["Command"] = tag("code", shlex.join(command))
     return list(rows.items())

@@ -25,8 +25,8 @@ def differences_figure(sweep: SweepResult, name: str) -> Html | None:
     found = {one.point: one for one in sweep.differences if one.name == name}
     if not found:
         return None
-    caption = f"{name} less that at {baseline_label(sweep)}"
-    return _figure(sweep, "Difference", caption, found, [Mark("y", 0.0, "no difference")])
+    caption = f"Differences in {name} from {baseline_label(sweep)}"
+    return _figure(sweep, "Difference", caption, found, [Mark("y", 0.0)])
 
 
 def _figure(

@@ -1,6 +1,7 @@
 """One point of a sweep: a run of its own, on a clock that stands still while it has no engine."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -125,7 +126,8 @@ class Point:
         if self._result is None:
             result = self._closed.result if self._closed else self.analyser.result(self.seconds)
             self._news = self.analyser.news  # asking for the result of an ended run is news
-            self._result = PointResult(**wire.fields_of(result), params=self._variant.shown)  # type: ignore[arg-type]
+            fields: dict[str, Any] = wire.fields_of(result) | {"params": self._variant.shown}
+            self._result = PointResult(**fields)
         return self._result
 
     def saved(self) -> SavedPoint:

@@ -1,5 +1,7 @@
 """The line that says how a sweep is getting on."""
 
+from dataclasses import replace
+
 from mrip.controller.display import words
 from mrip.controller.display.progress import Summary
 from mrip.controller.result import Result
@@ -13,7 +15,9 @@ class SweepSummary(Summary):
 
     def line(self, result: Result) -> str:
         ended = sum(point.closed for point in self._points)
-        return f"{ended:,} of {len(self._points):,} points | {super().line(result)}"
+        engines = [one for one in result.engines if one.state not in ("stopped", "failed")]
+        rest = super().line(replace(result, engines=engines))  # without those that have moved on
+        return f"{ended:,} of {len(self._points):,} points | {rest}"
 
     def seconds_left(self, result: Result, rate: float) -> float | None:
         """Known once every open point can tell what it needs."""

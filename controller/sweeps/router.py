@@ -158,7 +158,7 @@ class Router(Analyser):
             points,
             [],
             self._reason,
-            [*self._notes, *overview.notes(self.status, points, self.design)],
+            [*self._notes, *overview.notes(self.status, self._reason, points, self.design)],
         )
 
     def _place(self, hello: Hello, now: float) -> Outgoing:
@@ -204,9 +204,8 @@ class Router(Analyser):
     def _end_if_done(self, now: float) -> Outgoing:
         failed = [point for point in self.points if point.status == "failed"]
         barren = bool(failed) and not any(point.analyser.evidence.total for point in self.points)
-        if self.status != "running" or not (
-            self.done or (barren and len(failed) >= MOST_BARREN_FAILURES)
-        ):
+        hopeless = barren and len(failed) >= MOST_BARREN_FAILURES
+        if self.status != "running" or not (self.done or hopeless):
             return []
         self.usage_fault = barren and all(point.analyser.usage_fault for point in failed)
         return self.finish(*overview.ending([point.result() for point in self.points]), now)

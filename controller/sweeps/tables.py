@@ -37,7 +37,7 @@ def points_table(sweep: SweepResult) -> Table:
     rows, levels = [], set()
     for point in sweep.points:
         values = tuple(map(str, point.params.values()))
-        requested = [one for one in point.estimates if one.requested]
+        requested = [one for one in point.estimates if one.requested and point.observations]
         for one in requested:
             status = "failed" if point.status == "failed" else status_of(one)
             numbers = words.rounded(one)[0], words.interval(one), words.precision(one)
@@ -69,7 +69,7 @@ def differences_table(sweep: SweepResult) -> Table:
     ]
     swept = list(sweep.points[0].params)
     together = f"The intervals hold all together with {words.percent(sweep.confidence)} confidence."
-    caption = f"Each point less {baseline_label(sweep)}. {together}"
+    caption = f"Differences from {baseline_label(sweep)}. {together}"
     return Table(("Estimate", *swept, *columns), rows, caption, left=1 + len(swept))
 
 
@@ -98,7 +98,10 @@ def remarks(sweep: SweepResult, most: int) -> list[str]:
         f"{estimate.name} at {label_of(point.params)}: {estimate.reason}"
         for point in sweep.points
         for estimate in point.estimates
-        if estimate.requested and estimate.reason and point.status != "failed"
+        if estimate.requested
+        and estimate.reason
+        and point.observations
+        and point.status != "failed"
     ]
     found += dict.fromkeys(
         f"A difference has no interval: {one.reason}." for one in sweep.differences if one.reason

@@ -5,7 +5,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from pages import MARKUP, Parsed
+from pages import MARKUP, Parsed, Site
 
 import mrip.controller
 from support import TOKEN, by_name, free_port, near, wait_until
@@ -41,7 +41,7 @@ def test_a_sweep_gives_tables_and_a_report(workspace):
     more = "--baseline", "load=0.5", "--minimise", "--csv", "table.csv"
     done = workspace.run("sweep", "mm1", *arguments, *more)
     assert done.code == 0, done.stderr
-    assert "Each point less load=0.5." in done.stdout
+    assert "Differences from load=0.5." in done.stdout
     assert "better" in done.stdout
     assert "2 of 2 points converged" in done.stdout
     table = (workspace.folder / "table.csv").read_text()
@@ -142,3 +142,12 @@ def test_a_folder_of_format_1_resumes(workspace, kind):
     assert result["points"][0] == before["points"][0]
     assert result["points"][1]["observations"] > before["points"][1]["observations"]
     assert near(result["differences"][0], 0)
+
+
+def test_the_start_page_shows_a_sweeps_own_report(workspace):
+    shutil.copytree(SAMPLES / "terminating", workspace.folder / "run")
+    site = Site(workspace.start("web", "--no-browser"))
+    status, page = site.request("/report?folder=run")
+    site.command.process.terminate()
+    assert status == 200
+    assert "Differences in value:p50 from sd=1" in Parsed(page).text

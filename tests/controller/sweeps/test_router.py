@@ -8,6 +8,7 @@ from mrip.common import wire
 from mrip.common.messages import Failure, Hello, Refusal, Running, Stop, Watch
 from mrip.controller.sweeps.point import SavedPoint
 from mrip.controller.sweeps.router import FIRST_TURN_SECONDS, MOST_BARREN_FAILURES
+from mrip.controller.sweeps.tables import points_table, remarks
 from support import near
 
 NEVER = {"estimate": "wait", "precision": 0.1}  # for a load past 1
@@ -184,3 +185,12 @@ def test_an_engine_that_outlived_the_controller_finds_its_point():
     later.step()
     assert [point.engines for point in later.router.points] == [1, 1]
     assert not later.welcomes
+
+
+def test_a_sweep_that_is_stopped_says_which_points_have_not_begun():
+    rehearsal = Rehearsal("normal", {"mean": [10, 20]}, 1, {"mean": 10}, estimate="value")
+    rehearsal.run(until=lambda: rehearsal.router.points[0].closed)
+    rehearsal.router.finish("stopped", "Stopped.", rehearsal.now)
+    sweep = rehearsal.router.outcome(rehearsal.now)
+    assert [row[-1] for row in points_table(sweep).rows] == ["converged", "not begun"]
+    assert remarks(sweep, 9) == ["A difference has no interval: mean=20 has no value yet."]
