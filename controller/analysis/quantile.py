@@ -15,6 +15,9 @@ from mrip.controller.analysis.series import Series
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
 _MOST_ROUNDS = 3
+# A start that lacks its values in the tail shows no drift, for it is due only a few. So the warm-up
+# lasts until so many were due on an engine, or for a quarter of the run if that is less.
+_HITS_IN_WARMUP = 3
 # Before an atom at an end counts as the end, a tail beyond it must have had room for so many.
 _FEWEST_IN_TAIL = 10
 # Which atom holds the quantile is a test that each look repeats, and the run stops at its first
@@ -37,6 +40,11 @@ def assess_quantile(
     rule: Callable[[Sequence[Series], float], Judgement] = judge,
 ) -> Finding:
     p = spec.probability
+    blind = math.ceil(_HITS_IN_WARMUP / min(p, 1 - p))
+    warmups = [
+        max(warmup, min(blind, one.count // 4))
+        for one, warmup in zip(distributions, warmups, strict=True)
+    ]
     points = PooledPoints(distributions, warmups)
     length = points.pool.typical_length
     cut = min(max(int(LEAST_CUT * length), points.pool.typical_warmup), length // 2)

@@ -102,6 +102,12 @@ def test_the_warmup_that_engines_detected_is_cut():
     assert finding.discarded >= 40_000
 
 
+def test_a_start_that_only_lacks_the_tail_is_cut_from_many_short_runs():
+    runs = np.random.default_rng(16).random((16, 1500))
+    runs[:, :200] *= 0.99
+    assert assess(runs, 0.99).cut >= 200
+
+
 def test_a_trend_gets_no_interval():
     finding = assess([np.arange(100_000) + np.random.default_rng(7).normal(size=100_000)], 0.9)
     assert finding.low is None
