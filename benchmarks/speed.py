@@ -62,7 +62,7 @@ def bare(engines, seconds):
         return [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
 
 
-def simpy_rate(seconds=4.0, repeats=3):
+def simpy_rate(seconds=1.5, repeats=7):
     for engines, target in (1, 0.96), (2, 0.95):
         ratios = [
             sum(under_mrip("queue", engines, seconds=seconds)) / sum(bare(engines, seconds))
@@ -168,7 +168,8 @@ def memory():
         program = (
             "import mrip.controller, resource as r; "
             f"mrip.controller.run('bernoulli', 2, precision=1e-9, max_observations={limit}); "
-            "print(*(r.getrusage(who).ru_maxrss for who in (r.RUSAGE_SELF, r.RUSAGE_CHILDREN)))"
+            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], "
+            "r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
         )
         return map(int, subprocess.check_output([sys.executable, "-c", program]).split())
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-SETTLING_SECONDS = 1.0  # start-up has its own row
+SETTLING_SECONDS = 0.6  # start-up has its own row
 
 
 class Bare:

@@ -1,5 +1,7 @@
 """The `mrip` command: finds the subcommand, and turns faults into messages and exit codes."""
 
+import atexit
+import gc
 import io
 import pkgutil
 import sys
@@ -24,7 +26,12 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in (known := self.list_commands(ctx)):
             ctx.fail(f"There is no command {cmd_name!r}.{suggestion(cmd_name, known)}")
+        # Imports make no garbage. Looking for some, then and at the exit, slows a short run.
+        gc.disable()
         command: click.Command = import_module(f"{__package__}.{cmd_name}").command
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
