@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from support import MRIP, ROOT, TOKEN, free_port, near, wait_until
+from support import MRIP, ROOT, TOKEN, free_port, wait_until
 
 yaml = pytest.importorskip("yaml")
 
@@ -101,5 +101,6 @@ def test_the_sbatch_script_runs_and_stops_in_good_order(workspace, slurm):
     slurm.ask("scancel", "--batch", "--signal=TERM", job)  # as before the time limit
     wait_until(lambda: not slurm.states())
     result = json.loads((workspace.folder / "result").read_text())
-    assert result["status"] == "stopped" and near(result["estimates"][0], 4)
+    assert result["status"] == "stopped"
+    assert result["estimates"][0]["value"] == pytest.approx(4, rel=0.3)
     assert "ExitCode=3:0" in slurm.ask("scontrol", "show", "job", job)
