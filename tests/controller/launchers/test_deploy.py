@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from support import MRIP, ROOT, TOKEN, free_port, wait_until
+from support import MRIP, ROOT, TOKEN, free_port, near, wait_until
 
 yaml = pytest.importorskip("yaml")
 
@@ -103,4 +103,5 @@ def test_the_sbatch_script_runs_and_stops_in_good_order(workspace, slurm):
     result = json.loads((workspace.folder / "result").read_text())
     assert result["status"] == "stopped"
     assert result["estimates"][0]["value"] == pytest.approx(4, rel=0.3)
+    assert result["estimates"][0]["low"] is None or near(result["estimates"][0], 4)
     assert "ExitCode=3:0" in slurm.ask("scontrol", "show", "job", job)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mrip.controller import run
-from support import MRIP, TOKEN, wait_until
+from support import MRIP, TOKEN, near, wait_until
 
 ENDLESS = "normal", "--precision", "0.00001%", "--json"
 UNIFORM = """
@@ -37,6 +37,7 @@ def test_good_hosts_do_the_run_and_each_bad_one_is_named(workspace, through):
     command.process.send_signal(signal.SIGINT)
     result = command.result
     assert command.code == 3 and result["estimates"][0]["value"] == pytest.approx(0.5, abs=0.05)
+    assert result["estimates"][0]["low"] is None or near(result["estimates"][0], 0.5)
     assert [engine["state"] for engine in result["engines"]] == ["stopped"] * 3
     notes = dict(note.split(": ", 1) for note in result["notes"] if note.startswith("ssh "))
     assert notes.keys() == {"ssh bare", "ssh shut", "ssh down"}
