@@ -84,6 +84,33 @@ OTHER_KINDS = [
     Process("Variance, M/H2/1, load 0.8, CV² 5", "mh21", "20%", {}, "wait:var"),
     Process("Time-weighted queue length, M/M/1, load 0.5", "mm1", "5%", {"load": 0.5}, "queue"),
 ]
+QUANTILES = [
+    Process(f"{label}, p{p}", model, precision, params, f"{measure}:p{p}")
+    for label, model, measure, params, precisions in [
+        ("M/M/1 wait, load 0.8", "mm1", "wait", {}, ("10%", "10%", "15%")),
+        ("M/M/1 wait, load 0.9", "mm1", "wait", {"load": 0.9}, ("10%", "10%", "15%")),
+        ("AR(1) 0.995 from 0", "ar1", "value", {}, ("2%", "2%", "2%")),
+        ("M/M/1/LIFO wait", "lifo", "wait", {}, ("10%", "10%", "15%")),
+    ]
+    for p, precision in zip((50, 90, 99), precisions, strict=True)
+]
+# Each with the coverage and the mean observations of its paper.
+SEQUEST_ROWS = [
+    (Process(f"{label}, p{p}", model, precision, {}, f"{measure}:p{p}"), *paper)
+    for label, model, measure, precision, p, *paper in [
+        ("AR(1) 0.995", "ar1", "value", "1%", 30, 0.945, 317_000),
+        ("AR(1) 0.995", "ar1", "value", "1%", 50, 0.957, 261_000),
+        ("AR(1) 0.995", "ar1", "value", "1%", 90, 0.945, 285_000),
+        ("M/M/1 wait, load 0.8", "mm1", "wait", "2.5%", 30, 0.955, 3_002_000),
+        ("M/M/1 wait, load 0.8", "mm1", "wait", "2.5%", 50, 0.950, 1_035_000),
+        ("M/M/1/LIFO wait", "lifo", "wait", "2.5%", 50, 0.943, 270_000),
+        ("M/M/1/LIFO wait", "lifo", "wait", "2.5%", 90, 0.956, 581_000),
+    ]
+]
+VARIANCE_ROWS = [
+    (Process("M/E2/1, load 0.8", "me21", "5%", {}, "wait:var"), None, 1_258_000),
+    (Process("M/M/1, load 0.8", "mm1", "5%", {}, "wait:var"), None, 1_684_000),
+]
 SKEWED_DAY = Process(
     "Terminating, lognormal σ 1", f"{Path(__file__)}:skewed_day", "10%", {}, "value", np.exp(0.5)
 )
@@ -224,11 +251,16 @@ class Grid:
         row = self.measure(SKEWED_DAY, Fleet(1), terminating=True)
         line(f"{SKEWED_DAY.label}, {SKEWED_DAY.precision}", figures(row))
 
-    def variance_cost(self) -> None:
-        heading("Variance at load 0.8, 5%, 1 engine", "`auto`")
-        for label, model in ("M/E2/1", "me21"), ("M/M/1", "mm1"):
-            row = self.measure(Process(label, model, "5%", {}, "wait:var"), Fleet(1), 300)
-            line(label, f"{row.coverage:.3f} ({row.mean_observations:,.0f})")
+    def against_paper(self, rows: list[tuple[Process, float | None, int]]) -> None:
+        heading("Process, precision", "`auto`", "The paper", "Observations, ours over theirs")
+        for process, coverage, length in rows:
+            row = self.measure(process, Fleet(1))
+            line(
+                f"{process.label}, {process.precision}",
+                f"{row.coverage:.3f} ({row.mean_observations:,.0f})",
+                f"{length:,}" if coverage is None else f"{coverage:.3f} ({length:,})",
+                f"{row.mean_observations / length:.2f}",
+            )
 
 
 SECTIONS: dict[str, Callable[[Grid], None]] = {
@@ -243,7 +275,9 @@ SECTIONS: dict[str, Callable[[Grid], None]] = {
     "real": Grid.real,
     "kinds": lambda grid: grid.by_engines(OTHER_KINDS),
     "terminating": Grid.terminating,
-    "variance-cost": Grid.variance_cost,
+    "quantiles": lambda grid: grid.by_engines(QUANTILES),
+    "sequest": lambda grid: grid.against_paper(SEQUEST_ROWS),
+    "variance-cost": lambda grid: grid.against_paper(VARIANCE_ROWS),
 }
 
 

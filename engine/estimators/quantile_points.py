@@ -6,7 +6,7 @@ batch's weight up to an edge stays exact, and up to any other value it stays rig
 So the edges decide only how much noise there is, and that noise shows between the batches.
 """
 
-import zlib
+import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -66,10 +66,11 @@ def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> Points:
     """As `thin`, several times faster, for observations of equal weight in the order made.
 
     `start` and the number of values must be multiples of the batch, or lie within one batch
-    and number a multiple of `row_length`.
+    and number a multiple of `row_length`. It sorts the values in place, a row at a time.
     """
     length = row_length(batch)
-    rows = np.sort(values.reshape(-1, length), axis=1)
+    rows = values.reshape(-1, length)
+    rows.sort(axis=1)
     bounds = np.zeros((len(rows), len(edges) + 2), np.int64)
     bounds[:, 1:-1] = [row.searchsorted(edges, "right") for row in rows]
     bounds[:, -1] = length
@@ -95,4 +96,4 @@ def row_length(batch: int) -> int:
 def _draws(values: Floats, totals: Floats | Ints) -> Floats:
     """A uniform number for each total. The data seed them, so the model's stream is left alone."""
     sample = values[:: len(values) // 61 + 1].tobytes() + totals[-256:].tobytes()
-    return np.random.default_rng(zlib.crc32(sample)).random(len(totals))
+    return np.frombuffer(hashlib.shake_128(sample).digest(4 * len(totals)), "<u4") / 2**32

@@ -28,7 +28,7 @@ _SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
 _ASKED_OF_MANY = 128
 _SENT_BY_MANY = Resolution(even_cells=4, nearest=1.5, ratio=8.0, most_edges=240)
 _POINTS_SENT = 3600  # 47 KB, unless so many quantiles are wanted that the fewest batches need more
-_SHORTEST_CHUNK, _LONGEST_CHUNK = 1 << 13, 1 << 16
+_SHORTEST_CHUNK, _LONGEST_CHUNK = 1 << 13, 1 << 17
 _SHORTEST_ROW = 64  # below which `thin_run` saves nothing
 _MOST_LOOSE_POINTS = 1 << 15
 
@@ -43,6 +43,7 @@ class QuantileSketch:
     def __init__(self, probabilities: Sequence[float]) -> None:
         self._probabilities = tuple(probabilities)
         self._parts: list[Points] = []  # the first is compact, and later ones are loose
+        self._loose = 0  # points in those
         self._edges: Floats | None = None
         self._batch = 1
         self._absorbed = 0  # observations in the parts
@@ -61,15 +62,12 @@ class QuantileSketch:
             size = min(len(values) - done, chunk - self._waiting)
             piece, room = slice(done, done + size), slice(self._waiting, self._waiting + size)
             done += size
-            if size == chunk and durations is None:
-                self._absorb(values[piece])
-                continue
             self._values[room] = values[piece]
             if self._durations is not None and durations is not None:
                 self._durations[room] = durations[piece]
             self._waiting = (self._waiting + size) % chunk
             if not self._waiting:
-                self._absorb(self._values)
+                self._absorb()
 
     def summary(self, batches: int) -> Distribution:
         """All observations so far, in at most `max(batches, FEWEST_BATCHES)` batches."""
@@ -84,7 +82,7 @@ class QuantileSketch:
         batches = min(batches, MAX_BATCHES, max(_POINTS_SENT // cells, FEWEST_BATCHES))
         batch = _batch_for(count, batches)
         parts = [part.merged(batch // self._batch) for part in self._parts]
-        points = in_order(parts + self._points_of(self._values[: self._waiting], batch))
+        points = in_order(parts + self._points_of(self._values[: self._waiting].copy(), batch))
         if len(points.values) > cells * -(-count // batch):
             points = thin(points, choose_edges(points, ranks, resolution.even_cells))
         timed = self._durations is not None
@@ -92,25 +90,27 @@ class QuantileSketch:
             batch, count, points.values, points.batches, points.weights, timed
         )
 
-    def _absorb(self, values: Floats) -> None:
+    def _absorb(self) -> None:
+        values = self._values
         count = self._absorbed + len(values)
         batch = _batch_for(count, MAX_BATCHES)
         if batch > self._batch:
             self._parts = [part.merged(batch // self._batch) for part in self._parts]
             self._batch = batch
-        self._parts += self._points_of(values, batch)
+        for part in self._points_of(values, batch):
+            self._parts.append(part)
+            self._loose += len(part.values)
         self._absorbed = count
-        loose = sum(len(part.values) for part in self._parts[1:])
-        if count >= 1.25 * self._compacted or loose > _MOST_LOOSE_POINTS:
+        if count >= 1.25 * self._compacted or self._loose > _MOST_LOOSE_POINTS:
             points = in_order(self._parts)
             self._edges = choose_edges(points, self._ranks(count, _KEPT), _KEPT.even_cells)
             self._parts = [thin(points, self._edges)]
-            self._compacted = count
+            self._compacted, self._loose = count, 0
         if 8 * len(values) <= count and len(values) < _LONGEST_CHUNK:
             self._values = np.empty(2 * len(values))
 
     def _points_of(self, values: Floats, batch: int) -> list[Points]:
-        """Points for the observations that come next after the parts."""
+        """Points for the observations that come next after the parts. It may reorder them."""
         start = self._absorbed
         if self._durations is not None:
             return [as_points(values, self._durations[: len(values)], start, batch)]
