@@ -40,6 +40,15 @@ class Settings:
             return (Spec(measure),)
         return tuple(spec for spec in self.specs if spec.measure == measure)
 
+    def place_of(self, spec: Spec) -> int:
+        """Among the estimates of its measure, as a summary lists the local ones."""
+        return self.specs_of(spec.measure).index(spec)
+
+    def row_of(self, proportion: Spec) -> int:
+        """Among the proportions of its measure, as a summary lists their hits."""
+        specs = self.specs_of(proportion.measure)
+        return [spec for spec in specs if spec.kind == "proportion"].index(proportion)
+
     def goal_of(self, spec: Spec) -> Goal:
         return self.goal if spec.precision is None else replace(self.goal, relative=spec.precision)
 

@@ -59,6 +59,11 @@ class Ladder:
             return self.durations
         return batch_counts(self.batch, self.count)
 
+    def squares_about(self, centre: float) -> Floats:
+        assert self.squares is not None
+        weights = self.weights()
+        return self.squares + weights * (self.sums / weights - centre) ** 2
+
     def check(self) -> None:
         if self.count < 0 or self.batch < 1 or self.batch & (self.batch - 1):
             raise ProtocolError("a ladder's count or batch size is impossible")

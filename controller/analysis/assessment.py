@@ -113,7 +113,7 @@ class Assessor:
         if constant := constant_finding(spec, measure.observed):
             return constant
         if wanted and self.settings.method != "auto":
-            column = self.settings.specs_of(spec.measure).index(spec)
+            column = self.settings.place_of(spec)
             return assess_published([one.published[column] for one in measure.own], goal.confidence)
         return assess_auto(spec, self.settings, measure.own, goal)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mrip.common.arrays import Floats
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import Ladder, MeasureSummary
+from mrip.common.summaries import MeasureSummary
 from mrip.controller.analysis.finding import Finding
 from mrip.controller.analysis.independent import FEWEST_FOR_A_VARIANCE, judge_independent
 from mrip.controller.analysis.quantile import assess_quantile
@@ -22,13 +22,13 @@ def assess_auto(
         distributions = [one.distribution for one in summaries if one.distribution is not None]
         return assess_quantile(spec, distributions, [one.warmup for one in summaries], goal, rule)
     if spec.kind == "proportion":
-        proportions = [one for one in settings.specs_of(spec.measure) if one.kind == "proportion"]
-        hits = [_series(one, one.ladder.hits[proportions.index(spec)]) for one in summaries]
+        row = settings.row_of(spec)
+        hits = [_series(one, one.ladder.hits[row]) for one in summaries]
         return _finding(rule(hits, goal.confidence), least=0.0, most=1.0)
     mean = rule([_series(one, one.ladder.sums) for one in summaries], goal.confidence)
     if spec.kind == "mean":
         return _finding(mean)
-    squares = [_series(one, _squares_about(mean.value, one.ladder), mean.cut) for one in summaries]
+    squares = [_series(one, one.ladder.squares_about(mean.value), mean.cut) for one in summaries]
     if not settings.terminating:
         return _finding(judge(squares, goal.confidence), least=0.0)
     spread = judge_independent(squares, goal.confidence, FEWEST_FOR_A_VARIANCE)
@@ -39,12 +39,6 @@ def assess_auto(
 def _series(summary: MeasureSummary, sums: Floats, cut: int = 0) -> Series:
     ladder = summary.ladder
     return Series(ladder.batch, ladder.count, sums, ladder.durations, max(summary.warmup, cut))
-
-
-def _squares_about(centre: float, ladder: Ladder) -> Floats:
-    assert ladder.squares is not None
-    weights = ladder.weights()
-    return ladder.squares + weights * (ladder.sums / weights - centre) ** 2
 
 
 def _finding(found: Judgement, least: float = -float("inf"), most: float = float("inf")) -> Finding:

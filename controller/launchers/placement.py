@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST
+from mrip.common.messages import MAX_ENGINES_ON_A_HOST
 
 OPTIONS = ("ssh", "ssh_config", "slurm", "slurm_options", "dask", "remote_command")
 MAX_SSH_HOSTS = 500

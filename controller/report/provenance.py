@@ -5,13 +5,13 @@ import os
 import shlex
 from pathlib import Path
 
+from mrip.common.messages import MAX_ENGINES_ON_A_HOST
 from mrip.common.model import ModelSource
 from mrip.common.specs import Goal, Spec
 from mrip.controller.display import words
 from mrip.controller.folder.record import ModelRecord, Start
 from mrip.controller.report.markup import Content, tag
 from mrip.controller.report.view import RunView
-from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST
 
 
 def title(model: ModelSource | ModelRecord) -> str:

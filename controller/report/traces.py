@@ -51,7 +51,7 @@ def local_estimate(
 ) -> float | None:
     """What one engine alone makes of an estimate. None while it is in the warm-up."""
     if summary.published:
-        return summary.published[settings.specs_of(spec.measure).index(spec)].value
+        return summary.published[settings.place_of(spec)].value
     if (distribution := summary.distribution) is not None and spec.kind == "quantile":
         if -(-cut // distribution.batch) >= distribution.size:
             return None
@@ -62,8 +62,7 @@ def local_estimate(
     if not len(sums):
         return None
     if spec.kind == "proportion":
-        proportions = [one for one in settings.specs_of(spec.measure) if one.kind == "proportion"]
-        sums = ladder.hits[proportions.index(spec)][first:]
-    elif spec.kind == "var" and ladder.squares is not None:
-        sums = ladder.squares[first:] + weights * (sums / weights - sums.sum() / weights.sum()) ** 2
+        sums = ladder.hits[settings.row_of(spec)][first:]
+    elif spec.kind == "var":
+        sums = ladder.squares_about(sums.sum() / weights.sum())[first:]
     return float(sums.sum() / weights.sum())

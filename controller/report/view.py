@@ -62,7 +62,7 @@ class RunView:
         spec = self.spec(estimate)
         summaries = self.summaries(spec.measure).values()
         if any(one.published for one in summaries):
-            column = self.settings.specs_of(spec.measure).index(spec)
+            column = self.settings.place_of(spec)
             return sum(one.published[column].discarded for one in summaries) // len(summaries)
         return traces.shared_cut([one.ladder.count for one in summaries], estimate.discarded)
 

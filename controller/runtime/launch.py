@@ -19,7 +19,7 @@ from mrip.controller.launchers.fleet import Fleet
 from mrip.controller.result import Result
 from mrip.controller.runtime.loop import Controller
 from mrip.controller.runtime.observer import Observer
-from mrip.controller.runtime.plan import Plan as Plan
+from mrip.controller.runtime.plan import Plan
 from mrip.controller.runtime.pool import EnginePool
 from mrip.controller.runtime.server import Server
 from mrip.controller.runtime.signals import Interruption

@@ -17,8 +17,7 @@ from typing import Self
 
 from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import TOKEN_VARIABLE
-from mrip.common.messages import FAULT_EXIT_CODE, RELAY_EXIT_CODE
-from mrip.common.messages import MAX_ENGINES_ON_A_HOST as MAX_ENGINES_ON_A_HOST
+from mrip.common.messages import FAULT_EXIT_CODE, MAX_ENGINES_ON_A_HOST, RELAY_EXIT_CODE
 from mrip.controller.runtime import reaper
 
 # A crashed engine is replaced, and its successor too, up to so many in a row. One that had worked

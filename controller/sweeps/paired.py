@@ -100,8 +100,7 @@ def _side(spec: Spec, settings: Settings, origin: float, batches: Floats) -> _Si
     counts, sums = batches[COUNTS], batches[SUMS]
     total = counts.sum()
     if spec.kind == "proportion":
-        proportions = [one for one in settings.specs_of(spec.measure) if one.kind == "proportion"]
-        origin, sums = 0.0, batches[FIRST_HITS + proportions.index(spec)]
+        origin, sums = 0.0, batches[FIRST_HITS + settings.row_of(spec)]
     elif spec.kind == "var":
         mean = sums.sum() / total
         squares = batches[SQUARES] - 2 * mean * sums + mean * mean * counts

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from mrip.common.errors import UsageError
+from mrip.common.messages import MAX_ENGINES_ON_A_HOST
 from mrip.common.methods import METHODS
 from mrip.controller.api import make_plan
 from mrip.controller.cli.options import parse_params
@@ -14,8 +15,8 @@ from mrip.controller.report.markup import Content, Html, hint, scrolling, sectio
 from mrip.controller.report.page import badge, heading
 from mrip.controller.report.provenance import title
 from mrip.controller.report.run_page import status_badge
-from mrip.controller.runtime.launch import Plan
-from mrip.controller.runtime.pool import MAX_ENGINES_ON_A_HOST, usable_cores
+from mrip.controller.runtime.plan import Plan
+from mrip.controller.runtime.pool import usable_cores
 from mrip.controller.web.controls import field, reply
 from mrip.controller.web.survey import MOST_ENTRIES, survey
 

@@ -17,7 +17,8 @@ from mrip.controller.report.page import document
 from mrip.controller.report.run_page import report
 from mrip.controller.report.view import RunView
 from mrip.controller.runtime.controls import Controls, StopRun
-from mrip.controller.runtime.launch import Plan, execute
+from mrip.controller.runtime.launch import execute
+from mrip.controller.runtime.plan import Plan
 from mrip.controller.sweeps.folder import SweepFolder, is_sweep_folder
 from mrip.controller.sweeps.page import report as sweep_report
 from mrip.controller.web.feed import Feed
