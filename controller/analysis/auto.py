@@ -17,10 +17,11 @@ from mrip.controller.analysis.series import Series
 def assess_auto(
     spec: Spec, settings: Settings, summaries: Sequence[MeasureSummary], goal: Goal
 ) -> Finding:
-    rule = judge_independent if settings.terminating else judge
     if spec.kind == "quantile":
         distributions = [one.distribution for one in summaries if one.distribution is not None]
-        return assess_quantile(spec, distributions, [one.warmup for one in summaries], goal, rule)
+        warmups = [one.warmup for one in summaries]
+        return assess_quantile(spec, distributions, warmups, goal, settings.terminating)
+    rule = judge_independent if settings.terminating else judge
     if spec.kind == "proportion":
         row = settings.row_of(spec)
         hits = [_series(one, one.ladder.hits[row]) for one in summaries]

@@ -2,7 +2,15 @@
 
 from collections.abc import Sequence
 
-from mrip.controller.analysis.rule import UNVARIED, Judgement, Noise, held_up, interval, skewness
+from mrip.controller.analysis.rule import (
+    UNVARIED,
+    Judgement,
+    Noise,
+    doubt_of_a_mean,
+    held_up,
+    interval,
+    skewness,
+)
 from mrip.controller.analysis.series import Pool, Series, Trimmed
 
 # Fewer cannot show how skewed the values are. A variance is the mean of very skewed values.
@@ -20,4 +28,4 @@ def judge_independent(
         return held_up(everything, UNVARIED)
     batches = everything.batches
     noise = Noise(batches.variance(), len(batches.counts) - 1, 0.0, 0.0, skewness(batches))
-    return interval(everything, noise, confidence)
+    return interval(everything, noise, confidence, doubt_of_a_mean)

@@ -1,17 +1,19 @@
 """Quantiles under `auto`: the rule for means on the indicator x ≤ q, inverted (Woodruff 1952)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mrip.common.distribution import Distribution
 from mrip.common.specs import Goal, Spec
 from mrip.controller.analysis.finding import Finding, Histogram
+from mrip.controller.analysis.independent import judge_independent
+from mrip.controller.analysis.pooling import student_t
 from mrip.controller.analysis.quantile_pool import Cumulative, PooledPoints
-from mrip.controller.analysis.rule import LEAST_CUT, Judgement, judge
-from mrip.controller.analysis.series import Series
+from mrip.controller.analysis.rule import LEAST_CUT, Judgement, doubt_of_a_rank, judge
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
 _MOST_ROUNDS = 3
@@ -23,6 +25,10 @@ _FEWEST_IN_TAIL = 10
 # Which atom holds the quantile is a test that each look repeats, and the run stops at its first
 # answer. Widening 2 standard errors to 2.8 keeps the errors of some eight looks within 5%.
 _ATOM_WIDENING = 1.4
+# Correlated output misses too often on the side of its tail. The other side makes up for it at no
+# cost in observations: it grows toward the same length, by up to this factor in rank.
+_STRETCH = 1.25
+_CORRELATED_WIDTH = 1.5  # times that of independent observations
 # An interval spans a step in the values if twice its ranks make it hardly wider. The run gives up
 # on telling the two sides apart once the rank's half-width is such a small part of the tail.
 _STEP_GROWTH, _STEP_RESOLUTION = 1.1, 0.002
@@ -37,9 +43,10 @@ def assess_quantile(
     distributions: Sequence[Distribution],
     warmups: Sequence[int],
     goal: Goal,
-    rule: Callable[[Sequence[Series], float], Judgement] = judge,
+    independent: bool = False,
 ) -> Finding:
     p = spec.probability
+    rule = judge_independent if independent else partial(judge, doubt=doubt_of_a_rank)
     blind = math.ceil(_HITS_IN_WARMUP / min(p, 1 - p))
     warmups = [
         max(warmup, min(blind, one.count // 4))
@@ -91,13 +98,22 @@ def _invert(cumulative: Cumulative, judgement: Judgement, p: float, goal: Goal) 
     )
     if half_width is None:
         return finding
-    if cumulative.share_at(value) > half_width:
+    atom = cumulative.share_at(value) > half_width
+    if atom:
         half_width *= _ATOM_WIDENING
     low, high = cumulative.quantile(p - half_width), cumulative.quantile(p + half_width)
     tail = min(p, 1 - p)
     if tail * judgement.kept < _FEWEST_IN_TAIL or (half_width >= tail and low < high):
         return replace(finding, waiting_for=TOO_FEW_IN_TAIL)
     finding = replace(finding, low=low, high=high)
+    textbook = student_t(goal.confidence, judgement.kept) * math.sqrt(p * (1 - p) / judgement.kept)
+    if not atom and half_width > _CORRELATED_WIDTH * textbook:
+        reach, ranks = max(value - low, high - value), _STRETCH * half_width
+        ends = cumulative.distinct(
+            max(min(value - reach, low), cumulative.quantile(p - ranks)),
+            min(max(value + reach, high), cumulative.quantile(p + ranks)),
+        )
+        finding = replace(finding, low=float(ends[0]), high=float(ends[-1]))
     doubled = cumulative.quantile(p + 2 * half_width) - cumulative.quantile(p - 2 * half_width)
     if doubled >= _STEP_GROWTH * (high - low) or high - low <= goal.half_width(value):
         return finding

@@ -4,7 +4,7 @@ docs/methods.md explains it. The constants were tuned on the grid of docs/covera
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ MOST_DEGREES_OF_FREEDOM = 30  # makes up for stopping when the variance happens 
 # Two signs that a run is short for its skewness, each from "no doubt" to "clearly so".
 DOUBTFUL_SKEWNESS = 0.18, 0.26
 DOUBTFUL_RELATIVE_ERROR = 0.027, 0.055
+DOUBTFUL_SKEWNESS_OF_A_RANK = 0.20, 0.28
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
 ASSUMED_SKEWNESS = 0.52  # when clearly so
 NEAR_CUT_ERRORS, TREND_ERRORS = 2.8, 3.2  # standard errors that count as a difference
@@ -65,7 +66,29 @@ class Noise(NamedTuple):
     skewness: float  # of the pooled value
 
 
-def judge(series: Sequence[Series], confidence: float) -> Judgement:
+# From the skewness and the relative error: how much it looks as if the run is too short, 0 to 1.
+Doubt = Callable[[float, float], float]
+
+
+def doubt_of_a_mean(skewness: float, relative_error: float) -> float:
+    """The runs that miss have not met their large values, so they look less skewed than they are.
+
+    Their relative error has no such luck in it, because the precision asked for sets it.
+    """
+    relative_error = min(relative_error, skewness / SKEWNESS_FOR_RELATIVE_ERROR)
+    return max(_ramp(skewness, *DOUBTFUL_SKEWNESS), _ramp(relative_error, *DOUBTFUL_RELATIVE_ERROR))
+
+
+def doubt_of_a_rank(skewness: float, _relative_error: float) -> float:
+    """A rank's relative error is no sign: it would tell p10 from p90 of symmetric output."""
+    return _ramp(skewness, *DOUBTFUL_SKEWNESS_OF_A_RANK)
+
+
+def _ramp(sign: float, low: float, high: float) -> float:
+    return min(1.0, max(0.0, (sign - low) / (high - low)))
+
+
+def judge(series: Sequence[Series], confidence: float, doubt: Doubt = doubt_of_a_mean) -> Judgement:
     pool = Pool([one for one in series if one.count])
     length = pool.typical_length
     step = 1 << ((length - 1) // STEPS).bit_length()
@@ -94,7 +117,7 @@ def judge(series: Sequence[Series], confidence: float) -> Judgement:
             )
             reason, needed = DRIFTING, max(steps * step, _fading_time(noise, trimmed))
         if needed <= cut:
-            return interval(trimmed, noise, confidence)
+            return interval(trimmed, noise, confidence, doubt)
         if cut >= longest_cut:
             return held_up(trimmed, reason)
         cut = min(_whole_steps(needed, step), longest_cut)
@@ -109,26 +132,15 @@ def held_up(trimmed: Trimmed, reason: str, growth: float = 1.25) -> Judgement:
     return Judgement(trimmed.value, None, trimmed.cut, trimmed.kept, discarded, reason, growth)
 
 
-def interval(trimmed: Trimmed, noise: Noise, confidence: float) -> Judgement:
+def interval(trimmed: Trimmed, noise: Noise, confidence: float, doubt: Doubt) -> Judgement:
     if abs(noise.skewness) > MOST_SKEWNESS:
         return held_up(trimmed, DOMINATED)
     error = trimmed.scale * math.sqrt(noise.variance * trimmed.kept) / trimmed.weight
     t = student_t(confidence, min(noise.degrees_of_freedom, MOST_DEGREES_OF_FREEDOM))
-    doubt = _doubt(abs(noise.skewness), error / abs(trimmed.value or error))
-    t += doubt * ASSUMED_SKEWNESS * (2 * t * t + 1) / 6  # the first term of Cornish and Fisher
+    assumed = ASSUMED_SKEWNESS * doubt(abs(noise.skewness), error / abs(trimmed.value or error))
+    t += assumed * (2 * t * t + 1) / 6  # the first term of Cornish and Fisher
     discarded = trimmed.pool.total - trimmed.kept
     return Judgement(trimmed.value, t * error, trimmed.cut, trimmed.kept, discarded)
-
-
-def _doubt(skewness: float, relative_error: float) -> float:
-    """From 0 to 1: how much it looks as if the run is too short for its skewness.
-
-    The runs that miss have not met their large values yet, so they look less skewed than they are.
-    Their relative error has no such luck in it, because the precision asked for sets it.
-    """
-    relative_error = min(relative_error, skewness / SKEWNESS_FOR_RELATIVE_ERROR)
-    signs = (skewness, *DOUBTFUL_SKEWNESS), (relative_error, *DOUBTFUL_RELATIVE_ERROR)
-    return min(1.0, max(0.0, *((sign - low) / (high - low) for sign, low, high in signs)))
 
 
 def skewness(batches: Batches) -> float:

@@ -96,4 +96,5 @@ def row_length(batch: int) -> int:
 def _draws(values: Floats, totals: Floats | Ints) -> Floats:
     """A uniform number for each total. The data seed them, so the model's stream is left alone."""
     sample = values[:: len(values) // 61 + 1].tobytes() + totals[-256:].tobytes()
-    return np.frombuffer(hashlib.shake_128(sample).digest(4 * len(totals)), "<u4") / 2**32
+    bits = np.frombuffer(hashlib.shake_128(sample).digest(4 * len(totals)), "<u4")
+    return bits.astype(np.float64) / 2**32

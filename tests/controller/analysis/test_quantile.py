@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from mrip.common.distribution import Distribution
 from mrip.common.specs import Goal, Spec
-from mrip.controller.analysis.independent import judge_independent
 from mrip.controller.analysis.quantile import assess_quantile, pooled_histogram
 from mrip.engine.block import Block
 from mrip.engine.estimators.quantile_sketch import QuantileSketch
@@ -133,9 +132,23 @@ def test_a_quantile_on_a_step_gets_both_values_and_is_given_up_in_the_end():
 def test_replications_give_the_order_statistics_of_the_binomial_interval():
     values = np.random.default_rng(15).permutation(100) + 1
     spec, summaries = Spec("x", "quantile", 0.5), summarise([values], 0.5)
-    finding = assess_quantile(spec, summaries, [0], Goal(), judge_independent)
+    finding = assess_quantile(spec, summaries, [0], Goal(), independent=True)
     assert (finding.low, finding.value, finding.high) == (40, 50, 61)
     assert finding.discarded == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_short_side_is_stretched_on_correlated_output_alone(sign):
+    # 100 values lie in the tail, so the rank is known to 23% of it. For an exponential that gives
+    # sides of -ln(0.77) and ln(1.23), a ratio of 0.79. Stretched it is 0.97, less a value or two.
+    rng, exact = np.random.default_rng(3), -np.log1p(-np.arange(10_000) / 10_000)
+    for repeats, least, most in (1, 0.72, 0.86), (4, 0.86, 1.0):
+        runs = [sign * rng.permutation(exact).repeat(repeats) for _ in range(50)]
+        findings = [assess([run], 0.99 if sign > 0 else 0.01) for run in runs]
+        ends = np.array([(f.low, f.value, f.high) for f in findings if f.low is not None])
+        short, long = np.diff(ends).mean(axis=0)[::sign]
+        assert least < short / long < most
+        assert np.isin(ends, sign * exact).all()
 
 
 def test_a_level_is_weighted_by_time():
