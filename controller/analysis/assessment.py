@@ -21,6 +21,7 @@ from mrip.controller.result import Estimate, EstimateStatus, RunStatus
 LEAST_GROWTH, MOST_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
 COSTLY_WARM_UP = 1 / 3  # of the observations; `auto` never discards more than half
+_MOST_SECOND_OPINIONS = 5
 
 ALL_CONSTANT = (
     "Every measure is constant, so there is no interval to narrow. If one counts a rare event, "
@@ -96,10 +97,25 @@ class Assessor:
         look.ending = _ending(look.estimates, waited_for_variation(total, seconds))
         _weigh_repeats(look, varying)
         if look.ending == ("converged", None):
-            look.notes += _warm_up_notes(varying)
+            look.notes += _warm_up_notes(varying) + self._second_opinions(varying)
         if self.settings.method != "auto":
             look.growth = LEAST_GROWTH  # as in the papers, which do not look ahead
         return look
+
+    def _second_opinions(self, varying: Sequence[tuple[_Measure, Finding]]) -> list[str]:
+        """A published method stops as its paper says, even on output that has no steady state."""
+        if self.settings.method == "auto" or self.settings.terminating:
+            return []
+        measures = {measure.name: measure.own for measure, _ in varying}
+        findings = {
+            name: assess_auto(Spec(name), self.settings, summaries, self.settings.goal)
+            for name, summaries in measures.items()
+        }
+        return [
+            f"--method auto would not yet trust {name!r} ({finding.waiting_for})."
+            for name, finding in findings.items()
+            if finding.waiting_for
+        ][:_MOST_SECOND_OPINIONS]
 
     def _goal(self, spec: Spec, requested: int) -> Goal:
         goal = self.settings.goal_of(spec)

@@ -40,3 +40,14 @@ def test_auto_weights_each_engine_by_the_observations_that_it_keeps(counts):
     if cut == 1024:  # a false alarm of the warm-up tests may lengthen it
         assert estimate.value == pytest.approx(np.concatenate([x[cut:] for x in outputs]).mean())
     assert cut >= 1024 and estimate.observations + estimate.discarded == sum(counts)
+
+
+@pytest.mark.parametrize("trend", [0, 1])
+def test_a_published_method_that_stops_on_a_trend_gets_a_note(trend):
+    wire = Wire(method="spectral", warmup=0, precision="10%")
+    noise = np.random.default_rng(1).normal(100, 1, 20_000)
+    wire.observe(0, "x", noise + trend * np.linspace(0, 5, len(noise)))
+    wire.report(0)
+    result = wire.result()
+    assert result.status == "converged"
+    assert ["still drifting" in note for note in result.notes] == [True] * trend
