@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Literal
 
@@ -18,7 +18,7 @@ class ModelSource:
     params: str = "{}"  # JSON
     pickled: bytes = b""  # a function given as an object, and arguments that JSON would change
     digests: dict[str, str] = field(default_factory=dict)  # of each file, by its path below `root`
-    files: dict[str, bytes] = field(default_factory=dict)  # left out for engines that have them
+    files: dict[str, bytes] = field(default_factory=dict)
     executables: tuple[str, ...] = ()
     root: str = ""  # the folder, on the controller's host, that holds all the files
     working_folder: str = "."  # below `root`, for engines that are sent the files
@@ -29,6 +29,11 @@ class ModelSource:
         """Changes with the model's code and files, and not with where they lie."""
         parts = (self.kind, self.target, self.function, self.command, sorted(self.digests.items()))
         return digest_of(repr(parts).encode() + self.pickled)
+
+    def for_host_with_files(self) -> "ModelSource":
+        """The model's own file goes all the same, so that its author may edit it during the run."""
+        own = {name: text for name, text in self.files.items() if name == self.target}
+        return replace(self, files=own if self.kind == "file" else {})
 
     def check(self) -> None:
         paths = [*self.digests, *self.files, *self.executables, self.working_folder]

@@ -2,13 +2,16 @@
 
 import functools
 import inspect
+import io
 import json
+import linecache
 import os
 import pickle
 import sys
 import types
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +52,8 @@ def locate_files(source: ModelSource, copy: Path | None) -> tuple[Path, Path]:
         root, main = copy.joinpath(*[".."] * len(Path(source.target).parts)), copy
         root = Path(os.path.normpath(root))
     for name, digest in source.digests.items():
+        if copy is None and name in source.files:
+            continue  # it runs as it was sent
         path = main if name == source.target else root / name
         try:
             same = digest_of(path.read_bytes()) == digest
@@ -83,7 +88,10 @@ def load_model(
             reproducible=settings.reproducible,
         )
     if function is None:
-        module = _run_file(main) if source.kind == "file" else import_module(source.target)
+        if source.kind == "file":
+            module = _run_file(main, source.files[source.target])
+        else:
+            module = import_module(source.target)
         function = _find_function(module, source)
     _check_call(function, params)
     return functools.partial(function, **params)
@@ -99,13 +107,18 @@ def _search_first(*folders: str) -> None:
     sys.path[:] = dict.fromkeys([*folders, *sys.path])
 
 
-def _run_file(path: Path) -> types.ModuleType:
+def _run_file(path: Path, text: bytes) -> types.ModuleType:
+    """`text` is what the file held when the run began."""
     taken = path.stem in sys.modules or path.stem in sys.stdlib_module_names
     module = types.ModuleType("__model__" if taken else path.stem)
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     sys.argv = [str(path)]
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    code = compile(text, path, "exec", dont_inherit=True)
+    # With no time of change, tracebacks keep to these lines whatever becomes of the file.
+    lines = io.StringIO(decode_source(text)).readlines()
+    linecache.cache[str(path)] = len(text), None, lines, str(path)
+    exec(code, vars(module))
     return module
 
 

@@ -213,7 +213,7 @@ class Analyser:
                 return Refusal(f"the run has had {MAX_ENGINES:,} engines, the limit.")
             engine = self.roster.enrol(hello.sender, hello.host)
             self.evidence.joined(engine)
-        model = replace(self.model, files={}) if hello.has_files else self.model
+        model = self.model.for_host_with_files() if hello.has_files else self.model
         instruction = self.evidence.instruction(engine, now)
         return Welcome(self.run, engine.stream, self.settings, model, instruction)
 

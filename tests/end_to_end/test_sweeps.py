@@ -87,6 +87,43 @@ def test_an_engine_moves_on_from_a_model_that_fails_or_will_not_end(workspace):
     assert "At kind=fails: The model raised" in done.stderr
 
 
+def test_the_model_may_be_edited_during_a_sweep(workspace):
+    model = """
+        from beside import MEAN
+
+        def model(sim, fails):
+            open(__file__, "w").write("half an edit (\\n" * 9)
+            assert not fails, "at the " + "second point"
+            while True:
+                sim.observe_many("x", sim.rng.normal(MEAN, 1, 1000))
+    """
+    workspace.write("MEAN = 10", "beside.py")
+    arguments = "-D", "fails=0,1,0", "-n", 1, "--json"
+    first, second, third = workspace.run("sweep", workspace.write(model), *arguments).result[
+        "points"
+    ]
+    assert near(by_name(first)["x:mean"], 10) and near(by_name(third)["x:mean"], 10)
+    assert 'assert not fails, "at the " + "second point"' in second["reason"]
+
+
+def test_engines_are_added_to_a_sweep_and_it_is_stopped_from_outside(workspace):
+    arguments = "-D", "mean=10,20", "--precision", "0.00001%", "-n", 1, "--out", "run", "--json"
+    sweep = workspace.start("sweep", "normal", *arguments)
+    sweep.wait_for("1 running")
+    assert workspace.run("add", "run", "-n", 3).code == 0
+
+    def all_at_work():
+        engines = workspace.run("status", "run", "--json").result["engines"]
+        return sum(engine["observations"] > 10_000 for engine in engines) == 4
+
+    wait_until(all_at_work)
+    assert workspace.run("stop", "run").code == 0
+    assert (sweep.result["status"], sweep.code) == ("stopped", 3)
+    for point in sweep.result["points"]:
+        assert len(point["engines"]) == 2
+        assert point["estimates"][0]["value"] == pytest.approx(point["params"]["mean"], abs=0.5)
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_resumes_without_redoing_a_point(workspace, ending):
     folder, gate = workspace.folder, workspace.write("", "gate")

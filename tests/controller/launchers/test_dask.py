@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from mrip.controller import run
+from mrip.controller import run, sweep
 from support import TOKEN, free_port, near, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -43,6 +43,12 @@ def test_a_client_from_python_gets_an_engine_for_each_thread(client):
     assert result["status"] == "converged" and near(result["estimates"][0], 0.5)
     assert len(result["engines"]) == 2
     assert client.submit(abs, -1).result() == 1  # it is still the caller's to use
+
+
+def test_a_workers_engines_serve_every_point_of_a_sweep(client):
+    result = sweep("normal", {"mean": [10, 20, 30]}, dask=client).to_dict()
+    for point, mean in zip(result["points"], (10, 20, 30), strict=True):
+        assert near(point["estimates"][0], mean)
 
 
 def test_a_failure_names_the_worker_and_the_cause(client):
