@@ -15,6 +15,7 @@ from mrip.controller.analysis.finding import Finding, Histogram
 from mrip.controller.analysis.patience import Patience, waited_for_variation
 from mrip.controller.analysis.pooling import assess_published, pool_grids
 from mrip.controller.analysis.quantile import pooled_histogram
+from mrip.controller.analysis.rule import CORRELATED, DRIFTING, IN_WARM_UP
 from mrip.controller.result import Estimate, EstimateStatus, RunStatus
 
 # Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.
@@ -22,6 +23,7 @@ LEAST_GROWTH, MOST_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
 COSTLY_WARM_UP = 1 / 3  # of the observations; `auto` never discards more than half
 _MOST_SECOND_OPINIONS = 5
+_TRENDS = DRIFTING, IN_WARM_UP, CORRELATED
 
 ALL_CONSTANT = (
     "Every measure is constant, so there is no interval to narrow. If one counts a rare event, "
@@ -84,6 +86,8 @@ class Assessor:
             goal = self._goal(spec, len(requested) if wanted else 1)
             measure = _Measure(spec.measure, by_name.get(spec.measure, ()))
             finding = self._find(spec, measure, goal, wanted) or _unobserved(spec, list(by_name))
+            if whole and wanted and finding.half_width and self._second_opinion(measure) in _TRENDS:
+                finding = replace(finding, waiting_for=CORRELATED)
             verdict = self._patience.verdict(spec, finding, goal, total, seconds)
             if finding.one_value and spec in self.settings.specs:
                 verdict = None  # whoever names a measure expects it to vary: it may be a rare event
@@ -97,25 +101,22 @@ class Assessor:
         look.ending = _ending(look.estimates, waited_for_variation(total, seconds))
         _weigh_repeats(look, varying)
         if look.ending == ("converged", None):
-            look.notes += _warm_up_notes(varying) + self._second_opinions(varying)
+            look.notes += _warm_up_notes(varying)
+            look.notes += [
+                f"--method auto would not yet trust {name!r} ({objection})."
+                for name, measure in {m.name: m for m, _ in varying}.items()
+                if (objection := self._second_opinion(measure))
+            ][:_MOST_SECOND_OPINIONS]
         if self.settings.method != "auto":
             look.growth = LEAST_GROWTH  # as in the papers, which do not look ahead
         return look
 
-    def _second_opinions(self, varying: Sequence[tuple[_Measure, Finding]]) -> list[str]:
-        """A published method stops as its paper says, even on output that has no steady state."""
+    def _second_opinion(self, measure: _Measure) -> str | None:
+        """What `auto` would wait for. A published method has no guard against a trend."""
         if self.settings.method == "auto" or self.settings.terminating:
-            return []
-        measures = {measure.name: measure.own for measure, _ in varying}
-        findings = {
-            name: assess_auto(Spec(name), self.settings, summaries, self.settings.goal)
-            for name, summaries in measures.items()
-        }
-        return [
-            f"--method auto would not yet trust {name!r} ({finding.waiting_for})."
-            for name, finding in findings.items()
-            if finding.waiting_for
-        ][:_MOST_SECOND_OPINIONS]
+            return None
+        mean = Spec(measure.name)
+        return assess_auto(mean, self.settings, measure.own, self.settings.goal).waiting_for
 
     def _goal(self, spec: Spec, requested: int) -> Goal:
         goal = self.settings.goal_of(spec)

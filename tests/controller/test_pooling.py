@@ -51,3 +51,11 @@ def test_a_published_method_that_stops_on_a_trend_gets_a_note(trend):
     result = wire.result()
     assert result.status == "converged"
     assert ["still drifting" in note for note in result.notes] == [True] * trend
+
+
+def test_a_published_method_that_goes_on_with_a_trend_says_so():
+    wire = Wire(method="spectral", warmup=0)
+    wire.observe(0, "x", np.random.default_rng(1).normal(1, 1, 20_000).cumsum())
+    wire.report(0)
+    estimate = wire.result()["x"]
+    assert estimate.status == "unconverged" and "still drifting" in estimate.reason
