@@ -52,6 +52,7 @@ class Result:
     reason: str | None = None  # why the run ended without converging
     notes: list[str] = field(default_factory=list)
     histograms: dict[str, Histogram] = field(default_factory=dict)  # by measure
+    terminating: bool = False  # so that what it counts are replications
 
     def __getitem__(self, name: str) -> Estimate:
         by_name = {estimate.name: estimate for estimate in self.estimates}

@@ -200,6 +200,7 @@ class Analyser:
             self._reason,
             [*self._notes, *look.notes],
             look.histograms,
+            self.settings.terminating,
         )
 
     def _greet(self, hello: Hello, now: float) -> FromController:

@@ -40,7 +40,7 @@ class Summary:
         engines = ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
         parts = (
             words.duration(result.seconds),
-            words.counted(result.observations, "observation"),
+            words.counted(result.observations, words.noun(result)),
             f"engines: {engines or 'none yet'}",
             f"time left: {'unknown' if left is None else words.duration(left)}",
         )

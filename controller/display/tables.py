@@ -48,11 +48,9 @@ def live_table(estimates: Sequence[Estimate], rows: int) -> RenderableType:
 def print_result(result: Result, console: Console) -> None:
     shown = result.estimates[: 10 if result.status == "failed" else MOST_FINAL_ROWS]
     if result.observations:
-        table = _estimates_table(shown, "Observations", "Warm-up")
+        table = _estimates_table(shown, *words.count_headings(result))
         for estimate in shown:
-            table.add_row(
-                *_cells(estimate), f"{estimate.observations:,}", f"{estimate.discarded:,}"
-            )
+            table.add_row(*_cells(estimate), *words.counts(result, estimate))
         console.print(table, *_left_out(len(result.estimates) - len(shown)))
         console.print()
     for remark in _remarks(shown) if result.status != "failed" else ():

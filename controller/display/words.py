@@ -81,13 +81,28 @@ def seconds_left(result: Result, rate: float) -> float | None:
     return result.observations * (1 / min(filter(None, shares), default=1.0) - 1) / rate
 
 
+def noun(result: Result) -> str:
+    """What the result counts."""
+    return "replication" if result.terminating else "observation"
+
+
+def count_headings(result: Result) -> tuple[str, ...]:
+    return ("Replications",) if result.terminating else ("Observations", "Warm-up")
+
+
+def counts(result: Result, estimate: Estimate) -> tuple[str, ...]:
+    """The cells under `count_headings`."""
+    kept = f"{estimate.observations:,}"
+    return (kept,) if result.terminating else (kept, f"{estimate.discarded:,}")
+
+
 def headline(result: Result) -> str:
+    total = counted(result.observations, noun(result))
     if not result.seed:  # recorded output, which no engine made
         verdict = "Not converged: too few data" if result.status == "limit" else None
-        observations = counted(result.observations, "observation")
-        return f"{verdict or _HEADLINES[result.status]}. {observations}."
+        return f"{verdict or _HEADLINES[result.status]}. {total}."
     engines = sum(engine.observations > 0 for engine in result.engines)
     return (
-        f"{_HEADLINES[result.status]}. {counted(result.observations, 'observation')} from "
+        f"{_HEADLINES[result.status]}. {total} from "
         f"{counted(engines, 'engine')} in {duration(result.seconds)}."
     )

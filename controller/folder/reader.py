@@ -1,7 +1,7 @@
 """Reads a run folder. All is parsed as plain data: nothing is unpickled, imported or run."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -48,7 +48,8 @@ class RunFolder:
     def result(self) -> Result:
         """The newest. Its status is `running` while the run goes on, and after a crash."""
         nothing_yet = Result("running", self.record.settings.seed, 0, 0.0, [], [])
-        return self._read(names.RESULT, Result, nothing_yet)
+        result = self._read(names.RESULT, Result, nothing_yet)
+        return replace(result, terminating=self.record.settings.terminating)
 
     def history(self) -> History:
         return History(self._read(names.HISTORY, SavedHistory, SavedHistory(())).points)

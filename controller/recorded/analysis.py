@@ -45,7 +45,18 @@ def analyse(paths: Sequence[str], settings: Settings, reading: Reading) -> Resul
     total = gatherer.replications if settings.terminating else sum(e.observations for e in engines)
     status, reason = _verdict(look, gatherer, settings)
     seconds, estimates = time.monotonic() - started, [*map(_reworded, look.estimates)]
-    return Result(status, "", total, seconds, estimates, engines, reason, shown, look.histograms)
+    return Result(
+        status,
+        "",
+        total,
+        seconds,
+        estimates,
+        engines,
+        reason,
+        shown,
+        look.histograms,
+        settings.terminating,
+    )
 
 
 def _check(paths: Sequence[str], settings: Settings, reading: Reading) -> None:

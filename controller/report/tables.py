@@ -94,14 +94,13 @@ def estimates_table(result: Result, estimates: Sequence[Estimate] | None = None)
             words.rounded(estimate)[0] or "-",
             _interval(estimate, shared) or "-",
             words.precision(estimate) or "-",
-            f"{estimate.observations:,}",
-            f"{estimate.discarded:,}",
+            *words.counts(result, estimate),
             status_of(estimate),
         )
         for estimate in estimates
     ]
     interval = f"{words.percent(*levels)} interval" if shared else "Interval"
-    headings = "Estimate", "Value", interval, "Precision", "Observations", "Warm-up", "Status"
+    headings = "Estimate", "Value", interval, "Precision", *words.count_headings(result), "Status"
     return Table(headings, rows, words.headline(result))
 
 

@@ -11,6 +11,7 @@ from mrip.common.settings import Settings
 from mrip.common.specs import Spec
 from mrip.common.summaries import MeasureSummary
 from mrip.controller.analysis.history import History
+from mrip.controller.display import words
 from mrip.controller.folder.reader import RunFolder
 from mrip.controller.folder.record import Start
 from mrip.controller.report import traces
@@ -46,8 +47,7 @@ class RunView:
 
     @property
     def noun(self) -> str:
-        """What the run counts."""
-        return "replication" if self.settings.terminating else "observation"
+        return words.noun(self.result)
 
     def spec(self, estimate: Estimate) -> Spec:
         named = (spec for spec in self.settings.specs if spec.name == estimate.name)

@@ -66,4 +66,5 @@ def as_one_run(sweep: SweepResult) -> Result:
         engines,
         sweep.reason,
         sweep.notes,
+        terminating=sweep.points[0].terminating,
     )

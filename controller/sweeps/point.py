@@ -126,7 +126,8 @@ class Point:
         if self._result is None:
             result = self._closed.result if self._closed else self.analyser.result(self.seconds)
             self._news = self.analyser.news  # asking for the result of an ended run is news
-            fields: dict[str, Any] = wire.fields_of(result) | {"params": self._variant.shown}
+            own = {"params": self._variant.shown, "terminating": self._settings.terminating}
+            fields: dict[str, Any] = wire.fields_of(result) | own
             self._result = PointResult(**fields)
         return self._result
 

@@ -49,7 +49,8 @@ def points_table(sweep: SweepResult) -> Table:
             rows.append(("-", *values, "-", "-", "-", "0", status))
     rows.sort(key=lambda row: order.get(row[0], len(order)))
     interval = f"{words.percent(*levels)} interval" if len(levels) == 1 else "Interval"
-    headings = "Estimate", *swept, "Value", interval, "Precision", "Observations", "Status"
+    kept = words.count_headings(sweep.points[0])[0]
+    headings = "Estimate", *swept, "Value", interval, "Precision", kept, "Status"
     return Table(headings, rows, headline(sweep), left=1 + len(swept))
 
 
@@ -86,9 +87,10 @@ def baseline_label(sweep: SweepResult) -> str:
 
 def headline(sweep: SweepResult) -> str:
     converged = sum(point.status == "converged" for point in sweep.points)
+    total = words.counted(sweep.observations, words.noun(sweep.points[0]))
     return (
         f"{converged:,} of {words.counted(len(sweep.points), 'point')} converged. "
-        f"{words.counted(sweep.observations, 'observation')} in {words.duration(sweep.seconds)}."
+        f"{total} in {words.duration(sweep.seconds)}."
     )
 
 

@@ -176,7 +176,7 @@ def test_a_folder_of_format_1_resumes(workspace, kind):
     assert [point["status"] for point in before["points"]] == ["converged", "limit"]
     result = workspace.run("resume", "run", "--saved-model", "--json").result
     assert result["status"] == "converged"
-    assert result["points"][0] == before["points"][0]
+    assert result["points"][0] == before["points"][0] | {"terminating": kind == "terminating"}
     assert result["points"][1]["observations"] > before["points"][1]["observations"]
     assert near(result["differences"][0], 0)
 

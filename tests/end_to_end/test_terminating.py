@@ -69,3 +69,12 @@ def test_a_killed_replication_is_run_again(workspace):
 def test_a_faulty_terminating_model_fails_with_its_cause(workspace, model, message):
     command = workspace.run_model(model, "--terminating", "--precision", "0.1%")
     assert command.code == 1 and message in command.stderr
+
+
+def test_what_is_counted_is_called_replications(workspace):
+    model = workspace.write("def model(sim):\n    return sim.rng.normal(10, 1)")
+    run = workspace.run("run", model, "--terminating", "-n", 1, "--out", "run")
+    table = workspace.run("report", "run", "--format", "markdown")
+    for printed in run.stdout, table.stdout:
+        assert "Replications" in printed and "50 replications from 1 engine" in printed
+        assert "bservations" not in printed and "Warm-up" not in printed
