@@ -7,6 +7,7 @@ from mrip.common.arrays import Floats
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import MeasureSummary
+from mrip.controller.analysis.doubt import doubt_of_a_variance
 from mrip.controller.analysis.finding import Finding
 from mrip.controller.analysis.independent import FEWEST_FOR_A_VARIANCE, judge_independent
 from mrip.controller.analysis.quantile import assess_quantile
@@ -31,7 +32,7 @@ def assess_auto(
         return _finding(mean)
     squares = [_series(one, one.ladder.squares_about(mean.value), mean.cut) for one in summaries]
     if not settings.terminating:
-        return _finding(judge(squares, goal.confidence), least=0.0)
+        return _finding(judge(squares, goal.confidence, doubt_of_a_variance), least=0.0)
     spread = judge_independent(squares, goal.confidence, FEWEST_FOR_A_VARIANCE)
     unbiased = spread.value * spread.kept / max(spread.kept - 1, 1)
     return _finding(replace(spread, value=unbiased), least=0.0)

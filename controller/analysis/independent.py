@@ -2,15 +2,8 @@
 
 from collections.abc import Sequence
 
-from mrip.controller.analysis.rule import (
-    UNVARIED,
-    Judgement,
-    Noise,
-    doubt_of_a_mean,
-    held_up,
-    interval,
-    skewness,
-)
+from mrip.controller.analysis.doubt import doubt_of_a_mean
+from mrip.controller.analysis.rule import UNVARIED, Judgement, Noise, held_up, interval, skewness
 from mrip.controller.analysis.series import Pool, Series, Trimmed
 
 # Fewer cannot show how skewed the values are. A variance is the mean of very skewed values.

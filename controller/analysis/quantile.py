@@ -9,11 +9,12 @@ import numpy as np
 
 from mrip.common.distribution import Distribution
 from mrip.common.specs import Goal, Spec
+from mrip.controller.analysis.doubt import doubt_of_a_rank
 from mrip.controller.analysis.finding import Finding, Histogram
 from mrip.controller.analysis.independent import judge_independent
 from mrip.controller.analysis.pooling import student_t
 from mrip.controller.analysis.quantile_pool import Cumulative, PooledPoints
-from mrip.controller.analysis.rule import LEAST_CUT, Judgement, doubt_of_a_rank, judge
+from mrip.controller.analysis.rule import LEAST_CUT, Judgement, judge
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
 _MOST_ROUNDS = 3

@@ -4,12 +4,13 @@ docs/methods.md explains it. The constants were tuned on the grid of docs/covera
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from mrip.controller.analysis.doubt import Doubt, doubt_of_a_mean
 from mrip.controller.analysis.pooling import student_t
 from mrip.controller.analysis.series import Batches, Pool, Series, Trimmed
 
@@ -23,12 +24,7 @@ FINE_BATCHES, FINE_BATCHES_AN_ENGINE = 256, 16
 MOST_CORRELATION = 0.5  # at lag 1, of the fine batches
 MOST_SKEWNESS = 0.3  # of the pooled value; a rare event reaches it with 11 hits
 MOST_DEGREES_OF_FREEDOM = 30  # makes up for stopping when the variance happens to be low
-# Two signs that a run is short for its skewness, each from "no doubt" to "clearly so".
-DOUBTFUL_SKEWNESS = 0.18, 0.26
-DOUBTFUL_RELATIVE_ERROR = 0.027, 0.055
-DOUBTFUL_SKEWNESS_OF_A_RANK = 0.20, 0.28
-SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
-ASSUMED_SKEWNESS = 0.52  # when clearly so
+ASSUMED_SKEWNESS = 0.52  # when the run is clearly short for its skewness
 NEAR_CUT_ERRORS, TREND_ERRORS = 2.8, 3.2  # standard errors that count as a difference
 CUT_GROWTH = 1.5  # beyond the place of a difference
 # A start that stands out by so many standard errors is cut at so many times the point where it
@@ -64,28 +60,6 @@ class Noise(NamedTuple):
     correlation: float
     memory: float  # observations over which correlation falls by a factor of e
     skewness: float  # of the pooled value
-
-
-# From the skewness and the relative error: how much it looks as if the run is too short, 0 to 1.
-Doubt = Callable[[float, float], float]
-
-
-def doubt_of_a_mean(skewness: float, relative_error: float) -> float:
-    """The runs that miss have not met their large values, so they look less skewed than they are.
-
-    Their relative error has no such luck in it, because the precision asked for sets it.
-    """
-    relative_error = min(relative_error, skewness / SKEWNESS_FOR_RELATIVE_ERROR)
-    return max(_ramp(skewness, *DOUBTFUL_SKEWNESS), _ramp(relative_error, *DOUBTFUL_RELATIVE_ERROR))
-
-
-def doubt_of_a_rank(skewness: float, _relative_error: float) -> float:
-    """A rank's relative error is no sign: it would tell p10 from p90 of symmetric output."""
-    return _ramp(skewness, *DOUBTFUL_SKEWNESS_OF_A_RANK)
-
-
-def _ramp(sign: float, low: float, high: float) -> float:
-    return min(1.0, max(0.0, (sign - low) / (high - low)))
 
 
 def judge(series: Sequence[Series], confidence: float, doubt: Doubt = doubt_of_a_mean) -> Judgement:
