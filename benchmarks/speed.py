@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 
 import numpy as np
 
@@ -62,14 +62,15 @@ def bare(engines, seconds):
         return [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
 
 
-def simpy_rate(seconds=1.5, repeats=7):
+def simpy_rate(seconds=1.5, repeats=21):
     for engines, target in (1, 0.96), (2, 0.95):
         ratios = [
             sum(under_mrip("queue", engines, seconds=seconds)) / sum(bare(engines, seconds))
             for _ in range(repeats)
         ]
         what = f"SimPy M/M/1 on {engines} of our engines, rate against as many bare processes"
-        row(what, f"{median(ratios):.2f}", f"at least {target}")
+        low, middle, high = quantiles(ratios)
+        row(what, f"{middle:.2f} (quartiles {low:.2f}, {high:.2f})", f"at least {target}")
 
 
 def observing():

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-SETTLING_SECONDS = 0.6  # start-up has its own row
+SETTLING_SECONDS = 1.0  # outlasts the lock-step in which a run opens; start-up has its own row
 
 
 class Bare:
@@ -57,7 +57,7 @@ def queue(sim, folder, seconds):
     env.process(door())
     rate(SETTLING_SECONDS)
     leave(folder, rate(seconds))
-    rate(SETTLING_SECONDS)  # while the others finish
+    rate(SETTLING_SECONDS / 2)  # while the others finish
 
 
 def ratio(ours, theirs):
