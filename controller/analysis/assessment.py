@@ -22,7 +22,7 @@ from mrip.controller.result import Estimate, EstimateStatus, RunStatus
 LEAST_GROWTH, MOST_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
 COSTLY_WARM_UP = 1 / 3  # of the observations; `auto` never discards more than half
-_MOST_SECOND_OPINIONS = 5
+_MOST_OPINIONS = 5
 _TRENDS = DRIFTING, IN_WARM_UP, CORRELATED
 
 ALL_CONSTANT = (
@@ -86,7 +86,8 @@ class Assessor:
             goal = self._goal(spec, len(requested) if wanted else 1)
             measure = _Measure(spec.measure, by_name.get(spec.measure, ()))
             finding = self._find(spec, measure, goal, wanted) or _unobserved(spec, list(by_name))
-            if whole and wanted and finding.half_width and self._second_opinion(measure) in _TRENDS:
+            explain = whole and wanted and finding.half_width and self.settings.method != "auto"
+            if explain and self._objection_of_the_mean(measure) in _TRENDS:
                 finding = replace(finding, waiting_for=CORRELATED)
             verdict = self._patience.verdict(spec, finding, goal, total, seconds)
             if finding.one_value and spec in self.settings.specs:
@@ -102,18 +103,28 @@ class Assessor:
         _weigh_repeats(look, varying)
         if look.ending == ("converged", None):
             look.notes += _warm_up_notes(varying)
-            look.notes += [
-                f"--method auto would not yet trust {name!r} ({objection})."
-                for name, measure in {m.name: m for m, _ in varying}.items()
-                if (objection := self._second_opinion(measure))
-            ][:_MOST_SECOND_OPINIONS]
+            measures = {measure.name: measure for measure, _ in varying}.values()
+            look.notes += [*filter(None, map(self._second_opinion, measures))][:_MOST_OPINIONS]
         if self.settings.method != "auto":
             look.growth = LEAST_GROWTH  # as in the papers, which do not look ahead
         return look
 
     def _second_opinion(self, measure: _Measure) -> str | None:
-        """What `auto` would wait for. A published method has no guard against a trend."""
-        if self.settings.method == "auto" or self.settings.terminating:
+        """A published method has no guard against a trend, and a quantile's can be blind to one."""
+        name = measure.name
+        if self.settings.method != "auto":
+            objection = self._objection_of_the_mean(measure)
+            return objection and f"--method auto would not yet trust {name!r} ({objection})."
+        only_quantiles = all(spec.kind == "quantile" for spec in self.settings.specs_of(name))
+        if only_quantiles and self._objection_of_the_mean(measure) == DRIFTING:
+            return (
+                f"The mean of {name!r} may still be drifting, which would bias its quantiles. "
+                "To have the run wait for it, name the mean too with -e."
+            )
+        return None
+
+    def _objection_of_the_mean(self, measure: _Measure) -> str | None:
+        if self.settings.terminating:
             return None
         mean = Spec(measure.name)
         return assess_auto(mean, self.settings, measure.own, self.settings.goal).waiting_for
