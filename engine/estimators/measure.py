@@ -11,6 +11,7 @@ from mrip.engine.block import Block
 from mrip.engine.estimators.ladder import LadderBuilder
 from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.estimators.quantile_sketch import QuantileSketch
+from mrip.engine.steps import part
 from mrip.engine.warmup.catalogue import make_detector
 from mrip.engine.warmup.ladder_mser import detect_warmup
 
@@ -42,18 +43,12 @@ class MeasureTracker:
         self._next_mark = 2 * _MARK_BATCHES
 
     def add(self, block: Block) -> None:
-        if not len(block.values):
-            return
-        self._ladder.add(block)  # first, because it refuses what is not finite
-        self._follow_changes(block.values)
-        if self._ladder.count >= self._next_mark:
-            self._mark()
-        if self._sketch is not None:
-            self._sketch.add(block)
-        if self._published is not None:
-            self._published.add(block)
-        if self._detector is not None and self._detector.cut is None:
-            self._detector.add(block.values)
+        # Cut at every mark that is due, or engines with different blocks might have none in common.
+        while len(block.values) > (room := self._next_mark - self._ladder.count):
+            self._add_part(part(block, 0, room))
+            block = part(block, room, len(block.values))
+        if len(block.values):
+            self._add_part(block)
 
     def summary(self, batches: int) -> MeasureSummary:
         ladder = self._ladder.ladder(batches)
@@ -75,6 +70,18 @@ class MeasureTracker:
             () if self._published is None else tuple(self._published.report()),
         )
 
+    def _add_part(self, block: Block) -> None:
+        self._ladder.add(block)  # first, because it refuses what is not finite
+        self._follow_changes(block.values)
+        if self._ladder.count == self._next_mark:
+            self._mark()
+        if self._sketch is not None:
+            self._sketch.add(block)
+        if self._published is not None:
+            self._published.add(block)
+        if self._detector is not None and self._detector.cut is None:
+            self._detector.add(block.values)
+
     def _follow_changes(self, values: Floats) -> None:
         last = float(values[-1])
         if values[max(0, len(values) - 64)] != last:  # the usual case, which costs no pass
@@ -87,7 +94,7 @@ class MeasureTracker:
 
     def _mark(self) -> None:
         """Digest the newest stretch between two powers of two. 0 stands for "cannot tell"."""
-        stop = 1 << (self._ladder.count.bit_length() - 1)
+        stop = self._ladder.count
         sums = self._ladder.sums_between(stop // 2, stop).reshape(_MARK_BATCHES, -1).sum(axis=1)
         middle = np.sort(sums)[_MARK_BATCHES // 2]
         sums -= middle

@@ -155,3 +155,14 @@ def test_a_late_joiner_in_its_warm_up_neither_counts_nor_holds_up():
     wire.observe(0, "x", rng.normal(10, 1, 100_000))
     wire.report(0)
     assert holds(wire.result()["x"], 10)
+
+
+@pytest.mark.parametrize("shorter", [300, 768, 1500])
+def test_engines_that_repeat_are_found_whatever_their_blocks(shorter):
+    wire, values = Wire(2), np.random.default_rng(1).random(4098)
+    wire.observe(1, "x", values[:shorter])
+    wire.report(1)
+    wire.observe(0, "x", values)
+    wire.report(0)
+    result = wire.result()
+    assert result.status == "failed" and "repeat one another" in result.reason
