@@ -9,7 +9,7 @@ import os
 import pickle
 import sys
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from importlib import import_module
 from importlib.util import decode_source
 from pathlib import Path
@@ -42,7 +42,9 @@ def unpack_files(source: ModelSource, root: Path) -> Path:
     return root
 
 
-def locate_files(source: ModelSource, copy: Path | None) -> tuple[Path, Path]:
+def locate_files(
+    source: ModelSource, copy: Path | None, may_differ: Container[str] = ()
+) -> tuple[Path, Path]:
     """The root and main file of a copy on this host, which must equal the controller's."""
     root = Path(source.root)
     main = root / source.target
@@ -52,8 +54,8 @@ def locate_files(source: ModelSource, copy: Path | None) -> tuple[Path, Path]:
         root, main = copy.joinpath(*[".."] * len(Path(source.target).parts)), copy
         root = Path(os.path.normpath(root))
     for name, digest in source.digests.items():
-        if copy is None and name in source.files:
-            continue  # it runs as it was sent
+        if name in may_differ:
+            continue
         path = main if name == source.target else root / name
         try:
             same = digest_of(path.read_bytes()) == digest

@@ -124,7 +124,8 @@ def _load(launch: Launch, welcome: Welcome) -> loader.Model:
     source = welcome.model
     if launch.has_files:
         copy = None if launch.model_copy is None else Path(launch.model_copy)
-        root, main_file = loader.locate_files(source, copy)
+        # What was sent runs as it was sent, but a copy that the user named must match.
+        root, main_file = loader.locate_files(source, copy, () if copy else source.files)
     else:
         root = loader.unpack_files(source, Path(launch.scratch, launch.engine))
         main_file = root / source.target

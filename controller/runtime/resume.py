@@ -41,7 +41,7 @@ def plan_resumption(claim: Claim, announce: Callable[[str], None], **given: Any)
 
 def _check_unchanged(model: ModelSource) -> None:
     try:
-        locate_files(replace(model, files={}), None)  # with none sent, every one is compared
+        locate_files(model, None)
     except HostFault as error:
         raise UsageError(
             f"The model has changed, and the results of two models cannot be pooled. {error} "
