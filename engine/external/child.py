@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from mrip.common.errors import MripError
 
@@ -88,15 +88,16 @@ class Child:
         with contextlib.suppress(BrokenPipeError, BlockingIOError):
             os.write(self._streams, state)
 
-    def end(self) -> None:
+    def end(self, last_text: Callable[[bytes], object]) -> None:
+        """Reads on while it tidies up, so that it cannot block and its last words are kept."""
         if self._closed:
             return
         try:
             self._process.terminate()
             self.send_stream(bytes(1))  # too short for a stream: wakes a program that awaits one
             deadline = time.monotonic() + GRACE_SECONDS
-            while self._process.poll() is None and time.monotonic() < deadline:
-                self.read()  # or it could block on a full pipe while it tidies up
+            while time.monotonic() < deadline and not isinstance(output := self.read(), int):
+                last_text(output[0])
         finally:
             self._process.kill()
             self._close_pipes()

@@ -1,5 +1,6 @@
 """Observations as a program prints them. See docs/other-languages.md."""
 
+import contextlib
 import re
 from collections.abc import Callable, Iterator
 
@@ -13,6 +14,7 @@ LONGEST_LINE = 1 << 20
 MOST_LINES_BEFORE_AN_OBSERVATION = 1_000_000
 FORMS = "An observation is a line such as `wait 3.2`, or a number alone."
 
+_MARKS = "@level", "@regenerate", "@end"
 _FEWEST_IN_BULK, _MOST_NAMES_IN_BULK = 100, 32
 _NAME = re.compile(r"(?![#@])(?=.*\w).*[^:=,]")  # "Seed: 42" is talk, not an observation
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
@@ -54,6 +56,23 @@ class LineParser:
             return False
         self._lines = iter(fed)
         return self._deliver_singly(sim)
+
+    def log_the_rest(self, data: bytes) -> None:
+        """Nobody wants its observations any more, but what else it prints is still logged."""
+        with contextlib.suppress(MripError):
+            self.feed(data)
+        lines, self._fed = [*self._lines, *self._fed], []
+        for line in lines:
+            if (words := line.split()) and not self._is_for_us(words):
+                self._log(line + "\n")
+
+    def _is_for_us(self, words: list[str]) -> bool:
+        if len(words) == 1 and _meant_as_number(words[0]):
+            return True
+        return words[0] in _MARKS or (len(words) == 2 and self._is_named_value(*words))
+
+    def _is_named_value(self, name: str, value: str) -> bool:
+        return name in self._names or (_meant_as_number(value) and _is_name(name))
 
     def _deliver_in_bulk(self, lines: list[str], sim: Simulation) -> bool:
         """Only if all of them are plain observations of known measures."""
@@ -103,16 +122,14 @@ class LineParser:
             case ["@level", name, value, time]:
                 sim.level(name, _required(value, line), _required(time, line))
                 self.observed = True
-            case ["@level" | "@regenerate" | "@end", *_]:
+            case [mark, *_] if mark in _MARKS:
                 raise MripError(
                     f"The program printed {line[:200]!r}. The forms are `@level NAME VALUE TIME`, "
                     "`@regenerate` and `@end`."
                 )
             case [value] if _meant_as_number(value):
                 self._observe(BARE_MEASURE, _required(value, line), sim)
-            case [name, value] if name in self._names or (
-                _meant_as_number(value) and _is_name(name)
-            ):
+            case [name, value] if self._is_named_value(name, value):
                 self._observe(name, _required(value, line), sim)
             case _:
                 self._pass_over(line)

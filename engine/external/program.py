@@ -74,7 +74,7 @@ class _Execution:
         self._reproducible = reproducible
         self._lines = LineParser(sys.stderr.write, in_bulk=not reproducible)
         self._frames = FrameParser()
-        self._end = weakref.finalize(self, child.end)
+        self._end = weakref.finalize(self, child.end, self._lines.log_the_rest)
         self._awaits_stream = False
         self._exited_well = False
         self._complain_at = None if terminating else time.monotonic() + SILENCE_SECONDS

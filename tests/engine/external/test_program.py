@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -140,6 +141,22 @@ def test_a_program_that_asks_whether_to_go_on_can_tidy_up(tmp_path, capsys):
     )
     run_until(1000, path)
     assert "tidy" in capsys.readouterr().err
+
+
+def test_last_words_are_logged_though_the_program_was_gone_before_they_were_read(capsys):
+    script = "trap 'echo x 1; echo all done; echo bye >&2; exit' USR1; echo $$; while :; do :; done"
+
+    class Outwaits(Recorder):
+        def listen(self):
+            for process in map(int, self.values("value")):
+                os.kill(process, signal.SIGUSR1)
+                os.waitid(os.P_PID, process, os.WEXITED | os.WNOWAIT)
+                raise RunOver
+            return True
+
+    with pytest.raises(RunOver):
+        model_of("sh", "-c", script, terminating=False)(Outwaits().sim)
+    assert sorted(capsys.readouterr().err.splitlines()) == ["all done", "bye"]
 
 
 @pytest.mark.parametrize("call", ['printf("x 1.000000\\n")', 'mrip_observe("x", 1)'])
