@@ -21,6 +21,7 @@ from mrip.engine.estimators.quantile_points import (
     thin,
     thin_run,
 )
+from mrip.engine.estimators.quantile_windows import MOST_WINDOWS, choose_windows, sift
 
 _KEPT = Resolution(even_cells=16, nearest=1.0, ratio=3.0, most_edges=480)
 _SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
@@ -45,6 +46,7 @@ class QuantileSketch:
         self._parts: list[Points] = []  # the first is compact, and later ones are loose
         self._loose = 0  # points in those
         self._edges: Floats | None = None
+        self._windows: Floats | None = None
         self._batch = 1
         self._absorbed = 0  # observations in the parts
         self._compacted = 0  # observations in the first part
@@ -104,6 +106,8 @@ class QuantileSketch:
         if count >= 1.25 * self._compacted or self._loose > _MOST_LOOSE_POINTS:
             points = in_order(self._parts)
             self._edges = choose_edges(points, self._ranks(count, _KEPT), _KEPT.even_cells)
+            if batch >= _LONGEST_CHUNK and len(self._probabilities) <= MOST_WINDOWS:
+                self._windows = choose_windows(points, self._probabilities)
             self._parts = [thin(points, self._edges)]
             self._compacted, self._loose = count, 0
         if 8 * len(values) <= count and len(values) < _LONGEST_CHUNK:
@@ -120,6 +124,10 @@ class QuantileSketch:
             return [as_points(values, None, start, batch)]
         # A few edges from the values themselves keep the noise down if the process has moved.
         edges = set_atoms_apart(np.concatenate((self._edges, values[:: whole // 8])))
+        if self._windows is not None and whole == _LONGEST_CHUNK:
+            sifted = sift(values, start, batch, self._windows)
+            if sifted is not None:
+                return [thin(sifted, edges)]
         parts = [thin_run(values[:whole], start, batch, edges)]
         if whole < len(values):
             parts.append(as_points(values[whole:], None, start + whole, batch))

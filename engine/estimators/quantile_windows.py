@@ -1,0 +1,50 @@
+"""Sorting only what lies near the quantiles, once a run has shown where they are.
+
+Each quantile has a window, whose members are all kept. The gaps between windows keep their exact
+counts, but only a random sample of their members. So a share is still right on average everywhere,
+and is noisier only where no quantile is. Output so correlated that a quantile leaves its window has
+far more noise of its own than the sample adds.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.engine.estimators.quantile_points import Points
+
+MOST_WINDOWS = 6  # each takes two passes, and more would cost as much as a sort
+_REACH = 0.01  # in rank, times √(p(1 − p)): 40 standard errors of 16 million independent values
+_SAMPLED_ONE_IN = 64
+_CROWDED = 1 / 8  # of the values; an atom can fill a window beyond that
+
+
+def choose_windows(points: Points, probabilities: Sequence[float]) -> Floats:
+    """The limits of the windows in pairs, from the later half of points that are in order."""
+    wanted = np.unique(probabilities)[:, None]
+    ranks = wanted + _REACH * np.sqrt(wanted * (1 - wanted)) * np.array([-1, 1])
+    running = (points.weights * (points.batches >= points.batches.max() // 2)).cumsum()
+    limits = points.values[running[:-1].searchsorted(ranks * running[-1])]
+    limits[:, 0] = np.nextafter(limits[:, 0], -np.inf)
+    return np.maximum.accumulate(limits.ravel())
+
+
+def sift(values: Floats, start: int, batch: int, limits: Floats) -> Points | None:
+    """Points in order for values that lie in one batch. None if they need a whole sort."""
+    inside = np.zeros(len(values), bool)
+    up_to = [0]
+    for limit in limits:
+        below = values <= limit
+        inside ^= below
+        up_to.append(np.count_nonzero(below))
+    counts = np.diff([*up_to, len(values)])
+    if counts[1::2].sum() > _CROWDED * len(values):
+        return None
+    rng = np.random.default_rng([start, *values[:4].view(np.uint64).tolist()])
+    inside[rng.integers(len(values), size=len(values) // _SAMPLED_ONE_IN)] = True
+    kept = np.sort(values.compress(inside))
+    found = np.diff(kept.searchsorted(limits, "right"), prepend=0, append=len(kept))
+    if counts[found == 0].any():  # the sample has missed a gap
+        return None
+    weights = (counts / np.maximum(found, 1)).repeat(found)
+    return Points(kept, weights, np.full(len(kept), start // batch, np.uint8))
