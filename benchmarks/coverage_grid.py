@@ -94,6 +94,21 @@ QUANTILES = [
     ]
     for p, precision in zip((50, 90, 99), precisions, strict=True)
 ]
+HIDDEN_STARTS = [
+    Process(
+        f"`{estimate}`, {size} below, over {scale}",
+        "drift",
+        precision,
+        {"shape": "overshoot", "scale": scale, "size": size},
+        estimate,
+    )
+    for estimate, precision, size, scale in [
+        ("value:p90", "1%", 5, 200),
+        ("value:p90", "1%", 2, 200),
+        ("value:p99", "1%", 5, 600),
+        ("value>11.28", "15%", 2, 200),
+    ]
+]
 # Each with the coverage and the mean observations of its paper.
 SEQUEST_ROWS = [
     (Process(f"{label}, p{p}", model, precision, {}, f"{measure}:p{p}"), *paper)
@@ -163,11 +178,11 @@ class Grid:
         self._study.measure(cell, self.runs(runs), 0.0, lambda _: None)
         return self._study.rows[-1]
 
-    def by_engines(self, processes: list[Process], runs: int = 1000) -> None:
-        engines_heading("Process, precision")
+    def by_engines(self, processes: list[Process], counts: tuple[int, ...] = ENGINES) -> None:
+        engines_heading("Process, precision", counts)
         coverages = []
         for process in processes:
-            rows = [self.measure(process, Fleet(count), runs) for count in ENGINES]
+            rows = [self.measure(process, Fleet(count)) for count in counts]
             coverages += [row.coverage for row in rows]
             line(f"{process.label}, {process.precision}", *map(figures, rows))
         print(f"\nLowest {min(coverages):.3f}, mean {fmean(coverages):.3f}.")
@@ -276,6 +291,7 @@ SECTIONS: dict[str, Callable[[Grid], None]] = {
     "kinds": lambda grid: grid.by_engines(OTHER_KINDS),
     "terminating": Grid.terminating,
     "quantiles": lambda grid: grid.by_engines(QUANTILES),
+    "hidden-starts": lambda grid: grid.by_engines(HIDDEN_STARTS, ENGINES[:2]),
     "sequest": lambda grid: grid.against_paper(SEQUEST_ROWS),
     "variance-cost": lambda grid: grid.against_paper(VARIANCE_ROWS),
 }

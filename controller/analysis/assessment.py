@@ -110,18 +110,11 @@ class Assessor:
         return look
 
     def _second_opinion(self, measure: _Measure) -> str | None:
-        """A published method has no guard against a trend, and a quantile's can be blind to one."""
-        name = measure.name
-        if self.settings.method != "auto":
-            objection = self._objection_of_the_mean(measure)
-            return objection and f"--method auto would not yet trust {name!r} ({objection})."
-        only_quantiles = all(spec.kind == "quantile" for spec in self.settings.specs_of(name))
-        if only_quantiles and self._objection_of_the_mean(measure) == DRIFTING:
-            return (
-                f"The mean of {name!r} may still be drifting, which would bias its quantiles. "
-                "To have the run wait for it, name the mean too with -e."
-            )
-        return None
+        """A published method has no guard against a trend."""
+        if self.settings.method == "auto":
+            return None
+        objection = self._objection_of_the_mean(measure)
+        return objection and f"--method auto would not yet trust {measure.name!r} ({objection})."
 
     def _objection_of_the_mean(self, measure: _Measure) -> str | None:
         if self.settings.terminating:

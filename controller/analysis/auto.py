@@ -11,23 +11,28 @@ from mrip.controller.analysis.doubt import doubt_of_a_variance
 from mrip.controller.analysis.finding import Finding
 from mrip.controller.analysis.independent import FEWEST_FOR_A_VARIANCE, judge_independent
 from mrip.controller.analysis.quantile import assess_quantile
-from mrip.controller.analysis.rule import Judgement, judge
+from mrip.controller.analysis.rule import Judgement, cut_for_the_start, judge
 from mrip.controller.analysis.series import Series
 
 
 def assess_auto(
     spec: Spec, settings: Settings, summaries: Sequence[MeasureSummary], goal: Goal
 ) -> Finding:
+    sums = [_series(one, one.ladder.sums) for one in summaries]
+    start = 0
+    if spec.kind in ("quantile", "proportion") and not settings.terminating:
+        # An indicator cannot tell a start far below its threshold from one just below it.
+        start = cut_for_the_start(sums)
     if spec.kind == "quantile":
         distributions = [one.distribution for one in summaries if one.distribution is not None]
-        warmups = [one.warmup for one in summaries]
+        warmups = [max(one.warmup, start) for one in summaries]
         return assess_quantile(spec, distributions, warmups, goal, settings.terminating)
     rule = judge_independent if settings.terminating else judge
     if spec.kind == "proportion":
         row = settings.row_of(spec)
-        hits = [_series(one, one.ladder.hits[row]) for one in summaries]
+        hits = [_series(one, one.ladder.hits[row], start) for one in summaries]
         return _finding(rule(hits, goal.confidence), least=0.0, most=1.0)
-    mean = rule([_series(one, one.ladder.sums) for one in summaries], goal.confidence)
+    mean = rule(sums, goal.confidence)
     if spec.kind == "mean":
         return _finding(mean)
     squares = [_series(one, one.ladder.squares_about(mean.value), mean.cut) for one in summaries]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrip.common.arrays import Floats
 from mrip.controller.analysis.doubt import Doubt, doubt_of_a_mean
 from mrip.controller.analysis.pooling import student_t
 from mrip.controller.analysis.series import Batches, Pool, Series, Trimmed
@@ -30,6 +31,7 @@ CUT_GROWTH = 1.5  # beyond the place of a difference
 # A start that stands out by so many standard errors is cut at so many times the point where it
 # stands out most: an overshoot goes on biasing the estimate long after it has sunk into the noise.
 START_ERRORS, START_MARGIN = 3.0, 13
+START_BUILD_UP = 1 / 3  # of that difference shows by half-way there; of a lone outlier, none does
 TOLERATED_BIAS = 0.15  # in standard errors
 MEMORY_IN_BATCHES = 1.7  # times their correlation; within 10% for a first-order autoregression
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
@@ -65,13 +67,11 @@ class Noise(NamedTuple):
 def judge(series: Sequence[Series], confidence: float, doubt: Doubt = doubt_of_a_mean) -> Judgement:
     pool = Pool([one for one in series if one.count])
     length = pool.typical_length
-    step = 1 << ((length - 1) // STEPS).bit_length()
-    cut = max(int(LEAST_CUT * length) // step * step, _whole_steps(pool.typical_warmup, step))
+    step, cut, longest_cut = _first_cut(pool)
     shortest = math.ceil(max(SHORTEST_RUN_OF_MANY, SHORTEST_RUN * math.sqrt(length / pool.total)))
     if length < shortest:
         reason = f"too few observations: an engine has {length:,} of the {shortest:,} it needs"
         return held_up(Trimmed(pool, min(cut, length // 2)), reason, shortest / length)
-    longest_cut = length // 2 // step * step
     if cut > longest_cut:
         return held_up(Trimmed(pool, longest_cut), IN_WARM_UP)
     while True:
@@ -95,6 +95,30 @@ def judge(series: Sequence[Series], confidence: float, doubt: Doubt = doubt_of_a
         if cut >= longest_cut:
             return held_up(trimmed, reason)
         cut = min(_whole_steps(needed, step), longest_cut)
+
+
+def cut_for_the_start(series: Sequence[Series]) -> int:
+    """The warm-up that the start alone calls for: 0 unless it stands out, and is no outlier."""
+    pool = Pool([one for one in series if one.count])
+    step, cut, longest_cut = _first_cut(pool)
+    trimmed = Trimmed(pool, min(cut, longest_cut))
+    if pool.typical_length < SHORTEST_RUN_OF_MANY or not trimmed.scale:
+        return 0
+    noise = _measure_noise(trimmed, trimmed.profile(step), pool.typical_length // step)
+    step = min(step, max(one.batch for one in series))  # the margin multiplies any coarseness
+    profile = trimmed.profile(step)
+    errors = _start_errors(profile, trimmed.cut // step, noise.variance)
+    if errors[errors.argmax() // 2] < START_BUILD_UP * errors.max():
+        return 0
+    return math.ceil(step * _outlast_start(profile, trimmed.cut // step, noise.variance))
+
+
+def _first_cut(pool: Pool) -> tuple[int, int, int]:
+    """The step in which a cut grows, the least cut and the longest."""
+    length = pool.typical_length
+    step = 1 << ((length - 1) // STEPS).bit_length()
+    cut = max(int(LEAST_CUT * length) // step * step, _whole_steps(pool.typical_warmup, step))
+    return step, cut, length // 2 // step * step
 
 
 def _whole_steps(observations: float, step: int) -> int:
@@ -165,11 +189,16 @@ def _fading_time(noise: Noise, trimmed: Trimmed) -> float:
 
 def _outlast_start(profile: Batches, cut: int, variance: float) -> float:
     """The least cut, in steps, that the discarded start calls for."""
-    residuals, counts = (column[:cut].cumsum() for column in profile)
-    kept = profile.counts[cut:].sum()
-    errors = np.abs(residuals) / np.sqrt(variance * counts * (1 + counts / kept))
+    errors = _start_errors(profile, cut, variance)
     peak = int(errors.argmax())
     return START_MARGIN * (peak + 0.7) if errors[peak] > START_ERRORS else 0.0
+
+
+def _start_errors(profile: Batches, cut: int, variance: float) -> Floats:
+    """By how many standard errors all up to each discarded step differs from what is kept."""
+    residuals, counts = (column[:cut].cumsum() for column in profile)
+    kept = profile.counts[cut:].sum()
+    return np.abs(residuals) / np.sqrt(variance * counts * (1 + counts / kept))
 
 
 def _settle(profile: Batches, cut: int, variance: float) -> float:

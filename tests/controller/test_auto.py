@@ -53,6 +53,30 @@ def test_digits_survive_at_any_scale(centre, scale):
     assert holds(finish(draw, estimate="x:var", precision="2%")["x:var"], scale**2)
 
 
+@pytest.mark.parametrize(("estimate", "precision"), [("x:p90", "1%"), ("x>11.28", "15%")])
+def test_an_overshoot_is_cut_though_the_start_lies_on_the_usual_side(estimate, precision):
+    """The start hides below the threshold. The overshoot is 0.27 at 400, and 0.05 at 1,000."""
+    cuts = []
+    for seed in range(20):
+        noise = np.random.default_rng(seed).normal(10, 1, 200_000)
+
+        def draw(_, t, noise=noise):
+            return {"x": noise[t] - 2 * (1 - t / 200) * np.exp(-t / 200)}
+
+        [found] = finish(draw, 1, estimate=estimate, precision=precision).estimates
+        assert found.status == "converged"
+        cuts.append(found.discarded)
+    assert np.median(cuts) > 1000
+
+
+def test_a_lone_outlier_does_not_keep_a_quantile_waiting():
+    def draw(rng, t):
+        return {"x": rng.normal(10, 1, len(t)) + 1e6 * (t == 700)}
+
+    result = finish(draw, 1, estimate="x:p90", precision="1%")
+    assert result.status == "converged" and result.observations < 2 * 2048
+
+
 def test_a_variance_waits_for_the_spread_to_settle():
     def draw(rng, t):
         return {"x": 10 + rng.normal(size=len(t)) * (1 + 3 * np.exp(-t / 2000))}

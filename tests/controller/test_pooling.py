@@ -59,15 +59,3 @@ def test_a_published_method_that_goes_on_with_a_trend_says_so():
     wire.report(0)
     estimate = wire.result()["x"]
     assert estimate.status == "unconverged" and "still drifting" in estimate.reason
-
-
-@pytest.mark.parametrize("trend", [0, 1])
-def test_a_quantile_that_cannot_see_a_drift_of_the_mean_gets_a_note(trend):
-    wire = Wire(estimate="x:p90")
-    values = np.random.default_rng(1).normal(100, 1, 20_000)
-    values -= trend * (values < 100) * np.linspace(0.5, 0, len(values))  # below the median
-    wire.observe(0, "x", values)
-    wire.report(0)
-    result = wire.result()
-    assert result.status == "converged"
-    assert ["name the mean too" in note for note in result.notes] == [True] * trend
