@@ -198,7 +198,8 @@ def _start_errors(profile: Batches, cut: int, variance: float) -> Floats:
     """By how many standard errors all up to each discarded step differs from what is kept."""
     residuals, counts = (column[:cut].cumsum() for column in profile)
     kept = profile.counts[cut:].sum()
-    return np.abs(residuals) / np.sqrt(variance * counts * (1 + counts / kept))
+    errors: Floats = np.abs(residuals) / np.sqrt(variance * counts * (1 + counts / kept))
+    return errors
 
 
 def _settle(profile: Batches, cut: int, variance: float) -> float:

@@ -36,7 +36,7 @@ def sift(values: Floats, start: int, batch: int, limits: Floats) -> Points | Non
     for limit in limits:
         below = values <= limit
         inside ^= below
-        up_to.append(np.count_nonzero(below))
+        up_to.append(int(np.count_nonzero(below)))
     counts = np.diff([*up_to, len(values)])
     if counts[1::2].sum() > _CROWDED * len(values):
         return None
