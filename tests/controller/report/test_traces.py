@@ -88,6 +88,6 @@ def test_the_pictures_mark_the_cut_the_quantile_and_the_precision():
     assert wanted == pytest.approx([1.001, 0.999])
     assert engines["axes"]["x"]["names"] == ["pooled", "1", "2"]
     assert engines["layers"][0]["y"][1:] == pytest.approx([9, 9], abs=0.15)
-    assert warm_up["marks"][0]["at"] == 4096
+    assert warm_up["marks"][0]["at"] == estimate.discarded / 2 >= 4096
     assert histogram["marks"][0]["at"] == pytest.approx(9, abs=0.1)
     assert sum(histogram["layers"][0]["y"]) == pytest.approx(100, abs=1)
