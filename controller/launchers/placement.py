@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mrip.common.errors import UsageError
+from mrip.common.errors import MripError, UsageError
 from mrip.common.messages import MAX_ENGINES_ON_A_HOST
 
 OPTIONS = ("ssh", "ssh_config", "slurm", "slurm_options", "dask", "remote_command")
@@ -64,9 +64,9 @@ class Placement:
         for program in ["ssh"] * bool(self.ssh) + slurm:
             if shutil.which(program) is None:
                 option = "--ssh" if program == "ssh" else "--slurm"
-                raise UsageError(f"{option} needs {program}, which is not on the PATH here.")
+                raise MripError(f"{option} needs {program}, which is not on the PATH here.")
         if self.dask is not None and importlib.util.find_spec("distributed") is None:
-            raise UsageError(
+            raise MripError(
                 "--dask needs the package `distributed`, in the cluster's release. It comes with "
                 "mrip's extra [dask]."
             )

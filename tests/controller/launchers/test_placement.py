@@ -73,8 +73,9 @@ def test_an_unknown_number_of_engines_is_not_reproducible(options):
 
 def test_a_missing_program_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(UsageError, match="--slurm needs sbatch"):
+    with pytest.raises(MripError, match="--slurm needs sbatch") as caught:
         place(slurm=1).check_tools()
+    assert not isinstance(caught.value, UsageError)  # the set-up is at fault, so the exit code is 1
 
 
 @given(st.text("a1-@:[]., ;$`'\n", max_size=8), st.lists(st.text("a -'\"$\\~;", max_size=6)))
