@@ -12,11 +12,12 @@ from mrip.engine.estimators.quantile_sketch import QuantileSketch
 
 PROBABILITIES = (0.5, 0.9, 0.99)
 OBSERVATIONS = 100_000_000
+SHORT_RUN = 16_000_000  # ends before the windows begin
 
 
-def cpu_seconds(work: Callable[[Floats], object], values: Floats) -> float:
+def cpu_seconds(work: Callable[[Floats], object], values: Floats, count: int) -> float:
     start = time.process_time()
-    for _ in range(OBSERVATIONS // len(values)):
+    for _ in range(count // len(values)):
         work(values)
     return time.process_time() - start
 
@@ -25,16 +26,23 @@ def adding_to(sketch: QuantileSketch) -> Callable[[Floats], None]:
     return lambda values: sketch.add(Block(values))
 
 
+def adding_and_summing(values: Floats, count: int) -> tuple[float, float]:
+    sketches = (QuantileSketch(PROBABILITIES) for _ in range(3))
+    adding = min(cpu_seconds(adding_to(sketch), values, count) for sketch in sketches)
+    return adding, min(cpu_seconds(np.sum, values, count) for _ in range(3))
+
+
 def main() -> None:
     rng = np.random.default_rng(1)
-    print("array       ns a value  times numpy.sum")
+    print("array       ns a value  times numpy.sum  in a short run")
     for size in 1_000, 10_000, 65_536, 1_000_000, 10_000_000:
         values = rng.exponential(size=size)
-        adding = min(
-            cpu_seconds(adding_to(QuantileSketch(PROBABILITIES)), values) for _ in range(3)
+        adding, summing = adding_and_summing(values, OBSERVATIONS)
+        short_adding, short_summing = adding_and_summing(values, SHORT_RUN)
+        print(
+            f"{size:<12,}{adding / OBSERVATIONS * 1e9:10.1f}{adding / summing:17.1f}"
+            f"{short_adding / short_summing:16.1f}"
         )
-        summing = min(cpu_seconds(np.sum, values) for _ in range(3))
-        print(f"{size:<12,}{adding / OBSERVATIONS * 1e9:10.1f}{adding / summing:17.1f}")
 
     sketch = QuantileSketch(PROBABILITIES)
     largest = {512: 0, 128: 0}
