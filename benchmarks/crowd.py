@@ -4,8 +4,9 @@
 
 A real `mrip controller` serves a whole run. Every engine, and a supervisor for each 16 of them, has
 a CURVE socket of its own, and all connect at once. Two processes play them: they report when their
-Pace says so, with three measures whose batch sums are drawn and not simulated. It needs Linux,
-and two cores with nothing else to do.
+Pace says so, with three measures whose batch sums are drawn and not simulated, and with control
+variates for as long as the controller takes them. It needs Linux, and two cores with nothing else
+to do.
 """
 
 import argparse
@@ -27,6 +28,7 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from mrip.common.controls import Controls
 from mrip.common.keys import derive_keys, new_token
 from mrip.common.link import configure
 from mrip.common.messages import Checkpoint, Hello, Running, Stop, Watch, Welcome, decode, encode
@@ -40,6 +42,8 @@ from mrip.engine.session import RESEND_SECONDS
 MRIP = Path(sys.executable).with_name("mrip")
 PLAYERS, ON_A_HOST, MEASURES = 2, 16, "abc"
 RATE = 10_000  # observations a second of each measure on each engine, as of a SimPy model
+COLUMNS = np.arange(9.0) + 2**30  # of control variates, as for three lines that draw
+THREADS = 16  # of ZeroMQ's in a player, which would else spend its time on the heartbeats' timers
 MEAN = 10.0  # the variance is 1
 CALL_AGAIN_SECONDS = 30.0  # without an answer; sooner, and the players would do little else
 OVERTIME = 10  # times the planned length, after which the players give up
@@ -101,8 +105,12 @@ class Engine:
         batch = 1 << ((self.count - 1) // self.pace.batches).bit_length()
         counts = batch_counts(batch, self.count)
         sums = MEAN * counts + np.sqrt(counts) * self.rng.standard_normal(len(counts))
+        controls = None
+        if self.pace.control_gain is None:
+            controls = Controls(COLUMNS, self.rng.standard_normal(len(COLUMNS) * len(counts)))
         return replace(
             template,
+            controls=controls,
             batch_sums=BatchSums(batch, self.count, sums),
             fingerprints=self.fingerprints,
             extremes_from=self.count // 2,
@@ -123,7 +131,7 @@ def make_peers(hosts, engines, log):
 
 def play(address, token, hosts, engines, deadline):
     """Returns when each report went and what it added; when each engine joined; the last Stop."""
-    log, context, poller = [], zmq.Context(), select.epoll()
+    log, context, poller = [], zmq.Context(THREADS), select.epoll()
     context.max_sockets = 2 * engines + 16
     keys, server = derive_keys(token, "peer"), derive_keys(token, "controller").public
     peers, sockets, due = {}, {}, {}

@@ -14,7 +14,7 @@ import functools
 import itertools
 import math
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgpack
@@ -38,6 +38,23 @@ def stored_as(key: str) -> dict[str, str]:
 def pack(value: object) -> bytes:
     packed: bytes = msgpack.packb(value, default=_flatten, unicode_errors="backslashreplace")
     return packed
+
+
+def pack_in_pieces(value: object, depth: int) -> Iterator[bytes]:
+    """What `pack` gives, with a piece for each thing that lies so many containers deep."""
+    if depth and dataclasses.is_dataclass(value):
+        value = fields_of(value)
+    if depth and isinstance(value, dict):
+        yield msgpack.Packer().pack_map_header(len(value))
+        parts = itertools.chain.from_iterable(value.items())
+    elif depth and isinstance(value, tuple | list):
+        yield msgpack.Packer().pack_array_header(len(value))
+        parts = itertools.chain(value)
+    else:
+        yield pack(value)
+        return
+    for part in parts:
+        yield from pack_in_pieces(part, depth - 1)
 
 
 def unpack(data: bytes) -> Any:

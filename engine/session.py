@@ -34,6 +34,8 @@ class Session:
         self._sequence = 0
         self._reported_observations = 0
         self.draws = RunningLog(self.settings) if self.settings.keeps_controls else None
+        if self.pace.control_gain == 0:  # the controller has no room for them
+            self._drop_controls()
 
     def add(self, name: str, block: Block) -> None:
         tracker = self._trackers.get(name)

@@ -29,11 +29,15 @@ class GainSoFar:
         self._fewest_observations = fewest_observations
         self._last: float | None = None
 
+    @property
+    def given_up(self) -> bool:
+        return self.value == 0
+
     def give_up(self) -> None:
         self.value = 0.0
 
     def see(self, gain: float | None, observations: int) -> None:
-        can_tell = self.value != 0 and observations >= self._fewest_observations
+        can_tell = not self.given_up and observations >= self._fewest_observations
         if can_tell and gain is not None and self._last is not None:
             self.value = max(gain, self._last)
         self._last = gain

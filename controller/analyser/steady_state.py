@@ -1,5 +1,6 @@
 """The state of a steady-state run: each engine's newest checkpoint."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from mrip.common.errors import MripError, ProtocolError
@@ -19,7 +20,9 @@ STALLED_SECONDS, STALLED_SECONDS_AT_START, STALLED_FACTOR = 10.0, 30.0, 4
 LOCK_STEP_SECONDS, LOCK_STEP_FACTOR = 30.0, 10
 _MAX_OBSERVATIONS = 2**60  # of a run, so that counts stay within 64 bits
 _OBSERVATIONS_TO_JUDGE_CONTROLS = 8192
-MAX_CONTROL_SUMS = 4_000_000  # of all engines; with more, a look would take too long
+MAX_CONTROL_SUMS = (
+    4_000_000  # of all engines; with more, a look would take too much time and memory
+)
 
 
 class SteadyState:
@@ -68,7 +71,9 @@ class SteadyState:
         if engine.id in self.checkpoints:
             _check_succession(self.checkpoints[engine.id], report)
         self._check(report)
-        self.checkpoints[engine.id] = report
+        self.checkpoints[engine.id] = _plain(report) if self._control_gain.given_up else report
+        if not self._settings.reproducible:  # in which the clock may not choose the moment
+            self._limit_controls([report])
         self.pacer.reported(engine, observations, report.seconds, now)
 
     def instruction(self, engine: Engine, now: float) -> Pace:
@@ -79,6 +84,8 @@ class SteadyState:
         return self.pacer.look_due(now)
 
     def look(self, seconds: float, whole: bool) -> Look:
+        if self._settings.reproducible and not whole:
+            self._limit_controls(self.checkpoints.values())
         sources: dict[MeasureSummary, str] = {}
         for number, engine in enumerate(self._roster, 1):
             if checkpoint := self.checkpoints.get(engine.id):
@@ -86,8 +93,6 @@ class SteadyState:
         look = self.assessor.look(sources, seconds, whole, sources)
         if not whole:
             self._control_gain.see(look.control_gain, self.total)
-            if sum(len(one.controls.sums) for one in sources if one.controls) > MAX_CONTROL_SUMS:
-                self._control_gain.give_up()
         return look
 
     def plan(self, growth: float) -> list[Engine]:
@@ -111,6 +116,15 @@ class SteadyState:
         newest = self.checkpoints.get(engine.id)
         return newest.sequence if newest else 0
 
+    def _limit_controls(self, reports: Iterable[Checkpoint]) -> None:
+        """A look makes room for every column on every engine, so the largest report counts."""
+        if self._control_gain.given_up:
+            return
+        sizes = (sum(len(m.controls.sums) for m in one.measures if m.controls) for one in reports)
+        if max(sizes, default=0) * len(self.checkpoints) > MAX_CONTROL_SUMS:
+            self._control_gain.give_up()
+            self.checkpoints = {name: _plain(one) for name, one in self.checkpoints.items()}
+
     def _check(self, report: Checkpoint) -> None:
         for summary in report.measures:
             check_fit(summary, self._settings)
@@ -119,6 +133,13 @@ class SteadyState:
                 raise MripError(f"The measure {summary.name!r} is a level on some engines only.")
         if len(self._timed) > MAX_MEASURES:
             raise MripError(TOO_MANY_MEASURES)
+
+
+def _plain(report: Checkpoint) -> Checkpoint:
+    """Without control variates."""
+    if not any(one.controls for one in report.measures):
+        return report
+    return replace(report, measures=tuple(replace(one, controls=None) for one in report.measures))
 
 
 def _check_succession(earlier: Checkpoint, later: Checkpoint) -> None:

@@ -89,10 +89,11 @@ def execute(
 
 def _listen(plan: Plan, token: str, announce: Callable[[str], None]) -> Server:
     """A resumed run takes its old port if it can, because that is where its engines call."""
+    many_hosts = plan.listen is not None or plan.placement is not None
     if plan.earlier is None:
-        return Server(plan.listen, token)
+        return Server(plan.listen, token, many_hosts)
     before = plan.earlier.record.starts[-1].address
-    server = Server(plan.listen, token, preferred_port=split_address(before)[1])
+    server = Server(plan.listen, token, many_hosts, preferred_port=split_address(before)[1])
     if _expects_callers(plan) and server.address != before:
         announce(f"The run was at {before}; engines that still call there will not find it.")
     return server

@@ -31,6 +31,9 @@ _MESSAGES_AT_ONCE = 256  # so that a flood cannot starve the rest of the loop
 _MANY_PEERS, _GATHER_SECONDS = 200, 0.01
 _GC_THRESHOLD = 200_000  # their checkpoints hold no cycles, and looking for some would be slow
 _NOW, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)  # plain ints are quicker
+# ZeroMQ cancels a heartbeat's timer by a search through all timers of its thread, so on one thread
+# the cost grows with the square of the connections.
+_THREADS_FOR_MANY_HOSTS = 16
 _MAX_ROUTES = 300_000  # three for each engine that a run can have
 
 
@@ -42,7 +45,9 @@ class Outdated(NamedTuple):
 
 
 class Server:
-    def __init__(self, listen: str | None, token: str, preferred_port: int = 0) -> None:
+    def __init__(
+        self, listen: str | None, token: str, many_hosts: bool, preferred_port: int = 0
+    ) -> None:
         """`preferred_port` is tried first where any port will do."""
         host, port = split_address(listen or "127.0.0.1:0")
         allow_many_connections()
@@ -50,7 +55,7 @@ class Server:
         self._drained = True
         self._gc_threshold = gc.get_threshold()
         self._peer_key = z85.decode(derive_keys(token, "peer").public)
-        self._context = zmq.Context()
+        self._context = zmq.Context(_THREADS_FOR_MANY_HOSTS if many_hosts else 1)
         # Without this handler, bound first, ZeroMQ would let in any client's key.
         self._authenticator = self._context.socket(zmq.REP)
         self._authenticator.bind("inproc://zeromq.zap.01")

@@ -2,21 +2,23 @@
 
 import contextlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from mrip.controller.hosts.durable import sync_to_disk
 from mrip.controller.store.record import LOG, OLDER_LOG
 
 MAX_LOG_BYTES = 2**20  # in each of the two files
+_BUFFER_BYTES = 2**22  # each write makes this thread wait for its turn again
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, pieces: Iterable[bytes]) -> None:
     """The file is the old one or the new one, whole, even after a power cut."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         partial.unlink(missing_ok=True)
-        with partial.open("xb") as file:
-            file.write(content)
+        with partial.open("xb", _BUFFER_BYTES) as file:
+            file.writelines(pieces)
             file.flush()
             sync_to_disk(file.fileno())
         partial.replace(path)

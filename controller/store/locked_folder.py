@@ -21,6 +21,7 @@ from mrip.controller.store.reader import RunFolder, is_run_folder
 from mrip.controller.store.record import FORMAT, RunRecord
 
 DEFAULT_PARENT = Path("mrip-runs")
+_CHECKPOINT_DEPTH = 3  # in a snapshot; all of them at once would take much memory
 
 
 class LockedFolder:
@@ -37,10 +38,9 @@ class LockedFolder:
         if name.endswith(".json"):
             indent = None if name == names.HISTORY else 2
             text = json.dumps(plain, indent=indent, allow_nan=False, default=wire.fields_of)
-            content = text.encode() + b"\n"
+            write_atomically(self.path / name, [text.encode(), b"\n"])
         else:
-            content = wire.pack(plain)
-        write_atomically(self.path / name, content)
+            write_atomically(self.path / name, wire.pack_in_pieces(plain, _CHECKPOINT_DEPTH))
 
     def touch(self) -> None:
         """A sign of life for hosts that share the folder, but not its lock."""
