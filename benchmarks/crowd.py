@@ -1,12 +1,12 @@
 """What thousands of engines cost the controller.
 
-    python benchmarks/crowd.py [ENGINES ...] [--seconds 60]
+    python benchmarks/crowd.py [ENGINES ...] [--seconds 60] [--terminating]
 
 A real `mrip controller` serves a whole run. Every engine, and a supervisor for each 16 of them, has
 a CURVE socket of its own, and all connect at once. Two processes play them: they report when their
 Pace says so, with three measures whose batch sums are drawn and not simulated, and with control
-variates for as long as the controller takes them. It needs Linux, and two cores with nothing else
-to do.
+variates for as long as the controller takes them. With --terminating they hand in replications
+instead. It needs Linux, and two cores with nothing else to do.
 """
 
 import argparse
@@ -31,7 +31,18 @@ import zmq
 from mrip.common.controls import Controls
 from mrip.common.keys import derive_keys, new_token
 from mrip.common.link import configure
-from mrip.common.messages import Checkpoint, Hello, Running, Stop, Watch, Welcome, decode, encode
+from mrip.common.messages import (
+    Checkpoint,
+    Column,
+    Hello,
+    Replications,
+    Running,
+    Stop,
+    Watch,
+    Welcome,
+    decode,
+    encode,
+)
 from mrip.common.settings import make_settings
 from mrip.common.summaries import BatchSums, batch_counts
 from mrip.controller.hosts.versions import installed_versions
@@ -44,6 +55,7 @@ PLAYERS, ON_A_HOST, MEASURES = 2, 16, "abc"
 RATE = 10_000  # observations a second of each measure on each engine, as of a SimPy model
 COLUMNS = np.arange(9.0) + 2**30  # of control variates, as for three lines that draw
 THREADS = 16  # of ZeroMQ's in a player, which would else spend its time on the heartbeats' timers
+REPLICATION_SECONDS = 0.1
 MEAN = 10.0  # the variance is 1
 CALL_AGAIN_SECONDS = 30.0  # without an answer; sooner, and the players would do little else
 OVERTIME = 10  # times the planned length, after which the players give up
@@ -83,7 +95,7 @@ class Engine:
         origin = self.hello.sender, self.welcome.run, self.sequence, now - self.began
         measures = tuple(map(self.summary, self.templates))
         checkpoint = Checkpoint(*origin, measures, False, self.welcome.stream, self.hello.host)
-        return checkpoint, now + max(RESEND_SECONDS, self.pace.interval)
+        return checkpoint, now + max(RESEND_SECONDS, 2 * self.pace.interval)
 
     def hear(self, message, now):
         if isinstance(message, Welcome):
@@ -117,7 +129,38 @@ class Engine:
         )
 
 
-def make_peers(hosts, engines, log):
+class TerminatingEngine(Engine):
+    job = report = None
+
+    def speak(self, now):
+        if self.welcome is None:
+            return self.hello, now + CALL_AGAIN_SECONDS
+        if self.job.acknowledged == self.sequence and self.job.count:
+            self.sequence += 1
+            self.log.append((now, self.job.start))
+            offsets = np.arange(float(count := self.affordable))
+            columns = (
+                Column(name, offsets, self.rng.normal(MEAN, size=count)) for name in MEASURES
+            )
+            origin = self.hello.sender, self.welcome.run, self.sequence, self.job.start
+            self.report = Replications(*origin, count, count * REPLICATION_SECONDS, tuple(columns))
+        return self.report or self.hello, now + max(RESEND_SECONDS, self.job.seconds)
+
+    def hear(self, message, now):
+        if isinstance(message, Welcome):
+            self.welcome, self.began, message = message, self.began or now, message.instruction
+        at_work = self.job and self.job.acknowledged == self.sequence and self.job.count
+        if at_work or message.acknowledged < self.sequence:
+            return None
+        self.job = message
+        return now + (self.affordable * REPLICATION_SECONDS or RESEND_SECONDS)
+
+    @property
+    def affordable(self):
+        return min(self.job.count, math.ceil(self.job.seconds / REPLICATION_SECONDS))
+
+
+def make_peers(kind, hosts, engines, log):
     rng, versions, templates = np.random.default_rng(hosts[0]), installed_versions(), []
     for name in MEASURES:
         tracker = MeasureTracker(name, make_settings(), timed=False)
@@ -126,16 +169,16 @@ def make_peers(hosts, engines, log):
     for host in hosts:
         yield Supervisor(str(host), versions)
         for index in range(host * ON_A_HOST, min(engines, (host + 1) * ON_A_HOST)):
-            yield Engine(index, host, templates, rng, log)
+            yield kind(index, host, templates, rng, log)
 
 
-def play(address, token, hosts, engines, deadline):
-    """Returns when each report went and what it added; when each engine joined; the last Stop."""
+def play(kind, address, token, hosts, engines, deadline):
+    """Returns each report's time with what it added or began with; the last join; the last Stop."""
     log, context, poller = [], zmq.Context(THREADS), select.epoll()
     context.max_sockets = 2 * engines + 16
     keys, server = derive_keys(token, "peer"), derive_keys(token, "controller").public
     peers, sockets, due = {}, {}, {}
-    for peer in make_peers(hosts, engines, log):
+    for peer in make_peers(kind, hosts, engines, log):
         configure(socket := context.socket(zmq.DEALER))
         socket.curve_publickey, socket.curve_secretkey = keys
         socket.curve_serverkey = server
@@ -195,10 +238,12 @@ def time_status(folder):
     return [(time.monotonic() - began, sum(os.times()[2:4]) - used)] * answered
 
 
-def measure(engines, seconds):
+def measure(engines, seconds, terminating):
     token, hosts = new_token(), range(-(-engines // ON_A_HOST))
-    precision = 2.1 / math.sqrt(engines * RATE * seconds) / MEAN
+    kind, rate = (TerminatingEngine, 1 / REPLICATION_SECONDS) if terminating else (Engine, RATE)
+    precision = 2.1 / math.sqrt(engines * rate * seconds) / MEAN
     command = MRIP, "controller", "normal", f"--precision={precision}", "--out=out", "--json"
+    command += ("--terminating",) * terminating
     with (
         tempfile.TemporaryDirectory() as folder,
         Path(folder, "result").open("w+") as output,
@@ -216,7 +261,9 @@ def measure(engines, seconds):
             words = (word for line in controller.stderr for word in line.split())
             address = next(word for word in words if word.startswith("tcp://"))
             deadline = time.monotonic() + OVERTIME * seconds
-            parts = [(address, token, hosts[i::PLAYERS], engines, deadline) for i in range(PLAYERS)]
+            parts = [
+                (kind, address, token, hosts[i::PLAYERS], engines, deadline) for i in range(PLAYERS)
+            ]
             playing, samples, statuses = players.starmap_async(play, parts), [], []
             sampler = threading.Thread(target=sample_cpu, args=(controller, samples, playing))
             sampler.start()
@@ -235,7 +282,10 @@ def measure(engines, seconds):
         one["observations"] > 0 and one["state"] == "stopped" for one in result["engines"]
     )
     times, added = np.array(sorted(entry for log in logs for entry in log)).T
-    decided = times[added.cumsum().searchsorted(result["observations"])]
+    if terminating:
+        decided = times[added < result["observations"]].max()
+    else:
+        decided = times[added.cumsum().searchsorted(result["observations"])]
     clock, used = np.array(samples).T
     waits, costs = np.array(statuses).T
     shares = np.diff(np.interp(np.arange(clock[0], clock[-1], 5.0), clock, used)) / 5.0
@@ -257,13 +307,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("engines", type=int, nargs="*", default=[2000, 10_000])
     parser.add_argument("--seconds", type=float, default=60.0, help="that a run should take")
+    parser.add_argument("--terminating", action="store_true")
     given = parser.parse_args()
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     print(
-        "| Engines | In the result | All joined after | Checkpoints a second | Share of a core "
+        "| Engines | In the result | All joined after | Reports a second | Share of a core "
         "(worst 5 s) | Peak memory | `mrip status` (worst) | All told to stop after |"
     )
     print("|" + " --: |" * 8)
     for count in given.engines:
-        measure(count, given.seconds)
+        measure(count, given.seconds, given.terminating)

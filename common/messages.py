@@ -20,7 +20,7 @@ from mrip.common.transfer import Fetch, Manifest, Part, Piece
 PROTOCOL = 2
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_REPLICATIONS_AT_ONCE = 100_000  # times the numbers that each gives, in one Assignment
-BUSY_SECONDS = 1.0  # after which an engine says which replication it is in
+BUSY_SECONDS = 1.0  # after which an engine says which replication it is in, unless in a crowd
 MAX_ENGINES_ON_A_HOST = 1024
 MAX_OBSERVATIONS = 2**53  # of one engine
 MAX_REPLICATION_VALUE = 1e130  # of a replication's value, so that any run of them can be added up
@@ -314,6 +314,7 @@ class Assignment:
     # In a selection. `start` and `count` then number the replications of all these in a row.
     visits: tuple[Visit, ...] = ()
     wants_draws: bool = True  # for control variates
+    seconds: float = BUSY_SECONDS  # after which the engine hands in what it has, or says it is busy
 
 
 @dataclass(frozen=True)

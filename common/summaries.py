@@ -44,7 +44,7 @@ class LocalEstimate:
             raise ProtocolError("a local estimate's histogram does not fit its grid")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class BatchSums:
     """Totals of consecutive batches of equal size, from the first observation on.
 
@@ -117,7 +117,7 @@ class Periods:
             raise ProtocolError("a distribution does not fit its periods")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class MeasureSummary:
     """All that one engine has to say about one measure."""
 

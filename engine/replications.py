@@ -24,7 +24,6 @@ from mrip.engine.rows import Row, to_columns
 from mrip.engine.session import RESEND_SECONDS
 from mrip.engine.simulation import RunOver
 
-_REPORT_SECONDS = 1.0  # an assignment that takes longer is handed back, done in part
 # These end the engine. Any other exception is the fault of one replication.
 _FATAL = (RunOver, UsageError, HostFault, ImportError, MemoryError)
 
@@ -131,9 +130,8 @@ class TerminatingWorker:
     def _replicate(self, replicator: Replicator, work: Work) -> None:
         if not self._sheet.assignment.wants_draws:
             replicator.drop_controls()
-        while (
-            len(work.rows) < work.count and (now := time.monotonic()) < work.began + _REPORT_SECONDS
-        ):
+        seconds = self._sheet.assignment.seconds
+        while len(work.rows) < work.count and (now := time.monotonic()) < work.began + seconds:
             index = work.start + len(work.rows)
             work.running_since = now
             row = self._row(replicator, index)
@@ -152,11 +150,11 @@ class TerminatingWorker:
     def _report_delays(self) -> None:
         """While a replication hangs, this thread hands in those before it, and so names it."""
         while True:
-            time.sleep(_REPORT_SECONDS / 2)
+            time.sleep(BUSY_SECONDS / 2)
             with self._lock, contextlib.suppress(MripError):  # the main thread will meet it too
                 work = self._work
-                since = work.running_since
-                if since is None or work.told or time.monotonic() < since + BUSY_SECONDS:
+                since, seconds = work.running_since, self._sheet.assignment.seconds
+                if since is None or work.told or time.monotonic() < since + seconds:
                     continue
                 if not self._arguments.intact():
                     continue
@@ -166,14 +164,15 @@ class TerminatingWorker:
                 self._link.send(report)
 
     def _await_work(self) -> None:
-        resend = time.monotonic() + RESEND_SECONDS
+        timeout = max(RESEND_SECONDS, self._sheet.assignment.seconds)
+        resend = time.monotonic() + timeout
         while self._sheet.idle:
             self._receive(0.1)
             if self._interrupts.over:
                 self._report(final=True)
                 raise RunOver
             if time.monotonic() >= resend:
-                resend = time.monotonic() + RESEND_SECONDS
+                resend = time.monotonic() + timeout
                 self._link.send(self._sheet.newest)
 
     def _receive(self, seconds: float) -> None:

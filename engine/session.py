@@ -96,7 +96,7 @@ class Session:
     def due(self, now: float) -> bool:
         """Whether to send a checkpoint. One at a time is under way, so queues cannot grow."""
         if not self.acknowledged:
-            return now - self._reported >= max(RESEND_SECONDS, self.pace.interval)
+            return now - self._reported >= max(RESEND_SECONDS, 2 * self.pace.interval)
         arrived = self._reported_observations < self.pace.report_at <= self.observations
         return arrived or now - self._reported >= self.pace.interval
 

@@ -17,6 +17,7 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.controller.analyser.analyser import Analyser
 from mrip.engine.block import Block
+from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session
 
 ROOT = Path(__file__).parent.parent
@@ -172,3 +173,30 @@ class Wire:
 
     def result(self):
         return self.analyser.result(self.now)
+
+
+class Replicating:
+    """An analyser of a terminating run, and its engines' worksheets."""
+
+    def __init__(self):
+        settings = make_settings(terminating=True, precision=1e-9)
+        self.analyser = Analyser("run", settings, ModelSource("reference", "normal"), 0.0)
+        self.sheets = {}
+        self.now = 0.0
+
+    def join(self, name):
+        [(_, welcome)] = self.analyser.receive(Hello(name, "host"), self.now)
+        self.sheets[name] = Worksheet(name, welcome)
+        return self.sheets[name].assignment
+
+    def hand_in(self, name, seconds):
+        sheet = self.sheets[name]
+        job = sheet.assignment
+        rows = [{"x": x} for x in np.random.default_rng(job.start).normal(10, 1, job.count)]
+        [(_, answer)] = self.analyser.receive(sheet.report(job.start, rows, seconds), self.now)
+        sheet.receive(answer)
+
+    def pass_time(self, seconds):
+        for _ in range(seconds // 2):
+            self.now += 2
+            self.analyser.tick(self.now)

@@ -34,7 +34,6 @@ from mrip.controller.analyser.history import History
 from mrip.controller.analyser.host_book import HostBook
 from mrip.controller.analyser.losses import Losses, lost_note
 from mrip.controller.analyser.notes import MAX_NOTES, Notes
-from mrip.controller.analyser.pacing import CHECKPOINTS_A_SECOND
 from mrip.controller.analyser.roster import MAX_ENGINES, Engine, Roster
 from mrip.controller.analyser.run_state import RunState, safe_look
 from mrip.controller.analyser.snapshot import SavedEngine, Snapshot
@@ -116,12 +115,16 @@ class Analyser:
         limit = self.settings.max_time
         if limit is not None and now - self._started >= limit:
             return self.finish("limit", f"The time limit of {limit:g} s was reached.", now)
-        period = max(PROBE_SECONDS, self.roster.active / CHECKPOINTS_A_SECOND)
+        period = max(PROBE_SECONDS, self.roster.round_seconds)
         if now - self._probed < period:
             return self._instruct({}, now)
         self._probed = now
         silent = {e.id: e for e in self.roster if e.present and self._is_silent(e, period)}
         return [*self._replace_wedged(now), *self._instruct(silent, now)]
+
+    def space_reports(self, seconds: float) -> None:
+        """The controller keeps up if reports, of any engines, come no closer than this."""
+        self.roster.spacing = seconds
 
     def unreachable(self, peer: str) -> None:
         """A message for this peer found no connection. It may yet come back."""

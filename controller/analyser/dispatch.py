@@ -76,8 +76,11 @@ class Dispatcher:
         self._crashed.append(job)
         return job.start if job.count == 1 and self._crashes(job.start) >= MAX_CRASHES else None
 
-    def hand_in(self, report: Replications, now: float) -> bool:
-        """Returns whether the engine was given the replications that it reports."""
+    def hand_in(self, report: Replications, now: float, round_seconds: float) -> bool:
+        """Returns whether the engine was given the replications that it reports.
+
+        Its next job should last for a round of all engines' reports at the least.
+        """
         engine, following = report.sender, report.start + report.count
         self._heard.add(engine)
         current = self.jobs.pop(engine, None)
@@ -93,7 +96,8 @@ class Dispatcher:
             seconds = min(report.seconds, now - given[0].since)
             self.longest_job = max(self.longest_job, seconds)
             self.slowest_pace = max(self.slowest_pace, seconds / report.count)
-            affordable = ASSIGNMENT_SECONDS * report.count / max(report.seconds, 1e-9)
+            wanted = max(ASSIGNMENT_SECONDS, round_seconds)
+            affordable = wanted * report.count / max(report.seconds, 1e-9)
             most = MAX_REPLICATIONS_AT_ONCE / max(
                 len(report.columns), report.size / report.count, 1
             )
@@ -125,7 +129,7 @@ class Dispatcher:
         limit = self._limit_for_now()
         while self._returned and (start := min(self._returned)) < limit:
             stop = self._returned.pop(start)
-            if (start := self._sequencer.first_missing(start)) < stop:
+            if (start := self._sequencer.first_missing(start, stop)) < stop:
                 count = int(max(0, min(stop, limit) - start))
                 count = min(count, 1 if self._crashes(start) else size)
                 self._give_back(start + count, stop)

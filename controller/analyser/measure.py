@@ -36,13 +36,14 @@ class Measure:
         self.curve = curve
         self._settings = settings
         self._sources = sources
+        self._marked = [one.periods for one in self.own if one.periods is not None]
         self._periods = in_periods(self.own, settings)
 
     @property
     def shown_independent(self) -> bool:
         return not self.repeated and sum(any(one.fingerprints[-1:]) for one in self.own) > 1
 
-    @property
+    @cached_property
     def per(self) -> Per:
         if self._settings.terminating:
             return "replication"
@@ -51,8 +52,7 @@ class Measure:
     @property
     def lacks_periods(self) -> bool:
         """Whether the model was expected to end periods, and has not."""
-        expected = [one.periods for one in self.own if one.periods is not None]
-        return bool(expected) and not any(periods.ended for periods in expected)
+        return bool(self._marked) and not any(periods.ended for periods in self._marked)
 
     def constant(self, spec: Spec) -> IntervalEstimate | None:
         if spec.needs_curve:
@@ -98,7 +98,7 @@ class Measure:
         if self.per != "time":
             return None
         if self._periods:
-            share = interval.kept / sum(one.periods.observations for one in self.own if one.periods)
+            share = interval.kept / sum(periods.observations for periods in self._marked)
             return share * sum(float(one.batch_sums.weights().sum()) for one in self._periods)
         kept = ((one.batch_sums, -(-interval.cut // one.batch_sums.batch)) for one in self.own)
         return sum(float(sums.weights()[first:].sum()) for sums, first in kept)
@@ -108,11 +108,11 @@ class Measure:
         if self.lacks_periods:
             longest = max(one.batch_sums.count for one in self.own)
             return longest < MAX_FIRST_PERIOD
-        return any(one.periods is not None for one in self.own)
+        return bool(self._marked)
 
     @cached_property
     def _fault(self) -> health.Fault | None:
-        if any(one.periods is not None for one in self.own):
+        if self._marked:
             return None  # a quiet season is constant, and engines may be in different seasons
         return health.fault_of_measure(self.own, self._settings.terminating, self._sources)
 

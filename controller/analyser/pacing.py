@@ -11,9 +11,9 @@ FIRST_REPORT = 256
 # A run opens in lock-step, so that a quick model does not end before all its engines have a say.
 OPENING_SECONDS = 0.5
 STRAGGLER_SECONDS = 5.0  # how long the opening waits for one more of the expected engines
-CHECKPOINTS_A_SECOND = 1000  # of all engines together, for the display
-# Past so many engines, those for a look are spaced too, or they would take all of the controller.
-CROWD = 1024
+CROWD = 1024  # engines, with more of which the opening ends
+# Once a round of reports takes longer, those for a look are spaced too, or they would pile up.
+FREE_ROUND_SECONDS = 1.024
 _MIN_STEP = 0.02  # of an engine's observations, between two of its reports
 _BATCHES_IN_ALL, _MIN_BATCHES = 1024, 128
 
@@ -31,21 +31,26 @@ class Pacer:
         self._report_at: dict[str, int] = {}
         self._rates: dict[str, float] = {}
         self._total_rate = 0.0
+        self._intervals: dict[str, float] = {}  # the longest that each was told since it reported
         self._told_to_wait: set[str] = set()
         self._behind: set[str] = set()  # engines that have not reached their report
 
     @property
     def interval(self) -> float:
-        return max(0.5, self._roster.active / CHECKPOINTS_A_SECOND)
+        return max(0.5, self._roster.round_seconds)
 
     @property
     def _least_gap(self) -> float:
         """In seconds, between two reports of an engine."""
-        return max(0, self._roster.active - CROWD) / CHECKPOINTS_A_SECOND
+        return max(0.0, self._roster.round_seconds - FREE_ROUND_SECONDS)
 
     @property
     def keeps_engines_waiting(self) -> bool:
         return self._lock_step and len(self._behind) < self._roster.active
+
+    def longest_interval(self, engine: Engine) -> float:
+        """An engine hears of a shorter one only when it next reports."""
+        return max(self.interval, self._intervals.get(engine.id, 0.0))
 
     def expect(self, engines: int) -> None:
         self._expected += engines
@@ -58,6 +63,7 @@ class Pacer:
         if self._opening and engine.id not in self._rates:
             complete = len(self._rates) + 1 >= self._expected
             self._opening_ends = now + (OPENING_SECONDS if complete else STRAGGLER_SECONDS)
+        self._intervals.pop(engine.id, None)
         self.total += observations - engine.observations
         engine.observations = observations
         rate = observations / max(seconds, 1e-9) if seconds else 0.0
@@ -98,6 +104,7 @@ class Pacer:
     def pace(self, engine: Engine, acknowledged: int) -> Pace:
         batches = _BATCHES_IN_ALL // (self._expected if self._reproducible else len(self._roster))
         (self._told_to_wait.add if self._waits else self._told_to_wait.discard)(engine.id)
+        self._intervals[engine.id] = self.longest_interval(engine)
         return Pace(
             acknowledged,
             self._report_at[engine.id],

@@ -8,6 +8,9 @@ from mrip.controller.results.run import EngineReport, EngineState
 # Each start of a controller has a block of so many streams to itself, so that none is used twice
 # even if the controller before it died without saving what it had handed out.
 MAX_ENGINES = 100_000
+REPORTS_A_SECOND = 1000  # of all engines together, at the most
+# Up to so many engines cannot swamp a controller, because each has one report under way at a time.
+_FEW_ENGINES = 256
 _PRESENT = ("starting", "running", "stalled")
 
 
@@ -48,6 +51,14 @@ class Roster:
         self._streams: set[int] = set()
         self._first_stream = self._next_stream = 0
         self.active = self.stalled = 0
+        self.spacing = 0.0  # the seconds between two reports at which the controller keeps up
+        self.elsewhere = 0  # engines that it serves for other points of a sweep
+
+    @property
+    def round_seconds(self) -> float:
+        """How long the controller should be given to hear every engine once."""
+        engines = self.active + self.elsewhere
+        return max(engines / REPORTS_A_SECOND, engines * self.spacing * (engines > _FEW_ENGINES))
 
     def begin_block(self, earlier_starts: int) -> None:
         self._first_stream = self._next_stream = earlier_starts * MAX_ENGINES

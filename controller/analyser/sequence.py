@@ -1,5 +1,7 @@
 """Puts the replications of a terminating run into the order of their index, each once."""
 
+import heapq
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
@@ -15,15 +17,18 @@ class Sequencer:
         self.unbroken = taken  # every index below is finished
         self.waiting: dict[int, Replications] = {}  # beyond that, by their first index
         self.waiting_values = 0
+        self._waiting_starts: list[int] = []  # a heap
+        self._furthest_end = 0
         self._ready: deque[Replications] = deque()  # cover all from `taken` to `unbroken`
 
     @property
     def furthest(self) -> int:
-        return max([self.unbroken, *(one.start + one.count for one in self.waiting.values())])
+        return max(self.unbroken, self._furthest_end)
 
-    def first_missing(self, start: int) -> int:
+    def first_missing(self, start: int, stop: float = math.inf) -> int:
+        """The search ends once it has reached `stop`."""
         start = max(start, self.unbroken)
-        while start in self.waiting:
+        while start < stop and start in self.waiting:
             start += self.waiting[start].count
         return start
 
@@ -32,7 +37,11 @@ class Sequencer:
         if report.count > (known.count if known else 0):
             self.waiting[report.start] = report
             self.waiting_values += report.size - (known.size if known else 0)
-        while self.waiting and (start := min(self.waiting)) <= self.unbroken:
+            self._furthest_end = max(self._furthest_end, report.start + report.count)
+            if known is None:
+                heapq.heappush(self._waiting_starts, report.start)
+        while self.waiting and self._waiting_starts[0] <= self.unbroken:
+            start = heapq.heappop(self._waiting_starts)
             report = self.waiting.pop(start)
             self.waiting_values -= report.size
             if start + report.count > self.unbroken:

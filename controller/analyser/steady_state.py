@@ -50,7 +50,8 @@ class SteadyState:
 
     def stall_timeout(self, engine: Engine) -> float:
         least = STALLED_SECONDS if engine.id in self.checkpoints else STALLED_SECONDS_AT_START
-        return max(least, STALLED_FACTOR * max(engine.longest_silence, self.pacer.interval))
+        usual = max(engine.longest_silence, self.pacer.longest_interval(engine))
+        return max(least, STALLED_FACTOR * usual)
 
     def waits_for(self, stalled: Engine) -> bool:
         """A reproducible run does for a while, because going on without it changes the digits."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.messages import Assignment, Checkpoint, Replications
+from mrip.common.messages import BUSY_SECONDS, Assignment, Checkpoint, Replications
 from mrip.common.rows import ReplicationRows
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
@@ -107,7 +107,7 @@ class Terminating:
             self._readings.check(column)
         self._curves.check(report.curves)
         self._sequences[engine.id] = report.sequence
-        if self._dispatcher.hand_in(report, now):
+        if self._dispatcher.hand_in(report, now, self._roster.round_seconds):
             self._names.update(column.name for column in report.columns)
             if len(self._names) > MAX_MEASURES:
                 raise MripError(TOO_MANY_MEASURES)
@@ -124,7 +124,11 @@ class Terminating:
             self._dispatcher.assign(engine.id, now)
         job = self._dispatcher.jobs.get(engine.id, Job(0, 0, now))
         return Assignment(
-            self._sequences[engine.id], job.start, job.count, wants_draws=self._draws.wanted
+            self._sequences[engine.id],
+            job.start,
+            job.count,
+            wants_draws=self._draws.wanted,
+            seconds=max(BUSY_SECONDS, 2 * self._roster.round_seconds),
         )
 
     def look_due(self, now: float) -> bool:

@@ -8,9 +8,11 @@ from mrip.common.messages import (
     FAULT_EXIT_CODE,
     MAX_ENGINES_ON_A_HOST,
     Answer,
+    Checkpoint,
     Command,
     Refusal,
     Replace,
+    Replications,
     describe_end,
 )
 from mrip.controller.analyser.coordinator import Coordinator, Outgoing
@@ -22,6 +24,7 @@ from mrip.controller.results.run import Result, RunStatus
 from mrip.controller.runtime.controls import AddEngines, ChangeGoal, Controls, Request, StopRun
 from mrip.controller.runtime.fleet import Fleet
 from mrip.controller.runtime.observer import Observer
+from mrip.controller.runtime.report_cost import ReportCost
 from mrip.controller.runtime.server import Outdated, Server
 from mrip.controller.runtime.switchboard import OWN, Switchboard
 from mrip.controller.runtime.updates import Updates
@@ -53,6 +56,7 @@ class Controller:
         self._listening = listening
         self._switchboard = Switchboard(coordinator, installed_versions)
         self._updates = Updates(coordinator, observers)
+        self._report_cost = ReportCost()
         self._next_check = time.monotonic() + _CHECK_SECONDS
         self._last_exit: int | None = None
         self._said_deserted = coordinator.deserted
@@ -164,6 +168,7 @@ class Controller:
     def _attend(self, seconds: float) -> None:
         self._server.wait(seconds, [self._pool.output_file])
         exits = self._pool.collect_exits()
+        self._report_cost.lap(was_report=False)
         for message in self._server.receive():
             try:
                 if isinstance(message, ProtocolError):
@@ -176,6 +181,7 @@ class Controller:
                     self._send(self._switchboard.receive(message, time.monotonic()))
             except ProtocolError as error:
                 self._complain(str(error))
+            self._report_cost.lap(isinstance(message, Checkpoint | Replications))
         for engine, code in exits:
             self._last_exit = code
             self._coordinator.exited(engine, code)
@@ -210,8 +216,9 @@ class Controller:
         self._finish("failed", f"No engine is left{last}.{self._fleet.causes}")
 
     def _check(self) -> None:
-        """Once a second: whether the run is short of open files or of engines."""
+        """Once a second: whether the run is short of time, of open files or of engines."""
         self._next_check = time.monotonic() + _CHECK_SECONDS
+        self._coordinator.space_reports(self._report_cost.spacing)
         if warning := open_files_warning():
             self._coordinator.note(warning)
         fell_short = self._fleet.causes or (self._pool.shortfall and not self._listening)

@@ -37,11 +37,15 @@ class Pool:
     def __init__(self, series: Sequence[Series]) -> None:
         self.lengths: Ints = np.array([one.count for one in series])
         self._batch: Ints = np.array([one.batch for one in series])
-        self.engine: Ints = np.repeat(np.arange(len(series)), -(-self.lengths // self._batch))
-        firsts = np.searchsorted(self.engine, np.arange(len(series)))
-        size = self._batch[self.engine]
-        self.start: Ints = (np.arange(len(size)) - firsts[self.engine]) * size
-        self.counts: Floats = np.minimum(size, self.lengths[self.engine] - self.start).astype(float)
+        batches = -(-self.lengths // self._batch)
+        ends = batches.cumsum()
+        self.engine: Ints = np.arange(len(series)).repeat(batches)
+        self.start: Ints = np.arange(len(self.engine))
+        self.start -= (ends - batches).repeat(batches)
+        self.start *= self._batch.repeat(batches)
+        self.counts: Floats = self._batch.astype(float).repeat(batches)
+        partial = self.lengths % self._batch
+        self.counts[ends[partial > 0] - 1] = partial[partial > 0]
         self.sums: Floats = np.concatenate([one.sums for one in series])
         timed = [one.weights for one in series if one.weights is not None]
         self.weights: Floats = np.concatenate(timed) if timed else self.counts

@@ -17,13 +17,12 @@ def constant_estimate(
     estimator: Estimator, summaries: Sequence[MeasureSummary]
 ) -> IntervalEstimate | None:
     """The estimate, if the measure has not varied since the least warm-up."""
-    total = sum(one.batch_sums.count for one in summaries)
-    cut = int(MIN_CUT * max(one.batch_sums.count for one in summaries))
-    past = [one for one in summaries if one.batch_sums.count > cut]
+    counts = [one.batch_sums.count for one in summaries]
+    cut = int(MIN_CUT * max(counts))
+    past = [one for one, count in zip(summaries, counts, strict=True) if count > cut]
     value = past[0].last
-    changed = [one.batch_sums.count - one.unchanged for one in past]
-    if max(changed) <= cut and all(one.last == value for one in past):
-        discarded, exact = sum(changed), True
+    if all(one.last == value and _until_last_change(one) <= cut for one in past):
+        discarded, exact = sum(map(_until_last_change, past)), True
     elif estimator.spec.kind == "mean" and (value := _steady_mean(past, cut)) is not None:
         discarded, exact = 0, False
     else:
@@ -33,10 +32,14 @@ def constant_estimate(
     reason = (
         f"no variation so far: {'always' if exact else 'every batch has the mean'} {value:.10g}"
     )
-    kept = total - discarded
+    kept = sum(counts) - discarded
     return IntervalEstimate(
         value, None, None, kept, discarded, 0, reason, constant=True, one_value=exact
     )
+
+
+def _until_last_change(summary: MeasureSummary) -> int:
+    return summary.batch_sums.count - summary.unchanged
 
 
 def _steady_mean(summaries: Sequence[MeasureSummary], cut: int) -> float | None:

@@ -200,3 +200,10 @@ def test_a_shipped_file_cannot_lie_outside_its_folder(field, path):
     welcome = messages.Welcome("run", 0, make_settings(), model, messages.Assignment(0, 0, 0))
     with pytest.raises(ProtocolError, match="outside its folder"):
         decode(encode(welcome))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_packing_in_pieces_gives_the_same_bytes(name):
+    snapshot = Run(RUNS[name]).snapshot
+    for depth in range(8):
+        assert b"".join(wire.pack_in_pieces(snapshot, depth)) == wire.pack(snapshot)

@@ -114,6 +114,13 @@ class Router(Analyser):
             self._giving_way = self._overdue()
         return [*outgoing, *self._end_if_done(now)]
 
+    def space_reports(self, seconds: float) -> None:
+        running = self._running
+        engines = sum(point.engines for point in running)
+        for point in running:
+            point.analyser.space_reports(seconds)
+            point.analyser.roster.elsewhere = engines - point.engines
+
     def unreachable(self, peer: str) -> None:
         self._spare.discard(peer)
         if (point := self._by_engine.get(peer)) is not None:

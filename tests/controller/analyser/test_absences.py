@@ -7,11 +7,7 @@ import pytest
 
 from mrip.common.errors import ProtocolError
 from mrip.common.messages import Assignment, Hello, Pace, Refusal, Watch
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
-from mrip.controller.analyser.analyser import Analyser
-from mrip.engine.replications import Worksheet
-from support import Wire
+from support import Replicating, Wire
 
 NOISE = np.random.default_rng(1).normal(10, 1, 10_000)
 
@@ -130,31 +126,6 @@ def test_a_checkpoint_cannot_take_observations_back():
         with pytest.raises(ProtocolError, match="fewer"):
             wire.send(replace(late, measures=measures))
     assert wire.result().estimates == before
-
-
-class Replicating:
-    def __init__(self):
-        settings = make_settings(terminating=True, precision=1e-9)
-        self.analyser = Analyser("run", settings, ModelSource("reference", "normal"), 0.0)
-        self.sheets = {}
-        self.now = 0.0
-
-    def join(self, name):
-        [(_, welcome)] = self.analyser.receive(Hello(name, "host"), self.now)
-        self.sheets[name] = Worksheet(name, welcome)
-        return self.sheets[name].assignment
-
-    def hand_in(self, name, seconds):
-        sheet = self.sheets[name]
-        job = sheet.assignment
-        rows = [{"x": x} for x in NOISE[job.start : job.start + job.count]]
-        [(_, answer)] = self.analyser.receive(sheet.report(job.start, rows, seconds), self.now)
-        sheet.receive(answer)
-
-    def pass_time(self, seconds):
-        for _ in range(seconds // 2):
-            self.now += 2
-            self.analyser.tick(self.now)
 
 
 def test_a_long_replication_is_no_stall_but_a_far_longer_one_is():

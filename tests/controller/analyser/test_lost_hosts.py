@@ -1,4 +1,4 @@
-"""Engines that die or hang, what a resumed run remembers, and crowds."""
+"""Engines that die or hang, and what a resumed run remembers."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from mrip.common import wire as packing
 from mrip.common.messages import FROZEN_EXIT_CODE, Replace
-from mrip.controller.analyser import pacing, wedged
+from mrip.controller.analyser import wedged
 from mrip.controller.analyser.snapshot import Snapshot
 from support import Wire
 
@@ -110,15 +110,3 @@ def test_time_in_a_queue_does_not_pass_for_time_simulated():
     assert "slow swell" in wire.result().estimates[0].reason
     wire.now += 11
     assert wire.result().estimates[0].status == "converged"
-
-
-def test_a_crowd_reports_no_more_often_than_the_controller_can_bear(monkeypatch):
-    monkeypatch.setattr(pacing, "CROWD", 4)
-    monkeypatch.setattr(pacing, "CHECKPOINTS_A_SECOND", 2)
-    wire, rng = Wire(24, precision=1e-9), np.random.default_rng(1)
-    wire.now = 1.0
-    for engine in range(24):
-        wire.observe(engine, values=rng.random(1000))
-        [(_, pace)] = wire.report(engine)  # and nobody else is told of a look
-        rate = 1000 / wire.now
-        assert (pace.report_at - 1000) / rate >= (24 - 4) / 2 - 1e-9
