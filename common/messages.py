@@ -27,6 +27,7 @@ MAX_REPLICATION_VALUE = 1e130  # of a replication's value, so that any run of th
 MAX_ID_LENGTH, MAX_HOST_LENGTH, MAX_FAILURE_LENGTH = 64, 255, 30_000
 FAULT_EXIT_CODE = 70  # of an engine that has said why it ends; any other but 0 is a crash
 RELAY_EXIT_CODE = 119  # asks the supervisor for a fresh engine, and counts as 0
+FROZEN_FORK_EXIT_CODE = 118  # of a template whose engine stays stopped
 # These stand for an engine that its supervisor killed: it stayed stopped, or its model hung.
 FROZEN_EXIT_CODE, WEDGED_EXIT_CODE = -1000, -1001
 SCRATCH_PREFIX = "mrip-engines-"  # of a supervisor's folder among the temporary files

@@ -23,7 +23,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mrip.common.messages import FAULT_EXIT_CODE, RELAY_EXIT_CODE
+from mrip.common.frozen import CHECK_SECONDS, FrozenWatch
+from mrip.common.messages import FAULT_EXIT_CODE, FROZEN_FORK_EXIT_CODE, RELAY_EXIT_CODE
 from mrip.engine.constant_seeds import ConstantSeeds
 from mrip.engine.generators import is_global_generator
 
@@ -119,7 +120,7 @@ class Template:
             os.close(reading)
             if self._signalled and code == RELAY_EXIT_CODE:
                 return 0
-            if self._signalled or code in (0, FAULT_EXIT_CODE) or not joined:
+            if self._signalled or code in (0, FAULT_EXIT_CODE, FROZEN_FORK_EXIT_CODE) or not joined:
                 return _pass_on(code)
             crashes = 0 if code == RELAY_EXIT_CODE else crashes + 1
             if not self._fit or crashes > _MAX_CRASHES or _has_orphans():
@@ -158,7 +159,13 @@ class Template:
     def _attend(self, child: int, pipe: int) -> tuple[int, bool]:
         """Import what it names until it ends. Returns its exit code, and whether it had joined."""
         ended, joined, rest = os.pidfd_open(child), False, b""
-        while pipe in select.select([pipe, ended], [], [])[0] and (more := os.read(pipe, 2**16)):
+        watched, frozen = [pipe, ended], FrozenWatch()
+        while (ready := select.select(watched, [], [], CHECK_SECONDS)[0]) != [ended]:
+            if frozen.check([child]):  # the supervisor cannot see that of a grandchild
+                return FROZEN_FORK_EXIT_CODE, joined
+            more = os.read(pipe, 2**16) if ready else b""
+            if ready and not more:
+                watched.remove(pipe)
             *lines, rest = (rest + more).split(b"\n")
             names = [line.decode() for line in lines]
             joined |= _JOINED in names

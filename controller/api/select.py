@@ -147,5 +147,6 @@ def _execute(
 ) -> SelectionResult:
     writer: Any = TerminatingWriter if plan.settings.terminating else SteadyStateWriter
     observers = [display(SelectionSummary(selector)), *observers]
-    execute(plan, selector, observers, sys.stderr.isatty(), functools.partial(writer, selector))
-    return selector.outcome(time.monotonic())
+    make_writer = functools.partial(writer, selector)
+    as_one_run = execute(plan, selector, observers, sys.stderr.isatty(), make_writer)
+    return replace(selector.outcome(time.monotonic()), hosts=as_one_run.hosts)

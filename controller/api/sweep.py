@@ -124,5 +124,6 @@ def _execute(
     plan: Plan, router: Router, observers: Sequence[Observer], display: _Display
 ) -> SweepResult:
     observers = [display(SweepSummary(router)), *observers]
-    execute(plan, router, observers, sys.stderr.isatty(), functools.partial(SweepWriter, router))
-    return router.outcome(time.monotonic())
+    make_writer = functools.partial(SweepWriter, router)
+    as_one_run = execute(plan, router, observers, sys.stderr.isatty(), make_writer)
+    return replace(router.outcome(time.monotonic()), hosts=as_one_run.hosts)

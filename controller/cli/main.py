@@ -51,3 +51,12 @@ class _Commands(click.Group):
 @click.version_option(package_name="mrip", prog_name="mrip")
 def main() -> None:
     """Run a stochastic simulation on many engines until its estimates are precise enough."""
+
+
+def akrun() -> None:
+    """The `akrun` command, whose import fails on Windows with an error that says what to do."""
+    try:
+        from mrip.controller.cli.akrun import main as command
+    except MripError as error:
+        sys.exit(f"Error: {error}")
+    command()

@@ -16,10 +16,12 @@ from pathlib import Path
 from typing import Self
 
 from mrip.common.errors import MripError, UsageError
+from mrip.common.frozen import FrozenWatch
 from mrip.common.keys import TOKEN_VARIABLE
 from mrip.common.messages import (
     FAULT_EXIT_CODE,
     FROZEN_EXIT_CODE,
+    FROZEN_FORK_EXIT_CODE,
     MAX_ENGINES_ON_A_HOST,
     RELAY_EXIT_CODE,
     SCRATCH_PREFIX,
@@ -27,7 +29,6 @@ from mrip.common.messages import (
 )
 from mrip.controller.hosts import reaper
 from mrip.controller.hosts.cores import usable_cores
-from mrip.controller.hosts.frozen import FrozenWatch
 
 # A crashed engine is replaced, and its successor too, up to so many in a row. One that had worked
 # for an hour begins a new row, so a model that always crashes fails soon and a long run does not.
@@ -142,7 +143,8 @@ class EnginePool:
         exits = []
         for engine in ended:
             name, code = self._killed.pop(engine, (engine, None))
-            own = self._reap(engine)
+            if (own := self._reap(engine)) == FROZEN_FORK_EXIT_CODE:
+                own = FROZEN_EXIT_CODE
             self.shortfall += not self._replace(engine, code or own)
             exits.append((name, code or (0 if own == RELAY_EXIT_CODE else own)))
         return exits

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from mrip.controller.results.run import FORMAT, Outcome, Result, RunStatus
+from mrip.controller.results.run import FORMAT, HostReport, Outcome, Result, RunStatus
 from mrip.controller.results.swept_values import Plain, positions_of, shown_as
 
 NAME = "name"  # among a point's `params`, the label of its scenario
@@ -66,6 +66,7 @@ class SweepResult(Outcome):
         reason: Why not every point has converged.
         notes: What a reader should know. The points' notes and warnings are among them, each
             with the points that it concerns.
+        hosts: Each one's name, versions, rate and last error.
     """
 
     status: RunStatus
@@ -77,6 +78,7 @@ class SweepResult(Outcome):
     differences: list[Difference]
     reason: str | None = None
     notes: list[str] = field(default_factory=list)
+    hosts: list[HostReport] = field(default_factory=list, kw_only=True)
 
     def point(self, /, **params: object) -> PointResult:
         """The result of one point.

@@ -210,7 +210,7 @@ def test_a_wedged_engine_is_replaced(workspace, port, fault, remote):
 import sys
 if "mrip.engine" not in sys.orig_argv and "-I" not in sys.orig_argv:
     from mrip.controller.analyser import analyser, steady_state, wedged
-    from mrip.controller.hosts import frozen
+    from mrip.common import frozen
     analyser.PROBE_SECONDS = 0.2
     steady_state.STALLED_SECONDS = frozen.FROZEN_SECONDS = wedged.MIN_SECONDS = 1
     wedged.SILENCE_FACTOR = 0
@@ -239,6 +239,40 @@ if "mrip.engine" not in sys.orig_argv and "-I" not in sys.orig_argv:
     hung = "sleep" in fault  # which may depend on the model's state, as a freeze cannot
     assert ("hung" if hung else "stayed frozen") in result["notes"][0]
     assert [one["code"] for one in result["warnings"]] == ["engines-died"] * hung
+
+
+@pytest.mark.parametrize("fault", ["time.sleep(1e6)", "os.kill(os.getpid(), signal.SIGSTOP)"])
+def test_a_wedged_engine_of_a_sweep_is_replaced(workspace, fault):
+    hung = "sleep" in fault
+    impatient = f"""
+import sys
+if "mrip.engine" in sys.orig_argv:
+    from mrip.common import frozen
+    frozen.FROZEN_SECONDS = 1
+elif {hung} and "-I" not in sys.orig_argv:
+    from mrip.controller.analyser import analyser, steady_state, wedged
+    analyser.PROBE_SECONDS = 0.2
+    steady_state.STALLED_SECONDS = wedged.MIN_SECONDS = wedged.ALONE_FACTOR = 1
+"""
+    site = workspace.write(impatient, "site/sitecustomize.py").parent
+    workspace.environment["PYTHONPATH"] = str(site)
+    workspace.write(f"""
+        import os, signal, time
+        def model(sim, shift=0):
+            for _ in range(100):
+                sim.observe_many("x", shift + sim.rng.random(100))
+            if shift and not os.path.exists({str(site / "once")!r}):
+                os.mkdir({str(site / "once")!r})
+                {fault}
+            while True:
+                sim.observe_many("x", shift + sim.rng.random(100))
+    """)
+    result = workspace.start("sweep", "model.py", "-D", "shift=0,1", "-n", 1, "--json").result
+    second = result["points"][1]
+    assert result["status"] == "converged" and near(second["estimates"][0], 1.5)
+    assert [engine["state"] for engine in second["engines"]] == ["crashed", "stopped"]
+    assert ("hung" if hung else "stayed frozen") in second["notes"][0]
+    assert [host["name"] for host in result["hosts"]] == [socket.gethostname()]
 
 
 def test_engines_pause_with_their_controller_or_supervisor(workspace, port):

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -91,7 +92,8 @@ class DesignWriter(FolderWriter, ABC):
         files = self._parts() | super()._unsaved(now)
         if files and (now >= self._next_outcome or self._study.status != "running"):
             self._next_outcome = now + len(self._study.design.variants) / _POINTS_A_SECOND
-            files[SWEEP_RESULT] = self._study.outcome(now)
+            hosts = self._result.hosts if self._result else []
+            files[SWEEP_RESULT] = replace(self._study.outcome(now), hosts=hosts)
         return files
 
 

@@ -76,12 +76,11 @@ def test_macos_syncs_to_the_disk_itself_where_it_can(monkeypatch, supported):
 
 @pytest.mark.parametrize("command", ["mrip", "akrun"])
 def test_windows_is_pointed_to_wsl(workspace, command):
-    module = {"mrip": "main", "akrun": "akrun"}[command]
+    function = {"mrip": "main", "akrun": "akrun"}[command]
     script = (
         "import sys; sys.modules.update(fcntl=None, resource=None); sys.argv[1:] = ['--help']\n"
-        f"from mrip.controller.cli.{module} import main; main()"
+        f"from mrip.controller.cli.main import {function}; {function}()"
     )
     ended = workspace.spawn(sys.executable, "-c", script)
     assert ended.code == 1 and "WSL" in ended.stderr
-    assert "ModuleNotFoundError" not in ended.stderr
-    assert command == "akrun" or "Traceback" not in ended.stderr
+    assert "Traceback" not in ended.stderr

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 
 FROZEN_SECONDS = 30.0
-_CHECK_SECONDS = 1.0
+CHECK_SECONDS = 1.0
 
 
 class FrozenWatch:
@@ -19,9 +19,9 @@ class FrozenWatch:
     def check(self, children: Iterable[int]) -> list[int]:
         if time.monotonic() < self._next_check:
             return []
-        self._next_check = time.monotonic() + _CHECK_SECONDS
+        self._next_check = time.monotonic() + CHECK_SECONDS
         self._checks = {one: self._checks.get(one, 0) + 1 for one in children if _is_stopped(one)}
-        return [one for one, n in self._checks.items() if n * _CHECK_SECONDS > FROZEN_SECONDS]
+        return [one for one, n in self._checks.items() if n * CHECK_SECONDS > FROZEN_SECONDS]
 
 
 def _is_stopped(child: int) -> bool:
