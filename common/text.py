@@ -1,7 +1,10 @@
 """Small pieces of wording that every layer uses."""
 
 import signal
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def printable(text: str, keep: str = "") -> str:
@@ -13,9 +16,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def some_of(names: Sequence[str], most: int = 4) -> str:
-    more = len(names) - most
-    return ", ".join(names[:most]) + f" and {more:,} more" * (more > 0)
+def some_of(
+    things: Sequence[T], most: int = 4, name: Callable[[T], str] = str, between: str = ", "
+) -> str:
+    more = len(things) - most
+    return between.join(map(name, things[:most])) + f" and {more:,} more" * (more > 0)
 
 
 def describe_exit(code: int) -> str:

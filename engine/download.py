@@ -38,7 +38,7 @@ class Downloader:
         self._host = host
         self._scratch = scratch
         self._size = MIN_PIECE_BYTES
-        self._patience = _FIRST_RESEND_SECONDS
+        self._resend_seconds = _FIRST_RESEND_SECONDS
         self._next_progress = time.monotonic() + _PROGRESS_SECONDS
         self._claimed = time.time_ns()
 
@@ -102,7 +102,9 @@ class Downloader:
         """The size of a piece follows the speed of the link."""
         self._link.send(Fetch(self._engine, self._host, part.digest, offset, self._size))
         began = time.monotonic()
-        while message := self._link.receive(max(began + self._patience - time.monotonic(), 0)):
+        while message := self._link.receive(
+            max(began + self._resend_seconds - time.monotonic(), 0)
+        ):
             if isinstance(message, Stop) or (isinstance(message, Piece) and not message.data):
                 raise Interrupted
             if isinstance(message, Piece) and (message.digest, message.offset) == (
@@ -114,7 +116,7 @@ class Downloader:
                 self._size = min(max(size, MIN_PIECE_BYTES), MAX_PIECE_BYTES)
                 return message.data
         self._size = MIN_PIECE_BYTES
-        self._patience = min(2 * self._patience, _MAX_RESEND_SECONDS)
+        self._resend_seconds = min(2 * self._resend_seconds, _MAX_RESEND_SECONDS)
         return None
 
     def _show_progress(self, received: int, part: Part) -> None:

@@ -24,13 +24,13 @@ LAUNCH_SECONDS = 60.0  # at the most, for hosts that a launcher has yet to start
 NOTE_SECONDS = 10.0  # after which a failure that is still in doubt is shown
 _GONE_SECONDS = 60.0  # of a supervisor's silence
 _MANY = 10  # supervisors that have failed, which is no accident if they are the majority
-_MAX_DOUBTS = 16  # of one supervisor, which in a sweep starts one engine after another
+_MAX_HELD = 16  # of one supervisor, which in a sweep starts one engine after another
 
 Verdict = Literal["host", "model", "open"]
 
 
 @dataclass
-class Doubt:
+class HeldFailure:
     message: Failure | Replications
     since: float
     verdict: Verdict | None = None  # the last that was given
@@ -52,13 +52,13 @@ class Doubt:
 
 class HostFaults:
     def __init__(self) -> None:
-        self.doubts: dict[str, Doubt] = {}  # by engine
-        self._open: dict[str, Doubt] = {}  # those of them that are not put down to a host
+        self.held: dict[str, HeldFailure] = {}  # by engine
+        self._open: dict[str, HeldFailure] = {}  # those of them that are not put down to a host
         self._proven = {""}  # supervisors under which the model has run
         self._trying: dict[str, float] = {}  # those that have not failed, and when each last called
         self._failed: set[str] = set()
         self._working: set[str] = set()  # runs that have had a delivery
-        self._last_launch = self._last_doubt = -math.inf
+        self._last_launch = self._last_held = -math.inf
 
     def called(self, supervisor: str, now: float) -> None:
         if supervisor not in self._failed or supervisor in self._trying:
@@ -86,23 +86,23 @@ class HostFaults:
         if supervisor in self._failed:
             self._failed.discard(supervisor)
             self._trying[supervisor] = now
-            for doubt in self._of(supervisor):
-                doubt.evidence, self._open[doubt.message.sender] = "model", doubt
-        for doubt in self._open.values():
-            if doubt.evidence is None and _covers(report, doubt):
-                doubt.evidence = "host"
+            for held in self._of(supervisor):
+                held.evidence, self._open[held.message.sender] = "model", held
+        for held in self._open.values():
+            if held.evidence is None and _covers(report, held):
+                held.evidence = "host"
 
     def holds_back(self, message: Failure | Replications, now: float) -> bool:
         """Whether this failure is in doubt."""
         if (supervisor := supervisor_of(message.sender)) not in self._proven:
-            self.doubts[message.sender] = self._open[message.sender] = Doubt(message, now)
-            self._last_doubt = now
+            self.held[message.sender] = self._open[message.sender] = HeldFailure(message, now)
+            self._last_held = now
             self.failed(supervisor)
             return True
         work = message.run, _failed_replication(message)
-        for doubt in self._open.values():
-            if doubt.evidence is None and (doubt.message.run, doubt.replication) == work:
-                doubt.evidence = "model"
+        for held in self._open.values():
+            if held.evidence is None and (held.message.run, held.replication) == work:
+                held.evidence = "model"
         return False
 
     def explains_crash(self, engine: str, now: float) -> bool:
@@ -116,34 +116,36 @@ class HostFaults:
         """Whether further engines of it are turned away ("host"), or must wait ("open")."""
         if supervisor not in self._failed:
             return None
-        own = [doubt.verdict for doubt in self._of(supervisor)]
-        return "host" if "host" in own else "open" if len(own) >= _MAX_DOUBTS else None
+        own = [held.verdict for held in self._of(supervisor)]
+        return "host" if "host" in own else "open" if len(own) >= _MAX_HELD else None
 
-    def new_verdicts(self, now: float, final: bool = False) -> list[Doubt]:
-        """The doubts whose verdict has changed. `final` says that no more evidence will come."""
+    def new_verdicts(self, now: float, final: bool = False) -> list[HeldFailure]:
+        """Those whose verdict has changed. `final` says that no more evidence will come."""
         changed = []
         others_try = bool(self._open) and self._others_try(now)
-        for engine, doubt in list(self._open.items()):
-            verdict = self._judge(doubt, now, others_try, final)
-            if verdict != doubt.verdict:
-                doubt.verdict = verdict
-                changed.append(doubt)
+        for engine, held in list(self._open.items()):
+            verdict = self._judge(held, now, others_try, final)
+            if verdict != held.verdict:
+                held.verdict = verdict
+                changed.append(held)
             if verdict in ("host", "model"):
                 del self._open[engine]
             if verdict == "model":
-                del self.doubts[engine]
+                del self.held[engine]
         return changed
 
-    def _judge(self, doubt: Doubt, now: float, others_try: bool, final: bool) -> Verdict | None:
-        if doubt.evidence is not None:
-            return doubt.evidence
-        works = doubt.message.run in self._working
-        if works and (final or doubt.replication is None):
+    def _judge(
+        self, held: HeldFailure, now: float, others_try: bool, final: bool
+    ) -> Verdict | None:
+        if held.evidence is not None:
+            return held.evidence
+        works = held.message.run in self._working
+        if works and (final or held.replication is None):
             return "host"
-        quiet = max(self._last_doubt, min(self._last_launch, doubt.since + LAUNCH_SECONDS))
+        quiet = max(self._last_held, min(self._last_launch, held.since + LAUNCH_SECONDS))
         if final or self._fails_everywhere or (now >= quiet + GRACE_SECONDS and not others_try):
             return "model"
-        return "open" if now >= doubt.since + NOTE_SECONDS else None
+        return "open" if now >= held.since + NOTE_SECONDS else None
 
     @property
     def _fails_everywhere(self) -> bool:
@@ -153,19 +155,19 @@ class HostFaults:
         trying = (now - called < _GONE_SECONDS for called in self._trying.values())
         return not self._fails_everywhere and any(trying)
 
-    def _of(self, supervisor: str) -> list[Doubt]:
-        return [doubt for doubt in self.doubts.values() if doubt.supervisor == supervisor]
+    def _of(self, supervisor: str) -> list[HeldFailure]:
+        return [held for held in self.held.values() if held.supervisor == supervisor]
 
 
 def _failed_replication(message: Failure | Replications) -> int | None:
     return message.start + message.count if isinstance(message, Replications) else None
 
 
-def _covers(report: Checkpoint | Replications, doubt: Doubt) -> bool:
+def _covers(report: Checkpoint | Replications, held: HeldFailure) -> bool:
     """A replication draws the same numbers on every host, so there the test is exact."""
-    if not isinstance(report, Replications) or report.run != doubt.message.run:
+    if not isinstance(report, Replications) or report.run != held.message.run:
         return False
-    return doubt.replication is not None and 0 <= doubt.replication - report.start < report.count
+    return held.replication is not None and 0 <= held.replication - report.start < report.count
 
 
 def one_line(text: str) -> str:

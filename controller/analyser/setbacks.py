@@ -92,9 +92,9 @@ class Setbacks:
         job = min(blocking, key=lambda job: job.count)
         usual = dispatcher.slowest_pace if job.count == 1 else dispatcher.longest_job
         least = _HANG_SECONDS if self._sequencer.furthest else _FIRST_HANG_SECONDS
-        patience = max(least, OVERDUE_FACTOR * usual)
+        timeout = max(least, OVERDUE_FACTOR * usual)
         late = (self._now - one.since - one.first * _LOADING_SECONDS for one in blocking)
-        return job if max(late) > patience else None
+        return job if max(late) > timeout else None
 
     def _name(self, index: int) -> str:
         return f"replication {index} (seed {Streams(self._seed, index).small_seed()})"

@@ -28,7 +28,7 @@ from mrip.common.messages import (
 from mrip.common.transfer import Fetch, Manifest
 from mrip.controller.analyser.coordinator import Coordinator, Outgoing
 from mrip.controller.analyser.host_book import MAX_HOSTS
-from mrip.controller.analyser.host_faults import Doubt, HostFaults, one_line
+from mrip.controller.analyser.host_faults import HeldFailure, HostFaults, one_line
 from mrip.controller.runtime.parts import Parts
 
 WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # of all supervisors together; of one
@@ -89,19 +89,19 @@ class Switchboard:
     def settle(self, now: float, final: bool = False) -> Outgoing:
         """Act on the failures in doubt. `final` says that no more evidence will come."""
         outgoing: Outgoing = []
-        for doubt in self.faults.new_verdicts(now, final):
-            outgoing += self._act_on(doubt, now)
+        for held in self.faults.new_verdicts(now, final):
+            outgoing += self._act_on(held, now)
         return outgoing
 
-    def _act_on(self, doubt: Doubt, now: float) -> Outgoing:
-        coordinator, message = self._coordinator, doubt.message
-        if doubt.verdict == "model":
-            coordinator.hosts.withdraw(self._host_of(message.sender), doubt.error)
+    def _act_on(self, held: HeldFailure, now: float) -> Outgoing:
+        coordinator, message = self._coordinator, held.message
+        if held.verdict == "model":
+            coordinator.hosts.withdraw(self._host_of(message.sender), held.error)
             return self._blame_model(message, now)
-        self._blame_host(message.sender, doubt.error, now)
-        if doubt.verdict == "open":
+        self._blame_host(message.sender, held.error, now)
+        if held.verdict == "open":
             return []
-        coordinator.receive(Failure(message.sender, message.run, "host", doubt.error), now)
+        coordinator.receive(Failure(message.sender, message.run, "host", held.error), now)
         return [(message.sender, _SET_ASIDE)]
 
     def _watch(self, watch: Watch, now: float) -> None:
@@ -137,8 +137,8 @@ class Switchboard:
         return outgoing
 
     def _report(self, report: Checkpoint | Replications, now: float) -> Outgoing:
-        if doubt := self.faults.doubts.get(report.sender):
-            return [(report.sender, _SET_ASIDE)] if doubt.verdict == "host" else []
+        if held := self.faults.held.get(report.sender):
+            return [(report.sender, _SET_ASIDE)] if held.verdict == "host" else []
         if report.count if isinstance(report, Replications) else report.observations:
             self.faults.delivered(report, now)
             supervisor = self._supervisors.get(supervisor_of(report.sender))
@@ -146,20 +146,20 @@ class Switchboard:
                 supervisor.delivering = True
                 self._coordinator.hosts.recover(supervisor.host, supervisor.since)
         if isinstance(report, Replications) and report.fault is not None:
-            return self._doubt(report, now)
+            return self._hold_or_blame(report, now)
         return self._coordinator.receive(report, now)
 
     def _fail(self, failure: Failure, now: float) -> Outgoing:
-        if failure.sender in self.faults.doubts:
+        if failure.sender in self.faults.held:
             return []
         if failure.fault == "model":
-            return self._doubt(failure, now)
+            return self._hold_or_blame(failure, now)
         if failure.fault == "host":
             self.faults.failed(supervisor_of(failure.sender))
             self._blame_host(failure.sender, one_line(failure.text), now)
         return self._coordinator.receive(failure, now) if failure.run else []
 
-    def _doubt(self, message: Failure | Replications, now: float) -> Outgoing:
+    def _hold_or_blame(self, message: Failure | Replications, now: float) -> Outgoing:
         known = self._supervisors.get(supervisor_of(message.sender))
         if known and self.faults.holds_back(message, now):
             self._coordinator.unreachable(message.sender)  # so that its work goes to another

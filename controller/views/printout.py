@@ -23,7 +23,7 @@ def of_result(result: Result | SweepResult, with_failure: bool = True) -> Iterat
     """A command leaves out the reason for a failure, and gives it as its error message."""
     yield from _of_run(result) if isinstance(result, Result) else _of_sweep(result)
     yield from (Styled(note, "yellow") for note in words.other_notes(result))
-    yield from verdict(result)
+    yield from (line for line in verdict(result) if line.text != f"Warning: {result.reason}")
     if result.reason and (with_failure or result.status != "failed"):
         yield Styled(result.reason)
     if isinstance(result, SelectionResult) and result.answer:

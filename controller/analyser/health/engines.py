@@ -6,6 +6,7 @@ import numpy as np
 
 from mrip.common.health import warning
 from mrip.common.summaries import MeasureSummary
+from mrip.common.text import some_of
 from mrip.controller.analyser.health.fault import Fault, Sources
 from mrip.controller.stats.batch_sums import Batches, Pool, Trimmed
 from mrip.controller.stats.kinds.base import value_series
@@ -18,7 +19,6 @@ STUCK_FACTOR, MIN_STUCK = 12, 48
 DISAGREEMENT_RATIO = 50
 MIN_SETTLED_LENGTH, SETTLED_BATCHES, MAX_SETTLED_CORRELATION = 1024, 32, 0.3
 _MAX_COMPARED = 1024  # engines; more would slow a look, and tell no more
-_MAX_NAMED = 4
 _ROUND_OFF = 1e-9
 
 
@@ -88,7 +88,7 @@ def disagreement(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault
 def _named(
     some: Sequence[MeasureSummary], summaries: Sequence[MeasureSummary], sources: Sources
 ) -> str:
-    names = [
-        sources.get(one) or f"replication {summaries.index(one) + 1}" for one in some[:_MAX_NAMED]
-    ]
-    return ", ".join(names) + f" and {len(some) - _MAX_NAMED:,} more" * (len(some) > _MAX_NAMED)
+    def name(one: MeasureSummary) -> str:
+        return sources.get(one) or f"replication {summaries.index(one) + 1}"
+
+    return some_of(some, name=name)

@@ -44,7 +44,7 @@ Reader = Callable[[int, int], Floats]  # the first so many values of a design
 
 MIN_OPENING, OPENING_IN_ALL = 10, 100  # a few designs can afford more each
 CROWD, OPENING_OF_A_CROWD = 1000, 6  # among so many, the opening is most of the cost
-PATIENCE = 100  # replications, for a design whose values are mostly the same
+WAIT_FOR_VARIETY = 100  # replications, for a design whose values are mostly the same
 # A variance that is low may be so by luck. It is raised toward the median of all designs' as if
 # that rested on so many values, and then by a margin that fades with the count.
 PRIOR_VALUES, MARGIN = 20, 3.0
@@ -69,7 +69,7 @@ class Race:
         indifference: float,
         confidence: float,
         opening: int | None = None,
-        patience: int = PATIENCE,
+        wait_for_variety: int = WAIT_FOR_VARIETY,
     ) -> None:
         """`opening` replaces the least replications of each design."""
         self._designs = np.array(designs, np.int64)
@@ -77,7 +77,7 @@ class Race:
         self._indifference = indifference
         self._confidence = confidence
         self._error = 1 - confidence ** (1 / max(len(designs) - 1, 1))  # for each rival
-        self._patience = patience
+        self._wait_for_variety = wait_for_variety
         self._fewest = opening or MIN_REPLICATIONS  # of the winner
         usual = min(max(OPENING_IN_ALL // len(designs), MIN_OPENING), MIN_REPLICATIONS)
         usual = OPENING_OF_A_CROWD if len(designs) > CROWD else usual
@@ -128,10 +128,10 @@ class Race:
         while len(unsure):
             yield
             self._take()
-            short = unsure[self._counts[unsure] < self._patience]
+            short = unsure[self._counts[unsure] < self._wait_for_variety]
             varied = [count_varied(self._values(i, self._counts[i])) for i in short]
             unsure = short[np.array(varied, int) < min(MIN_VARIED, opening // 2)]
-            self._wanted[unsure] = np.minimum(self._counts[unsure] * 3 // 2, self._patience)
+            self._wanted[unsure] = np.minimum(self._counts[unsure] * 3 // 2, self._wait_for_variety)
         self._opened = self._counts.copy()
 
     def _apart(self) -> Iterator[None]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
-from mrip.common.text import counted, percent
+from mrip.common.text import counted, percent, some_of
 from mrip.controller.results.run import RunStatus
 from mrip.controller.results.selection import DesignResult, DesignVerdict, SelectionResult
 from mrip.controller.results.sweep import NAME, Params, PointResult, SweepResult, label_of
@@ -156,8 +156,7 @@ def _in_words(spec: Spec) -> str:
 
 
 def _named(design: SelectionDesign, indices: Sequence[int]) -> str:
-    more = f" and {len(indices) - _MAX_NAMED:,} more" * (len(indices) > _MAX_NAMED)
-    return "; ".join(_label(design.variants[i].shown) for i in indices[:_MAX_NAMED]) + more
+    return some_of(indices, _MAX_NAMED, lambda index: _label(design.variants[index].shown), "; ")
 
 
 def _label(params: Params) -> str:

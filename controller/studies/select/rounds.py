@@ -13,7 +13,7 @@ from mrip.common.arrays import Floats
 from mrip.common.settings import Settings
 from mrip.controller.analyser.assessment import Assessor
 from mrip.controller.stats.independent import MIN_REPLICATIONS
-from mrip.controller.stats.selection.race import PATIENCE, Race
+from mrip.controller.stats.selection.race import WAIT_FOR_VARIETY, Race
 from mrip.controller.studies.select.bounds import LOOK_GROWTH
 from mrip.controller.studies.select.judge import BestOfRace, Judge, interval_judge
 from mrip.controller.studies.select.question import Question
@@ -67,8 +67,11 @@ class Rounds:
         if not (pool := judge.pool):
             return True
         least = self._settings.min_replications or self._settings.min_observations
-        margin, patience = self._question.indifference, self._patience(judge, len(pool))
-        race = Race(pool, self._read, margin, 1 - judge.error, least, patience)
+        margin, wait_for_variety = (
+            self._question.indifference,
+            self._wait_for_variety(judge, len(pool)),
+        )
+        race = Race(pool, self._read, margin, 1 - judge.error, least, wait_for_variety)
         while race.winner is None:
             wanted = dict(zip(race.alive.tolist(), race.wanted.tolist(), strict=True))
             if not (yield from self._get(wanted)):
@@ -83,11 +86,11 @@ class Rounds:
                     return False
         return True
 
-    def _patience(self, judge: Judge, designs: int) -> int:
+    def _wait_for_variety(self, judge: Judge, designs: int) -> int:
         """A proportion that has been 0 for so long is within the indifference of 0."""
         assert self._question.objective is not None
         if not self._question.objective.needs_hits:
-            return PATIENCE
+            return WAIT_FOR_VARIETY
         return math.ceil(math.log(designs / judge.error) / min(self._question.indifference, 0.1))
 
     def _read(self, design: int, count: int) -> Floats:

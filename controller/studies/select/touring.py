@@ -191,8 +191,8 @@ class Touring:
         return None
 
     def _hangs(self, now: float) -> list[str]:
-        patience = max(_HANG_SECONDS, _HANG_FACTOR * self.trips.pace)
-        late = (t for t in self.trips.under_way.values() if now - t.since > patience)
+        timeout = max(_HANG_SECONDS, _HANG_FACTOR * self.trips.pace)
+        late = (t for t in self.trips.under_way.values() if now - t.since > timeout)
         return [
             f"A replication of {self._design.variants[leg.design].label} has yet to end. If the "
             f"model is not this slow, it hangs or lacks an end. It is {self._name(leg)}"

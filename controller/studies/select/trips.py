@@ -240,9 +240,9 @@ class Trips:
             self._move_seconds = max(_FRESH_SECONDS, now - max(joined, trip.since) - report.seconds)
 
     def _repeat_overdue(self, now: float) -> None:
-        patience = max(OVERDUE_SECONDS, OVERDUE_FACTOR * self.longest)
+        timeout = max(OVERDUE_SECONDS, OVERDUE_FACTOR * self.longest)
         for trip in self.under_way.values():
-            if now - trip.since > patience and not trip.repeated and (legs := self.awaited(trip)):
+            if now - trip.since > timeout and not trip.repeated and (legs := self.awaited(trip)):
                 trip.repeated = True
                 self._returned += legs
                 return

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mrip.common.text import some_of
 from mrip.controller.results.run import Estimate, Result, RunStatus
 from mrip.controller.results.sweep import PointResult, SweepResult, label_of
 from mrip.controller.studies.sweep.design import EVERY_ESTIMATE, Design
@@ -25,8 +26,7 @@ def _first_and_others(points: Sequence[PointResult]) -> str:
 
 
 def _named(points: Sequence[PointResult]) -> str:
-    more = f" and {len(points) - _MAX_NAMED:,} more" * (len(points) > _MAX_NAMED)
-    return "; ".join(label_of(point.params) for point in points[:_MAX_NAMED]) + more
+    return some_of(points, _MAX_NAMED, lambda point: label_of(point.params), "; ")
 
 
 def notes(

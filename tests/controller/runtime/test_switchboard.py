@@ -143,7 +143,7 @@ def test_a_good_host_that_meets_a_bad_point_first_still_clears_the_other_points(
     faults.welcomed("good", "sound point", 4.0)
     assert not faults.new_verdicts(9.0)
     faults.delivered(Checkpoint("good-2", "sound point", 1, 0.0, ()), 9.0)
-    verdicts = {doubt.message.run: doubt.verdict for doubt in faults.new_verdicts(9.0)}
+    verdicts = {held.message.run: held.verdict for held in faults.new_verdicts(9.0)}
     assert verdicts == {"sound point": "host", "bad point": "model"}
 
 

@@ -250,3 +250,9 @@ def test_the_warm_up_ends_where_the_curve_comes_within_its_band():
     absorbed = replace(settling, p5=[*settling.p5[:-1], 10.0], p95=[*settling.p95[:-1], 10.0])
     assert "no steady state" in warm_up("x", absorbed)[1]
     assert warm_up("x", replace(settling, low=[None] * 800, high=[None] * 800)) is None
+
+
+def test_a_warning_that_is_the_reason_for_the_end_is_printed_once():
+    result = result_of(COST, warnings=[WARNING])
+    ended = replace(result, status="unreachable", reason=WARNING.text)
+    assert str(ended).count(WARNING.text) == 1
