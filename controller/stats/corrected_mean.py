@@ -8,7 +8,8 @@ from mrip.common.controls import Controls
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.controls import corrected, find_correction
 from mrip.controller.stats.independent import MIN_REPLICATIONS
-from mrip.controller.stats.rule import MAX_SKEWNESS, MeanInterval
+from mrip.controller.stats.rule import MAX_SKEWNESS, MeanInterval, with_correction
+from mrip.controller.stats.skewness_correction import correction_after_controls
 
 # Below this, taking the narrower of two intervals would only pick up their luck.
 MIN_GAIN = 1.2
@@ -40,6 +41,9 @@ def corrected_mean(
     if found.gain < MIN_GAIN:
         return plain
     better = rule(corrected(series, found.affordable * found.amounts, plain.cut))
+    if better.half_width:
+        kept = correction_after_controls(plain.correction, better.error / plain.error)
+        better = with_correction(better, kept)
     if not (plain.half_width and better.half_width):
         return plain
     half_width = max(

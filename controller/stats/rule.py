@@ -27,7 +27,7 @@ users, and docs/coverage.md has the measurements.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mrip.controller.stats import warmup_tests
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
@@ -103,7 +103,11 @@ class MeanInterval:
     growth: float = 1.25  # how much more data it may take to satisfy that guard
     rough_half_width: float | None = None  # while there is no other
     lean: float = 0.0  # by which the interval's middle lies above the value
-    skewness: float = 0.0  # of the value, where a run has an interval
+    # These four are known where a run has an interval.
+    skewness: float = 0.0  # of the value
+    error: float = 0.0  # its standard error
+    t: float = 0.0  # Student's
+    correction: float = 0.0  # the share of the correction for skewness that it has
     # These are for control variates, as in IntervalEstimate.
     plain: "MeanInterval | None" = None
     promised_gain: float | None = None
@@ -207,8 +211,15 @@ def with_interval(
         tail, body = (_skewed(t, one) for one in skewness_of_recording(*signs))
         lean = math.copysign((tail - body) / 2 * error, noise.skewness)
         return MeanInterval(trimmed.value, (tail + body) / 2 * error, *counts, lean=lean)
-    t = _skewed(t, ASSUMED_SKEWNESS * correction(*signs))
-    return MeanInterval(trimmed.value, t * error, *counts, skewness=noise.skewness)
+    found = MeanInterval(trimmed.value, None, *counts, skewness=noise.skewness, error=error, t=t)
+    return with_correction(found, correction(*signs))
+
+
+def with_correction(found: MeanInterval, share: float) -> MeanInterval:
+    """With at least that share of the correction for skewness."""
+    share = max(share, found.correction)
+    half_width = _skewed(found.t, ASSUMED_SKEWNESS * share) * found.error
+    return replace(found, half_width=half_width, correction=share)
 
 
 def _skewed(t: float, skewness: float) -> float:

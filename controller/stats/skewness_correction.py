@@ -15,6 +15,7 @@ SKEWNESS_RAMP = 0.18, 0.26
 RANK_SKEWNESS_RAMP = 0.20, 0.28
 RELATIVE_ERROR_RAMP = 0.027, 0.055
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
+REMAINING_ERROR_RAMP = 0.25, 0.5  # the share of the standard error that control variates leave
 # A skewed recording's interval reaches out toward its tail as if for the first skewness, and draws
 # in on the other side as if for the second. Those that miss look less skewed than they are.
 TAIL_SKEWNESS, BODY_SKEWNESS = 0.40, 0.24
@@ -35,6 +36,15 @@ def correction_for_variance(skewness: float, relative_error: float) -> float:
 def correction_for_rank(skewness: float, _relative_error: float) -> float:
     """By skewness alone, or p10 and p90 of symmetric output would be corrected differently."""
     return _ramp(skewness, *RANK_SKEWNESS_RAMP)
+
+
+def correction_after_controls(plain_correction: float, remaining_error: float) -> float:
+    """What control variates leave looks symmetric, even if it is mostly rare values not yet met.
+
+    So the run stays as short for its skewness as it was. Where they leave little, the limit on
+    their gain has widened the interval already.
+    """
+    return plain_correction * _ramp(remaining_error, *REMAINING_ERROR_RAMP)
 
 
 def skewness_of_recording(skewness: float, relative_error: float) -> tuple[float, float]:
