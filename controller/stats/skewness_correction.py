@@ -1,4 +1,4 @@
-"""How much of the correction for skewness an interval gets, from 0 (none) to 1 (all).
+"""How much of the correction for skewness an interval gets, from 0 (none) to 1 (the usual).
 
 The correction is for runs that are too short for their skewness.
 There are two signs, the skewness of the pooled value and its relative error. The runs that miss
@@ -6,6 +6,7 @@ have not met their large values yet, so they look less skewed than they are. The
 has no such luck in it, because the precision asked for sets it.
 """
 
+import math
 from collections.abc import Callable
 
 SkewnessCorrection = Callable[[float, float], float]  # of those two signs
@@ -15,6 +16,9 @@ SKEWNESS_RAMP = 0.18, 0.26
 RANK_SKEWNESS_RAMP = 0.20, 0.28
 RELATIVE_ERROR_RAMP = 0.027, 0.055
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
+# Replications with a long tail get up to so many times the usual correction. The second ramp is of
+# one replication's skewness, so that a handful of symmetric values is not taken for skewed.
+LONG_TAIL_CORRECTION, LONG_TAIL_RAMP, REPLICATION_SKEWNESS_RAMP = 2.5, (0.10, 0.25), (0.5, 2.0)
 REMAINING_ERROR_RAMP = 0.25, 0.5  # the share of the standard error that control variates leave
 # A skewed recording's interval reaches out toward its tail as if for the first skewness, and draws
 # in on the other side as if for the second. Those that miss look less skewed than they are.
@@ -36,6 +40,15 @@ def correction_for_variance(skewness: float, relative_error: float) -> float:
 def correction_for_rank(skewness: float, _relative_error: float) -> float:
     """By skewness alone, or p10 and p90 of symmetric output would be corrected differently."""
     return _ramp(skewness, *RANK_SKEWNESS_RAMP)
+
+
+def correction_for_replications(skewness: float, count: int) -> float:
+    """A terminating run may stop after few values, and soonest if it has met no large one.
+
+    The relative error is no sign of that where a fixed part, such as a base cost, hides the tail.
+    """
+    of_one = _ramp(skewness * math.sqrt(count), *REPLICATION_SKEWNESS_RAMP)
+    return LONG_TAIL_CORRECTION * _ramp(skewness, *LONG_TAIL_RAMP) * of_one
 
 
 def correction_after_controls(plain_correction: float, remaining_error: float) -> float:

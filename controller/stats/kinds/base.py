@@ -41,6 +41,7 @@ class Estimator(ABC):
 
     method_sentence = ""  # for the report's paragraph on the method
     min_replications = MIN_REPLICATIONS
+    bounded = False  # whether the rule is applied to an indicator
 
     def __init__(self, spec: Spec, settings: Settings, mode: RuleMode = SEQUENTIAL) -> None:
         self.spec = spec
@@ -80,7 +81,7 @@ class Estimator(ABC):
     ) -> MeanInterval:
         if self.settings.terminating:
             return estimate_independent_mean(
-                series, goal.confidence, self.required_replications, self.mode
+                series, goal.confidence, self.required_replications, self.mode, self.bounded
             )
         return estimate_mean(series, goal.confidence, correction, self.mode)
 

@@ -18,6 +18,8 @@ from mrip.controller.stats.kinds.base import (
 
 
 class Proportion(Estimator):
+    bounded = True
+
     def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
         start = self._hidden_start(summaries)
         hits = [series_of(one, self._hits(one), start) for one in summaries]

@@ -47,6 +47,7 @@ class Quantile(Estimator):
         "Quantiles were read from the pooled distribution, and their intervals obtained by "
         "inverting the interval for the proportion of observations below them."
     )
+    bounded = True
 
     def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
         start = self._hidden_start(summaries)

@@ -141,7 +141,11 @@ def test_replications_give_the_order_statistics_of_the_binomial_interval():
     values = np.random.default_rng(15).permutation(100) + 1
     spec, summaries = Spec("x", "quantile", 0.5), summarise([values], 0.5)
     interval = assess_quantile(
-        spec, summaries, [0], Goal(), partial(estimate_independent_mean, confidence=0.95)
+        spec,
+        summaries,
+        [0],
+        Goal(),
+        partial(estimate_independent_mean, confidence=0.95, bounded=True),
     )
     assert (interval.low, interval.value, interval.high) == (40, 50, 61)
     assert interval.discarded == 0
