@@ -67,11 +67,8 @@ class Rounds:
         if not (pool := judge.pool):
             return True
         least = self._settings.min_replications or self._settings.min_observations
-        margin, wait_for_variety = (
-            self._question.indifference,
-            self._wait_for_variety(judge, len(pool)),
-        )
-        race = Race(pool, self._read, margin, 1 - judge.error, least, wait_for_variety)
+        margin, wait = self._question.indifference, self._wait_for_variety(judge, len(pool))
+        race = Race(pool, self._read, margin, 1 - judge.error, least, wait)
         while race.winner is None:
             wanted = dict(zip(race.alive.tolist(), race.wanted.tolist(), strict=True))
             if not (yield from self._get(wanted)):
