@@ -114,7 +114,8 @@ def test_the_gain_lasts_across_a_resume(workspace, terminating):
     model = (workspace.write(DAY), "--terminating") if terminating else ("mm1", "--reproducible")
     first, second = (2000, 2100) if terminating else (2_000_000, 2_100_000)
     options = "-n", 2, "--precision", "0.1%", "--out", "run", "--json"
-    before = workspace.run("run", *model, *options, "--max-observations", first).result
+    # Seeded, because a few looks in 100 raise a false alarm, and then have no gain.
+    before = workspace.run("run", *model, *options, "--seed", 1, "--max-observations", first).result
     after = workspace.run("resume", "run", "--max-observations", second, "--json").result
     assert after["observations"] > before["observations"]
     gains = [result["estimates"][0]["variance_reduction"] for result in (before, after)]

@@ -104,7 +104,9 @@ def test_engines_end_when_every_other_process_of_the_run_is_killed(workspace, li
 
 
 def dial(context, address, keys):
+    """It is monitored from the start, because a peer that is turned away does not call again."""
     peer = context.socket(zmq.DEALER)
+    peer.get_monitor_socket(zmq.EVENT_DISCONNECTED)
     peer.linger = 0
     if keys is not None:
         peer.curve_publickey, peer.curve_secretkey = keys
@@ -118,11 +120,10 @@ def test_bad_messages_are_noted_and_peers_without_the_token_get_nothing(live):
     hello = messages.encode(messages.Hello("stranger", "host"))
     with zmq.Context() as context:
         strangers = [dial(context, target.address, keys) for keys in (None, zmq.curve_keypair())]
-        monitors = [stranger.get_monitor_socket(zmq.EVENT_DISCONNECTED) for stranger in strangers]
         for stranger in strangers:
             stranger.send(hello)
         careless, greedy = (dial(context, target.address, derive_keys(TOKEN, "peer")) for _ in "12")
-        monitors.append(greedy.get_monitor_socket(zmq.EVENT_DISCONNECTED))
+        monitors = [peer.get_monitor_socket() for peer in (*strangers, greedy)]
         greedy.send(bytes(messages.MAX_MESSAGE_BYTES + 1))
         for data in b"", b"\xc1", hello[:-1], messages.encode(messages.Stop("converged")):
             careless.send(data)
