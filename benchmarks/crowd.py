@@ -1,15 +1,17 @@
 """What thousands of engines cost the controller.
 
-    python benchmarks/crowd.py [ENGINES ...] [--seconds 60] [--terminating]
+    python benchmarks/crowd.py [ENGINES ...] [--seconds 60] [--terminating] [--web]
 
 A real `mrip controller` serves a whole run. Every engine, and a supervisor for each 16 of them, has
 a CURVE socket of its own, and all connect at once. Two processes play them: they report when their
 Pace says so, with three measures whose batch sums are drawn and not simulated, and with control
 variates for as long as the controller takes them. With --terminating they hand in replications
-instead. It needs Linux, and two cores with nothing else to do.
+instead. With --web, the live page is timed in the place of `mrip status`. It needs Linux, and two
+cores with nothing else to do.
 """
 
 import argparse
+import contextlib
 import heapq
 import json
 import math
@@ -24,6 +26,7 @@ import threading
 import time
 from dataclasses import replace
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import zmq
@@ -238,12 +241,20 @@ def time_status(folder):
     return [(time.monotonic() - began, sum(os.times()[2:4]) - used)] * answered
 
 
-def measure(engines, seconds, terminating):
+def time_page(address):
+    began = time.monotonic()
+    with contextlib.suppress(OSError), build_opener(ProxyHandler({})).open(address) as page:
+        page.read()
+        return [(time.monotonic() - began, 0.0)]
+    return []  # the run has ended
+
+
+def measure(engines, seconds, terminating, web):
     token, hosts = new_token(), range(-(-engines // ON_A_HOST))
     kind, rate = (TerminatingEngine, 1 / REPLICATION_SECONDS) if terminating else (Engine, RATE)
     precision = 2.1 / math.sqrt(engines * rate * seconds) / MEAN
     command = MRIP, "controller", "normal", f"--precision={precision}", "--out=out", "--json"
-    command += ("--terminating",) * terminating
+    command += ("--terminating",) * terminating + ("--web",) * web
     with (
         tempfile.TemporaryDirectory() as folder,
         Path(folder, "result").open("w+") as output,
@@ -260,6 +271,7 @@ def measure(engines, seconds, terminating):
         try:
             words = (word for line in controller.stderr for word in line.split())
             address = next(word for word in words if word.startswith("tcp://"))
+            page = web and next(word for word in words if word.startswith("http://"))
             deadline = time.monotonic() + OVERTIME * seconds
             parts = [
                 (kind, address, token, hosts[i::PLAYERS], engines, deadline) for i in range(PLAYERS)
@@ -268,7 +280,7 @@ def measure(engines, seconds, terminating):
             sampler = threading.Thread(target=sample_cpu, args=(controller, samples, playing))
             sampler.start()
             while not playing.ready():
-                statuses += time_status(folder)
+                statuses += time_page(page) if web else time_status(folder)
                 playing.wait(5)
             sampler.join()
             logs, joins, stops = zip(*playing.get(), strict=True)
@@ -308,6 +320,7 @@ if __name__ == "__main__":
     parser.add_argument("engines", type=int, nargs="*", default=[2000, 10_000])
     parser.add_argument("--seconds", type=float, default=60.0, help="that a run should take")
     parser.add_argument("--terminating", action="store_true")
+    parser.add_argument("--web", action="store_true")
     given = parser.parse_args()
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
@@ -317,4 +330,4 @@ if __name__ == "__main__":
     )
     print("|" + " --: |" * 8)
     for count in given.engines:
-        measure(count, given.seconds, given.terminating)
+        measure(count, given.seconds, given.terminating, given.web)

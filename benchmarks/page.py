@@ -24,7 +24,7 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.controller.analyser.analyser import Analyser
 from mrip.controller.runtime.controls import Controls
-from mrip.controller.runtime.loop import UPDATE_SECONDS
+from mrip.controller.runtime.updates import UPDATE_SECONDS
 from mrip.controller.web.live import LivePage
 from mrip.engine.block import Block
 from mrip.engine.session import Session

@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 import tomllib
 
 from support import ROOT
@@ -32,3 +34,11 @@ def test_every_package_is_shipped():
     assert set(listed) - {"mrip"} == {
         ".".join(("mrip", *p.parent.relative_to(ROOT).parts)) for p in found
     }
+
+
+def test_every_benchmark_can_be_imported():
+    names = ", ".join(path.stem for path in (ROOT / "benchmarks").glob("*.py"))
+    ended = subprocess.run(
+        [sys.executable, "-c", f"import {names}"], cwd=ROOT / "benchmarks", capture_output=True
+    )
+    assert ended.returncode == 0, ended.stderr.decode()

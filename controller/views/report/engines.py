@@ -8,8 +8,7 @@ from mrip.common.text import counted
 from mrip.controller.results.run import Estimate, Result
 from mrip.controller.views import words
 from mrip.controller.views.host_table import engine_states, host_table
-from mrip.controller.views.report.pictures import MAX_ENGINES_SHOWN
-from mrip.controller.views.report.view import RunView
+from mrip.controller.views.report.view import MAX_ENGINES_SHOWN, RunView
 from mrip.controller.views.table import Styled, Table
 
 _MAX_ESTIMATE_COLUMNS = 4
@@ -17,9 +16,6 @@ _MAX_HOSTS = 200
 
 
 def table(run: RunView, estimates: Sequence[Estimate]) -> Table:
-    engines = list(enumerate(run.result.engines, 1))
-    if len(engines) > MAX_ENGINES_SHOWN:
-        engines.sort(key=lambda pair: pair[1].state in ("running", "stopped"))
     estimates = estimates[:_MAX_ESTIMATE_COLUMNS] if run.checkpoints else []
     columns = [(estimate, run.local_estimates(estimate)) for estimate in estimates]
     rows = [
@@ -31,7 +27,7 @@ def table(run: RunView, estimates: Sequence[Estimate]) -> Table:
             words.amount(run.engine_rates[engine.id]),
             *(_to_digits_of(estimate, local.get(engine.id)) for estimate, local in columns),
         )
-        for number, engine in engines[:MAX_ENGINES_SHOWN]
+        for number, engine in run.shown_engines
     ]
     headings = ["Engine", "Host", "State", f"{run.noun.title()}s", "Per second"]
     pooled = ["Pooled", "", "", f"{run.result.observations:,}", words.amount(run.rate)]

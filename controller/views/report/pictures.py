@@ -9,9 +9,8 @@ from mrip.controller.results.run import Estimate
 from mrip.controller.views import words
 from mrip.controller.views.report import curve_pictures, traces
 from mrip.controller.views.report.plots import Axis, Figure, Layer, Mark, Plot, rough_whiskers
-from mrip.controller.views.report.view import RunView
+from mrip.controller.views.report.view import MAX_ENGINES_SHOWN, RunView
 
-MAX_ENGINES_SHOWN = 2000
 _UNSEEN_START = 0.01  # of the run: its points would be one upright line
 _WILD_START = 0.1  # of the run: its estimates may leave the plot, or they would flatten the rest
 _FAR_INSIDE = 5  # a precision so many times wider than the interval is left off the plot
@@ -56,14 +55,14 @@ def of_estimate(run: RunView, estimate: Estimate) -> Figure:
 def local_estimates(run: RunView, estimate: Estimate) -> Figure:
     caption = "Each engine beside the pooled estimate"
     by_engine = run.local_estimates(estimate)
-    local = [by_engine.get(engine.id) for engine in run.result.engines[:MAX_ENGINES_SHOWN]]
+    local = [by_engine.get(engine.id) for _, engine in run.shown_engines]
     known = [value for value in local if value is not None]
     if not known or estimate.value is None:
         return Figure(caption, "No engine is past its warm-up.", None)
     low, high, gaps = estimate.low, estimate.high, [None] * len(local)
     band = None if low is None or high is None else (low, high)
     plot = Plot(
-        Axis.of_names("engine", ["pooled", *map(str, range(1, len(local) + 1))]),
+        Axis.of_names("engine", ["pooled", *(str(number) for number, _ in run.shown_engines)]),
         Axis.around("value", [*known, estimate.value, low, high]),
         range(len(local) + 1),
         [
@@ -91,7 +90,9 @@ def of_measures(run: RunView, estimates: Sequence[Estimate]) -> list[Figure]:
 
 def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Figure:
     """`estimates` are those of the measure. Each has a cut, and the first one's is marked."""
-    profile = traces.average_along_run([one.batch_sums for one in run.summaries(measure).values()])
+    summaries = list(run.summaries(measure).values())
+    some = summaries[:: -(-len(summaries) // MAX_ENGINES_SHOWN)]
+    profile = traces.average_along_run([one.batch_sums for one in some])
     cut = run.cut(estimates[0])
     label = f"cut at {'about ' * (run.settings.method != 'auto')}{cut:,}"
     if len(estimates) > 1:
@@ -103,7 +104,8 @@ def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Figure
         [Layer("line", profile.averages.tolist())],
         [Mark("x", cut, label, shade=(0, cut))],
     )
-    caption = f"Warm-up of {measure}: the average across engines along the run"
+    engines = "engines" if len(some) == len(summaries) else f"{len(some):,} of the engines"
+    caption = f"Warm-up of {measure}: the average across {engines} along the run"
     return Figure(caption, f"{caption}, {label} of {profile.length:,} observations.", plot)
 
 

@@ -11,11 +11,13 @@ from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import MeasureSummary
 from mrip.controller.analyser.history import History
-from mrip.controller.results.run import Estimate, Result
+from mrip.controller.results.run import EngineReport, Estimate, Result
 from mrip.controller.store.reader import RunFolder
 from mrip.controller.store.record import Start
 from mrip.controller.views import words
 from mrip.controller.views.report import traces
+
+MAX_ENGINES_SHOWN = 1000
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,14 @@ class RunView:
     def engines_at_work(self) -> int:
         return sum(engine.state == "running" or not self.live for engine in self.result.engines)
 
+    @cached_property
+    def shown_engines(self) -> list[tuple[int, EngineReport]]:
+        """With their numbers. If there are too many, those in trouble come first."""
+        engines = list(enumerate(self.result.engines, 1))
+        if len(engines) > MAX_ENGINES_SHOWN:
+            engines.sort(key=lambda pair: pair[1].state in ("running", "stopped"))
+        return engines[:MAX_ENGINES_SHOWN]
+
     def summaries(self, measure: str) -> dict[str, MeasureSummary]:
         """Of each engine that has observed the measure."""
         return self._summaries.get(measure, {})
@@ -80,12 +90,14 @@ class RunView:
         return traces.shared_cut([one.batch_sums.count for one in summaries], estimate.discarded)
 
     def local_estimates(self, estimate: Estimate) -> dict[str, float | None]:
-        """By engine."""
+        """By engine, for those that are shown."""
         if estimate.name not in self._local_estimates:
             spec, cut = self.spec(estimate), self.cut(estimate)
+            shown = {engine.id for _, engine in self.shown_engines}
             self._local_estimates[estimate.name] = {
                 engine: traces.local_estimate(spec, self.settings, summary, cut)
                 for engine, summary in self.summaries(spec.measure).items()
+                if engine in shown
             }
         return self._local_estimates[estimate.name]
 

@@ -1,5 +1,7 @@
 """The numbers behind the pictures, against the same figures from the raw observations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ from pages import Parsed, view_of
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
 from mrip.common.summaries import BatchSums, MeasureSummary, Periods
+from mrip.controller.views.report import pictures, view
 from mrip.controller.views.report.run_page import report
 from mrip.controller.views.report.traces import average_along_run, local_estimate, shared_cut
 
@@ -102,3 +105,14 @@ def test_the_pictures_mark_the_cut_the_quantile_and_the_precision():
     assert warm_up["marks"][0]["at"] == estimate.discarded / 2 >= 4096
     assert histogram["marks"][0]["at"] == pytest.approx(9, abs=0.1)
     assert sum(histogram["layers"][0]["y"]) == pytest.approx(100, abs=1)
+
+
+def test_a_crowd_is_shown_in_part_with_those_in_trouble_first(monkeypatch):
+    for module in view, pictures:
+        monkeypatch.setattr(module, "MAX_ENGINES_SHOWN", 4)
+    rng = np.random.default_rng(1)
+    run = view_of([{"x": rng.normal(10, size=200)} for _ in range(8)])
+    run.result.engines[6] = replace(run.result.engines[6], state="lost")
+    assert [number for number, _ in run.shown_engines] == [7, 1, 2, 3]
+    assert set(run.local_estimates(run.result["x"])) == {"6", "0", "1", "2"}
+    assert "the average across 4 of the engines" in Parsed(report(run)).text
