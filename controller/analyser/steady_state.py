@@ -122,7 +122,7 @@ class SteadyState:
         if self._control_gain.given_up:
             return
         sizes = (sum(len(m.controls.sums) for m in one.measures if m.controls) for one in reports)
-        if max(sizes, default=0) * len(self.checkpoints) > MAX_CONTROL_SUMS:
+        if max(sizes, default=0) * len(self._roster) > MAX_CONTROL_SUMS:
             self._control_gain.give_up()
             self.checkpoints = {name: _plain(one) for name, one in self.checkpoints.items()}
 

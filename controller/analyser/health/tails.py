@@ -26,8 +26,9 @@ def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
     count = min(count, sum(map(len, ends)) // 2 - 1)
     longest = max(summaries, key=lambda one: one.batch_sums.count).batch_sums
     means = np.sort(longest.sums / longest.weights())
-    values = np.sort(np.concatenate(ends)) - means[len(means) // 2]
-    for tail in values[::-1], -values:
+    values, middle = np.concatenate(ends), means[len(means) // 2]
+    values.sort()
+    for tail in values[::-1][: count + 1] - middle, middle - values[: count + 1]:
         if count >= MIN_TAIL and tail[count] > 0:
             index = _hill(tail, count)
             clearly = index * (1 + INDEX_ERRORS / math.sqrt(count)) < HEAVY_INDEX

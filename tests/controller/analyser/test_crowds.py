@@ -85,8 +85,10 @@ def test_a_job_in_a_crowd_lasts_for_a_round_of_reports():
 
 def test_past_the_limit_no_control_variates_are_held_or_asked_for(monkeypatch):
     monkeypatch.setattr(steady_state, "MAX_CONTROL_SUMS", 300)
-    wire, held = Wire(3, precision=1e-9), []
-    for name, session in wire.sessions.items():
+    wire, held = Wire(0, precision=1e-9), []
+    for name in "012":
+        wire.join(name)
+        session = wire.sessions[name]
         wire.observe(name, values=VALUES + int(name))
         session.pace = replace(session.pace, batches=128)
         report = session.checkpoint(1.0)
