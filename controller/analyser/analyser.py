@@ -34,6 +34,7 @@ from mrip.controller.analyser.history import History
 from mrip.controller.analyser.host_book import HostBook
 from mrip.controller.analyser.losses import Losses, lost_note
 from mrip.controller.analyser.notes import MAX_NOTES, Notes
+from mrip.controller.analyser.pacing import FIRST_REPORT
 from mrip.controller.analyser.roster import MAX_ENGINES, Engine, Roster
 from mrip.controller.analyser.run_state import RunState, safe_look
 from mrip.controller.analyser.snapshot import SavedEngine, Snapshot
@@ -359,7 +360,7 @@ class Analyser:
             return []
         self._retire(engine, "failed")
         if failure.fault == "host":
-            engine.exit_code = FAULT_EXIT_CODE if engine.observations else None
+            engine.exit_code = FAULT_EXIT_CODE if engine.observations >= FIRST_REPORT else None
             return []
         self.usage_fault |= failure.fault == "usage" and self.status == "running"
         return self.finish("failed", failure.text, now)

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mrip.common.messages import Checkpoint, Failure, Replications, supervisor_of
+from mrip.controller.analyser.pacing import FIRST_REPORT
 
 GRACE_SECONDS = 3.0  # for a host that was started at the same time to call
 LAUNCH_SECONDS = 60.0  # at the most, for hosts that a launcher has yet to start
@@ -80,7 +81,7 @@ class HostFaults:
         self._last_launch = now
 
     def delivered(self, report: Checkpoint | Replications, now: float) -> None:
-        """A report that holds observations."""
+        """A report for which `is_delivery` holds."""
         self._proven.add(supervisor := supervisor_of(report.sender))
         self._working.add(report.run)
         if supervisor in self._failed:
@@ -157,6 +158,16 @@ class HostFaults:
 
     def _of(self, supervisor: str) -> list[HeldFailure]:
         return [held for held in self.held.values() if held.supervisor == supervisor]
+
+
+def is_delivery(report: Checkpoint | Replications) -> bool:
+    """Whether it shows that the model runs on that host.
+
+    A few observations do not: a queue observes its first wait before it draws any service.
+    """
+    if isinstance(report, Replications):
+        return report.count > 0
+    return report.observations >= FIRST_REPORT
 
 
 def _failed_replication(message: Failure | Replications) -> int | None:

@@ -28,7 +28,7 @@ from mrip.common.messages import (
 from mrip.common.transfer import Fetch, Manifest
 from mrip.controller.analyser.coordinator import Coordinator, Outgoing
 from mrip.controller.analyser.host_book import MAX_HOSTS
-from mrip.controller.analyser.host_faults import HeldFailure, HostFaults, one_line
+from mrip.controller.analyser.host_faults import HeldFailure, HostFaults, is_delivery, one_line
 from mrip.controller.runtime.parts import Parts
 
 WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # of all supervisors together; of one
@@ -139,7 +139,7 @@ class Switchboard:
     def _report(self, report: Checkpoint | Replications, now: float) -> Outgoing:
         if held := self.faults.held.get(report.sender):
             return [(report.sender, _SET_ASIDE)] if held.verdict == "host" else []
-        if report.count if isinstance(report, Replications) else report.observations:
+        if is_delivery(report):
             self.faults.delivered(report, now)
             supervisor = self._supervisors.get(supervisor_of(report.sender))
             if supervisor is not None and not supervisor.delivering and not report.final:
@@ -171,7 +171,7 @@ class Switchboard:
         supervisor = self._supervisors.get(supervisor_of(exited.engine))
         crashed = exited.code not in (0, FAULT_EXIT_CODE) and self._coordinator.status == "running"
         if supervisor and crashed and self.faults.explains_crash(exited.engine, now):
-            error = f"An engine {describe_end(exited.code)} before any there had observed anything."
+            error = f"An engine {describe_end(exited.code)} before any there had got under way."
             self._blame_host(exited.engine, error, now)
             supervisor.since = now  # its next engine may work
             self._coordinator.receive(Failure(exited.engine, supervisor.run, "host", error), now)

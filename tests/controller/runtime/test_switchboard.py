@@ -60,14 +60,14 @@ class Cluster:
                 Worksheet(engine, welcome) if terminating else Session(engine, welcome, self.now)
             )
 
-    def work(self, name):
+    def work(self, name, observations=300):
         engine = self.engines[name]
         if isinstance(engine, Worksheet):
             job = engine.assignment
             rows = [{"x": float(job.start + i) ** 0.5} for i in range(job.count)]
             engine.receive(self.send(engine.report(job.start, rows, 0.1)))
         else:
-            engine.add("x", Block(np.random.default_rng(list(name.encode())).random(100)))
+            engine.add("x", Block(np.random.default_rng(list(name.encode())).random(observations)))
             self.send(engine.checkpoint(self.now))
 
     def fail(self, name):
@@ -100,6 +100,18 @@ def test_a_failure_waits_for_a_host_that_is_slow_to_start(terminating):
         "Engines on bad are set aside: The model raised an exception: TypeError: no such keyword"
     ]
     assert isinstance(cluster.send(Hello("bad-2", "bad")), Refusal)
+
+
+def test_a_first_few_observations_do_not_clear_a_host():
+    cluster = Cluster()
+    cluster.join("bad-1", "bad-2", "good-1")
+    for engine in "bad-1", "bad-2":
+        cluster.work(engine, observations=3)
+        cluster.fail(engine)
+    cluster.work("good-1")
+    result = cluster.after(1)
+    assert result.status == "running" and not result.warnings
+    assert result.notes[0].startswith("Engines on bad are set aside")
 
 
 @both_kinds
@@ -200,9 +212,9 @@ def test_a_hosts_rate_is_recent_while_the_run_goes_on():
     for second in range(100):
         cluster.work("a-1" if second < 50 else "b-1")
         hosts = cluster.analyser.hosts.reports(cluster.after(1), cluster.now)
-    assert [host.rate for host in hosts] == [0, 100]
+    assert [host.rate for host in hosts] == [0, 300]
     ended = replace(cluster.after(0), status="stopped")
-    assert [host.rate for host in cluster.analyser.hosts.reports(ended, 100)] == [50, 50]
+    assert [host.rate for host in cluster.analyser.hosts.reports(ended, 100)] == [150, 150]
 
 
 def test_an_engine_joins_only_once_it_has_a_large_model():
