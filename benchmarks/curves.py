@@ -18,9 +18,9 @@ from mrip.common.messages import Assignment, Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.common.summaries import MAX_BATCHES
-from mrip.controller.analyser.analyser import Analyser
-from mrip.controller.analyser.assessment import Assessor
-from mrip.controller.analyser.curves import CurveTally
+from mrip.controller.experiment.assessment.assessor import Assessor
+from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.replications.curves import CurveTally
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker

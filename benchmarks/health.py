@@ -12,7 +12,7 @@ from statistics import fmean
 import numpy as np
 
 from mrip.common.settings import make_settings
-from mrip.controller.analyser.assessment import Assessor
+from mrip.controller.experiment.assessment.assessor import Assessor
 from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.reference.catalogue import REFERENCE_MODELS

@@ -22,7 +22,7 @@ import numpy as np
 from mrip.common.messages import Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.analyser.analyser import Analyser
+from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.updates import UPDATE_SECONDS
 from mrip.controller.web.live import LivePage

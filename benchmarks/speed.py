@@ -21,8 +21,8 @@ import numpy as np
 
 import mrip.controller
 from mrip.common.messages import Hello
-from mrip.controller.analyser.analyser import Analyser
 from mrip.controller.api.plan import make_plan
+from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.studies.single.run import run_single
 from mrip.engine.block import Block

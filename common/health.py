@@ -1,6 +1,6 @@
 """The warnings about a model's health: a stable code for each, with its cause and its remedy.
 
-The checks are in controller/analyser/health/, but for those that only an engine can make.
+The checks are in controller/experiment/health/, but for those that only an engine can make.
 docs/not-stopping.md has an entry for each code.
 """
 

@@ -10,8 +10,8 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 from mrip.common import messages, wire
 from mrip.common.arrays import Floats
 from mrip.common.model import ModelSource
-from mrip.controller.analyser.snapshot import Snapshot
 from mrip.controller.api.run import OPTIONS
+from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.results.run import Result
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.results.sweep import SweepResult

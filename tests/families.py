@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from mrip.common.messages import Hello, Pace
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.analyser.analyser import Analyser
+from mrip.controller.experiment.experiment import Analyser
 from mrip.engine.block import Block
 from mrip.engine.session import Session
 

@@ -15,7 +15,7 @@ import numpy as np
 from mrip.common.messages import Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.analyser.analyser import Analyser
+from mrip.controller.experiment.experiment import Analyser
 from mrip.engine.block import Block
 from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session

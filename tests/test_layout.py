@@ -16,7 +16,7 @@ def imported_modules(path):
 
 def test_the_logic_has_no_input_or_output():
     logic = [
-        *(ROOT / "controller/analyser").glob("*.py"),
+        *(ROOT / "controller/experiment").rglob("*.py"),
         *(ROOT / "controller/stats").rglob("*.py"),
         ROOT / "engine/session.py",
     ]

@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 from mrip.common.errors import UsageError
-from mrip.controller.analyser.roster import MAX_ENGINES
 from mrip.controller.cli import options
 from mrip.controller.cli.run import run_and_conclude
 from mrip.controller.cli.web import web_options
+from mrip.controller.experiment.engines.roster import MAX_ENGINES
 from mrip.controller.launchers.placement import take_placement
 
 

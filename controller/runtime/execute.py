@@ -8,7 +8,7 @@ from pathlib import Path
 from mrip.common.addresses import split_address
 from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import TOKEN_VARIABLE, given_token, new_token, write_token
-from mrip.controller.analyser.coordinator import Coordinator
+from mrip.controller.experiment.coordinator import Coordinator
 from mrip.controller.hosts.pool import EnginePool
 from mrip.controller.hosts.signals import Interruption
 from mrip.controller.results.run import Result

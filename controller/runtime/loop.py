@@ -15,7 +15,7 @@ from mrip.common.messages import (
     Replications,
     describe_end,
 )
-from mrip.controller.analyser.coordinator import Coordinator, Outgoing
+from mrip.controller.experiment.coordinator import Coordinator, Outgoing
 from mrip.controller.hosts.open_files import open_files_warning
 from mrip.controller.hosts.pool import EnginePool
 from mrip.controller.hosts.signals import Interruption

@@ -1,6 +1,6 @@
 """How displays, and whatever else follows a run, hear of it."""
 
-from mrip.controller.analyser.coordinator import Coordinator
+from mrip.controller.experiment.coordinator import Coordinator
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.controls import Controls
 

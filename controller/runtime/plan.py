@@ -5,8 +5,8 @@ from pathlib import Path
 
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.controller.analyser.history import History
-from mrip.controller.analyser.snapshot import Snapshot
+from mrip.controller.experiment.history import History
+from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.launchers.placement import Placement
 from mrip.controller.store.locked_folder import LockedFolder
 from mrip.controller.store.record import RunRecord

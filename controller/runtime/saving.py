@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from mrip.common.errors import MripError
-from mrip.controller.analyser.coordinator import Coordinator
+from mrip.controller.experiment.coordinator import Coordinator
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.controls import Controls, StopRun
 from mrip.controller.runtime.observer import Observer

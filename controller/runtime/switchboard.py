@@ -26,9 +26,14 @@ from mrip.common.messages import (
     supervisor_of,
 )
 from mrip.common.transfer import Fetch, Manifest
-from mrip.controller.analyser.coordinator import Coordinator, Outgoing
-from mrip.controller.analyser.host_book import MAX_HOSTS
-from mrip.controller.analyser.host_faults import HeldFailure, HostFaults, is_delivery, one_line
+from mrip.controller.experiment.coordinator import Coordinator, Outgoing
+from mrip.controller.experiment.engines.host_book import MAX_HOSTS
+from mrip.controller.experiment.engines.host_faults import (
+    HeldFailure,
+    HostFaults,
+    is_delivery,
+    one_line,
+)
 from mrip.controller.runtime.parts import Parts
 
 WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # of all supervisors together; of one

@@ -9,8 +9,8 @@ from mrip.common import wire
 from mrip.common.errors import ProtocolError, UsageError
 from mrip.common.keys import given_token
 from mrip.common.model import ModelSource
-from mrip.controller.analyser.history import History, HistoryEntry
-from mrip.controller.analyser.snapshot import SavedState, Snapshot
+from mrip.controller.experiment.history import History, HistoryEntry
+from mrip.controller.experiment.snapshot import SavedState, Snapshot
 from mrip.controller.hosts.file_lock import is_locked
 from mrip.controller.results.run import Result
 from mrip.controller.store import record as names

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mrip.common.messages import Checkpoint
-from mrip.controller.analyser.coordinator import Coordinator
-from mrip.controller.analyser.history import History
+from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.history import History
 from mrip.controller.results.run import Result
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.runtime.controls import Controls

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from mrip.common.errors import MripError, UsageError
-from mrip.controller.analyser.coordinator import Coordinator
+from mrip.controller.experiment.coordinator import Coordinator
 from mrip.controller.runtime.controls import Controls, StopRun
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.store.reader import RunFolder

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from tornado.iostream import StreamClosedError
 
 from mrip.common.errors import UsageError
-from mrip.controller.analyser.coordinator import Coordinator
+from mrip.controller.experiment.coordinator import Coordinator
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.views.report.page import asset, document
 from mrip.controller.views.report.provenance import title

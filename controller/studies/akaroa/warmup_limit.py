@@ -1,6 +1,6 @@
 """MaxTransientObs: gives up on a run whose warm-up does not end."""
 
-from mrip.controller.analyser.coordinator import Coordinator
+from mrip.controller.experiment.coordinator import Coordinator
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.controls import Controls, StopRun
 from mrip.controller.runtime.observer import Observer

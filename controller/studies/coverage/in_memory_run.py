@@ -12,8 +12,8 @@ from mrip.common.errors import MripError
 from mrip.common.messages import Assignment, Hello, Pace, Replications, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.controller.analyser.analyser import Analyser
-from mrip.controller.analyser.coordinator import Outgoing
+from mrip.controller.experiment.coordinator import Outgoing
+from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.results.run import Result
 from mrip.controller.studies.coverage.sources import Source, load_in_place, model_fault, open_source
 from mrip.engine.controls.replication import to_draw_rows

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from mrip.common.arrays import Floats
 from mrip.common.settings import Settings
-from mrip.controller.analyser.assessment import Assessor
+from mrip.controller.experiment.assessment.assessor import Assessor
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.selection.race import WAIT_FOR_VARIETY, Race
 from mrip.controller.studies.select.bounds import LOOK_GROWTH

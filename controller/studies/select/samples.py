@@ -8,12 +8,12 @@ from mrip.common.messages import Column, Replications
 from mrip.common.rows import ReplicationRows
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
-from mrip.controller.analyser.assessment import Assessor, Look
-from mrip.controller.analyser.gaps import missing_notes
-from mrip.controller.analyser.readings import Readings
-from mrip.controller.analyser.row_keeper import RowKeeper
-from mrip.controller.analyser.sequence import Sequencer, joined_columns
-from mrip.controller.analyser.snapshot import SavedState
+from mrip.controller.experiment.assessment.assessor import Assessor, Look
+from mrip.controller.experiment.replications.gaps import missing_notes
+from mrip.controller.experiment.replications.readings import Readings
+from mrip.controller.experiment.replications.row_keeper import RowKeeper
+from mrip.controller.experiment.replications.sequence import Sequencer, joined_columns
+from mrip.controller.experiment.snapshot import SavedState
 
 MAX_VALUES = 20_000_000  # of all designs together, which are held in memory and saved whole
 _NO_PART = Replications("", "", 1, 0, 0, 0.0, ())

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.controller.analyser.coordinator import Outgoing
-from mrip.controller.analyser.min_length import (
+from mrip.controller.experiment.assessment.min_length import (
     SAFE_OBSERVATIONS,
     RunSize,
     below_asked_length,
     below_safe_length,
 )
+from mrip.controller.experiment.coordinator import Outgoing
 from mrip.controller.results.run import Result
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.studies.select.answer import ending, last_word, selection_result

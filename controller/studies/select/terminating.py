@@ -9,10 +9,10 @@ from mrip.common.errors import MripError
 from mrip.common.messages import Assignment, FromController, Hello, Stop, ToAnalyser, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.controller.analyser.analyser import Analyser
-from mrip.controller.analyser.assessment import Assessor, Look
-from mrip.controller.analyser.coordinator import Outgoing
-from mrip.controller.analyser.run_state import RunState
+from mrip.controller.experiment.assessment.assessor import Assessor, Look
+from mrip.controller.experiment.coordinator import Outgoing
+from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.run_state import RunState
 from mrip.controller.results.run import Estimate, Result
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.results.sweep import PointResult, SweepResult

@@ -9,11 +9,11 @@ from mrip.common.errors import MripError, ProtocolError, suggestion
 from mrip.common.messages import Assignment, Checkpoint, Replications, Visit
 from mrip.common.settings import Settings
 from mrip.common.summaries import MAX_MEASURES
-from mrip.controller.analyser.assessment import TOO_MANY_MEASURES, Assessor, Look
-from mrip.controller.analyser.readings import Readings
-from mrip.controller.analyser.roster import Engine, Roster
-from mrip.controller.analyser.snapshot import SavedState
-from mrip.controller.analyser.terminating import STALLED_FACTOR, STALLED_SECONDS
+from mrip.controller.experiment.assessment.assessor import TOO_MANY_MEASURES, Assessor, Look
+from mrip.controller.experiment.engines.roster import Engine, Roster
+from mrip.controller.experiment.replications.readings import Readings
+from mrip.controller.experiment.replications.summed import STALLED_FACTOR, STALLED_SECONDS
+from mrip.controller.experiment.snapshot import SavedState
 from mrip.controller.studies.select.answer import ending
 from mrip.controller.studies.select.question import SelectionDesign
 from mrip.controller.studies.select.rounds import Rounds

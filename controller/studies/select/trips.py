@@ -11,7 +11,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mrip.common.messages import MAX_REPLICATIONS_AT_ONCE, Replications
-from mrip.controller.analyser.dispatch import MAX_CRASHES, OVERDUE_FACTOR, OVERDUE_SECONDS
+from mrip.controller.experiment.replications.dispatch import (
+    MAX_CRASHES,
+    OVERDUE_FACTOR,
+    OVERDUE_SECONDS,
+)
 from mrip.controller.studies.select.samples import Sample
 
 TRIP_SECONDS = 0.1

@@ -7,7 +7,7 @@ from typing import Any
 from mrip.common.addresses import split_address
 from mrip.common.errors import UsageError
 from mrip.common.settings import Settings, make_settings
-from mrip.controller.analyser.snapshot import Snapshot
+from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.placement import resume_placement
 from mrip.controller.runtime.liveness import refuse_second_controller

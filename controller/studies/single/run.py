@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from mrip.common.errors import ProtocolError, UsageError
-from mrip.controller.analyser.analyser import Analyser
+from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.execute import execute
 from mrip.controller.runtime.observer import Observer

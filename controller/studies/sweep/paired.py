@@ -9,13 +9,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
-from mrip.controller.stats.batch_sums import Batches
-from mrip.controller.stats.kinds import estimator_for
-from mrip.controller.stats.kinds.base import Estimator, PairedBatches
-from mrip.controller.stats.noise import skewness
-from mrip.controller.stats.pooling import student_t
-from mrip.controller.stats.rule import MAX_DEGREES_OF_FREEDOM
-from mrip.controller.studies.sweep.running_totals import (
+from mrip.controller.experiment.replications.running_totals import (
     COUNTS,
     FIRST_HITS,
     OPENING_UNITS,
@@ -24,6 +18,12 @@ from mrip.controller.studies.sweep.running_totals import (
     RunningTotals,
     milestones_up_to,
 )
+from mrip.controller.stats.batch_sums import Batches
+from mrip.controller.stats.kinds import estimator_for
+from mrip.controller.stats.kinds.base import Estimator, PairedBatches
+from mrip.controller.stats.noise import skewness
+from mrip.controller.stats.pooling import student_t
+from mrip.controller.stats.rule import MAX_DEGREES_OF_FREEDOM
 
 # Designs often differ much in a few replications only, and the runs that miss have not met the
 # largest differences yet. So the pairs are taken to be so many times as skewed as they look.

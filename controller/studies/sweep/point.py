@@ -10,15 +10,15 @@ from mrip.common.messages import Checkpoint, Failure, Hello, Notice, Replication
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal
-from mrip.controller.analyser.analyser import Analyser
-from mrip.controller.analyser.assessment import Assessor
-from mrip.controller.analyser.coordinator import Outgoing
-from mrip.controller.analyser.snapshot import Snapshot
-from mrip.controller.analyser.terminating import Terminating
+from mrip.controller.experiment.assessment.assessor import Assessor
+from mrip.controller.experiment.coordinator import Outgoing
+from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.replications.running_totals import MeasureTotals, RunningTotals
+from mrip.controller.experiment.replications.summed import Terminating
+from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.results.run import Estimate, Result, RunStatus
 from mrip.controller.results.sweep import PointResult
 from mrip.controller.studies.sweep.design import Variant
-from mrip.controller.studies.sweep.running_totals import MeasureTotals, RunningTotals
 
 MAX_CRASHES = 3  # of its engines, with no report in between
 

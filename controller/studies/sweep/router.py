@@ -16,8 +16,8 @@ from mrip.common.messages import (
 )
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.controller.analyser.analyser import Analyser
-from mrip.controller.analyser.coordinator import Outgoing
+from mrip.controller.experiment.coordinator import Outgoing
+from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.results.run import Result, RunStatus
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.studies.sweep import overview

@@ -10,7 +10,7 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import MeasureSummary
-from mrip.controller.analyser.history import History
+from mrip.controller.experiment.history import History
 from mrip.controller.results.run import EngineReport, Estimate, Result
 from mrip.controller.store.reader import RunFolder
 from mrip.controller.store.record import Start

@@ -22,9 +22,9 @@ from mrip.common.messages import (
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.common.transfer import MAX_PIECE_BYTES, Fetch, Manifest, assemble
-from mrip.controller.analyser.analyser import Analyser
-from mrip.controller.analyser.host_faults import GRACE_SECONDS, LAUNCH_SECONDS, HostFaults
-from mrip.controller.analyser.snapshot import Snapshot
+from mrip.controller.experiment.engines.host_faults import GRACE_SECONDS, LAUNCH_SECONDS, HostFaults
+from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.runtime.parts import BYTES_UNDER_WAY, Parts
 from mrip.controller.runtime.switchboard import Switchboard
 from mrip.engine.block import Block

@@ -6,8 +6,8 @@ import pytest
 import traps
 
 from mrip.common.settings import make_settings
-from mrip.controller.analyser.assessment import Assessor
-from mrip.controller.analyser.min_length import SAFE_OBSERVATIONS, SAFE_SECONDS
+from mrip.controller.experiment.assessment.assessor import Assessor
+from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS, SAFE_SECONDS
 from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.periods import may_end_periods

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mrip.common.errors import UsageError
-from mrip.controller.analyser.analyser import Analyser
+from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.saving import FolderWriter
 from mrip.controller.store import files

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import binomtest
 
 from mrip.common.specs import Spec
-from mrip.controller.analyser import steady_state
 from mrip.controller.api.plan import make_plan
+from mrip.controller.experiment.steady_state import evidence as steady_state
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.engine.session import Session

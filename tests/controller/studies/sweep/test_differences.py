@@ -9,8 +9,12 @@ from sweeping import InMemorySweep
 
 from mrip.common import wire
 from mrip.common.settings import make_settings
+from mrip.controller.experiment.replications.running_totals import (
+    OPENING,
+    MeasureTotals,
+    milestones_up_to,
+)
 from mrip.controller.studies.sweep.paired import Pairing
-from mrip.controller.studies.sweep.running_totals import OPENING, MeasureTotals, milestones_up_to
 
 EVERY_KIND = ["x", "x:var", "x>1", "x:p90"]
 SETTINGS = make_settings(estimate=EVERY_KIND, terminating=True)

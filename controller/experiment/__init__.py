@@ -1,0 +1,1 @@
+"""The one experiment under every study: designs, scheduler, evidence and health checks. No I/O."""

@@ -1,0 +1,43 @@
+"""By what factor control variates shorten a run, which says whether engines should keep them."""
+
+from collections.abc import Iterable
+
+from mrip.common.specs import Goal
+from mrip.controller.experiment.assessment.precision import shortfall_of
+from mrip.controller.stats.interval_estimate import IntervalEstimate
+
+
+def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | None:
+    """The run lasts as long as its slowest estimate needs. None while it is too early to tell."""
+    without = with_them = 0.0
+    for interval, goal in intervals:
+        if interval.constant:
+            continue
+        need = shortfall_of(interval.plain or interval, goal)
+        if need is None or interval.controls_disagree:
+            return None
+        without = max(without, need)
+        with_them = max(with_them, need / (interval.promised_gain or 1.0))
+    return without / with_them if 0 < with_them < float("inf") else None
+
+
+class GainSoFar:
+    """One look can be unlucky, and giving up is final. So this is the better of the last two."""
+
+    def __init__(self, fewest_observations: int) -> None:
+        self.value: float | None = None
+        self._fewest_observations = fewest_observations
+        self._last: float | None = None
+
+    @property
+    def given_up(self) -> bool:
+        return self.value == 0
+
+    def give_up(self) -> None:
+        self.value = 0.0
+
+    def see(self, gain: float | None, observations: int) -> None:
+        can_tell = not self.given_up and observations >= self._fewest_observations
+        if can_tell and gain is not None and self._last is not None:
+            self.value = max(gain, self._last)
+        self._last = gain

@@ -1,0 +1,121 @@
+"""All that the engines have of one measure at one look, and the intervals that follow from it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+from mrip.common.distribution import Histogram
+from mrip.common.settings import Settings
+from mrip.common.specs import Goal, Spec
+from mrip.common.summaries import MeasureSummary
+from mrip.controller.experiment import health
+from mrip.controller.results.run import Per
+from mrip.controller.stats.degenerate import constant_estimate, without_repeats
+from mrip.controller.stats.interval_estimate import IntervalEstimate
+from mrip.controller.stats.kinds import estimator_for
+from mrip.controller.stats.kinds.curve import MeanCurve
+from mrip.controller.stats.periods import in_observations, in_periods
+from mrip.controller.stats.pooling import pool_grids, pooled_interval
+from mrip.controller.stats.rule import RuleMode
+
+MAX_FIRST_PERIOD = 2**22  # observations of an engine, past which its call may never be reached
+
+
+class Measure:
+    def __init__(
+        self,
+        summaries: Iterable[MeasureSummary],
+        settings: Settings,
+        sources: health.Sources,
+        curve: MeanCurve | None = None,
+    ) -> None:
+        self.observed = [one for one in summaries if one.batch_sums.count]
+        self.own = without_repeats(self.observed)
+        self.repeated = len(self.own) < len(self.observed)
+        self.count = sum(one.batch_sums.count for one in self.observed)
+        self.curve = curve
+        self._settings = settings
+        self._sources = sources
+        self._marked = [one.periods for one in self.own if one.periods is not None]
+        self._periods = in_periods(self.own, settings)
+
+    @property
+    def shown_independent(self) -> bool:
+        return not self.repeated and sum(any(one.fingerprints[-1:]) for one in self.own) > 1
+
+    @cached_property
+    def per(self) -> Per:
+        if self._settings.terminating:
+            return "replication"
+        return "time" if any(one.timed for one in self.observed) else "observation"
+
+    @property
+    def lacks_periods(self) -> bool:
+        """Whether the model was expected to end periods, and has not."""
+        return bool(self._marked) and not any(periods.ended for periods in self._marked)
+
+    def constant(self, spec: Spec) -> IntervalEstimate | None:
+        if spec.needs_curve:
+            peak = self.by_the_rule(spec, self._settings.goal, RuleMode())
+            return peak if peak.constant else None
+        return constant_estimate(estimator_for(spec, self._settings), self.observed)
+
+    def published(self, spec: Spec, goal: Goal) -> IntervalEstimate:
+        return pooled_interval(self.own, self._settings.place_of(spec), goal.confidence)
+
+    def by_the_rule(self, spec: Spec, goal: Goal, mode: RuleMode) -> IntervalEstimate:
+        if spec.needs_curve and self.curve is None:
+            return IntervalEstimate(None, None, None, 0, 0, 0, "no curve so far")
+        if spec.needs_curve and self.curve is not None:
+            return self.curve.band(goal.confidence).peak
+        if self._periods:
+            estimator = estimator_for(spec, self._settings, replace(mode, in_periods=True))
+            return in_observations(estimator.estimate(self._periods, goal), self.own)
+        # The engines that were left out would have shown which generators have a fixed seed.
+        own = [replace(one, controls=None) for one in self.own] if self.repeated else self.own
+        interval = estimator_for(spec, self._settings, mode).estimate(own, goal)
+        if self._awaits_a_period:
+            return replace(interval.withheld("no whole period so far, past the first"), growth=2.0)
+        return interval
+
+    def fault(self, spec: Spec) -> health.Fault | None:
+        """For an estimate of a measure that varies."""
+        if spec.needs_curve and self.constant(Spec(spec.measure)):
+            return None  # the checks see each replication's average, which need not vary
+        rests_on_sizes = not (spec.needs_hits or spec.needs_distribution)
+        return self._fault or (self._heavy_tail if rests_on_sizes else None)
+
+    def histogram(self, spec: Spec, cut: int) -> Histogram | None:
+        if spec.needs_curve:
+            return None
+        gridded = [local for one in self.own for local in one.published[:1] if local.grid]
+        if gridded:
+            return pool_grids(gridded)
+        return estimator_for(spec, self._settings).histogram(self.own, cut)
+
+    def model_time(self, interval: IntervalEstimate) -> float | None:
+        """Of all engines together, after the warm-up, if the measure is a level."""
+        if self.per != "time":
+            return None
+        if self._periods:
+            share = interval.kept / sum(periods.observations for periods in self._marked)
+            return share * sum(float(one.batch_sums.weights().sum()) for one in self._periods)
+        kept = ((one.batch_sums, -(-interval.cut // one.batch_sums.batch)) for one in self.own)
+        return sum(float(sums.weights()[first:].sum()) for sums, first in kept)
+
+    @property
+    def _awaits_a_period(self) -> bool:
+        if self.lacks_periods:
+            longest = max(one.batch_sums.count for one in self.own)
+            return longest < MAX_FIRST_PERIOD
+        return bool(self._marked)
+
+    @cached_property
+    def _fault(self) -> health.Fault | None:
+        if self._marked:
+            return None  # a quiet season is constant, and engines may be in different seasons
+        return health.fault_of_measure(self.own, self._settings.terminating, self._sources)
+
+    @cached_property
+    def _heavy_tail(self) -> health.Fault | None:
+        return health.heavy_tail(self.own)

@@ -1,0 +1,95 @@
+"""Sets an interval against the precision wanted: its status, and how far the run must go on."""
+
+import math
+from dataclasses import replace
+
+from mrip.common.errors import suggestion
+from mrip.common.specs import Goal, Spec
+from mrip.controller.experiment.assessment.min_length import Shortage
+from mrip.controller.results.run import Estimate, EstimateStatus, Per
+from mrip.controller.stats.interval_estimate import IntervalEstimate
+
+# Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.
+MIN_GROWTH, MAX_GROWTH = 1.03, 3.0
+APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
+
+
+def unobserved(spec: Spec, seen: list[str]) -> IntervalEstimate:
+    reason = "not observed so far"
+    if seen and spec.measure not in seen:
+        listing = ", ".join(map(repr, seen[:10])) + (", ..." if len(seen) > 10 else "")
+        reason += f"; the model observes {listing}.{suggestion(spec.measure, seen)}".rstrip(".")
+    return IntervalEstimate(None, None, None, 0, 0, 0, reason, growth=2.0)
+
+
+def shortfall_of(interval: IntervalEstimate, goal: Goal) -> float | None:
+    """By what factor the data must grow for the precision, as far as the interval can tell."""
+    if interval.half_width is None or interval.value is None:
+        return None
+    if not interval.half_width:
+        return 0.0
+    target = goal.half_width(interval.value)
+    return min(interval.half_width / target, 1e100) ** 2 if target else math.inf
+
+
+def growth_needed(interval: IntervalEstimate, goal: Goal) -> float:
+    shortfall = shortfall_of(interval, goal)
+    return min(MAX_GROWTH, interval.growth if shortfall is None else shortfall**APPROACH)
+
+
+def to_estimate(
+    spec: Spec,
+    interval: IntervalEstimate,
+    goal: Goal,
+    requested: bool,
+    verdict: tuple[EstimateStatus, str] | None,
+    per: Per,
+) -> Estimate:
+    shortfall = shortfall_of(interval, goal)
+    relative = None
+    if interval.half_width is not None and interval.value:
+        relative = min(interval.half_width / abs(interval.value), 1e300)
+    status: EstimateStatus
+    reason: str | None
+    if is_precise(interval, goal):
+        status, reason = "converged", None
+    elif verdict is not None:
+        status, reason = verdict
+    elif interval.straddles_zero and goal.absolute is None:
+        status = "unconverged"
+        reason = "the interval holds 0; if the true value may be 0, use --abs-precision"
+    else:
+        status, reason = "unconverged", interval.waiting_for or "the interval is still too wide"
+    rough_low, rough_high = interval.rough or (None, None)
+    plain = interval.plain if interval.low is not None else None
+    return Estimate(
+        spec.name,
+        interval.value,
+        interval.low,
+        interval.high,
+        goal.confidence,
+        relative,
+        interval.kept,
+        interval.discarded,
+        status,
+        reason,
+        requested,
+        None if shortfall is None else 1 / max(shortfall, 1.0),
+        rough_low,
+        rough_high,
+        per=per,
+        variance_reduction=interval.variance_reduction,
+        plain_value=plain.value if plain else None,
+        plain_low=plain.low if plain else None,
+        plain_high=plain.high if plain else None,
+    )
+
+
+def is_precise(interval: IntervalEstimate, goal: Goal) -> bool:
+    return (shortfall := shortfall_of(interval, goal)) is not None and shortfall <= 1
+
+
+def too_early(estimate: Estimate, shortage: Shortage) -> Estimate:
+    progress = estimate.progress and min(estimate.progress, 1 / shortage.growth)
+    reason = estimate.reason or shortage.reason
+    return replace(estimate, status="unconverged", reason=reason, progress=progress)

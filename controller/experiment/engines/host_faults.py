@@ -1,0 +1,188 @@
+"""Tells a fault of a host from a fault of the model, where the error itself does not.
+
+An older package on one host may raise anything, from an AttributeError to a TypeError. So the
+evidence decides. A failure is in doubt if it comes from a supervisor elsewhere whose engines have
+delivered nothing yet. It is then held back until one of these happens:
+
+- The same work succeeds under another supervisor. The host is at fault.
+- Another engine of that supervisor delivers, or the same work fails where the model has been seen
+  to run. The model is at fault.
+- Nobody else is trying, or about to. The model is taken to be at fault.
+
+The controller's own engines are never in doubt, because the model was written for their host.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from mrip.common.messages import Checkpoint, Failure, Replications, supervisor_of
+from mrip.controller.experiment.steady_state.pacing import FIRST_REPORT
+
+GRACE_SECONDS = 3.0  # for a host that was started at the same time to call
+LAUNCH_SECONDS = 60.0  # at the most, for hosts that a launcher has yet to start
+NOTE_SECONDS = 10.0  # after which a failure that is still in doubt is shown
+_GONE_SECONDS = 60.0  # of a supervisor's silence
+_MANY = 10  # supervisors that have failed, which is no accident if they are the majority
+_MAX_HELD = 16  # of one supervisor, which in a sweep starts one engine after another
+
+Verdict = Literal["host", "model", "open"]
+
+
+@dataclass
+class HeldFailure:
+    message: Failure | Replications
+    since: float
+    verdict: Verdict | None = None  # the last that was given
+    evidence: Verdict | None = None
+
+    @property
+    def supervisor(self) -> str:
+        return supervisor_of(self.message.sender)
+
+    @property
+    def replication(self) -> int | None:
+        return _failed_replication(self.message)
+
+    @property
+    def error(self) -> str:
+        message = self.message
+        return one_line(message.text if isinstance(message, Failure) else message.fault or "")
+
+
+class HostFaults:
+    def __init__(self) -> None:
+        self.held: dict[str, HeldFailure] = {}  # by engine
+        self._open: dict[str, HeldFailure] = {}  # those of them that are not put down to a host
+        self._proven = {""}  # supervisors under which the model has run
+        self._trying: dict[str, float] = {}  # those that have not failed, and when each last called
+        self._failed: set[str] = set()
+        self._working: set[str] = set()  # runs that have had a delivery
+        self._last_launch = self._last_held = -math.inf
+
+    def called(self, supervisor: str, now: float) -> None:
+        if supervisor not in self._failed or supervisor in self._trying:
+            self._trying[supervisor] = now
+
+    def welcomed(self, supervisor: str, run: str, now: float) -> None:
+        """In a sweep, a host that has failed at one point may yet work at another."""
+        if supervisor in self._failed and all(d.message.run != run for d in self._of(supervisor)):
+            self._trying[supervisor] = now
+
+    def failed(self, supervisor: str) -> None:
+        """One of its engines has met a fault that may be its host's."""
+        if supervisor not in self._proven:
+            self._failed.add(supervisor)
+            self._trying.pop(supervisor, None)
+
+    def launching(self, now: float) -> None:
+        """A launcher has hosts that have yet to call."""
+        self._last_launch = now
+
+    def delivered(self, report: Checkpoint | Replications, now: float) -> None:
+        """A report for which `is_delivery` holds."""
+        self._proven.add(supervisor := supervisor_of(report.sender))
+        self._working.add(report.run)
+        if supervisor in self._failed:
+            self._failed.discard(supervisor)
+            self._trying[supervisor] = now
+            for held in self._of(supervisor):
+                held.evidence, self._open[held.message.sender] = "model", held
+        for held in self._open.values():
+            if held.evidence is None and _covers(report, held):
+                held.evidence = "host"
+
+    def holds_back(self, message: Failure | Replications, now: float) -> bool:
+        """Whether this failure is in doubt."""
+        if (supervisor := supervisor_of(message.sender)) not in self._proven:
+            self.held[message.sender] = self._open[message.sender] = HeldFailure(message, now)
+            self._last_held = now
+            self.failed(supervisor)
+            return True
+        work = message.run, _failed_replication(message)
+        for held in self._open.values():
+            if held.evidence is None and (held.message.run, held.replication) == work:
+                held.evidence = "model"
+        return False
+
+    def explains_crash(self, engine: str, now: float) -> bool:
+        """Whether to put it down to the host, as with a processor that lacks an instruction."""
+        if (supervisor := supervisor_of(engine)) in self._proven:
+            return False
+        self.failed(supervisor)
+        return bool(self._working) or self._others_try(now)
+
+    def standing(self, supervisor: str) -> Verdict | None:
+        """Whether further engines of it are turned away ("host"), or must wait ("open")."""
+        if supervisor not in self._failed:
+            return None
+        own = [held.verdict for held in self._of(supervisor)]
+        return "host" if "host" in own else "open" if len(own) >= _MAX_HELD else None
+
+    def new_verdicts(self, now: float, final: bool = False) -> list[HeldFailure]:
+        """Those whose verdict has changed. `final` says that no more evidence will come."""
+        changed = []
+        others_try = bool(self._open) and self._others_try(now)
+        for engine, held in list(self._open.items()):
+            verdict = self._judge(held, now, others_try, final)
+            if verdict != held.verdict:
+                held.verdict = verdict
+                changed.append(held)
+            if verdict in ("host", "model"):
+                del self._open[engine]
+            if verdict == "model":
+                del self.held[engine]
+        return changed
+
+    def _judge(
+        self, held: HeldFailure, now: float, others_try: bool, final: bool
+    ) -> Verdict | None:
+        if held.evidence is not None:
+            return held.evidence
+        works = held.message.run in self._working
+        if works and (final or held.replication is None):
+            return "host"
+        quiet = max(self._last_held, min(self._last_launch, held.since + LAUNCH_SECONDS))
+        if final or self._fails_everywhere or (now >= quiet + GRACE_SECONDS and not others_try):
+            return "model"
+        return "open" if now >= held.since + NOTE_SECONDS else None
+
+    @property
+    def _fails_everywhere(self) -> bool:
+        return not self._working and len(self._failed) >= max(_MANY, len(self._trying))
+
+    def _others_try(self, now: float) -> bool:
+        trying = (now - called < _GONE_SECONDS for called in self._trying.values())
+        return not self._fails_everywhere and any(trying)
+
+    def _of(self, supervisor: str) -> list[HeldFailure]:
+        return [held for held in self.held.values() if held.supervisor == supervisor]
+
+
+def is_delivery(report: Checkpoint | Replications) -> bool:
+    """Whether it shows that the model runs on that host.
+
+    A few observations do not: a queue observes its first wait before it draws any service.
+    """
+    if isinstance(report, Replications):
+        return report.count > 0
+    return report.observations >= FIRST_REPORT
+
+
+def _failed_replication(message: Failure | Replications) -> int | None:
+    return message.start + message.count if isinstance(message, Replications) else None
+
+
+def _covers(report: Checkpoint | Replications, held: HeldFailure) -> bool:
+    """A replication draws the same numbers on every host, so there the test is exact."""
+    if not isinstance(report, Replications) or report.run != held.message.run:
+        return False
+    return held.replication is not None and 0 <= held.replication - report.start < report.count
+
+
+def one_line(text: str) -> str:
+    """Of a traceback, the words before it and the exception."""
+    first, *others = [line for line in text.splitlines() if line.strip()] or [""]
+    raised = [line for line in others if re.match(r"[\w.]+(Error|Exception)\b", line)]
+    return " ".join([first, *(line.strip() for line in (raised or others)[-1:])])

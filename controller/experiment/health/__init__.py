@@ -1,0 +1,29 @@
+"""The checks on a model's health, for faults that would give a confident and wrong interval.
+
+Each check sees all engines' summaries of one measure. Its sentence is in common/health.py.
+"""
+
+from collections.abc import Sequence
+
+from mrip.common.summaries import MeasureSummary
+from mrip.controller.experiment.health.engines import disagreement, stuck_output
+from mrip.controller.experiment.health.fault import Fault, Sources
+from mrip.controller.experiment.health.replications import (
+    dependence,
+    fixed_seed,
+    padded_end,
+    repeats,
+)
+from mrip.controller.experiment.health.tails import heavy_tail
+
+__all__ = ["Fault", "Sources", "fault_of_measure", "fixed_seed", "heavy_tail"]
+
+
+def fault_of_measure(
+    summaries: Sequence[MeasureSummary], terminating: bool, sources: Sources
+) -> Fault | None:
+    """The first that spoils every estimate of a measure that varies."""
+    if not terminating:
+        return stuck_output(summaries, sources) or disagreement(summaries, sources)
+    faults = (check(one) for one in summaries for check in (repeats, padded_end, dependence))
+    return next(filter(None, faults), None)

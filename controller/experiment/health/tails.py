@@ -1,0 +1,42 @@
+"""Tails so heavy that the variance is infinite, which makes any interval for a mean too narrow."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.health import warning
+from mrip.common.summaries import MAX_EXTREMES, MeasureSummary
+from mrip.controller.experiment.health.fault import Fault
+
+TAIL_SHARE = 1 / 100  # deeper in, a lognormal looks like a power law too
+MIN_TAIL = 16  # values
+HEAVY_INDEX, INDEX_ERRORS = 1.9, 2.5  # the index must be below the first by so many of its errors
+# Two kinds of value that are far apart look heavy where they meet, but not among the very largest.
+TIP, HEAVY_TIP_INDEX = 1 / 4, 2.2
+
+
+def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
+    """By Hill's estimate of the tail's index, at either end of all engines' later values."""
+    count = min(MAX_EXTREMES - 1, int(TAIL_SHARE * sum(one.extremes_from for one in summaries)))
+    ends = [one.extremes for one in summaries if one.extremes is not None]
+    if count < MIN_TAIL:
+        return None
+    count = min(count, sum(map(len, ends)) // 2 - 1)
+    longest = max(summaries, key=lambda one: one.batch_sums.count).batch_sums
+    means = np.sort(longest.sums / longest.weights())
+    values, middle = np.concatenate(ends), means[len(means) // 2]
+    values.sort()
+    for tail in values[::-1][: count + 1] - middle, middle - values[: count + 1]:
+        if count >= MIN_TAIL and tail[count] > 0:
+            index = _hill(tail, count)
+            clearly = index * (1 + INDEX_ERRORS / math.sqrt(count)) < HEAVY_INDEX
+            if clearly and _hill(tail, max(int(TIP * count), MIN_TAIL // 2)) < HEAVY_TIP_INDEX:
+                found = warning("heavy-tail", summaries[0].name, index=index)
+                return Fault(found, "its tail is too heavy for a mean")
+    return None
+
+
+def _hill(descending: Floats, count: int) -> float:
+    return 1 / max(float(np.log(descending[:count] / descending[count]).mean()), 1e-9)

@@ -1,0 +1,1 @@
+"""The evidence of a terminating model, and the scheduler that hands out its replications."""

@@ -1,0 +1,81 @@
+"""The control variates of a terminating run, from the replications in the order of their index."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrip.common.controls import WORTHWHILE_GAIN
+from mrip.common.messages import Column, Replications
+from mrip.common.settings import Settings
+from mrip.common.summaries import MeasureSummary
+from mrip.controller.experiment.assessment.control_gain import GainSoFar
+from mrip.engine.controls.log import MAX_REMEMBERED
+from mrip.engine.controls.sums import ControlSums, Slots
+
+MAX_MEASURES = 64
+_FEWEST_REPLICATIONS = 8  # that a source has drawn in
+_REPLICATIONS_TO_JUDGE = 400
+
+
+class DrawTally:
+    def __init__(self, settings: Settings) -> None:
+        self.wanted = settings.keeps_controls
+        self._settings = settings
+        self._gain = GainSoFar(_REPLICATIONS_TO_JUDGE)
+        self._slots = Slots(_FEWEST_REPLICATIONS)
+        self._sums: dict[str, ControlSums] = {}
+        self._counts: dict[str, int] = {}  # of the replications with a value
+        self._starts: dict[int, int] = {}  # with the family of each
+        self._repeated: set[int] = set()
+
+    def weigh(self, gain: float | None, replications: int) -> None:
+        """Gives up if the gain is small. The clock has no say, so that the digits stay the same."""
+        self._gain.see(gain, replications)
+        if self._gain.value is not None and self._gain.value < WORTHWHILE_GAIN:
+            self.wanted = False
+            self._sums.clear()
+
+    def add(self, parts: Sequence[Replications], columns: Sequence[Column]) -> None:
+        """`columns` are those of the parts, with the replications' indices for offsets."""
+        if not self.wanted:
+            return
+        present = {column.name: column.offsets for column in columns}
+        for name in sorted(present.keys() - self._counts.keys()):
+            self._counts[name] = 0
+            specs = self._settings.specs_of(name)
+            if len(self._sums) < MAX_MEASURES and any(spec.takes_controls for spec in specs):
+                self._sums[name] = ControlSums(1)
+        drawn = [(part.start, part.draws) for part in parts if part.draws is not None]
+        for _, rows in drawn:
+            self._note_starts(rows.starts.tolist(), rows.families.tolist())
+        if any(len(rows.offsets) for _, rows in drawn):
+            indices = np.concatenate([start + rows.offsets for start, rows in drawn])
+            sources = np.concatenate([rows.sources for _, rows in drawn]).astype(np.int64)
+            terms = np.concatenate([rows.deviations for _, rows in drawn])
+            distinct, which, counts = np.unique(sources, return_inverse=True, return_counts=True)
+            slots = self._slots.of(distinct.tolist())[which]
+            indices, terms, slots = indices[slots >= 0], terms[slots >= 0], slots[slots >= 0]
+            freed = self._slots.count(distinct.tolist(), counts.tolist())
+            for name, sums in self._sums.items():
+                # Whether a replication has a value depends on its luck. So its draws count even
+                # without one, and go to the next replication that has.
+                earlier = np.searchsorted(present.get(name, ()), indices)
+                sums.add(slots, self._counts[name] + earlier, [terms])
+                sums.clear(freed)
+        for name, offsets in present.items():
+            self._counts[name] += len(offsets)
+
+    def attach(self, summary: MeasureSummary) -> MeasureSummary:
+        if (sums := self._sums.get(summary.name)) is None:
+            return summary
+        sources = self._slots.in_use(self._repeated)
+        controls = sums.summary(summary.batch_sums, sources, self._starts, self._repeated)
+        return replace(summary, controls=controls)
+
+    def _note_starts(self, starts: list[float], families: list[float]) -> None:
+        for start, family in zip(map(int, starts), map(int, families), strict=True):
+            if start in self._starts:
+                self._repeated |= {family, self._starts[start]}
+            elif len(self._starts) < MAX_REMEMBERED:
+                self._starts[start] = family

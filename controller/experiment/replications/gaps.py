@@ -1,0 +1,83 @@
+"""What the replications of a terminating run leave out: values, all output, or a level's start."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+from mrip.common.health import HealthWarning, warning
+from mrip.common.messages import Column, Replications
+from mrip.common.specs import Goal
+from mrip.controller.experiment.snapshot import LevelStarts, SavedState
+
+# An empty day is no fault. A model has nothing to give if all are empty, in so many replications,
+# or in the smaller number once they have taken so many seconds.
+_BARREN_REPLICATIONS, _BARREN_SLOW_REPLICATIONS, _BARREN_SECONDS = 10_000, 20, 3.0
+# A late start matters if it hides this share of the time, or this part of a finer precision.
+_HIDDEN_TIME, _PART_OF_PRECISION = 0.01, 0.25
+_MAX_NAMED = 5
+
+
+class Gaps:
+    def __init__(self, saved: SavedState) -> None:
+        self.silent = saved.silent
+        self.levels = dict(saved.levels)
+        self._any_value = bool(saved.summaries)
+        self._seconds = 0.0
+
+    def see(self, report: Replications) -> None:
+        """As soon as it arrives."""
+        self._any_value |= any(len(column.values) for column in report.columns)
+        self._seconds += report.seconds
+
+    def count(self, parts: Sequence[Replications], columns: Iterable[Column]) -> None:
+        self.silent += sum(len(part.silent) for part in parts if part.silent is not None)
+        for column in columns:
+            if column.starts is not None and column.weights is not None:
+                starts = column.starts
+                known = self.levels.get(column.name) or LevelStarts(starts[0], starts[0])
+                self.levels[column.name] = LevelStarts(
+                    float(min(known.earliest, starts.min())),
+                    float(max(known.latest, starts.max())),
+                    known.count + len(starts),
+                    known.sum + float(starts.sum()),
+                    known.time + float(column.weights.sum()),
+                )
+
+    def barren(self, finished: int) -> bool:
+        """Whether so many finished replications show that the model gives no values."""
+        slow = finished >= _BARREN_SLOW_REPLICATIONS and self._seconds >= _BARREN_SECONDS
+        return not self._any_value and (slow or finished >= _BARREN_REPLICATIONS)
+
+    def warnings(self, total: int, goal: Goal) -> list[HealthWarning]:
+        """A model's clock may begin anywhere, so the earliest start of any level stands for 0."""
+        origin = min((one.earliest for one in self.levels.values()), default=0.0)
+        tolerated = min(_HIDDEN_TIME, _PART_OF_PRECISION * (goal.relative or 1.0))
+        found = [
+            warning("late-level", name, time=one.latest)
+            for name, one in sorted(self.levels.items())
+            if one.sum - one.count * origin > tolerated * one.time
+        ][:_MAX_NAMED]
+        if self.silent:
+            found.append(warning("empty-replications", count=self.silent, total=total))
+        return found
+
+
+def barren_reason(finished: int, names: Collection[str]) -> str:
+    """`names` are those of the measures that came, but always with no value."""
+    if names:
+        listing = ", ".join(map(repr, sorted(names)[:_MAX_NAMED]))
+        return f"The model returned only NaN or None, for {listing}, in {finished:,} replications."
+    return (
+        f"The model neither returned a number nor observed anything in {finished:,} replications."
+    )
+
+
+def missing_notes(missing: dict[str, int], total: int) -> list[str]:
+    """From the number of replications that had no value, by measure."""
+    counts = [f"{name!r} in {count:,}" for name, count in missing.items() if count]
+    if not counts:
+        return []
+    more = len(counts) - _MAX_NAMED
+    listing = ", ".join(counts[:_MAX_NAMED]) + f", and {more:,} more measures" * (more > 0)
+    return [
+        f"Values are missing in some of the {total:,} replications: {listing}. "
+        "An estimate describes the replications that had a value."
+    ]

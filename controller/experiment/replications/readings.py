@@ -1,0 +1,179 @@
+"""The two readings of an observed measure: what a day is like, and what a customer meets.
+
+By replication, each one's average is a value. By observation, each replication is a unit that
+weighs as much as it has observed. The run estimates one; the other is kept to tell if they differ.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.errors import ProtocolError
+from mrip.common.messages import Column
+from mrip.common.settings import Settings
+from mrip.common.specs import Spec
+from mrip.common.summaries import MAX_BATCHES, MeasureSummary
+from mrip.controller.experiment.run_state import check_fit
+from mrip.controller.experiment.snapshot import Origin, SavedState
+from mrip.controller.results.run import Estimate, Per
+from mrip.controller.stats.interval_estimate import IntervalEstimate
+from mrip.controller.stats.kinds import estimator_for
+from mrip.engine.block import Block
+from mrip.engine.estimators.measure import MeasureTracker
+from mrip.engine.estimators.units import row_width
+from mrip.engine.rows import mixed_ways
+
+_MAX_NOTES = 5
+_PER: dict[Origin, Per] = {"returned": "replication", "observed": "observation", "level": "time"}
+_WORDS: dict[Per, str] = {
+    "replication": "a replication's average",
+    "observation": "a single observation",
+    "time": "a moment of time",
+}
+
+
+class _Reading:
+    """The trackers of all measures, read in one way."""
+
+    def __init__(self, settings: Settings, earlier: Sequence[MeasureSummary] = ()) -> None:
+        self.settings = settings
+        self._earlier = earlier  # from before a resume; pooled as if from other engines
+        self._trackers: dict[str, MeasureTracker] = {}
+        self.counts: Counter[str] = Counter()  # of the replications with a value, by measure
+        for summary in earlier:
+            check_fit(summary, settings)
+            self.counts[summary.name] += summary.batch_sums.count
+
+    def add(self, column: Column) -> None:
+        name, rows = column.name, unit_rows(column, self.settings)
+        if name not in self._trackers:
+            self._trackers[name] = MeasureTracker(name, self.settings, timed=rows is not None)
+        self.counts[name] += len(column.values)
+        if rows is None:
+            self._trackers[name].add(Block(column.values))
+        else:
+            self._trackers[name].add_units(rows)
+
+    def summaries(
+        self, complete: Callable[[MeasureSummary], MeasureSummary] = lambda summary: summary
+    ) -> tuple[MeasureSummary, ...]:
+        """`complete` is applied to those of this start."""
+        own = (tracker.summary(MAX_BATCHES) for _, tracker in sorted(self._trackers.items()))
+        return (*self._earlier, *map(complete, own))
+
+
+class Readings:
+    def __init__(self, settings: Settings, saved: SavedState) -> None:
+        """Raises ProtocolError if what was saved does not fit the settings."""
+        other = "observation" if settings.per == "replication" else "replication"
+        self.origins = dict(saved.origins)
+        self.shown = _Reading(settings, saved.summaries)
+        self.other = _Reading(replace(settings, per=other, method="auto"), saved.other_summaries)  # type: ignore[arg-type]
+        self._settings = settings
+
+    def check(self, column: Column) -> None:
+        """Raises ProtocolError if its units are not those that the settings call for."""
+        specs = self._settings.specs_of(column.name)
+        wanted = column.weights is not None and any(spec.needs_unit for spec in specs)
+        size = 0 if column.units is None else len(column.units)
+        if size != wanted * len(column.values) * row_width(specs):
+            raise ProtocolError("a column's units do not fit the run's settings")
+
+    def add(self, column: Column) -> None:
+        """Raises MripError if the measure cannot be read by observation, as was asked."""
+        origin: Origin = "returned" if column.weights is None else "observed"
+        origin = origin if column.starts is None else "level"
+        if self.origins.setdefault(column.name, origin) != origin:
+            if self._settings.per == "observation":
+                raise mixed_ways(column.name)
+            self.origins[column.name] = "returned"
+        self.shown.add(column)
+        if self.origins[column.name] != "returned" and self._settings.specs_of(column.name):
+            self.other.add(column)
+
+    def per(self, measure: str) -> Per:
+        """What the measure's estimates describe."""
+        if self._settings.per == "replication":
+            return "replication"
+        return _PER[self.origins.get(measure, "observed")]
+
+    def notes(self, estimates: Iterable[tuple[Spec, Estimate]]) -> list[str]:
+        """For the estimates that would be outside their interval in the other reading."""
+        notes: dict[str, str] = {}
+        for spec, shown, other in self._differences(estimates):
+            # Whoever asked for observations knows of both readings, and needs one reminder.
+            key = spec.measure if self._settings.per == "observation" else spec.name
+            notes.setdefault(key, self._note(spec, shown, other))
+            if len(notes) == _MAX_NOTES:
+                break
+        return list(notes.values())
+
+    def early_notes(self, estimates: Iterable[tuple[Spec, Estimate]]) -> list[str]:
+        """For proportions that keep a run going in vain, because averages never meet them."""
+        stuck = [(spec, one) for spec, one in estimates if spec.needs_hits and one.value in (0, 1)]
+        if not stuck or self._settings.per == "observation":
+            return []
+        return [
+            f"{shown.name} is about each replication's average of {spec.measure!r}, and has been "
+            f"{shown.value:g} so far. For a share of observations or time, use --per observation."
+            for spec, shown, _ in self._differences(stuck[:_MAX_NOTES])
+        ]
+
+    def _differences(
+        self, estimates: Iterable[tuple[Spec, Estimate]]
+    ) -> Iterator[tuple[Spec, Estimate, IntervalEstimate]]:
+        summaries: dict[str, list[MeasureSummary]] = {}
+        for summary in self.other.summaries():
+            summaries.setdefault(summary.name, []).append(summary)
+        for spec, shown in estimates:
+            own = summaries.get(spec.measure)
+            complete = self.other.counts[spec.measure] == self.shown.counts[spec.measure]
+            if not own or not complete or spec.needs_curve:
+                continue
+            estimator = estimator_for(spec, self.other.settings)
+            plain = _plain(shown)  # the other reading has no control variates
+            # A value alone is far quicker than an interval, and mostly settles it.
+            if len(own) == 1 and _holds(plain, estimator.of_one_engine(own[0], 0)):
+                continue
+            if _differ(plain, other := estimator.estimate(own, self._settings.goal)):
+                yield spec, shown, other
+
+    def _note(self, spec: Spec, shown: Estimate, other: IntervalEstimate) -> str:
+        per = self.other.settings.per
+        those = "replication" if per == "replication" else _PER[self.origins[spec.measure]]
+        return (
+            f"{shown.name} is {shown.value:.4g} for {_WORDS[self.per(spec.measure)]}, as shown, "
+            f"but about {other.value:.3g} for {_WORDS[those]}. If you mean that, use --per {per}."
+        )
+
+
+def unit_rows(column: Column, settings: Settings) -> Floats | None:
+    """The column as rows of units; None if the settings read it by replication."""
+    if settings.per == "replication" or column.weights is None:
+        return None
+    if column.units is not None:
+        return column.units.reshape(len(column.values), -1)
+    return np.column_stack((column.weights, column.values, np.zeros(len(column.values))))
+
+
+def _plain(shown: Estimate) -> Estimate:
+    if shown.plain_value is None:
+        return shown
+    return replace(shown, value=shown.plain_value, low=shown.plain_low, high=shown.plain_high)
+
+
+def _differ(shown: Estimate, other: IntervalEstimate) -> bool:
+    if shown.value is None or other.value is None or np.isclose(shown.value, other.value, 1e-9, 0):
+        return False
+    if shown.low is not None:
+        return not _holds(shown, other.value)
+    # No day's average may ever pass a threshold that many customers do.
+    return other.low is not None and not _holds(other, shown.value)
+
+
+def _holds(interval: Estimate | IntervalEstimate, value: float | None) -> bool:
+    low, high = interval.low, interval.high
+    return not (low is None or high is None or value is None) and low <= value <= high

@@ -1,0 +1,1 @@
+"""The evidence of a steady-state model, and the scheduler that paces its engines."""
