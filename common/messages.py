@@ -14,7 +14,6 @@ from mrip.common.health import HealthWarning
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.common.summaries import MAX_MEASURES, MAX_NAME_LENGTH, MeasureSummary
-from mrip.common.text import describe_exit
 from mrip.common.transfer import Fetch, Manifest, Part, Piece
 
 PROTOCOL = 2
@@ -25,11 +24,6 @@ MAX_ENGINES_ON_A_HOST = 1024
 MAX_OBSERVATIONS = 2**53  # of one engine
 MAX_REPLICATION_VALUE = 1e130  # of a replication's value, so that any run of them can be added up
 MAX_ID_LENGTH, MAX_HOST_LENGTH, MAX_FAILURE_LENGTH = 64, 255, 30_000
-FAULT_EXIT_CODE = 70  # of an engine that has said why it ends; any other but 0 is a crash
-RELAY_EXIT_CODE = 119  # asks the supervisor for a fresh engine, and counts as 0
-FROZEN_FORK_EXIT_CODE = 118  # of a template whose engine stays stopped
-# These stand for an engine that its supervisor killed: it stayed stopped, or its model hung.
-FROZEN_EXIT_CODE, WEDGED_EXIT_CODE = -1000, -1001
 SCRATCH_PREFIX = "mrip-engines-"  # of a supervisor's folder among the temporary files
 WATCH_SECONDS = 2.0  # between two Watch messages, unless the controller asks for fewer
 _MAX_VERSIONS = 16
@@ -246,17 +240,7 @@ class Exited:
 
     sender: str
     engine: str
-    code: int  # negative for a signal
-
-
-def describe_end(code: int) -> str:
-    """Completes "An engine ...", from its exit code."""
-    ours = {
-        FROZEN_EXIT_CODE: "stayed frozen, and was killed",
-        WEDGED_EXIT_CODE: "hung, and was killed",
-        FAULT_EXIT_CODE: "failed",
-    }
-    return ours.get(code) or describe_exit(code)
+    code: int  # see exits.py
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from mrip.common.text import percent
 
 MAX_ESTIMATES_OF_A_MEASURE = 100
 REPLICATIONS_FLOOR = 5  # the least that --min-replications may ask for
+MAX_REPLICATIONS = 2**31 - 2  # the number of different values that `sim.seed` has
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Settings:
     read: str | None = None  # the file in which a program leaves its results
     match: tuple[str, ...] = ()  # NAME=PATTERN, for a program's lines
     control_variates: bool = True
+    hang_after: float | None = None  # seconds
 
     @property
     def keeps_controls(self) -> bool:
@@ -68,6 +70,7 @@ class Settings:
             "simultaneous": self.simultaneous,
             "reproducible": self.reproducible,
             "max_time": self.max_time,
+            "hang_after": self.hang_after,
             "max_observations": self.max_observations,
             "min_observations": self.min_observations,
             "min_replications": self.min_replications,
@@ -123,6 +126,7 @@ def make_settings(
     read: str | os.PathLike[str] | None = None,
     match: str | Iterable[str] = (),
     control_variates: str | bool | None = None,
+    hang_after: str | float | None = None,
 ) -> Settings:
     """Settings from what a user typed or passed. None stands for the default."""
     texts = [estimate] if isinstance(estimate, str) else estimate or ()
@@ -136,7 +140,8 @@ def make_settings(
         reproducible=reproducible,
         terminating=terminating,
         simultaneous=simultaneous,
-        max_time=None if max_time is None else units.parse_duration(max_time, "The time limit"),
+        max_time=_duration(max_time, "The time limit"),
+        hang_after=_duration(hang_after, "--hang-after"),
         max_observations=_count(max_observations, "The limit on observations"),
         min_observations=_count(min_observations, "The least number of observations"),
         min_replications=_count(min_replications, "The least number of replications"),
@@ -183,6 +188,11 @@ def _check_combination(settings: Settings) -> None:
     if (settings.min_replications or REPLICATIONS_FLOOR) < REPLICATIONS_FLOOR:
         raise UsageError(f"--min-replications must be {REPLICATIONS_FLOOR} or more.")
     least = max(settings.min_observations or 0, settings.min_replications or 0)
+    if settings.terminating and least > MAX_REPLICATIONS:
+        raise UsageError(
+            f"A run cannot reach {least:,} replications. The limit is {MAX_REPLICATIONS:,}, after "
+            "which their seeds would repeat."
+        )
     if settings.max_observations is not None and least > settings.max_observations:
         raise UsageError(
             f"The run must reach {least:,}, but --max-observations ends it at "
@@ -192,6 +202,10 @@ def _check_combination(settings: Settings) -> None:
 
 def _count(given: str | float | None, what: str) -> int | None:
     return None if given is None else units.parse_count(given, what)
+
+
+def _duration(given: str | float | None, what: str) -> float | None:
+    return None if given is None else units.parse_duration(given, what)
 
 
 def _parse_per(given: str | None) -> Literal["replication", "observation"]:

@@ -54,6 +54,10 @@ class Interrupts:
         if not self._shields and (first or self._sim is not None):
             raise RunOver
 
+    def end(self) -> None:
+        """The model has ended, so a signal has nothing left to interrupt."""
+        self._shields += 1
+
     def fail(self, error: MripError) -> NoReturn:
         self.over = True
         if not self.failed:

@@ -1,5 +1,6 @@
 """The life of an engine's process: join, load the model, run it, report how it ended."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -13,16 +14,9 @@ from functools import partial
 from pathlib import Path
 
 from mrip.common.errors import MripError
+from mrip.common.exits import FAULT_EXIT_CODE, RELAY_EXIT_CODE, ModelMark
 from mrip.common.link import Link
-from mrip.common.messages import (
-    FAULT_EXIT_CODE,
-    RELAY_EXIT_CODE,
-    Exited,
-    Failure,
-    Message,
-    Notice,
-    Welcome,
-)
+from mrip.common.messages import Exited, Failure, Message, Notice, Welcome
 from mrip.engine import loader
 from mrip.engine.controls import watching
 from mrip.engine.faults import describe
@@ -54,6 +48,10 @@ class Launch:
     @property
     def has_files(self) -> bool:
         return self.local or self.model_copy is not None
+
+    @property
+    def mark(self) -> ModelMark:
+        return ModelMark(Path(self.scratch), self.engine)
 
 
 class _EngineLink(Link):
@@ -88,7 +86,9 @@ def main() -> int:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     _watch_parent(launch.supervisor)
-    template = Template(partial(_serve_forked, launch), partial(_clear_scratch, launch))
+    template = Template(
+        partial(_serve_forked, launch), partial(_clear_scratch, launch), launch.mark
+    )
     try:
         with _EngineLink(launch) as link:
             welcome = join(link, launch.engine, launch.has_files, Path(launch.scratch))
@@ -140,7 +140,9 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
     own = {name.partition(".")[0] for name in welcome.model.modules}
     own.add(welcome.model.target.partition(".")[0] * (welcome.model.kind == "module"))
 
-    def exit_code() -> int:
+    def leave() -> int:
+        """Returns the exit code."""
+        launch.mark.clear()
         if welcome.relay and not interrupts.signalled and "host" not in faults:
             return RELAY_EXIT_CODE
         return FAULT_EXIT_CODE if interrupts.failed else 0
@@ -150,7 +152,7 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
         while not interrupts.over:
             time.sleep(_RELAY_SECONDS)
         time.sleep(_RELAY_SECONDS)
-        os._exit(exit_code())
+        os._exit(leave())
 
     def report_failure(error: BaseException) -> None:
         fault, text = describe(error, sent_files=not launch.local)
@@ -159,13 +161,9 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
         if not launch.local:
             print(text, file=sys.stderr)
 
-    interrupts = Interrupts(report_failure)
-    if welcome.relay:
-        threading.Thread(target=make_way, name="mrip relay", daemon=True).start()
-    try:
+    def run_model() -> None:
         _handle_termination(interrupts.on_signal)
-        streams = Streams(int(welcome.settings.seed), welcome.stream)
-        streams.seed_globals()
+        Streams(int(welcome.settings.seed), welcome.stream).seed_globals()
         model = _load(launch, welcome)
         if isinstance(model, PythonModel):
             warnings = model.new_warnings
@@ -174,14 +172,23 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
         worker = VisitingWorker if welcome.settings.terminating else SteadyStateWorker
         interrupts.start_ticking()
         worker(engine, welcome, link, interrupts).run(model)
-    except RunOver:
-        pass
-    except BaseException as error:
-        if not interrupts.over:  # afterwards it is only the model's way of being interrupted
-            interrupts.over = interrupts.failed = True
-            report_failure(error)
+
+    interrupts = Interrupts(report_failure)
+    if welcome.relay:
+        threading.Thread(target=make_way, name="mrip relay", daemon=True).start()
+    launch.mark.set()
+    with contextlib.suppress(RunOver):
+        try:
+            run_model()
+        except BaseException as error:
+            interrupts.end()
+            # Once the run is over, an error is only the model's way of being interrupted.
+            if not (interrupts.over or isinstance(error, RunOver)):
+                interrupts.over = interrupts.failed = True
+                report_failure(error)
+    interrupts.end()
     lineage.share_imports(own)
-    return exit_code()
+    return leave()
 
 
 def _handle_termination(handler: Callable[..., None]) -> None:

@@ -23,8 +23,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from mrip.common.exits import FAULT_EXIT_CODE, FROZEN_FORK_EXIT_CODE, RELAY_EXIT_CODE, ModelMark
 from mrip.common.frozen import CHECK_SECONDS, FrozenWatch
-from mrip.common.messages import FAULT_EXIT_CODE, FROZEN_FORK_EXIT_CODE, RELAY_EXIT_CODE
 from mrip.engine.constant_seeds import ConstantSeeds
 from mrip.engine.generators import is_global_generator
 
@@ -88,10 +88,13 @@ def environment() -> dict[bytes, bytes]:
 
 
 class Template:
-    def __init__(self, serve: Callable[[Lineage], int], clean_up: Callable[[], None]) -> None:
+    def __init__(
+        self, serve: Callable[[Lineage], int], clean_up: Callable[[], None], mark: ModelMark
+    ) -> None:
         """`serve` is an engine's whole life, and gives its exit code. `clean_up` follows it."""
         self._serve = serve
         self._clean_up = clean_up
+        self._mark = mark
         self._libc = ctypes.CDLL(None)
         self._generators: list[Any] = []  # that libraries have seeded from the system
         self._signalled = False
@@ -116,15 +119,17 @@ class Template:
                 os.close(reading)
                 return self._be_engine(lineage)
             os.close(writing)
-            code, joined = self._attend(child, reading)
+            exit_code, joined = self._attend(child, reading)
+            code = self._mark.meaning_of(exit_code)
             os.close(reading)
             if self._signalled and code == RELAY_EXIT_CODE:
                 return 0
             if self._signalled or code in (0, FAULT_EXIT_CODE, FROZEN_FORK_EXIT_CODE) or not joined:
-                return _pass_on(code)
+                return _pass_on(exit_code)
             crashes = 0 if code == RELAY_EXIT_CODE else crashes + 1
             if not self._fit or crashes > _MAX_CRASHES or _has_orphans():
-                return _pass_on(code)  # the supervisor ends the whole process group
+                return _pass_on(exit_code)  # the supervisor ends the whole process group
+            self._mark.clear()
             self._clean_up()
             number += 1
 
@@ -162,6 +167,7 @@ class Template:
         watched, frozen = [pipe, ended], FrozenWatch()
         while (ready := select.select(watched, [], [], CHECK_SECONDS)[0]) != [ended]:
             if frozen.check([child]):  # the supervisor cannot see that of a grandchild
+                self._mark.clear()
                 return FROZEN_FORK_EXIT_CODE, joined
             more = os.read(pipe, 2**16) if ready else b""
             if ready and not more:

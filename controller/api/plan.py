@@ -1,6 +1,6 @@
 """From the options of a run, however they were given, to a checked plan."""
 
-from dataclasses import replace
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,9 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
     expected = options.pop("expected", 0)
     out, default_out = options.pop("out", None), options.pop("default_out", False)
     params, include = options.pop("params", {}), options.pop("include", ())
-    raise_interrupt = options.pop("raise_interrupt", False)
+    # A script ends on these as it would without mrip. A command has its result to print first.
+    passed_on = [] if options.pop("as_command", default_out) else [signal.SIGTERM, signal.SIGHUP]
+    passed_on += [signal.SIGINT] * bool(options.pop("raise_interrupt", False))
     settings = make_settings(**options)
     if settings.fixed_engines and placement is not None:
         expected = max(expected, engines + placement.count_engines())
@@ -46,8 +48,17 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
     source = describe_model(model, params, include)
     settings = with_program_options(settings, source, params)
     folder = None if out is None else Path(out).expanduser()
-    plan = Plan(source, settings, engines, listen, expected, folder, default_out, placement)
-    return replace(plan, raise_interrupt=raise_interrupt)
+    return Plan(
+        source,
+        settings,
+        engines,
+        listen,
+        expected,
+        folder,
+        default_out,
+        placement,
+        passed_on=tuple(passed_on),
+    )
 
 
 def _is_given(value: object) -> bool:

@@ -84,6 +84,13 @@ MODEL_OPTIONS = (
         "N",
         "Give up after 1e9, say, in all; replications if terminating.",
     ),
+    Option(
+        "hang_after",
+        "amount",
+        "TIME",
+        "A design fails if a replication, or the wait for an observation, takes this long.",
+        "none for a run; else 100 times the longest so far, and 30s at least",
+    ),
     Option("include", "paths", "PATH", "A file or folder to send along with the model."),
 )
 # Where mrip starts further engines.
@@ -143,6 +150,7 @@ def run(
     simultaneous: bool = False,
     max_time: float | str | None = None,
     max_observations: float | None = None,
+    hang_after: float | str | None = None,
     min_observations: float | None = None,
     min_replications: int | None = None,
     per: str | None = None,
@@ -182,6 +190,7 @@ def run(
         simultaneous: Make the confidence hold for all estimates together.
         max_time: Give up after so many seconds, or after "10m", "2h" or "1d".
         max_observations: Give up after so many in all; replications if terminating.
+        hang_after: Fail if a replication, or the wait for an observation, takes this long.
         min_observations: No stop before so many in all.
         min_replications: The least number of a terminating run, in the place of 50.
         per: In a terminating run, "observation" describes a customer and "replication" a day.
@@ -203,7 +212,7 @@ def run(
         out: The run folder. Without it, none is written.
         progress: Show how the run is getting on; by default only in a notebook.
         raise_interrupt: On Ctrl-C, end the run in good order and then raise KeyboardInterrupt, so
-            that a loop of runs ends too. SIGTERM and SIGHUP are passed on likewise.
+            that a loop of runs ends too. SIGTERM and SIGHUP are always passed on in this way.
 
     Returns:
         The estimates, however the run ended. A failure of the model and Ctrl-C give a result too,

@@ -45,7 +45,11 @@ def main(
         for warning in settings.warnings:
             messages.announce(f"akrun: {warning}")
         plan = make_plan(
-            _command(program), engines=engines, seed=parse_seed(seed), **settings.options
+            _command(program),
+            engines=engines,
+            seed=parse_seed(seed),
+            as_command=True,
+            **settings.options,
         )
         display = progress_display() if debug or sys.stderr.isatty() else messages
         result = run_single(plan, [display, WarmupLimit(settings.longest_warmup)])

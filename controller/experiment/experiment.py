@@ -3,11 +3,9 @@
 from dataclasses import replace
 
 from mrip.common.errors import MripError, ProtocolError
+from mrip.common.exits import FAULT_EXIT_CODE, FROZEN_EXIT_CODE, WEDGED_EXIT_CODE, describe_end
 from mrip.common.health import HealthWarning
 from mrip.common.messages import (
-    FAULT_EXIT_CODE,
-    FROZEN_EXIT_CODE,
-    WEDGED_EXIT_CODE,
     Checkpoint,
     Exited,
     Failure,
@@ -22,7 +20,6 @@ from mrip.common.messages import (
     ToAnalyser,
     Watch,
     Welcome,
-    describe_end,
     supervisor_of,
 )
 from mrip.common.model import ModelSource

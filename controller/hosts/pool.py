@@ -16,17 +16,17 @@ from pathlib import Path
 from typing import Self
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.frozen import FrozenWatch
-from mrip.common.keys import TOKEN_VARIABLE
-from mrip.common.messages import (
+from mrip.common.exits import (
     FAULT_EXIT_CODE,
     FROZEN_EXIT_CODE,
     FROZEN_FORK_EXIT_CODE,
-    MAX_ENGINES_ON_A_HOST,
     RELAY_EXIT_CODE,
-    SCRATCH_PREFIX,
     WEDGED_EXIT_CODE,
+    ModelMark,
 )
+from mrip.common.frozen import FrozenWatch
+from mrip.common.keys import TOKEN_VARIABLE
+from mrip.common.messages import MAX_ENGINES_ON_A_HOST, SCRATCH_PREFIX
 from mrip.controller.hosts import reaper
 from mrip.controller.hosts.cores import usable_cores
 
@@ -143,7 +143,10 @@ class EnginePool:
         exits = []
         for engine in ended:
             name, code = self._killed.pop(engine, (engine, None))
-            if (own := self._reap(engine)) == FROZEN_FORK_EXIT_CODE:
+            mark = ModelMark(self.scratch, engine)
+            own = mark.meaning_of(self._reap(engine))
+            mark.clear()
+            if own == FROZEN_FORK_EXIT_CODE:
                 own = FROZEN_EXIT_CODE
             self.shortfall += not self._replace(engine, code or own)
             exits.append((name, code or (0 if own == RELAY_EXIT_CODE else own)))

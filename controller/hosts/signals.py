@@ -6,6 +6,7 @@ Ctrl-Z becomes a flag too, because the terminal does not send it to the engines.
 import os
 import signal
 import threading
+from collections.abc import Container
 from typing import Any, Self
 
 
@@ -29,9 +30,9 @@ class Interruption:
         for number, handler in self._previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def pass_on(self) -> None:
-        """After the `with`, let the signal act as usual: Ctrl-C raises KeyboardInterrupt."""
-        if self.signal is not None:
+    def pass_on(self, signals: Container[int]) -> None:
+        """After the `with`, let one of these act as usual: Ctrl-C raises KeyboardInterrupt."""
+        if self.signal is not None and self.signal in signals:
             signal.raise_signal(self.signal)
 
     def suspend(self) -> None:

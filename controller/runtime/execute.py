@@ -80,8 +80,7 @@ def execute(
         controller.confirm_stop(failure)
         if locked is not None and result.status in ("stopped", "limit"):
             announce(f"To continue: mrip resume {shlex.quote(str(locked.shown))}")
-    if plan.raise_interrupt:
-        interruption.pass_on()
+    interruption.pass_on(plan.passed_on)
     if coordinator.usage_fault:
         raise UsageError(result.reason)
     return result

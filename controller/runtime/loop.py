@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 
 from mrip.common.errors import MripError, ProtocolError
+from mrip.common.exits import FAULT_EXIT_CODE, describe_end
 from mrip.common.messages import (
-    FAULT_EXIT_CODE,
     MAX_ENGINES_ON_A_HOST,
     Answer,
     Checkpoint,
@@ -13,7 +13,6 @@ from mrip.common.messages import (
     Refusal,
     Replace,
     Replications,
-    describe_end,
 )
 from mrip.controller.experiment.coordinator import Coordinator, Outgoing
 from mrip.controller.hosts.open_files import open_files_warning

@@ -36,4 +36,4 @@ class Plan:
     default_out: bool = False  # without `out`, make one under mrip-runs/
     placement: Placement | None = None
     earlier: Earlier | None = None
-    raise_interrupt: bool = False  # once the run has ended, a signal has its usual effect
+    passed_on: tuple[int, ...] = ()  # signals that have their usual effect once the run has ended

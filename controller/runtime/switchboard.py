@@ -7,8 +7,8 @@ back the failures that may be a host's.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+from mrip.common.exits import FAULT_EXIT_CODE, describe_end
 from mrip.common.messages import (
-    FAULT_EXIT_CODE,
     WATCH_SECONDS,
     Checkpoint,
     Exited,
@@ -22,7 +22,6 @@ from mrip.common.messages import (
     ToAnalyser,
     Watch,
     Welcome,
-    describe_end,
     supervisor_of,
 )
 from mrip.common.transfer import Fetch, Manifest

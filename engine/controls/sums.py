@@ -1,6 +1,7 @@
 """Batch totals of control variates in bounded memory, and which sources are given room."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -13,11 +14,29 @@ from mrip.common.controls import (
     MAX_STARTS,
     Controls,
 )
+from mrip.common.errors import ProtocolError
 from mrip.common.summaries import MAX_BATCHES, MAX_SUM, BatchSums
 
 _BATCHES = MAX_BATCHES + 2  # a draw may belong to an observation that is not complete yet
 _TAKEOVER = 4  # a source takes the slot of one that it has outdrawn so many times
 _MAX_WAITING = 1024
+
+
+@dataclass(frozen=True)
+class SavedSlots:
+    sources: tuple[int, ...] = ()  # by slot
+    drawn: tuple[int, ...] = ()  # the sources whose draws are counted
+    draws: tuple[int, ...] = ()
+
+    def check(self) -> None:
+        if len(self.sources) > MAX_SOURCES or len(self.drawn) != len(self.draws):
+            raise ProtocolError("the sources of control variates do not fit their counts")
+
+
+@dataclass(frozen=True)
+class SavedSums:
+    batch: int
+    totals: bytes  # little-endian doubles
 
 
 class Slots:
@@ -60,6 +79,13 @@ class Slots:
             if self._draws.get(source, 0) >= self._fewest_draws
             if source // ID_RANGE not in repeated
         }
+
+    def save(self) -> SavedSlots:
+        return SavedSlots(tuple(self.sources), tuple(self._draws), tuple(self._draws.values()))
+
+    def restore(self, saved: SavedSlots) -> None:
+        self.sources = list(saved.sources)
+        self._draws = dict(zip(saved.drawn, saved.draws, strict=True))
 
     def _busiest_first(self, source: int) -> tuple[int, int]:
         return -self._draws.get(source, 0), source
@@ -123,6 +149,16 @@ class ControlSums:
             first[:, 1],
             np.array(sorted(repeated), float),
         )
+
+    def save(self) -> SavedSums:
+        return SavedSums(self._batch, self._totals.astype("<f8").tobytes())
+
+    def restore(self, saved: SavedSums) -> None:
+        shape = self._totals.shape[1:]
+        if saved.batch < 1 or len(saved.totals) % (8 * shape[0] * shape[1]):
+            raise ProtocolError("the sums of control variates do not fit their batches")
+        self._batch = saved.batch
+        self._totals = np.frombuffer(saved.totals, "<f8").reshape(-1, *shape).astype(float)
 
     def _make_room(self, slots: int, observations: int) -> None:
         if (more := slots - len(self._totals)) > 0:

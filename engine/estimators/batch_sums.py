@@ -78,6 +78,14 @@ class BatchSumsBuilder:
             hits=tuple(totals[1 : 1 + len(self._proportions)]) if self._proportions else (),
         )
 
+    def restore(self, saved: BatchSums) -> None:
+        """From what `batch_sums(MAX_BATCHES)` gave."""
+        self.batch, self.count, size = saved.batch, saved.count, len(saved.sums)
+        durations = [] if saved.durations is None else [saved.durations]
+        self._totals[:, :size] = [saved.sums, *saved.hits, *durations]
+        if self._squares is not None:
+            self._squares[:size] = saved.squares
+
     def sums_between(self, start: int, stop: int) -> Floats:
         return self._totals[0, start // self.batch : stop // self.batch]
 

@@ -1,5 +1,7 @@
 """The lowest and highest values of the later part of a run, which show how heavy its tails are."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mrip.common.arrays import Floats
@@ -7,6 +9,14 @@ from mrip.common.summaries import MAX_EXTREMES
 
 _MAX_WINDOW = 1 << 19  # so that a long run pays next to nothing
 _FIRST_PIECE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class SavedExtremes:
+    earlier: Floats
+    earlier_count: int
+    current: Floats
+    current_count: int
 
 
 class Extremes:
@@ -30,6 +40,13 @@ class Extremes:
     def next_window(self) -> None:
         self._earlier, self._earlier_count = self._current, self._current_count
         self._current, self._current_count = np.empty(0), 0
+
+    def save(self) -> SavedExtremes:
+        return SavedExtremes(self._earlier, self._earlier_count, self._current, self._current_count)
+
+    def restore(self, saved: SavedExtremes) -> None:
+        self._earlier, self._earlier_count = saved.earlier, saved.earlier_count
+        self._current, self._current_count = saved.current, saved.current_count
 
     def summary(self, count: int) -> tuple[Floats, int]:
         """So many of each end, in order, and the number of values that they were chosen from."""

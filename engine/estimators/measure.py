@@ -1,17 +1,18 @@
 """Everything that an engine keeps about one measure."""
 
 import hashlib
+from dataclasses import dataclass
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.settings import Settings
-from mrip.common.summaries import OPENING_VALUES, MeasureSummary
+from mrip.common.summaries import MAX_BATCHES, OPENING_VALUES, MeasureSummary
 from mrip.engine.block import Block
 from mrip.engine.estimators.batch_sums import BatchSumsBuilder
-from mrip.engine.estimators.extremes import Extremes
+from mrip.engine.estimators.extremes import Extremes, SavedExtremes
 from mrip.engine.estimators.published.catalogue import make_estimator
-from mrip.engine.estimators.quantile_sketch import QuantileSketch
+from mrip.engine.estimators.quantile_sketch import QuantileSketch, SavedSketch
 from mrip.engine.estimators.units import POINTS, Units
 from mrip.engine.steps import part
 from mrip.engine.warmup.batch_mser import detect_warmup
@@ -23,6 +24,16 @@ _FINGERPRINT_VARIETY = 20
 _FINGERPRINT_LEVELS = 61.3  # not round, so that whole-number sums do not fall between two levels
 _FINGERPRINT_VALUES = 32  # taken exactly, for a strong cycle gives all engines the same shape
 _ROUND_OFF = 1e-13
+
+
+@dataclass(frozen=True)
+class SavedTracker:
+    """From this a tracker of replications goes on to the very same digits."""
+
+    summary: MeasureSummary
+    latest_values: bytes
+    extremes: SavedExtremes | None
+    sketch: SavedSketch | None
 
 
 class MeasureTracker:
@@ -96,6 +107,30 @@ class MeasureTracker:
             among,
             self._opening,
         )
+
+    def save(self) -> SavedTracker:
+        extremes, sketch = self._extremes, self._sketch
+        return SavedTracker(
+            self.summary(MAX_BATCHES),
+            self._latest_values,
+            extremes.save() if extremes else None,
+            sketch.save() if sketch else None,
+        )
+
+    def restore(self, saved: SavedTracker, values: Floats) -> None:
+        """A published method cannot be saved, so it reads all the `values` again."""
+        summary = saved.summary
+        self._batch_sums.restore(summary.batch_sums)
+        self._last, self._unchanged = summary.last, summary.unchanged
+        self._fingerprints, self._latest_values = summary.fingerprints, saved.latest_values
+        self._next_fingerprint <<= len(summary.fingerprints)
+        self._opening = summary.opening
+        if self._extremes is not None and saved.extremes is not None:
+            self._extremes.restore(saved.extremes)
+        if self._sketch is not None and saved.sketch is not None:
+            self._sketch.restore(saved.sketch)
+        if self._published is not None:
+            self._published.add(Block(values.copy()))
 
     def _add_part(self, block: Block, units: Units | None = None) -> None:
         self._batch_sums.add(block, units)  # first, because it refuses what is not finite

@@ -1,11 +1,13 @@
 """The distribution of each batch of a measure, in bounded memory."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.distribution import MAX_BATCHES, MIN_BATCHES, Distribution
+from mrip.common.errors import ProtocolError
 from mrip.engine.block import Block
 from mrip.engine.estimators.quantile_grid import (
     Resolution,
@@ -32,6 +34,38 @@ _POINTS_SENT = 3600  # 47 KB, unless so many quantiles are wanted that the fewes
 _MIN_CHUNK, _MAX_CHUNK = 1 << 13, 1 << 17
 _MIN_ROW = 64  # below which `thin_run` saves nothing
 _MAX_LOOSE_POINTS = 1 << 15
+
+
+@dataclass(frozen=True, eq=False)
+class SavedPoints:
+    values: Floats
+    weights: Floats
+    batches: bytes
+
+    def check(self) -> None:
+        if not len(self.values) == len(self.weights) == len(self.batches):
+            raise ProtocolError("the points of a distribution do not fit together")
+
+
+@dataclass(frozen=True, eq=False)
+class SavedSketch:
+    """The fields are those of `QuantileSketch`."""
+
+    unit: int
+    parts: tuple[SavedPoints, ...]
+    edges: Floats | None
+    windows: Floats | None
+    batch: int
+    absorbed: int
+    compacted: int
+    loose: int
+    chunk: int
+    values: Floats
+    durations: Floats | None
+
+    def check(self) -> None:
+        if not len(self.values) < self.chunk <= _MAX_CHUNK or min(self.unit, self.batch) < 1:
+            raise ProtocolError("the sizes of a distribution are impossible")
 
 
 class QuantileSketch:
@@ -98,6 +132,33 @@ class QuantileSketch:
             points.weights,
             timed,
         )
+
+    def save(self) -> SavedSketch:
+        return SavedSketch(
+            self._unit,
+            tuple(SavedPoints(p.values, p.weights, p.batches.tobytes()) for p in self._parts),
+            self._edges,
+            self._windows,
+            self._batch,
+            self._absorbed,
+            self._compacted,
+            self._loose,
+            len(self._values),
+            self._values[: self._waiting].copy(),
+            None if self._durations is None else self._durations[: self._waiting].copy(),
+        )
+
+    def restore(self, saved: SavedSketch) -> None:
+        self._parts = [
+            Points(one.values, one.weights, np.frombuffer(one.batches, np.uint8))
+            for one in saved.parts
+        ]
+        self._unit, self._batch, self._loose = saved.unit, saved.batch, saved.loose
+        self._edges, self._windows = saved.edges, saved.windows
+        self._absorbed, self._compacted = saved.absorbed, saved.compacted
+        self._values, self._waiting = np.resize(saved.values, saved.chunk), len(saved.values)
+        if saved.durations is not None:
+            self._durations = np.resize(saved.durations, _MAX_CHUNK)
 
     def _absorb(self) -> None:
         values = self._values

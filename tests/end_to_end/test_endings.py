@@ -60,3 +60,41 @@ def test_a_model_gets_to_clean_up(workspace):
                 pathlib.Path(f"done-{sim.seed}").touch()
     """).result
     assert result["status"] == "converged" and len(list(workspace.folder.glob("done-*"))) == 2
+
+
+def test_a_signal_that_comes_after_the_model_has_ended_leaves_no_traceback(workspace):
+    model = """
+        import atexit, signal
+        atexit.register(signal.raise_signal, signal.SIGTERM)
+        def model(sim, size):
+            return size + sim.rng.random()
+    """
+    done = workspace.run("sweep", workspace.write(model), "--terminating", "-D", "size=5,6")
+    assert done.code == 0 and "RunOver" not in done.stderr
+
+
+@pytest.mark.parametrize("code", [0, 70, 119])
+@pytest.mark.parametrize("study", [["run", "-D", "size=5"], ["sweep", "-D", "size=5,6"]])
+def test_an_exit_that_nobody_asked_for_is_a_crash_whatever_its_code(workspace, study, code):
+    model = f"""
+        import ctypes
+        def model(sim, size):
+            if (size, sim.replication) == (5, 0):
+                ctypes.CDLL(None).exit({code})
+            return size + sim.rng.random()
+    """
+    done = workspace.run(*study, workspace.write(model), "--terminating", "-n", 1)
+    assert done.code == 1 and "That was in replication 0 " in done.stderr
+    assert f"was ended by its model, with exit code {code}" in done.stdout
+
+
+def test_a_steady_state_run_warns_of_an_engine_that_its_model_has_ended(workspace):
+    model = """
+        import ctypes
+        def model(sim):
+            for _ in range(200 if sim.replication == 0 else 10**9):
+                sim.observe("x", sim.rng.normal(9))
+            ctypes.CDLL(None).exit(0)
+    """
+    result = workspace.run_model(model, engines=1).result
+    assert [one["code"] for one in result["warnings"]] == ["engines-died"]

@@ -146,16 +146,17 @@ print(json.dumps([function.replications[3]["value"], function.replications[3]["s
     assert "1: n=2" in workspace.run("replay", "program", 3).stderr
 
 
-def test_ctrl_c_can_end_a_loop_of_runs(workspace):
-    script = """
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_ends_a_loop_of_runs_once_the_run_is_saved(workspace, ending):
+    script = f"""
 import mrip
 for out in "first", "second":
-    mrip.run("mm1", 1, precision=1e-9, out=out, raise_interrupt=True)
+    mrip.run("mm1", 1, precision=1e-9, out=out, raise_interrupt={ending == signal.SIGINT})
 """
     command = workspace.spawn(sys.executable, "-c", script)
     command.wait_for("Run folder: first")
-    command.process.send_signal(signal.SIGINT)
-    assert command.code == -signal.SIGINT and "second" not in command.stderr.partition("Traceb")[0]
+    command.process.send_signal(ending)
+    assert command.code == -ending and "second" not in command.stderr.partition("Traceb")[0]
     assert json.loads((workspace.folder / "first/result.json").read_text())["status"] == "stopped"
 
 

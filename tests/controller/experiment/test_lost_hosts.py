@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from mrip.common import wire as packing
-from mrip.common.messages import FROZEN_EXIT_CODE, Replace
+from mrip.common.exits import FROZEN_EXIT_CODE
+from mrip.common.messages import Replace
 from mrip.controller.experiment.engines import wedged
 from mrip.controller.experiment.snapshot import Snapshot
 from support import Wire
