@@ -36,7 +36,6 @@ from mrip.common.keys import derive_keys, new_token
 from mrip.common.link import configure
 from mrip.common.messages import (
     Checkpoint,
-    Column,
     Hello,
     Replications,
     Running,
@@ -46,6 +45,7 @@ from mrip.common.messages import (
     decode,
     encode,
 )
+from mrip.common.outputs import Column, Outputs
 from mrip.common.settings import make_settings
 from mrip.common.summaries import BatchSums, batch_counts
 from mrip.controller.hosts.versions import installed_versions
@@ -138,21 +138,25 @@ class TerminatingEngine(Engine):
     def speak(self, now):
         if self.welcome is None:
             return self.hello, now + CALL_AGAIN_SECONDS
-        if self.job.acknowledged == self.sequence and self.job.count:
+        if self.job.acknowledged == self.sequence and self.job.batches:
             self.sequence += 1
-            self.log.append((now, self.job.start))
+            [batch] = self.job.batches
+            self.log.append((now, batch.start))
             offsets = np.arange(float(count := self.affordable))
             columns = (
                 Column(name, offsets, self.rng.normal(MEAN, size=count)) for name in MEASURES
             )
-            origin = self.hello.sender, self.welcome.run, self.sequence, self.job.start
-            self.report = Replications(*origin, count, count * REPLICATION_SECONDS, tuple(columns))
+            outputs = Outputs(
+                batch.start, count, tuple(columns), seed=batch.seed, sender=self.hello.sender
+            )
+            origin = self.hello.sender, self.welcome.run, self.sequence
+            self.report = Replications(*origin, count * REPLICATION_SECONDS, (outputs,))
         return self.report or self.hello, now + max(RESEND_SECONDS, self.job.seconds)
 
     def hear(self, message, now):
         if isinstance(message, Welcome):
             self.welcome, self.began, message = message, self.began or now, message.instruction
-        at_work = self.job and self.job.acknowledged == self.sequence and self.job.count
+        at_work = self.job and self.job.acknowledged == self.sequence and self.job.batches
         if at_work or message.acknowledged < self.sequence:
             return None
         self.job = message
@@ -160,7 +164,10 @@ class TerminatingEngine(Engine):
 
     @property
     def affordable(self):
-        return min(self.job.count, math.ceil(self.job.seconds / REPLICATION_SECONDS))
+        return min(
+            sum(batch.count for batch in self.job.batches),
+            math.ceil(self.job.seconds / REPLICATION_SECONDS),
+        )
 
 
 def make_peers(kind, hosts, engines, log):

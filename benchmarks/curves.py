@@ -19,9 +19,10 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.common.summaries import MAX_BATCHES
 from mrip.controller.experiment.assessment.assessor import Assessor
-from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.experiment.replications.curves import CurveTally
 from mrip.controller.stats.independent import MIN_REPLICATIONS
+from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.interrupts import Interrupts
@@ -51,9 +52,11 @@ CELLS = {
 
 def start(**options):
     settings = make_settings(terminating=True, seed=1, **options)
-    analyser = Analyser("run", settings, ModelSource("reference", "normal"), 0.0)
-    [(_, welcome)] = analyser.receive(Hello("engine", "host", True), 0.0)
-    return analyser, welcome
+    experiment = Experiment(
+        "run", Run, THE_MODEL, settings, ModelSource("reference", "normal"), 0.0
+    )
+    [(_, welcome)] = experiment.receive(Hello("engine", "host", True), 0.0)
+    return experiment, welcome
 
 
 def run(draw, precision, seed):
@@ -99,15 +102,16 @@ def coverage(name, runs):
 
 def microseconds(model, count=4000, **options):
     """The CPU time of a replication in the engine, and in the controller with its looks."""
-    analyser, welcome = start(precision=1e-6, max_observations=count, **options)
+    experiment, welcome = start(precision=1e-6, max_observations=count, **options)
     replicator = Replicator(model, welcome.settings, Interrupts(print))
     sheet, job, spent = Worksheet("engine", welcome), welcome.instruction, np.zeros(2)
     while isinstance(job, Assignment):
         began = time.process_time()
-        rows = [replicator.replicate(job.start + one) for one in range(job.count)]
-        sent = encode(sheet.report(job.start, rows, 0.0))
+        [batch] = job.batches
+        rows = [replicator.replicate(batch.start + one) for one in range(batch.count)]
+        sent = encode(sheet.report([batch], rows, 0.0))
         handed = time.process_time()
-        job = analyser.receive(decode(sent), 0.0)[0][1]
+        job = experiment.receive(decode(sent), 0.0)[0][1]
         spent += handed - began, time.process_time() - handed
     return spent / count * 1e6
 

@@ -22,9 +22,10 @@ import numpy as np
 from mrip.common.messages import Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.updates import UPDATE_SECONDS
+from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.controller.web.live import LivePage
 from mrip.engine.block import Block
 from mrip.engine.session import Session
@@ -34,15 +35,24 @@ TABS = 5
 
 def prepared(engines):
     settings = make_settings(estimate=["x", "x:p95"], precision=1e-9, seed=1)
-    analyser = Analyser("run", settings, ModelSource("reference", "normal"), 0.0, engines, False)
+    experiment = Experiment(
+        "run",
+        Run,
+        THE_MODEL,
+        settings,
+        ModelSource("reference", "normal"),
+        0.0,
+        engines,
+        opening=False,
+    )
     rng, checkpoints = np.random.default_rng(1), []
     for name in map(str, range(engines)):
-        [(_, welcome)] = analyser.receive(Hello(name, "host"), 0.0)
+        [(_, welcome)] = experiment.receive(Hello(name, "host"), 0.0)
         session = Session(name, welcome, 0.0)
         session.add("x", Block(rng.exponential(1, 20_000), None))
         checkpoints.append(session.checkpoint(0.0))
-        analyser.receive(checkpoints[-1], 0.0)
-    return analyser, checkpoints
+        experiment.receive(checkpoints[-1], 0.0)
+    return experiment, checkpoints
 
 
 def follow(address, tab, editions, done):
@@ -57,18 +67,18 @@ def follow(address, tab, editions, done):
             editions.add(version)
 
 
-def work(analyser, checkpoints, page, seconds):
+def work(experiment, checkpoints, page, seconds):
     """Checkpoints a second, and the share of the time that the page takes on both threads."""
     began, others = time.monotonic(), time.process_time() - time.thread_time()
     handled, next_update, handing_over = 0, began, 0.0
     while (now := time.monotonic()) < began + seconds:
         index = handled % len(checkpoints)
         checkpoints[index] = replace(checkpoints[index], sequence=checkpoints[index].sequence + 1)
-        analyser.receive(decode(encode(checkpoints[index])), now)
+        experiment.receive(decode(encode(checkpoints[index])), now)
         handled += 1
         time.sleep(0)  # lets go of the interpreter, as a socket does
         if now >= next_update:
-            result = analyser.result(now)
+            result = experiment.result(now)
             before = time.thread_time()
             page.update(result)
             handing_over += time.thread_time() - before
@@ -78,13 +88,13 @@ def work(analyser, checkpoints, page, seconds):
 
 
 def control(engines, seconds, together, pipe):
-    analyser, checkpoints = prepared(engines)
+    experiment, checkpoints = prepared(engines)
     page, printed = LivePage(None), io.StringIO()
     with contextlib.redirect_stderr(printed):
-        page.open(analyser, Controls())
+        page.open(experiment, Controls())
     together.wait()
     pipe.send(re.search(r"http\S+", printed.getvalue())[0])
-    pipe.send(work(analyser, checkpoints, page, seconds))
+    pipe.send(work(experiment, checkpoints, page, seconds))
 
 
 def measure(engines, seconds):

@@ -2,7 +2,7 @@
 
     python benchmarks/papers.py [TABLE ...] [--share 0.1] [--seed N]
 
-Each run feeds a reference model to the real estimators, pools them and stops as the analyser does.
+Each run feeds a reference model to the real estimators, pools them and stops as mrip does.
 That is several times quicker than `mrip coverage`, whose engines also keep `auto`'s summaries.
 """
 

@@ -273,7 +273,7 @@ class Soak:
         before = dict(self.saved)
 
         def all_heard():
-            running = [e for e in RunFolder(self.out).snapshot().engines if e.state == "running"]
+            running = [e for e in self.engines() if e.state == "running"]
             grown = sum(one.observations > before.get(one.id, 0) for one in running)
             staffed = all(self.cluster.pids(host, only_engines=True) for host in HOSTS)
             alone = not self.cluster.runs("old")
@@ -281,12 +281,19 @@ class Soak:
 
         self.wait(all_heard, "every live engine to be saved again")
 
+    def engines(self):
+        saved = RunFolder(self.out).saved()
+        return saved.snapshot.engines or [e for one in saved.designs.values() for e in one.engines]
+
     def audit(self):
         """The folder can be read at any instant, and what it has saved never shrinks."""
-        snapshot = RunFolder(self.out).snapshot()
-        saved = {engine.id: engine.observations for engine in snapshot.engines}
+        design = RunFolder(self.out).saved().designs.get(0)
+        saved = {engine.id: engine.observations for engine in design.engines} if design else {}
         assert all(saved.get(name, 0) >= count for name, count in self.saved.items()), "a loss"
-        assert sum(saved.values()) == snapshot.observations
+        if design is not None:
+            assert sum(saved.values()) == (
+                design.state.counted if self.terminating else design.count
+            )
         self.saved = saved
         self.tally["readings of the folder"] += 1
 
@@ -294,14 +301,17 @@ class Soak:
         """From the seed alone, so that one observation lost or doubled anywhere would show."""
         self.audit()
         folder = RunFolder(self.out)
-        total, state = folder.result().observations, folder.snapshot().state
-        assert total == sum(self.saved.values())
+        result, state = folder.result(), folder.saved().designs[0].state
+        total = result.observations
+        assert total == sum(engine.observations for engine in result.engines)
+        assert total >= state.counted if self.terminating else total == sum(self.saved.values())
         self.tally[f"{'replications' if self.terminating else 'observations'} recomputed"] += total
         if self.terminating:
             values = [Streams(self.seed, index).main().random() ** 2 for index in range(total)]
-            assert math.isclose(
-                sum(one.batch_sums.sums.sum() for one in state.summaries), sum(values)
-            )
+            [estimate], [tracker] = result.estimates, state.trackers
+            plain = estimate.value if estimate.plain_value is None else estimate.plain_value
+            assert math.isclose(plain * total, sum(values))
+            assert math.isclose(tracker.summary.batch_sums.sums.sum(), sum(values[: state.counted]))
             return
         seeds = (self.cluster.folder / "ledger").read_text().split()
         assert len(set(seeds)) == len(seeds), "a stream was used twice"

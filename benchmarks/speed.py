@@ -22,9 +22,10 @@ import numpy as np
 import mrip.controller
 from mrip.common.messages import Hello
 from mrip.controller.api.plan import make_plan
-from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.experiment import Experiment
+from mrip.controller.runtime.execute import execute
 from mrip.controller.runtime.observer import Observer
-from mrip.controller.studies.single.run import run_single
+from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.engine.block import Block
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 from mrip.engine.session import Session
@@ -103,12 +104,14 @@ def rival():
     plan, ours = make_plan("mm1"), []
     for _ in range(9):
         used, began = 0, time.process_time()
-        analyser = Analyser("run", plan.settings, plan.model, 0.0, 1, opening=False)
-        session = Session("engine", analyser.receive(Hello("engine", "host"), 0.0)[0][1], 0.0)
-        while analyser.status == "running":
+        experiment = Experiment(
+            "run", Run, THE_MODEL, plan.settings, plan.model, 0.0, 1, opening=False
+        )
+        session = Session("engine", experiment.receive(Hello("engine", "host"), 0.0)[0][1], 0.0)
+        while experiment.status == "running":
             session.add("wait", Block(draw(session.room)))
-            [(_, answer), *_] = analyser.receive(session.checkpoint(0.0), 0.0)
-            if analyser.status == "running":
+            [(_, answer), *_] = experiment.receive(session.checkpoint(0.0), 0.0)
+            if experiment.status == "running":
                 session.receive(answer)
         ours.append((time.process_time() - began) / used * 1e6)
     found = f"{theirs / median(ours):,.0f} ({theirs:.1f} s and {median(ours) * 1e3:.1f} ms)"
@@ -139,15 +142,15 @@ def start_up(repeats=9):
 class Stopwatch(Observer):
     """The controller concludes once its engines are gone."""
 
-    def open(self, analyser, controls):
-        receive = analyser.receive
+    def open(self, experiment, controls):
+        receive = experiment.receive
 
         def timed(message, now):
-            if analyser.status == "running":
+            if experiment.status == "running":
                 self.newest_message = now
             return receive(message, now)
 
-        analyser.receive = timed
+        experiment.receive = timed
 
     def conclude(self, result):
         self.seconds = time.monotonic() - self.newest_message
@@ -156,7 +159,12 @@ class Stopwatch(Observer):
 def stopping(repeats=5):
     watches = [Stopwatch() for _ in range(repeats)]
     for watch in watches:
-        run_single(make_plan(Path(__file__).parent.parent / "examples/bank.py", engines=2), [watch])
+        execute(
+            make_plan(Path(__file__).parent.parent / "examples/bank.py", engines=2),
+            Run,
+            THE_MODEL,
+            [watch],
+        )
     found = f"{median(watch.seconds for watch in watches):.2f} s"
     row("From the deciding checkpoint until both SimPy engines are gone", found)
 

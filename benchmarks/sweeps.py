@@ -72,17 +72,18 @@ CELLS = {
 }
 
 
-def families(router):
+def families(experiment):
     """All differences together, and each as if it were the sweep's only one."""
-    design, settings = router.design, router.settings
-    together = compare(design, settings, router.points)
+    question, settings = experiment.study.question, experiment.settings
+    evidence = experiment.scheduler.of
+    together = compare(question, settings, evidence)
     yield "all together", together
     for one in together if len(together) > 1 else ():
-        variants = [replace(variant, baseline=None) for variant in design.variants]
-        variants[one.point] = design.variants[one.point]
+        designs = [replace(design, baseline=None) for design in question.designs]
+        designs[one.point] = question.designs[one.point]
         specs = tuple(spec for spec in settings.specs if spec.name == one.name)
-        alone = replace(design, variants=tuple(variants)), replace(settings, specs=specs)
-        yield f"{one.name} at {variants[one.point].label}", compare(*alone, router.points)
+        alone = replace(question, designs=tuple(designs)), replace(settings, specs=specs)
+        yield f"{one.name} at {designs[one.point].label}", compare(*alone, evidence)
 
 
 def study(cell, runs):
@@ -97,7 +98,7 @@ def study(cell, runs):
     for seed in range(FIRST_SEED, FIRST_SEED + runs):
         in_memory = InMemorySweep(model, grid, 1, {swept: values[0]}, seed=seed, **options)
         in_memory.run()
-        for family, differences in families(in_memory.router):
+        for family, differences in families(in_memory.experiment):
             held[family] += all(map(holds, differences))
             lacking[family] += any(one.low is None for one in differences)
     print(f"{cell}: {runs:,} runs, {time.process_time() - began:.0f} s of CPU")

@@ -66,6 +66,11 @@ SENTENCES = {
         "estimates lack those states and are biased. Find the cause, or give the engines more "
         "memory, and start a new run."
     ),
+    "no-effect": (
+        "{name} changes nothing: {designs:,} designs that differ in it gave the very same values, "
+        "replication by replication. Check its spelling, and that the model uses it. Or it "
+        "matters only at other values, or only rarely."
+    ),
     "no-period": (
         "The model marks periods (sim.end_period), but none ended in {count:,} observations, "
         "so the estimates take no account of periods. If one is longer than that, give "

@@ -1,28 +1,23 @@
 """What engines, their hosts and the controller say to each other. See docs/protocol.md."""
 
-from dataclasses import dataclass, field, replace
-from typing import Literal, Self
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import Literal
 
 from mrip.common import wire
-from mrip.common.arrays import Floats
-from mrip.common.controls import DrawRows
-from mrip.common.curves import CurveRows
 from mrip.common.errors import ProtocolError
 from mrip.common.health import HealthWarning
 from mrip.common.model import ModelSource
+from mrip.common.outputs import Outputs
 from mrip.common.settings import Settings
-from mrip.common.summaries import MAX_MEASURES, MAX_NAME_LENGTH, MeasureSummary
+from mrip.common.summaries import MeasureSummary, check_names
 from mrip.common.transfer import Fetch, Manifest, Part, Piece
 
-PROTOCOL = 2
+PROTOCOL = 3
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_REPLICATIONS_AT_ONCE = 100_000  # times the numbers that each gives, in one Assignment
 BUSY_SECONDS = 1.0  # after which an engine says which replication it is in, unless in a crowd
 MAX_ENGINES_ON_A_HOST = 1024
 MAX_OBSERVATIONS = 2**53  # of one engine
-MAX_REPLICATION_VALUE = 1e130  # of a replication's value, so that any run of them can be added up
 MAX_ID_LENGTH, MAX_HOST_LENGTH, MAX_FAILURE_LENGTH = 64, 255, 30_000
 SCRATCH_PREFIX = "mrip-engines-"  # of a supervisor's folder among the temporary files
 WATCH_SECONDS = 2.0  # between two Watch messages, unless the controller asks for fewer
@@ -54,118 +49,54 @@ class Checkpoint:
     final: bool = False
     stream: int = 0  # this and the host are for a resumed controller that never saved the engine
     host: str = ""
+    design: int = 0
 
     @property
     def observations(self) -> int:
         return sum(measure.batch_sums.count for measure in self.measures)
 
     def check(self) -> None:
-        _check_report(self, [measure.name for measure in self.measures])
+        _check_report(self)
+        check_names([measure.name for measure in self.measures])
         if self.observations > MAX_OBSERVATIONS:
             raise ProtocolError("a checkpoint has more observations than an engine can have")
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """The values of one measure in some replications. Not every replication need have one."""
-
-    name: str
-    offsets: Floats  # ascending, from the first of the replications
-    values: Floats  # what was returned, or the average of what was observed
-    # These have an entry for each value, if the measure was observed.
-    weights: Floats | None = None  # how many observations it averages; of a level, how much time
-    starts: Floats | None = None  # of a level: when it got its first value, from any reset on
-    units: Floats | None = None  # rows of engine/estimators/units.py, if more than a mean is wanted
-
-    @property
-    def size(self) -> int:
-        return len(self.values) + (0 if self.units is None else len(self.units))
-
-    def between(self, start: int, stop: int) -> Self:
-        """The part with the offsets from `start` up to `stop`, which then count from `start`."""
-        low, high = self.offsets.searchsorted((start, stop)).tolist()
-        width = 0 if self.units is None else len(self.units) // max(len(self.values), 1)
-        return type(self)(
-            self.name,
-            self.offsets[low:high] - start,
-            self.values[low:high],
-            None if self.weights is None else self.weights[low:high],
-            None if self.starts is None else self.starts[low:high],
-            None if self.units is None else self.units[low * width : high * width],
-        )
-
-    def check(self) -> None:
-        count = len(self.values)
-        arrays = self.offsets, self.weights, self.starts
-        if any(one is not None and len(one) != count for one in arrays):
-            raise ProtocolError("a column does not fit its replications")
-        if np.abs(self.values).max(initial=0) >= MAX_REPLICATION_VALUE:
-            raise ProtocolError("a replication's value is too large")
-        if self.weights is None and not (self.starts is None and self.units is None):
-            raise ProtocolError("a column of observations lacks its weights")
-        if self.weights is not None and self.weights.min(initial=1) <= 0:
-            raise ProtocolError("a replication's weight is not above 0")
-
-
 @dataclass(frozen=True)
 class Replications:
-    """The first `count` replications of an Assignment are done."""
+    """The first replications of an Assignment are done."""
 
     sender: str
     run: str
     sequence: int
-    start: int
-    count: int
     seconds: float  # that they took
-    columns: tuple[Column, ...]
+    outputs: tuple[Outputs, ...]  # one for each batch that was begun
     final: bool = False
     stream: int = 0
     host: str = ""
-    silent: Floats | None = None  # the offsets of those in which a program gave no output
-    # These two are about the replication that follows them, number `start + count`.
+    # These two are about the replication that follows the last of the outputs.
     fault: str | None = None  # it failed, and this is why
     busy: bool = False  # it is taking long; the engine goes on with it, and with no other
-    curves: tuple[CurveRows, ...] = ()  # each has a row for every one of the replications
-    draws: DrawRows | None = None  # for control variates
 
     @property
-    def size(self) -> int:
-        """How many numbers it holds, near enough."""
-        draws = 0 if self.draws is None else self.draws.size
-        return draws + sum(part.size for parts in (self.columns, self.curves) for part in parts)
+    def count(self) -> int:
+        return sum(one.count for one in self.outputs)
 
-    def between(self, start: int, stop: int) -> Self:
-        """The part with the replications whose index is from `start` up to `stop`."""
-        if (start, stop) == (self.start, self.start + self.count):
-            return self
-        low, high = start - self.start, stop - self.start
-        silent = self.silent
-        return replace(
-            self,
-            start=start,
-            count=stop - start,
-            columns=tuple(column.between(low, high) for column in self.columns),
-            curves=tuple(rows.between(low, high) for rows in self.curves),
-            draws=self.draws and self.draws.between(low, high),
-            silent=None if silent is None else silent[(low <= silent) & (silent < high)] - low,
-        )
+    @property
+    def unfinished(self) -> tuple[int, int] | None:
+        """The design and the index of the replication that failed or is taking long."""
+        if self.fault is None and not self.busy:
+            return None
+        return self.outputs[-1].design, self.outputs[-1].stop
 
     def check(self) -> None:
-        _check_report(self, [column.name for column in self.columns])
-        if self.start < 0 or not 0 <= self.count <= MAX_REPLICATIONS_AT_ONCE:
-            raise ProtocolError("the index or the count of replications is impossible")
-        _check_report(self, [rows.name for rows in self.curves])
-        if any(len(rows.lengths) != self.count for rows in self.curves):
-            raise ProtocolError("a curve does not fit its replications")
-        if self.draws is not None and not self.draws.fits(self.count):
-            raise ProtocolError("some draws do not fit their replications")
+        _check_report(self)
+        if self.count > MAX_REPLICATIONS_AT_ONCE:
+            raise ProtocolError("the count of replications is impossible")
+        if (self.fault is not None or self.busy) and not self.outputs:
+            raise ProtocolError("a report does not say which replication it is in")
         if len(self.fault or "") > MAX_FAILURE_LENGTH:
             raise ProtocolError("a failure's text is too long")
-        for offsets in self.silent, *(column.offsets for column in self.columns):
-            if offsets is not None and len(offsets):
-                inside = offsets.min() >= 0 and offsets.max() < self.count
-                if not inside or (offsets[1:] <= offsets[:-1]).any() or (offsets % 1).any():
-                    raise ProtocolError("a column does not fit its replications")
 
 
 def _check_host(host: str) -> None:
@@ -173,12 +104,8 @@ def _check_host(host: str) -> None:
         raise ProtocolError("a host's name is too long")
 
 
-def _check_report(report: Checkpoint | Replications, names: list[str]) -> None:
+def _check_report(report: Checkpoint | Replications) -> None:
     _check_host(report.host)
-    if len(names) > MAX_MEASURES or len(set(names)) < len(names):
-        raise ProtocolError("a report has too many measures, or one twice")
-    if not all(0 < len(name) <= MAX_NAME_LENGTH for name in names):
-        raise ProtocolError("a measure's name is empty or too long")
     if report.sequence < 1 or report.seconds < 0:
         raise ProtocolError("a report's number or age is impossible")
 
@@ -191,6 +118,7 @@ class Failure:
     run: str
     fault: Literal["model", "usage", "host"]
     text: str
+    design: int = 0  # that it was loading or running
 
     def check(self) -> None:
         if len(self.text) > MAX_FAILURE_LENGTH:
@@ -204,6 +132,7 @@ class Notice:
     sender: str
     run: str
     warning: HealthWarning
+    design: int | None = None  # None if it is about the model, whatever its arguments
 
 
 @dataclass(frozen=True)
@@ -281,24 +210,23 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class Visit:
-    """Some replications of one design of a selection."""
+class Batch:
+    """Some consecutive replications of one design."""
 
-    params: str  # in the place of those of the ModelSource
+    design: int
+    seed: str  # of the design's streams
     start: int
     count: int
+    params: str = ""  # in the place of the ModelSource's, if that is of another design
+    wants_draws: bool = True  # for control variates
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """Which replications to run next; with a count of 0, none for now."""
+    """Which replications to run next; with no batch, none for now."""
 
     acknowledged: int
-    start: int
-    count: int
-    # In a selection. `start` and `count` then number the replications of all these in a row.
-    visits: tuple[Visit, ...] = ()
-    wants_draws: bool = True  # for control variates
+    batches: tuple[Batch, ...] = ()
     seconds: float = BUSY_SECONDS  # after which the engine hands in what it has, or says it is busy
 
 
@@ -306,12 +234,13 @@ class Assignment:
 class Welcome:
     run: str
     stream: int  # the index of the engine's replication
-    settings: Settings
-    model: ModelSource
+    settings: Settings  # with the seed of the design's streams
+    model: ModelSource  # with the design's arguments
     instruction: Pace | Assignment
-    relay: bool = False  # other work may follow, as in a sweep, so a fresh engine should succeed it
+    relay: bool = False  # other designs may follow, so a fresh engine should succeed it
     number: int | None = None  # what a program knows the engine by, where that is not `stream`
     parts: tuple[Part, ...] = ()  # that `model` is sent without
+    design: int = 0
 
 
 @dataclass(frozen=True)
@@ -342,8 +271,8 @@ class Refusal:
     reason: str
 
 
-ToAnalyser = Hello | Checkpoint | Replications | Failure | Notice | Watch | Exited
-ToController = ToAnalyser | Command | Fetch
+ToExperiment = Hello | Checkpoint | Replications | Failure | Notice | Watch | Exited
+ToController = ToExperiment | Command | Fetch
 FromController = (
     Welcome | Pace | Assignment | Running | Replace | Stop | Answer | Refusal | Manifest | Piece
 )

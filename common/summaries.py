@@ -91,6 +91,14 @@ class BatchSums:
             raise ProtocolError("a batch's sum is too large")
 
 
+def check_names(names: list[str]) -> None:
+    """Of the measures in one report."""
+    if len(names) > MAX_MEASURES or len(set(names)) < len(names):
+        raise ProtocolError("a report has too many measures, or one twice")
+    if not all(0 < len(name) <= MAX_NAME_LENGTH for name in names):
+        raise ProtocolError("a measure's name is empty or too long")
+
+
 def batch_counts(batch: int, count: int) -> Floats:
     """How many observations each batch holds."""
     counts = np.full(-(-count // batch), float(batch))

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from mrip.controller.api.run import run
     from mrip.controller.api.select import select
     from mrip.controller.api.sweep import sweep
-    from mrip.controller.results.run import Estimate, Result
+    from mrip.controller.results.estimate import Estimate
+    from mrip.controller.results.run import Result
     from mrip.controller.results.selection import SelectionResult
     from mrip.controller.results.sweep import SweepResult
 
@@ -30,7 +31,7 @@ __all__ = [
     "sweep",
 ]
 _HOMES = {
-    "Estimate": "controller.results.run",
+    "Estimate": "controller.results.estimate",
     "MripError": "common.errors",
     "Result": "controller.results.run",
     "SelectionResult": "controller.results.selection",

@@ -11,16 +11,15 @@ from mrip.common import messages, wire
 from mrip.common.arrays import Floats
 from mrip.common.model import ModelSource
 from mrip.controller.api.run import OPTIONS
-from mrip.controller.experiment.snapshot import Snapshot
+from mrip.controller.experiment.snapshot import LogEntry, SavedDesign, Snapshot
 from mrip.controller.results.run import Result
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.store import record
 from mrip.controller.store.reader import SavedHistory
-from mrip.controller.studies.select.folder import EVIDENCE, Evidence
-from mrip.controller.studies.select.question import SelectionDesign
-from mrip.controller.studies.sweep.folder import POINTS
-from mrip.controller.studies.sweep.point import SavedPoint
+from mrip.controller.studies.select.question import SelectionQuestion
+from mrip.controller.studies.select.steady_state import SavedStandings
+from mrip.controller.studies.sweep.question import SweepQuestion
 
 DOCS = Path(__file__).parent
 FILES = {
@@ -29,11 +28,13 @@ FILES = {
     record.HISTORY: SavedHistory,
     record.MODEL: ModelSource,
     record.STATE: Snapshot,
-    record.DESIGN: SelectionDesign,
-    record.SWEEP_RESULT: SweepResult,
-    f"{POINTS}/N.msgpack": SavedPoint,
-    f"{record.SWEEP_RESULT} of a selection": SelectionResult,
-    EVIDENCE: Evidence,
+    f"{record.EVIDENCE}/N.msgpack": SavedDesign,
+    f"an entry of {record.EVIDENCE_LOG}": LogEntry,
+    f"{record.QUESTION} of a sweep": SweepQuestion,
+    f"{record.ANSWER} of a sweep": SweepResult,
+    f"{record.QUESTION} of a selection": SelectionQuestion,
+    f"{record.ANSWER} of a selection": SelectionResult,
+    f"{record.STATE}/study of a selection": SavedStandings,
 }
 
 
@@ -74,7 +75,14 @@ def schema():
         fields = wire.fields_by_key(hint).items()
         return {key: describe(hints[one.name], f"{place}/{key}") for key, one in fields}
 
-    kinds = {"protocol": messages.PROTOCOL, "format": record.FORMAT}
+    kinds = {
+        "protocol": messages.PROTOCOL,
+        "formats": {
+            name: record.format_of(name)
+            for name in (*record.CONTENTS, f"{record.EVIDENCE}/")
+            if name.endswith(("json", "msgpack", "/"))
+        },
+    }
     kinds["messages"] = {tag: describe(kind, tag) for tag, kind in messages.KINDS.items()}
     kinds["files"] = {name: describe(kind, name) for name, kind in FILES.items()}
     # Each innermost list or map on one line.

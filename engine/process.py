@@ -16,17 +16,17 @@ from pathlib import Path
 from mrip.common.errors import MripError
 from mrip.common.exits import FAULT_EXIT_CODE, RELAY_EXIT_CODE, ModelMark
 from mrip.common.link import Link
-from mrip.common.messages import Exited, Failure, Message, Notice, Welcome
+from mrip.common.messages import Exited, Failure, Message, Notice, Pace, Welcome
 from mrip.engine import loader
 from mrip.engine.controls import watching
 from mrip.engine.faults import describe
 from mrip.engine.interrupts import Interrupts
 from mrip.engine.joining import join
 from mrip.engine.python_model import PythonModel
+from mrip.engine.replications import TerminatingWorker
 from mrip.engine.simulation import RunOver
 from mrip.engine.streams import Streams
 from mrip.engine.template import Lineage, Template
-from mrip.engine.visits import VisitingWorker
 from mrip.engine.worker import SteadyStateWorker
 
 _ORPHAN_SECONDS = 2.0
@@ -137,6 +137,7 @@ def _watch_parent(parent: int) -> None:
 
 def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage) -> int:
     engine, faults = lineage.id_of(launch.engine), set()
+    worker: SteadyStateWorker | TerminatingWorker | None = None
     own = {name.partition(".")[0] for name in welcome.model.modules}
     own.add(welcome.model.target.partition(".")[0] * (welcome.model.kind == "module"))
 
@@ -148,7 +149,7 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
         return FAULT_EXIT_CODE if interrupts.failed else 0
 
     def make_way() -> None:
-        """In a sweep, exit even if the model catches RunOver, so that the next point can start."""
+        """Exit even if the model catches RunOver, so that the next design can start."""
         while not interrupts.over:
             time.sleep(_RELAY_SECONDS)
         time.sleep(_RELAY_SECONDS)
@@ -157,11 +158,12 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
     def report_failure(error: BaseException) -> None:
         fault, text = describe(error, sent_files=not launch.local)
         faults.add(fault)
-        link.send(Failure(engine, welcome.run, fault, text))
+        link.send(Failure(engine, welcome.run, fault, text, (worker or welcome).design))
         if not launch.local:
             print(text, file=sys.stderr)
 
     def run_model() -> None:
+        nonlocal worker
         _handle_termination(interrupts.on_signal)
         Streams(int(welcome.settings.seed), welcome.stream).seed_globals()
         model = _load(launch, welcome)
@@ -169,9 +171,9 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
             warnings = model.new_warnings
             link.notices = lambda: [Notice(engine, welcome.run, one) for one in warnings()]
         lineage.share_imports(own)
-        worker = VisitingWorker if welcome.settings.terminating else SteadyStateWorker
+        kind = SteadyStateWorker if isinstance(welcome.instruction, Pace) else TerminatingWorker
         interrupts.start_ticking()
-        worker(engine, welcome, link, interrupts).run(model)
+        (worker := kind(engine, welcome, link, interrupts)).run(model)
 
     interrupts = Interrupts(report_failure)
     if welcome.relay:

@@ -43,7 +43,7 @@ class PythonModel:
         self._process = os.getpid()
 
     def rebind(self, call: Call) -> None:
-        """For another design of a terminating selection."""
+        """For another design."""
         self.call, self.arguments = call, _arguments_in(call)
 
     def __call__(self, sim: Simulation) -> object:

@@ -12,12 +12,14 @@ import numpy as np
 from mrip.common.errors import HostFault, MripError, UsageError
 from mrip.common.health import HealthWarning
 from mrip.common.link import Link
-from mrip.common.messages import BUSY_SECONDS, Assignment, Notice, Replications, Welcome
+from mrip.common.messages import BUSY_SECONDS, Assignment, Batch, Notice, Replications, Welcome
+from mrip.common.outputs import Outputs
 from mrip.engine.controls.replication import to_draw_rows
 from mrip.engine.curves import to_curve_rows
 from mrip.engine.faults import describe, is_disk_fault
 from mrip.engine.interrupts import Interrupts
 from mrip.engine.loader import Model
+from mrip.engine.moves import Mover
 from mrip.engine.python_model import arguments_of
 from mrip.engine.replicator import Replicator
 from mrip.engine.rows import Row, to_columns
@@ -25,7 +27,8 @@ from mrip.engine.session import RESEND_SECONDS
 from mrip.engine.simulation import RunOver
 
 # These end the engine. Any other exception is the fault of one replication.
-_FATAL = (RunOver, UsageError, HostFault, ImportError, MemoryError)
+_FATAL = (RunOver, UsageError, HostFault)
+_LONG_BATCH = 32  # replications, for which it pays to prepare streams ahead
 
 
 class Worksheet:
@@ -34,13 +37,11 @@ class Worksheet:
     def __init__(self, engine: str, welcome: Welcome, host: str = "") -> None:
         assert isinstance(welcome.instruction, Assignment)
         self.assignment = welcome.instruction
-        self.newest = Replications(
-            engine, welcome.run, 0, 0, 0, 0.0, (), False, welcome.stream, host
-        )
+        self.newest = Replications(engine, welcome.run, 0, 0.0, (), False, welcome.stream, host)
 
     @property
     def idle(self) -> bool:
-        return self.assignment.acknowledged < self.newest.sequence or not self.assignment.count
+        return self.assignment.acknowledged < self.newest.sequence or not self.assignment.batches
 
     def receive(self, assignment: Assignment) -> None:
         if assignment.acknowledged >= self.newest.sequence:
@@ -48,38 +49,53 @@ class Worksheet:
 
     def report(
         self,
-        start: int,
+        batches: Sequence[Batch],
         rows: Sequence[Row | dict[str, float]],
         seconds: float,
         final: bool = False,
         fault: str | None = None,
         busy: bool = False,
     ) -> Replications:
-        """The next report. A dict is a row of returned values; `Replications` has the rest."""
-        silent = [place for place, row in enumerate(rows) if isinstance(row, Row) and row.silent]
+        """The next report, with the `rows` of the batches' first replications.
+
+        A dict is a row of returned values. `Replications` describes the other arguments.
+        """
+        begun, outputs, place = len(rows) + (busy or fault is not None), [], 0
+        for batch in batches:
+            if place < begun:
+                outputs.append(self._outputs(batch, rows[place : place + batch.count]))
+            place += batch.count
         self.newest = replace(
             self.newest,
             sequence=self.newest.sequence + 1,
-            start=start,
-            count=len(rows),
             seconds=seconds,
-            columns=to_columns(rows),
+            outputs=tuple(outputs),
             final=final,
-            silent=np.array(silent, np.float64) if silent else None,
             fault=fault,
             busy=busy,
-            curves=to_curve_rows([row.curves for row in rows if isinstance(row, Row)]),
-            draws=to_draw_rows([getattr(row, "drawn", None) for row in rows]),
         )
         return self.newest
+
+    def _outputs(self, batch: Batch, rows: Sequence[Row | dict[str, float]]) -> Outputs:
+        silent = [place for place, row in enumerate(rows) if isinstance(row, Row) and row.silent]
+        return Outputs(
+            batch.start,
+            len(rows),
+            to_columns(rows),
+            np.array(silent, np.float64) if silent else None,
+            to_curve_rows([row.curves for row in rows if isinstance(row, Row)]),
+            to_draw_rows([getattr(row, "drawn", None) for row in rows]),
+            batch.design,
+            batch.seed,
+            self.newest.sender,
+        )
 
 
 @dataclass
 class Work:
     """An assignment, as far as it has got."""
 
-    start: int
-    count: int
+    batches: Sequence[Batch]
     began: float
     rows: list[Row] = field(default_factory=list)
     told: bool = False  # whether the controller knows which replication is taking long
@@ -90,62 +106,85 @@ class TerminatingWorker:
     """Joins a Replicator and a Worksheet to the link."""
 
     def __init__(self, engine: str, welcome: Welcome, link: Link, interrupts: Interrupts) -> None:
+        self.design = welcome.design  # that it is at
         self._sheet = Worksheet(engine, welcome, socket.gethostname())
         self._link = link
         self._interrupts = interrupts
-        self._settings = welcome.settings
-        self._work = Work(0, 0, 0.0)
-        self._arguments = arguments_of(None)
+        self._welcome = welcome
+        self._work = Work((), 0.0)
+        self._replicator: Replicator | None = None  # of that design
         self._lock = threading.RLock()  # on the link, the sheet and the work
-        self._warned: set[tuple[str, str | None]] = set()
+        self._warned: set[tuple[int, str, str | None]] = set()
 
     def run(self, model: Model) -> None:
         """Raises RunOver when the run ends. What is finished by then is handed in."""
-        self._arguments = arguments_of(model)
-        replicator = self._new_replicator(model)
+        self._model = model
+        self._mover = Mover(model, self._welcome)
+        # Among several designs, one may import what the others do not need. Then only it fails.
+        fatal = _FATAL if self._welcome.relay else (*_FATAL, ImportError)
         threading.Thread(target=self._report_delays, name="mrip delays", daemon=True).start()
         while True:
-            job = self._sheet.assignment
-            self._work = Work(job.start, job.count, time.monotonic())
+            self._work = Work(self._sheet.assignment.batches, time.monotonic())
             fault = None
             try:
-                self._replicate(replicator, self._work)
+                self._replicate(self._work)
             except BaseException as error:
-                if self._interrupts.over or isinstance(error, _FATAL) or is_disk_fault(error):
+                if self._interrupts.over or isinstance(error, fatal) or is_disk_fault(error):
                     self._report(final=True)
                     raise
-                # The controller ends the run only if it comes to need this replication.
+                # The controller ends the design only if it comes to need this replication.
                 _, fault = describe(error, sent_files=False)
             self._report(fault=fault)
             self._await_work()
 
-    def _new_replicator(self, model: Model, ahead: bool = True) -> Replicator:
-        return Replicator(
-            model, self._settings, self._interrupts, lambda: self._receive(0.0), self._warn, ahead
-        )
+    def _replicate(self, work: Work) -> None:
+        deadline = work.began + self._sheet.assignment.seconds
+        for batch in work.batches:
+            if (replicator := self._go_to(batch, work)) is None:
+                return
+            for index in range(batch.start, batch.start + batch.count):
+                work.running_since = time.monotonic()
+                row = replicator.replicate(index)
+                with self._lock:
+                    work.running_since = None
+                    work.rows.append(row)
+                if work.told or time.monotonic() >= deadline:
+                    return
 
-    def _row(self, replicator: Replicator, index: int) -> Row:
-        return replicator.replicate(index)
-
-    def _replicate(self, replicator: Replicator, work: Work) -> None:
-        if not self._sheet.assignment.wants_draws:
-            replicator.drop_controls()
-        seconds = self._sheet.assignment.seconds
-        while len(work.rows) < work.count and (now := time.monotonic()) < work.began + seconds:
-            index = work.start + len(work.rows)
-            work.running_since = now
-            row = self._row(replicator, index)
+    def _go_to(self, batch: Batch, work: Work) -> Replicator | None:
+        """None if the work so far must be done again. Raises RunOver for a fresh process."""
+        if batch.design != self.design:
             with self._lock:
-                work.running_since = None
-                work.rows.append(row)
+                if arguments_of(self._model).spoilt():
+                    work.rows = []
+                    return None
+            if not self._mover.is_clean(batch):
+                self._interrupts.over = True
+                raise RunOver
+            self.design, self._replicator = batch.design, None
+            self._mover.move(batch)
+        if self._replicator is None:
+            settings = self._welcome.settings
+            self._replicator = Replicator(
+                self._model,
+                settings if settings.seed == batch.seed else replace(settings, seed=batch.seed),
+                self._interrupts,
+                lambda: self._receive(0.0),
+                self._warn,
+            )
+        self._replicator.ahead = batch.count >= _LONG_BATCH or not self._welcome.relay
+        if not batch.wants_draws:
+            self._replicator.drop_controls()
+            self._mover.sees_draws = False
+        return self._replicator
 
     def _report(self, final: bool = False, fault: str | None = None) -> None:
         with self._interrupts, self._lock:
-            work, self._work = self._work, Work(0, 0, time.monotonic())
+            work, self._work = self._work, Work((), time.monotonic())
             seconds = time.monotonic() - work.began
-            if self._arguments.spoilt():  # the controller hands these replications out again
+            if arguments_of(self._model).spoilt():  # the controller hands these out again
                 work.rows, fault = [], None
-            self._link.send(self._sheet.report(work.start, work.rows, seconds, final, fault))
+            self._link.send(self._sheet.report(work.batches, work.rows, seconds, final, fault))
 
     def _report_delays(self) -> None:
         """While a replication hangs, this thread hands in those before it, and so names it."""
@@ -156,10 +195,11 @@ class TerminatingWorker:
                 since, seconds = work.running_since, self._sheet.assignment.seconds
                 if since is None or work.told or time.monotonic() < since + seconds:
                     continue
-                if not self._arguments.intact():
+                if not arguments_of(self._model).intact():
                     continue
-                report = self._sheet.report(work.start, work.rows, since - work.began, busy=True)
-                work.start, work.count, work.began = work.start + len(work.rows), 1, since
+                report = self._sheet.report(work.batches, work.rows, since - work.began, busy=True)
+                batch, done = work.batches[len(report.outputs) - 1], report.outputs[-1]
+                work.batches, work.began = [replace(batch, start=done.stop, count=1)], since
                 work.rows, work.told = [], True
                 self._link.send(report)
 
@@ -182,7 +222,8 @@ class TerminatingWorker:
                     self._sheet.receive(message)
 
     def _warn(self, warning: HealthWarning) -> None:
-        if (warning.code, warning.measure) not in self._warned:
-            self._warned.add((warning.code, warning.measure))
+        if (key := (self.design, warning.code, warning.measure)) not in self._warned:
+            self._warned.add(key)
+            newest = self._sheet.newest
             with self._interrupts, self._lock:
-                self._link.send(Notice(self._sheet.newest.sender, self._sheet.newest.run, warning))
+                self._link.send(Notice(newest.sender, newest.run, warning, self.design))

@@ -3,14 +3,13 @@
 import math
 import reprlib
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NoReturn
 
 import numpy as np
 
 from mrip.common.errors import MripError
 from mrip.common.health import HealthWarning
-from mrip.common.messages import MAX_REPLICATION_VALUE
+from mrip.common.outputs import MAX_REPLICATION_VALUE
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
 from mrip.engine.block import Block, LevelBlock
@@ -79,18 +78,15 @@ class Replicator:
         interrupts: Interrupts,
         attend: Callable[[], None] = lambda: None,
         warn: Callable[[HealthWarning], None] = lambda _: None,
-        ahead: bool = True,
     ) -> None:
-        """`attend` is called now and then while the model runs, to read messages.
-
-        `ahead` says that enough replications will follow to prepare their streams in one go.
-        """
+        """`attend` is called now and then while the model runs, to read messages."""
+        self.ahead = True  # whether enough will follow to prepare their streams in one go
         self.warn = warn
         self._model = model
         self._seeds_globals = getattr(model, "uses_global_generators", True)  # a program does not
         self._settings = settings
-        seed = int(settings.seed)
-        self._streams_of = StreamsAhead(seed).of if ahead else partial(Streams, seed)
+        self._seed = int(settings.seed)
+        self._streams = StreamsAhead(self._seed)
         self._named = {name for spec in settings.specs for name in (spec.measure, spec.written)}
         self._specs = {name: settings.specs_of(name) for name in self._named if name}
         self._interrupts = interrupts
@@ -110,7 +106,7 @@ class Replicator:
 
     def replicate(self, index: int) -> Row:
         """Raises what the model raises, MripError if it misuses `sim`, and RunOver at the end."""
-        streams = self._streams_of(index)
+        streams = self._streams.of(index) if self.ahead else Streams(self._seed, index)
         if self._seeds_globals:
             streams.seed_globals()
         self._draws = ReplicationLog() if self._keeps_controls else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError
-from mrip.common.messages import Column
+from mrip.common.outputs import Column
 from mrip.engine.controls.replication import Drawn
 from mrip.engine.curves import Trace
 

@@ -26,7 +26,7 @@ class Session:
         self.observations = 0
         self._engine = engine
         self._run = welcome.run
-        self._origin = welcome.stream, host
+        self._origin = welcome.stream, host, welcome.design
         self._trackers: dict[str, MeasureTracker] = {}
         self._periods: dict[str, PeriodTracker] | None = None  # if the model marks them
         self._period_ended = False

@@ -31,6 +31,7 @@ class SteadyStateWorker:
     """The sink of the model's observations."""
 
     def __init__(self, engine: str, welcome: Welcome, link: Link, interrupts: Interrupts) -> None:
+        self.design = welcome.design
         self.wants_cycles = welcome.settings.needs_cycles
         self._link = link
         self._interrupts = interrupts
@@ -98,7 +99,7 @@ class SteadyStateWorker:
         if (warning.code, warning.measure) not in self._warned:
             self._warned.add((warning.code, warning.measure))
             with self._interrupts:
-                self._link.send(Notice(*self._sender, warning))
+                self._link.send(Notice(*self._sender, warning, self.design))
 
     def fail(self, error: MripError) -> NoReturn:
         self._interrupts.fail(error)

@@ -14,9 +14,9 @@ from scipy.signal import lfilter
 from mrip.common.messages import Hello, Pace
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.experiment.experiment import Analyser
 from mrip.engine.block import Block
 from mrip.engine.session import Session
+from support import single_run
 
 MEAN = 10.0
 RATE = 100_000  # observations a second on each engine, as in `mrip coverage`
@@ -145,16 +145,17 @@ FAMILIES = {
 
 
 def run(start, engines, rng, **options):
-    """The real analyser and sessions. `draw` gives the values of x, or a dict of measures."""
+    """The real experiment and sessions. `draw` gives the values of x, or a dict of measures."""
     options = {"max_observations": 2e7} | options
     settings, model = make_settings(seed=1, **options), ModelSource("reference", "normal")
-    analyser = Analyser("run", settings, model, 0.0, engines, opening=False)
+    experiment = single_run(settings, model, 0.0, engines, opening=False)
     draws = {str(index): start(own) for index, own in enumerate(rng.spawn(engines))}
     sessions = {
-        name: Session(name, analyser.receive(Hello(name, "host"), 0.0)[0][1], 0.0) for name in draws
+        name: Session(name, experiment.receive(Hello(name, "host"), 0.0)[0][1], 0.0)
+        for name in draws
     }
     positions, now = dict.fromkeys(draws, 0), 0.0
-    while analyser.status == "running":
+    while experiment.status == "running":
         name, session = min(sessions.items(), key=lambda pair: pair[1].pace.report_at)
         count = -(-max(session.room, 1) // max(session.measures, 1))
         drawn = draws[name](np.arange(positions[name], positions[name] + count))
@@ -162,7 +163,7 @@ def run(start, engines, rng, **options):
         for measure, values in (drawn if isinstance(drawn, dict) else {"x": drawn}).items():
             session.add(measure, Block(np.asarray(values, float)))
         now = max(now, session.observations / RATE)
-        for peer, answer in analyser.receive(session.checkpoint(now), now):
+        for peer, answer in experiment.receive(session.checkpoint(now), now):
             if isinstance(answer, Pace):
                 sessions[peer].receive(answer)
-    return analyser.result(now)
+    return experiment.result(now)

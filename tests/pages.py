@@ -28,11 +28,11 @@ def view_of(outputs, **options):
             wire.observe(engine, name, values)
     for engine in range(len(outputs)):
         wire.report(engine)
-    analyser = wire.analyser
-    analyser.finish("stopped", "The run was stopped by a test.", wire.now)
-    checkpoints = analyser.state.save().checkpoints
+    experiment = wire.experiment
+    experiment.finish("stopped", "The run was stopped by a test.", wire.now)
+    checkpoints = experiment.scheduler.of(0).newest_checkpoints()
     return RunView(
-        wire.result(), analyser.settings, analyser.model, checkpoints, analyser.history, []
+        wire.result(), experiment.settings, experiment.model, checkpoints, experiment.history, []
     )
 
 

@@ -1,20 +1,20 @@
-"""A whole selection in memory: the real coordinators, with engines on a clock of our own."""
+"""A whole selection in memory: the real experiment, with engines on a clock of our own."""
 
 import heapq
 import itertools
 import json
 
 import numpy as np
-from sweeping import InMemorySweep, space_of
+from sweeping import InMemorySweep, outputs_of, resumed, space_of
 
-from mrip.common.messages import Assignment, Column, Hello, Replications, Stop, Welcome
+from mrip.common.messages import Assignment, Hello, Replications, Stop, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.stats.selection.race import Race
-from mrip.controller.studies.select.question import SelectionDesign, estimate_texts, read_question
-from mrip.controller.studies.select.steady_state import SteadyStateSelector
-from mrip.controller.studies.select.terminating import TerminatingSelector
-from mrip.controller.studies.sweep.design import make_design
+from mrip.controller.studies.select.question import SelectionQuestion, estimate_texts, read_criteria
+from mrip.controller.studies.select.study import Selection
+from mrip.controller.studies.sweep.question import make_question
 
 ASKED = "minimise", "maximise", "indifference", "subject_to", "tolerance", "abs_tolerance"
 
@@ -41,19 +41,19 @@ def race(read, designs, indifference, opening=None):
     return one.winner, used
 
 
-def set_up(target, grid, **options):
-    """The first arguments of a selector, and its design."""
-    space, source = space_of(grid), ModelSource("reference", target)
-    question = read_question(space, **{k: options.pop(k) for k in ASKED if k in options})
-    settings = make_settings(**{"seed": 1} | options, estimate=estimate_texts(question, ()))
-    variants = make_design(source, None, space, {}, {}, {}).variants
-    return ("selection", settings, source, 0.0), SelectionDesign(variants, question=question)
+def selection(target, grid, saved=None, **options):
+    """Its experiment."""
+    space, source = space_of(grid), ModelSource("reference" if target else "function", target)
+    criteria = read_criteria(space, **{k: options.pop(k) for k in ASKED if k in options})
+    settings = make_settings(**{"seed": 1} | options, estimate=estimate_texts(criteria, ()))
+    designs = make_question(source, None, space, {}, {}, {}).designs
+    question = SelectionQuestion(designs=designs, criteria=criteria)
+    return Experiment("selection", Selection, question, settings, source, 0.0, **resumed(saved))
 
 
 class SteadySelection(InMemorySweep):
     def __init__(self, model, grid, engines=1, **options):
-        parts, design = set_up(model, grid, **options)
-        self.begin(SteadyStateSelector(*parts, design), model, engines)
+        self.begin(selection(model, grid, **options), model, engines)
 
 
 class TerminatingSelection:
@@ -62,64 +62,64 @@ class TerminatingSelection:
     An engine takes `pace` seconds for a replication, times `cost(values)` if that is given.
     """
 
-    def __init__(self, measures, designs, paces=(0.001,), cost=None, saved=(), **options):
-        parts, design = set_up("normal", {"design": range(designs)}, terminating=True, **options)
-        self.selector = TerminatingSelector(*parts, design, saved)
+    def __init__(self, measures, designs, paces=(0.001,), cost=None, **options):
+        self.experiment = selection("", {"design": range(designs)}, terminating=True, **options)
         self.now = 0.0
         self.simulated = 0
         self._measures, self._cost = measures, cost
         self._paces, self._sequences, self._busy = {}, {}, set()
-        self._reports, self._names = [], map(str, itertools.count())
+        self._reports, self._names = [], map(str, itertools.count(len(self.experiment.roster)))
         for pace in paces:
             self.join(pace)
 
     def join(self, pace):
         name = next(self._names)
         self._paces[name], self._sequences[name] = pace, 0
-        self._deliver(self.selector.receive(Hello(name, "host", True), self.now))
+        self._deliver(self.experiment.receive(Hello(name, "host", True), self.now))
         return name
 
     def lose(self, name, code=None):
         """With a code, its supervisor reports its end. Without, nothing more is heard of it."""
         del self._paces[name]
         if code is not None:
-            self.selector.exited(name, code)
+            self.experiment.exited(name, code)
 
     def step(self):
         """To the next report. Idle engines ask again when nothing else happens."""
         if not self._reports:
             self.now += 2.0
-            self._deliver(self.selector.tick(self.now))
+            self._deliver(self.experiment.tick(self.now))
             return
         self.now, name, report = heapq.heappop(self._reports)
         self._busy.discard(name)
         if name in self._paces:
-            self._deliver(self.selector.receive(report, self.now))
+            self._deliver(self.experiment.receive(report, self.now))
 
     def run(self, until=lambda: False):
-        while self.selector.status == "running" and not until():
+        while self.experiment.status == "running" and not until():
             self.step()
-        return self.selector.outcome(self.now)
+        return self.experiment.answer(self.now)
 
     def _deliver(self, outgoing):
         for name, message in outgoing:
             job = message.instruction if isinstance(message, Welcome) else message
             if name in self._paces and name not in self._busy and not isinstance(job, Stop):
                 assert isinstance(job, Assignment)
-                if job.count:
+                if job.batches:
                     self._work(name, job)
 
     def _work(self, name, job):
-        legs = [(json.loads(one.params)["design"], one.start, one.count) for one in job.visits]
-        columns = []
-        for measure, read in self._measures.items():
-            values = np.concatenate([read(d, start + count)[start:] for d, start, count in legs])
-            offsets = np.flatnonzero(~np.isnan(values))
-            columns.append(Column(measure, offsets.astype(float), values[offsets]))
-        seconds = self._paces[name] * (self._cost(values).sum() if self._cost else job.count)
+        outputs, seconds = [], 0.0
+        for batch in job.batches:
+            design, stop = json.loads(batch.params)["design"], batch.start + batch.count
+            values = {k: read(design, stop)[batch.start :] for k, read in self._measures.items()}
+            outputs.append(outputs_of(batch, values, name))
+            last = [*values.values()][-1]
+            seconds += self._paces[name] * (self._cost(last).sum() if self._cost else batch.count)
+            self.simulated += batch.count
         self._sequences[name] += 1
-        self.simulated += job.count
-        parts = self._sequences[name], job.start, job.count, seconds, tuple(columns)
         self._busy.add(name)
-        report = Replications(name, self.selector.run, *parts)
+        report = Replications(
+            name, self.experiment.run, self._sequences[name], seconds, tuple(outputs)
+        )
         heapq.heappush(self._reports, (self.now + seconds, name, report))

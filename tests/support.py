@@ -12,10 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mrip.common.messages import Hello, decode, encode
+from mrip.common import wire
+from mrip.common.messages import Batch, Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.experiment import Experiment
+from mrip.controller.experiment.snapshot import Saved
+from mrip.controller.store.reader import RunFolder
+from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.engine.block import Block
 from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session
@@ -144,15 +148,45 @@ class Workspace:
         return [pid for pid, line in self.processes().items() if "-m mrip.engine" in line]
 
 
-class Wire:
-    """An analyser and its engines' sessions, with every message encoded and decoded."""
+def single_run(settings, model, now=0.0, expected=0, opening=True, saved=None, starts=1):
+    more = {"opening": opening, "saved": saved, "earlier_starts": starts if saved else 0}
+    return Experiment("run", Run, THE_MODEL, settings, model, now, expected, **more)
 
-    def __init__(self, engines=1, opening=False, **options):
+
+def stored(experiment, now, before=None):
+    """What a folder would hold now, if it held `before` when the experiment began."""
+
+    def through_a_file(value):
+        return wire.build(type(value), wire.unpack(wire.pack(value)))
+
+    changes = experiment.changes(now)
+    designs = {design: through_a_file(one) for design, one in changes.designs.items()}
+    new = Saved(through_a_file(changes.snapshot), designs, tuple(map(through_a_file, changes.log)))
+    before = vars(experiment).get("on_disk", before)
+    experiment.on_disk = before.then(new) if before else new
+    return experiment.on_disk
+
+
+def saved_engines(path):
+    saved = RunFolder(path).saved()
+    return saved.snapshot.engines or [e for one in saved.designs.values() for e in one.engines]
+
+
+def batch_of(sheet):
+    """The one batch that an engine of a run has; an empty one if it is idle."""
+    [batch] = sheet.assignment.batches or [Batch(0, "", 0, 0)]
+    return batch
+
+
+class Wire:
+    """An experiment and its engines' sessions, with every message encoded and decoded."""
+
+    def __init__(self, engines=1, opening=False, saved=None, now=0.0, **options):
         settings = make_settings(seed=1, **options)
         model = ModelSource("reference", "normal")
-        self.analyser = Analyser("run", settings, model, 0.0, engines, opening)
+        self.experiment = single_run(settings, model, now, engines, opening, saved)
         self.sessions = {}
-        self.now = 0.0
+        self.now = now
         for index in range(engines):
             self.join(str(index))
 
@@ -161,7 +195,7 @@ class Wire:
         self.sessions[name] = Session(name, welcome, self.now)
 
     def send(self, message):
-        outgoing = self.analyser.receive(decode(encode(message)), self.now)
+        outgoing = self.experiment.receive(decode(encode(message)), self.now)
         return [(peer, decode(encode(reply))) for peer, reply in outgoing]
 
     def observe(self, engine, name="x", values=(), durations=None):
@@ -172,31 +206,31 @@ class Wire:
         return self.send(self.sessions[str(engine)].checkpoint(self.now))
 
     def result(self):
-        return self.analyser.result(self.now)
+        return self.experiment.result(self.now)
 
 
 class Replicating:
-    """An analyser of a terminating run, and its engines' worksheets."""
+    """An experiment of a terminating run, and its engines' worksheets."""
 
     def __init__(self):
         settings = make_settings(terminating=True, precision=1e-9)
-        self.analyser = Analyser("run", settings, ModelSource("reference", "normal"), 0.0)
+        self.experiment = single_run(settings, ModelSource("reference", "normal"), 0.0)
         self.sheets = {}
         self.now = 0.0
 
     def join(self, name):
-        [(_, welcome)] = self.analyser.receive(Hello(name, "host"), self.now)
+        [(_, welcome)] = self.experiment.receive(Hello(name, "host"), self.now)
         self.sheets[name] = Worksheet(name, welcome)
-        return self.sheets[name].assignment
+        return batch_of(self.sheets[name])
 
     def hand_in(self, name, seconds):
         sheet = self.sheets[name]
-        job = sheet.assignment
+        job = batch_of(sheet)
         rows = [{"x": x} for x in np.random.default_rng(job.start).normal(10, 1, job.count)]
-        [(_, answer)] = self.analyser.receive(sheet.report(job.start, rows, seconds), self.now)
+        [(_, answer)] = self.experiment.receive(sheet.report([job], rows, seconds), self.now)
         sheet.receive(answer)
 
     def pass_time(self, seconds):
         for _ in range(seconds // 2):
             self.now += 2
-            self.analyser.tick(self.now)
+            self.experiment.tick(self.now)

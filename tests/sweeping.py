@@ -1,17 +1,20 @@
-"""A whole sweep in memory: the real router, with engines that take turns on a clock of our own."""
+"""A whole sweep in memory: the real experiment, with engines that take turns on our own clock."""
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 
-from mrip.common.messages import Assignment, Column, Hello, Pace, Replications, Stop, Welcome
+from mrip.common.messages import Assignment, Hello, Pace, Stop, Welcome
 from mrip.common.model import ModelSource
+from mrip.common.outputs import Column, Outputs
 from mrip.common.settings import make_settings
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.studies.coverage.sources import open_source
-from mrip.controller.studies.sweep.design import MAX_POINTS, make_design, read_aims
-from mrip.controller.studies.sweep.router import Router
+from mrip.controller.studies.sweep.question import MAX_POINTS, make_question, read_aims
 from mrip.controller.studies.sweep.space import Space, grid_axes
+from mrip.controller.studies.sweep.study import Sweep
 from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session
 
@@ -20,6 +23,10 @@ _MAX_REPLICATIONS = 2**15
 
 def space_of(grid):
     return Space(grid_axes(grid, MAX_POINTS), MAX_POINTS)
+
+
+def resumed(saved):
+    return {"saved": saved, "earlier_starts": 1} if saved else {}
 
 
 class SteadyEngine:
@@ -37,54 +44,74 @@ class SteadyEngine:
 
 
 class TerminatingEngine:
-    def __init__(self, name, welcome, model):
+    def __init__(self, name, welcome, model, visit):
         """The model draws all replications at once. NaN stands for no value."""
         self._sheet = Worksheet(name, welcome)
-        rng = np.random.default_rng(int(welcome.settings.seed))
-        self._values = model(rng, _MAX_REPLICATIONS, **json.loads(welcome.model.params))
+        self._name, self._model, self._values, self.visit = name, model, {}, visit
 
     def receive(self, assignment):
         self._sheet.receive(assignment)
 
     def report(self, now):
-        job, newest = self._sheet.assignment, self._sheet.newest
-        assert job.start + job.count <= _MAX_REPLICATIONS
-        columns = []
-        for name, values in self._values.items():
-            some = values[job.start : job.start + job.count]
-            offsets = np.flatnonzero(~np.isnan(some))
-            columns.append(Column(name, offsets.astype(float), some[offsets]))
-        self._sheet.newest = Replications(
-            newest.sender,
-            newest.run,
-            newest.sequence + 1,
-            job.start,
-            job.count,
-            job.count / 1000,
-            tuple(columns),
-            stream=newest.stream,
+        outputs = []
+        for batch in self._sheet.assignment.batches:
+            assert batch.start + batch.count <= _MAX_REPLICATIONS
+            if batch.design not in self._values:
+                rng, params = np.random.default_rng(int(batch.seed)), json.loads(batch.params)
+                self._values[batch.design] = self._model(rng, _MAX_REPLICATIONS, **params)
+                self.visit(batch.params)
+            values = self._values[batch.design]
+            outputs.append(
+                outputs_of(batch, {k: v[batch.start :] for k, v in values.items()}, self._name)
+            )
+        newest, seconds = self._sheet.newest, sum(one.count for one in outputs) / 1000
+        self._sheet.newest = replace(
+            newest, sequence=newest.sequence + 1, seconds=seconds, outputs=tuple(outputs)
         )
         return self._sheet.newest
+
+
+def outputs_of(batch, values, sender):
+    """`values` has each measure's from the batch's start on. NaN stands for no value."""
+    offsets = {name: np.flatnonzero(~np.isnan(own[: batch.count])) for name, own in values.items()}
+    columns = tuple(Column(k, offsets[k].astype(float), v[offsets[k]]) for k, v in values.items())
+    return Outputs(
+        batch.start, batch.count, columns, design=batch.design, seed=batch.seed, sender=sender
+    )
 
 
 class InMemorySweep:
     """`model` is a reference model's name, or for a terminating sweep `model(rng, count, ...)`."""
 
     def __init__(
-        self, model, grid, engines=1, baseline=(), minimise=False, maximise=False, **options
+        self,
+        model,
+        grid,
+        engines=1,
+        baseline=(),
+        minimise=False,
+        maximise=False,
+        saved=None,
+        **options,
     ):
         settings = make_settings(terminating=callable(model), **{"seed": 1} | options)
-        source = ModelSource("reference", "normal" if callable(model) else model)
+        source = ModelSource("function", "") if callable(model) else ModelSource("reference", model)
         aims = read_aims(settings, minimise, maximise)
-        design = make_design(source, None, space_of(grid), {}, dict(baseline), aims)
-        self.begin(Router("sweep", settings, source, 0.0, design, engines), model, engines)
+        question = make_question(source, None, space_of(grid), {}, dict(baseline), aims)
+        self.begin(
+            Experiment("sweep", Sweep, question, settings, source, 0.0, engines, **resumed(saved)),
+            model,
+            engines,
+        )
 
-    def begin(self, router, model, engines):
-        self.router = router
+    def begin(self, experiment, model, engines):
+        self.experiment = experiment
         self.now = 0.0
         self.welcomes = []
+        self.visits = []  # the arguments of each design that an engine has come to
         self._model = model
-        self._names = map(str, itertools.count())
+        again = "b" * bool(len(experiment.roster))  # sets the engines of a resumed sweep apart
+        self._names = (f"{number}" + again for number in itertools.count())
         self.engines = {next(self._names): None for _ in range(engines)}
 
     def step(self, seconds=0.01):
@@ -94,18 +121,18 @@ class InMemorySweep:
                 self.now += seconds
                 engine = self.engines[name]
                 message = engine.report(self.now) if engine else Hello(name, "host", True)
-                self.deliver(self.router.receive(message, self.now))
-        self.deliver(self.router.tick(self.now))
+                self.deliver(self.experiment.receive(message, self.now))
+        self.deliver(self.experiment.tick(self.now))
 
     def run(self, seconds=0.01, until=lambda: False):
-        while self.router.status == "running" and not until():
+        while self.experiment.status == "running" and not until():
             self.step(seconds)
-        return self.router.outcome(self.now)
+        return self.experiment.answer(self.now)
 
     def end(self, name, code=0):
         """Its supervisor starts a fresh one."""
         del self.engines[name]
-        self.router.exited(name, code)
+        self.experiment.exited(name, code)
         self.engines[next(self._names)] = None
 
     def deliver(self, outgoing):
@@ -114,8 +141,9 @@ class InMemorySweep:
                 continue
             if isinstance(message, Welcome):
                 self.welcomes.append(message)
+                self.visits += [message.model.params] * (not message.settings.terminating)
                 self.engines[name] = (
-                    TerminatingEngine(name, message, self._model)
+                    TerminatingEngine(name, message, self._model, self.visits.append)
                     if message.settings.terminating
                     else SteadyEngine(name, message, self.now)
                 )

@@ -17,7 +17,7 @@ from mrip.controller.api.run import run
 from mrip.controller.api.scenarios import read_scenarios
 from mrip.controller.api.study_file import read_study
 from mrip.controller.runtime.plan import Plan
-from mrip.controller.studies.sweep.design import Aim, Design, make_design
+from mrip.controller.studies.sweep.question import Aim, SweepQuestion, make_question
 from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
 
 
@@ -68,7 +68,7 @@ class Layout:
         """That of a run of the first design."""
         return make_plan(params=self.fixed | self.space.first.arguments, **self.options)
 
-    def design(self, plan: Plan, baseline: object, aims: dict[str, Aim]) -> Design:
+    def question(self, plan: Plan, baseline: object, aims: dict[str, Aim]) -> SweepQuestion:
         if isinstance(baseline, str) and "=" not in baseline:
             baseline = self.space.scenario(baseline)
         if not isinstance(baseline, Mapping):
@@ -78,7 +78,7 @@ class Layout:
             )
         model = self.options["model"]
         function = model if callable(model) else None
-        return make_design(plan.model, function, self.space, self.fixed, baseline, aims)
+        return make_question(plan.model, function, self.space, self.fixed, baseline, aims)
 
 
 def _remark(text: str) -> None:

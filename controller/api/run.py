@@ -4,7 +4,6 @@ The table feeds the command line, study files and docs/reference.md. A new optio
 keyword here, and its meaning in common/settings.py.
 """
 
-import sys
 from collections.abc import Iterable, Mapping
 
 from mrip.common.methods import METHODS
@@ -225,12 +224,9 @@ def run(
     options = dict(locals())
     # Loaded here, so that commands which need only the table start quickly.
     from mrip.controller.api.plan import make_plan
-    from mrip.controller.studies.single.run import run_single
-    from mrip.controller.views.terminal.progress import python_display
+    from mrip.controller.api.start import from_python
+    from mrip.controller.studies.single.study import THE_MODEL, Run
 
     del options["progress"]
-    display = python_display(progress)
-    result = run_single(make_plan(**options), [display], on_screen=sys.stderr.isatty())
-    if result.status == "failed":
-        display.announce(f"mrip: {result.reason}")
+    result: Result = from_python(make_plan(**options), Run, THE_MODEL, progress)
     return result

@@ -18,7 +18,7 @@ from mrip.common.tables.text import cells
 from mrip.common.tables.text.cells import SPACES, TextRow
 from mrip.common.tables.text.layout import are_units
 from mrip.controller.api.definitions import parse_value
-from mrip.controller.results.sweep import NAME
+from mrip.controller.results.swept_values import NAME
 from mrip.controller.studies.sweep.space import too_many
 from mrip.controller.views.extras import import_extra
 

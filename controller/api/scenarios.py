@@ -11,7 +11,7 @@ import numpy as np
 
 from mrip.common.errors import UsageError
 from mrip.controller.api.scenario_file import as_whole_numbers, read_records
-from mrip.controller.results.sweep import NAME
+from mrip.controller.results.swept_values import NAME
 from mrip.controller.studies.sweep.space import Level, too_many
 
 _REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}

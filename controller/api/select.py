@@ -1,11 +1,6 @@
-"""Starts a selection, or goes on with one."""
+"""`select`, and from its arguments to its plan and its question."""
 
-import functools
-import math
-import secrets
-import sys
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -13,30 +8,14 @@ from mrip.common.errors import UsageError
 from mrip.common.model import ModelArgument
 from mrip.controller.api.design_options import QUESTION_OPTIONS
 from mrip.controller.api.designs import Layout, check_run_options, with_study
+from mrip.controller.api.start import from_python
+from mrip.controller.experiment.replications.rounds import MAX_VALUES
 from mrip.controller.results.selection import SelectionResult
-from mrip.controller.runtime.execute import execute
-from mrip.controller.runtime.observer import Observer
 from mrip.controller.runtime.plan import Plan
-from mrip.controller.studies.select.folder import (
-    SelectionFolder,
-    Selector,
-    SteadyStateWriter,
-    TerminatingWriter,
-    restore_selector,
-)
-from mrip.controller.studies.select.question import SelectionDesign, estimate_texts, read_question
-from mrip.controller.studies.select.steady_state import SteadyStateSelector
-from mrip.controller.studies.select.terminating import TerminatingSelector
-from mrip.controller.studies.sweep.design import MAX_DESIGNS, MAX_POINTS
+from mrip.controller.studies.select.question import SelectionQuestion, estimate_texts, read_criteria
+from mrip.controller.studies.select.study import Selection
+from mrip.controller.studies.sweep.question import MAX_DESIGNS, MAX_POINTS
 from mrip.controller.studies.sweep.space import Grid, Ranges
-from mrip.controller.views.terminal.progress import PlainOutput, progress_display, python_display
-from mrip.controller.views.terminal.selection_progress import SelectionSummary
-
-_Display = Callable[[SelectionSummary], PlainOutput]
-_NO_PRECISION = (
-    "A selection takes no precision: it runs until it can decide. How close a call may be is set "
-    "by --indifference and --tolerance."
-)
 
 
 def select(
@@ -86,17 +65,15 @@ def select(
     given = dict(locals())
     check_run_options(given.pop("options"))
     del given["progress"]
-    plan, design = plan_selection(**given, **options)
-    result = run_selection(plan, design, (), functools.partial(python_display, progress))
-    if result.status == "failed":
-        PlainOutput().announce(f"mrip: {result.reason}")
+    plan, question = plan_selection(**given, **options)
+    result: SelectionResult = from_python(plan, Selection, question, progress)
     return result
 
 
-def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionDesign]:
+def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQuestion]:
     """From the arguments of `select`. The plan is that of a run of the first design."""
     if any(given.get(name) is not None for name in ("precision", "abs_precision")):
-        raise UsageError(_NO_PRECISION)
+        raise UsageError(Selection.why_no_precision)
     options = with_study(model, "select", given)
     terminating = bool(options.get("terminating"))
     if options.get("reproducible") and not terminating:
@@ -105,48 +82,31 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionD
         )
     layout = Layout.of(options, MAX_DESIGNS if terminating else MAX_POINTS)
     asked = {o.keyword: options.pop(o.keyword) for o in QUESTION_OPTIONS if o.keyword in options}
-    question = read_question(layout.space, **asked)
-    options["estimate"] = estimate_texts(question, options.get("estimate", ()))
+    criteria = read_criteria(layout.space, **asked)
+    options["estimate"] = estimate_texts(criteria, options.get("estimate", ()))
     plan = layout.plan()
     if terminating:  # common random numbers do their work
         plan = replace(plan, settings=replace(plan.settings, control_variates=False))
-    design = layout.design(plan, {}, {})
-    return plan, SelectionDesign(design.variants, {}, design.search_path, question)
+    swept = layout.question(plan, {}, {})
+    if terminating:
+        _check_size(plan, len(swept.designs) if criteria.objective else 1)
+    return plan, SelectionQuestion(
+        designs=swept.designs, search_path=swept.search_path, criteria=criteria
+    )
 
 
-def run_selection(
-    plan: Plan,
-    design: SelectionDesign,
-    observers: Sequence[Observer],
-    display: _Display = progress_display,
-) -> SelectionResult:
-    kind = TerminatingSelector if plan.settings.terminating else SteadyStateSelector
-    selector = kind(secrets.token_hex(8), plan.settings, plan.model, time.monotonic(), design)
-    return _execute(plan, selector, observers, display)
-
-
-def resume_selection(
-    plan: Plan, folder: SelectionFolder, observers: Sequence[Observer]
-) -> SelectionResult:
-    """`plan` is the one for resuming a run, made from the selection's folder."""
-    goal, before = plan.settings.goal, folder.record.settings.goal
-    if replace(goal, confidence=before.confidence) != before:
-        raise UsageError(_NO_PRECISION)
-    outcome, announce = folder.outcome(), PlainOutput().announce
-    if outcome.status in ("converged", "unreachable") and goal == before:
-        announce("The selection has come to its end. To go further, give another confidence.")
-        return outcome
-    if outcome.observations >= (plan.settings.max_observations or math.inf):
-        announce("The selection had reached its limit on observations, so that no longer holds.")
-        plan = replace(plan, settings=replace(plan.settings, max_observations=None))
-    return _execute(plan, restore_selector(plan, folder), observers, progress_display)
-
-
-def _execute(
-    plan: Plan, selector: Selector, observers: Sequence[Observer], display: _Display
-) -> SelectionResult:
-    writer: Any = TerminatingWriter if plan.settings.terminating else SteadyStateWriter
-    observers = [display(SelectionSummary(selector)), *observers]
-    make_writer = functools.partial(writer, selector)
-    as_one_run = execute(plan, selector, observers, sys.stderr.isatty(), make_writer)
-    return replace(selector.outcome(time.monotonic()), hosts=as_one_run.hosts)
+def _check_size(plan: Plan, designs: int) -> None:
+    """`designs` must each have the least number of replications."""
+    settings = plan.settings
+    least = max(settings.min_replications or 0, settings.min_observations or 0)
+    most = MAX_VALUES // (designs * len({spec.measure for spec in settings.specs}))
+    if least > most:
+        raise UsageError(
+            f"A selection keeps at most {MAX_VALUES:,} values, which here is {most:,} replications "
+            f"of each design. It cannot reach {least:,}."
+        )
+    if settings.max_observations is not None and least * designs > settings.max_observations:
+        raise UsageError(
+            f"{designs:,} designs must reach {least:,} replications each, but --max-observations "
+            f"ends the selection at {settings.max_observations:,} in all."
+        )

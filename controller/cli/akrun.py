@@ -8,12 +8,13 @@ import click
 from mrip.common.errors import MripError, UsageError
 from mrip.controller.api.plan import make_plan
 from mrip.controller.cli.outcome import exit_code
+from mrip.controller.results.words import headline
+from mrip.controller.runtime.execute import execute
 from mrip.controller.studies.akaroa.settings import SETTINGS_FILE, AkaroaSettings, parse_seed
 from mrip.controller.studies.akaroa.warmup_limit import WarmupLimit
-from mrip.controller.studies.single.run import run_single
+from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.controller.views.akaroa import format_table
 from mrip.controller.views.terminal.progress import PlainOutput, progress_display
-from mrip.controller.views.words import headline
 
 
 @click.command(
@@ -52,7 +53,9 @@ def main(
             **settings.options,
         )
         display = progress_display() if debug or sys.stderr.isatty() else messages
-        result = run_single(plan, [display, WarmupLimit(settings.longest_warmup)])
+        [result] = execute(
+            plan, Run, THE_MODEL, [display, WarmupLimit(settings.longest_warmup)]
+        )._runs()
     except MripError as error:
         messages.announce(f"akrun: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -12,7 +12,7 @@ import click
 from mrip.common.errors import MripError, UsageError, suggestion
 
 _FIRST = ("run", "controller", "engine")  # in the help; the others follow in order of name
-_NOT_COMMANDS = ("main", "options", "designs", "outcome", "akrun")
+_NOT_COMMANDS = ("main", "options", "designs", "carry_out", "outcome", "akrun")
 
 
 class _Commands(click.Group):
@@ -20,9 +20,15 @@ class _Commands(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         modules = pkgutil.iter_modules(import_module(__package__ or "").__path__)
-        return [*_FIRST, *(m.name for m in modules if m.name not in (*_FIRST, *_NOT_COMMANDS))]
+        return [
+            *_FIRST,
+            *(m.name for m in modules if m.name not in (*_FIRST, *_NOT_COMMANDS)),
+            *self.commands,
+        ]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.commands:  # it was added by `add_command`
+            return self.commands[cmd_name]
         if cmd_name not in (known := self.list_commands(ctx)):
             ctx.fail(f"There is no command {cmd_name!r}.{suggestion(cmd_name, known)}")
         # Imports make no garbage. Looking for some, then and at the exit, slows a short run.

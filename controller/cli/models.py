@@ -8,7 +8,7 @@ import numpy as np
 from mrip.common.specs import Spec
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
-from mrip.controller.views.table import Table
+from mrip.controller.results.table import Table
 from mrip.controller.views.terminal.tables import plain_console
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 

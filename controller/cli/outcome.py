@@ -9,9 +9,8 @@ import click
 
 from mrip.common.errors import MripError
 from mrip.common.text import printable
-from mrip.controller.results.run import Result, RunStatus
-from mrip.controller.results.sweep import SweepResult
-from mrip.controller.views.words import warnings
+from mrip.controller.results.run import Outcome, RunStatus
+from mrip.controller.results.words import warnings
 
 
 def exit_code(status: RunStatus) -> int:
@@ -22,12 +21,7 @@ def print_json(data: object) -> None:
     click.echo(json.dumps(data, indent=2, allow_nan=False))
 
 
-def conclude(result: Result, as_json: bool) -> NoReturn:
-    _show(result, as_json)
-    exit_with(result.status, result.reason)
-
-
-def _show(result: Result | SweepResult, as_json: bool) -> None:
+def _show(result: Outcome, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
         for warning in warnings(result).values():
@@ -44,13 +38,13 @@ def exit_with(status: RunStatus, reason: str | None) -> NoReturn:
     sys.exit(exit_code(status))
 
 
-def conclude_sweep(sweep: SweepResult, as_json: bool, csv: Path | None = None) -> NoReturn:
-    _show(sweep, as_json)
+def conclude(result: Outcome, as_json: bool, csv: Path | None = None) -> NoReturn:
+    _show(result, as_json)
     try:
         if csv is not None:
-            csv.write_bytes(sweep.to_csv().encode())
+            csv.write_bytes(result.to_csv().encode())
     except OSError as error:
         raise MripError(
             f"Cannot write {csv}: {error.strerror}. `mrip report` gives the same table."
         ) from None
-    exit_with(sweep.status, sweep.reason)
+    exit_with(result.status, result.reason)

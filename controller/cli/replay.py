@@ -16,11 +16,9 @@ from mrip.common.text import printable
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
 from mrip.controller.hosts.aside import restart_as_engine
-from mrip.controller.store.reader import RunFolder
-from mrip.controller.studies.single.project import Project, find_project
-from mrip.controller.studies.single.replay import replay
-from mrip.controller.studies.sweep.design import point_settings
-from mrip.controller.studies.sweep.folder import SweepFolder, is_sweep_folder
+from mrip.controller.studies.stored.folder import StudyFolder
+from mrip.controller.studies.stored.project import Project, find_project
+from mrip.controller.studies.stored.replay import replay
 from mrip.controller.views.terminal.progress import PlainOutput
 from mrip.engine.faults import describe, original_error
 
@@ -63,16 +61,18 @@ def command(
 
 
 def _stored(path: Path, point: int | None) -> tuple[Project, Settings]:
-    folder = RunFolder(path)
+    folder = StudyFolder(path)
     project, settings = find_project(folder), folder.record.settings
-    if not is_sweep_folder(path):
+    if (designs := folder.designs(project.model)).lone:
         if point is not None:
             raise UsageError(f"--point is for a sweep, and {path} holds a single run.")
         return project, settings
-    design = SweepFolder(path).design()
-    if point is None or point >= len(design.variants):
-        listing = "; ".join(f"{at}: {one.label}" for at, one in enumerate(design.variants[:20]))
-        raise UsageError(f"{path} holds a sweep, so name a point with --point. {listing}.")
-    model = design.variants[point].model(project.model)
-    model = replace(model, search_path=model.search_path + design.search_path)
-    return replace(project, model=model), point_settings(settings, point)
+    if point is None or point >= len(designs):
+        listing = "; ".join(
+            f"{at}: {one.label}" for at, one in zip(range(20), designs, strict=False)
+        )
+        raise UsageError(
+            f"{path} holds a {folder.kind.noun}, so name a point with --point. {listing}."
+        )
+    seed = designs.seed(point, settings.seed, settings.terminating)
+    return replace(project, model=designs.model(point)), replace(settings, seed=seed)

@@ -6,14 +6,11 @@ from pathlib import Path
 import click
 
 from mrip.common.errors import MripError, UsageError
-from mrip.controller.results.run import Result
-from mrip.controller.results.sweep import SweepResult
-from mrip.controller.store.reader import RunFolder
+from mrip.controller.results import data_tables as data
+from mrip.controller.results import words
+from mrip.controller.results.table import Table
 from mrip.controller.store.record import CONTENTS
-from mrip.controller.studies.select.folder import open_folder
-from mrip.controller.studies.sweep.folder import SweepFolder
-from mrip.controller.views import data, run_tables, sweep_tables, words
-from mrip.controller.views.table import Table
+from mrip.controller.studies.stored.folder import StudyFolder
 
 _SUFFIXES = {".html": "html", ".htm": "html", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _STANDARD_OUTPUT = Path("-")
@@ -44,7 +41,7 @@ def command(folder: Path, kind: str | None, table: str | None, out: Path | None)
 
     DIR is a run folder. The report is one HTML file that needs nothing else.
     """
-    run = open_folder(folder)
+    run = StudyFolder(folder)
     kind = kind or _kind_of(out) or ("csv" if table else "html")
     if table and kind != "csv" and (table != "estimates" or kind == "html"):
         raise UsageError(f"The table of {table} cannot be written as {kind}. Give --format csv.")
@@ -62,37 +59,21 @@ def command(folder: Path, kind: str | None, table: str | None, out: Path | None)
     click.echo(f"Wrote {click.format_filename(out)}", err=True)
 
 
-def _content(run: RunFolder, kind: str, table: str) -> str:
+def _content(folder: StudyFolder, kind: str, table: str) -> str:
     if kind == "html":
-        from mrip.controller.views.report.sweep_page import report_of
+        from mrip.controller.views.report.study_page import report_of
 
-        return report_of(run)
-    result = run.outcome() if isinstance(run, SweepFolder) else run.result()
-    if table == "replications":
-        result = _with_rows(run, result)
-    if kind == "csv":
-        return data.data_table(result, table).csv()
-    if isinstance(result, Result):
-        tables = [run_tables.estimates_table(result)]
-    else:
-        tables = sweep_tables.tables(result)
-    tables[0] = replace(tables[0], notes=[*words.warnings(result).values(), *tables[0].notes])
-    return "\n".join(map(Table.latex if kind == "latex" else Table.markdown, tables))
-
-
-def _with_rows(folder: RunFolder, result: Result | SweepResult) -> Result | SweepResult:
-    """The rows of replications are saved with the run's state, and not with its result."""
-    if isinstance(result, Result):
-        result = replace(result, rows=folder.snapshot().state.rows)
-    elif isinstance(folder, SweepFolder):
-        pairs = zip(result.points, folder.rows(result), strict=True)
-        points = [replace(point, rows=rows) for point, rows in pairs]
-        result = replace(result, points=points)
-    if 0 < (kept := len(result.replications)) < result.observations:
+        return report_of(folder)
+    result = folder.outcome_with_rows() if table == "replications" else folder.outcome()
+    if table == "replications" and 0 < (kept := len(result.replications)) < result.observations:
         click.echo(
             f"The folder keeps {kept:,} of the {result.observations:,} replications.", err=True
         )
-    return result
+    if kind == "csv":
+        return data.data_table(result, table).csv()
+    tables = result._tables()
+    tables[0] = replace(tables[0], notes=[*words.warnings(result).values(), *tables[0].notes])
+    return "\n".join(map(Table.latex if kind == "latex" else Table.markdown, tables))
 
 
 def _kind_of(out: Path | None) -> str | None:

@@ -1,6 +1,5 @@
 """`mrip run`."""
 
-import sys
 from typing import Any
 
 import click
@@ -8,18 +7,16 @@ import click
 from mrip.controller.api.definitions import parse_params
 from mrip.controller.api.plan import make_plan
 from mrip.controller.cli import options
-from mrip.controller.cli.outcome import conclude
-from mrip.controller.cli.web import web_observers, web_options
-from mrip.controller.studies.single.run import run_single
-from mrip.controller.views.terminal.progress import progress_display
+from mrip.controller.cli.carry_out import carry_out
+from mrip.controller.cli.web import web_options
+from mrip.controller.studies.single.study import THE_MODEL, Run
 
 
 def run_and_conclude(
     params: tuple[str, ...], as_json: bool, web: bool, web_listen: str | None, **given: Any
 ) -> None:
     plan = make_plan(params=parse_params(params), default_out=True, **given)
-    observers = [progress_display(), *web_observers(web, web_listen)]
-    conclude(run_single(plan, observers, on_screen=sys.stderr.isatty()), as_json)
+    carry_out(plan, Run, THE_MODEL, as_json, web, web_listen)
 
 
 @click.command("run", cls=options.ModelCommand)

@@ -7,10 +7,10 @@ import click
 
 from mrip.controller.api.design_options import QUESTION_OPTIONS
 from mrip.controller.api.run import ANALYSIS_OPTIONS, MODEL_OPTIONS
-from mrip.controller.api.select import plan_selection, run_selection
+from mrip.controller.api.select import plan_selection
 from mrip.controller.cli import designs, options
-from mrip.controller.cli.outcome import conclude_sweep
-from mrip.controller.cli.web import web_observers
+from mrip.controller.cli.carry_out import carry_out
+from mrip.controller.studies.select.study import Selection
 
 _OWN_MEANING = {
     "estimate": {"help": "Another estimate to show for each design.", "default": ""},
@@ -59,5 +59,5 @@ def command(
     designs.check_csv(csv, given["scenarios"])
     alone = not (given["scenarios"] or given["range"] or str(model).lower().endswith(".toml"))
     given |= designs.split_choices(params, (given["minimise"], given["maximise"]), alone)
-    plan, design = plan_selection(model, default_out=True, **given)
-    conclude_sweep(run_selection(plan, design, web_observers(web, web_listen)), as_json, csv)
+    plan, question = plan_selection(model, default_out=True, **given)
+    carry_out(plan, Selection, question, as_json, web, web_listen, csv)

@@ -33,8 +33,8 @@ def command(run: str, token_file: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
         return
+    from mrip.controller.results.table import Styled
     from mrip.controller.views.host_table import host_table
-    from mrip.controller.views.table import Styled
     from mrip.controller.views.terminal.tables import drawn, plain_console, print_result
 
     print_result(result, console := plain_console(stderr=False))

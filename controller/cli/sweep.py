@@ -9,11 +9,11 @@ import click
 
 from mrip.common.errors import UsageError
 from mrip.controller.api.definitions import parse_value, split_definitions
-from mrip.controller.api.sweep import plan_sweep, run_sweep
+from mrip.controller.api.sweep import plan_sweep
 from mrip.controller.cli import designs, options
-from mrip.controller.cli.outcome import conclude_sweep
-from mrip.controller.cli.web import web_observers
-from mrip.controller.studies.sweep.design import EVERY_ESTIMATE
+from mrip.controller.cli.carry_out import carry_out
+from mrip.controller.studies.sweep.question import EVERY_ESTIMATE
+from mrip.controller.studies.sweep.study import Sweep
 
 _EVERY = "*"  # what --minimise and --maximise stand for alone
 
@@ -66,8 +66,8 @@ def command(
     given |= designs.split_choices(params, anchor if isinstance(anchor, dict) else (), alone)
     for aim in "minimise", "maximise":
         given[aim] = [EVERY_ESTIMATE if spec == _EVERY else spec for spec in given[aim]]
-    plan, design = plan_sweep(model, baseline=anchor, default_out=True, **given)
-    conclude_sweep(run_sweep(plan, design, web_observers(web, web_listen)), as_json, csv)
+    plan, question = plan_sweep(model, baseline=anchor, default_out=True, **given)
+    carry_out(plan, Sweep, question, as_json, web, web_listen, csv)
 
 
 def parse_baseline(texts: Sequence[str]) -> dict[str, object] | str:

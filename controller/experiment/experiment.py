@@ -1,10 +1,21 @@
-"""The controller's side of the protocol, with no I/O: messages and time in, messages out."""
+"""The controller's side of the protocol, with no I/O: messages and the time in, messages out.
 
+Theory of operation
+-------------------
+A study asks for evidence about designs. The scheduler turns those requests into instructions for
+engines, and their reports into evidence. When a request ends, the study is told the evidence with
+the verdict of the health checks, and is asked again. When the study is done, all are told to stop.
+
+This file joins those parts, and follows which engines are there.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
-from mrip.common.errors import MripError, ProtocolError
-from mrip.common.exits import FAULT_EXIT_CODE, FROZEN_EXIT_CODE, WEDGED_EXIT_CODE, describe_end
-from mrip.common.health import HealthWarning
+from mrip.common import wire
+from mrip.common.errors import MripError
+from mrip.common.exits import FAULT_EXIT_CODE, describe_end
 from mrip.common.messages import (
     Checkpoint,
     Exited,
@@ -17,7 +28,7 @@ from mrip.common.messages import (
     Replications,
     Running,
     Stop,
-    ToAnalyser,
+    ToExperiment,
     Watch,
     Welcome,
     supervisor_of,
@@ -25,287 +36,356 @@ from mrip.common.messages import (
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal
-from mrip.controller.experiment.assessment.assessor import Look
-from mrip.controller.experiment.coordinator import Outgoing
+from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.host_book import HostBook
-from mrip.controller.experiment.engines.losses import Losses, lost_note
-from mrip.controller.experiment.engines.roster import MAX_ENGINES, Engine, Roster
+from mrip.controller.experiment.engines.roster import MAX_ENGINES, PROBE_SECONDS, Engine, Roster
 from mrip.controller.experiment.engines.wedged import WedgeWatch
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.health.checks import HealthChecks
 from mrip.controller.experiment.history import History
-from mrip.controller.experiment.notes import MAX_NOTES, Notes
-from mrip.controller.experiment.replications.summed import Terminating
-from mrip.controller.experiment.run_state import RunState, safe_look
-from mrip.controller.experiment.snapshot import SavedEngine, Snapshot
-from mrip.controller.experiment.steady_state.evidence import SteadyState
+from mrip.controller.experiment.notes import Notes
+from mrip.controller.experiment.replications.scheduler import ReplicationScheduler
+from mrip.controller.experiment.scheduler import Instruction, Scheduler
+from mrip.controller.experiment.snapshot import Saved, Snapshot
 from mrip.controller.experiment.steady_state.pacing import FIRST_REPORT
-from mrip.controller.results.run import EngineState, Result, RunStatus
+from mrip.controller.experiment.steady_state.scheduler import SteadyStateScheduler
+from mrip.controller.experiment.study import Progress, Question, Study
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import EngineState, Outcome, Result, RunStatus
 
-PROBE_SECONDS = 2.0  # a silent engine is sent something this often, to learn whether it is there
+Outgoing = list[tuple[str, FromController]]  # each with the id of the peer that it is for
+
+# If so many designs fail before any has an observation, the fault is in the model as a whole.
+MAX_FAILURES_WITHOUT_DATA = 10
+_DESERTED_SECONDS = 10.0  # without an engine; among several designs, a fresh one may be on its way
 _OTHER_RUN = Refusal("this engine belongs to another run.")
 
 
-class Analyser:
+class Experiment:
     def __init__(
         self,
         run: str,
+        study: type[Study[Any]],
+        question: Question,
         settings: Settings,
         model: ModelSource,
         now: float,
         expected: int = 0,
+        *,
         opening: bool = True,
+        saved: Saved | None = None,
+        earlier_starts: int = 0,
     ) -> None:
-        """`expected` engines are on their way. With `opening`, the run begins in lock-step."""
+        """`expected` engines are on their way. With `opening`, a lone design begins in lock-step.
+
+        It goes on from what was `saved`, and raises ProtocolError if that does not fit.
+        """
         self.run = run
         self.settings = settings
         self.model = model
         self.status: RunStatus = "running"
-        self.usage_fault = False
+        self.usage_fault = False  # it has failed because of how it was asked for
         self.news = 0  # grows whenever there is something new to save
         self.history = History()
-        self.hosts = HostBook()
-        self.roster = Roster()
-        self.state = self._new_state(expected, opening)
-        self._expected = expected
-        self._started = self._probed = now
-        self._waited = 0.0  # seconds of the run before it had an engine
+        self.roster = Roster(earlier_starts)
+        self.designs = Designs(model, question.designs, question.search_path)
+        if saved is not None:
+            self.designs.restore([design for entry in saved.log for design in entry.designs])
+        self.study = study(question, settings, self.designs)
+        kind = ReplicationScheduler if settings.terminating else SteadyStateScheduler
+        self.scheduler: Scheduler[Any] = kind(
+            settings, self.designs, self.roster, self.study.decisive, expected, opening
+        )
+        self.scheduler.on_look = self._record_look if self.designs.lone else None
+        self.health = HealthChecks(
+            self.designs, self.scheduler.evidence, not study.designs_stand_alone
+        )
+
+        snapshot = saved.snapshot if saved else Snapshot(run)
+        self.hosts = HostBook(snapshot.hosts)
+        self._notes = Notes(self.hosts, snapshot.notes)
+        self._wedges = WedgeWatch(self.roster, self.scheduler.stall_timeout, snapshot.wedged_rounds)
+        self._started = now - snapshot.seconds
+        self._now = self._probed = self._staffed = now
         self._ended: float | None = None
         self._reason: str | None = None
-        self._notes = Notes(self.hosts)
-        self._losses = Losses()
-        self._wedges = WedgeWatch(self.roster, self.state.stall_timeout)
-        self._warnings: dict[tuple[str, str | None], HealthWarning] = {}  # by code and measure
+        self._answered = False  # whether the study has ended it, and not a limit or a user
         self._watchers: set[str] = set()
-        self._deciding: Look | None = None  # the look that ended the run
-        self._decided: Result | None = None  # from it, without the notes that may still change
+        self._waiting: set[str] = set()  # engines that no design has room for
+        self._dismissed: set[Engine] = set()  # until they are known to be gone
+        self._failed: dict[int, Evidence] = {}
+        if saved is not None:
+            for warning in snapshot.warnings:
+                self.health.warn(warning)
+            self.scheduler.restore(saved, earlier_starts, now)
+            if snapshot.study:
+                self.study.restore(wire.unpack(snapshot.study))
+        self._consult(asks=True)
 
-    def _new_state(self, expected: int, opening: bool) -> RunState:
-        if self.settings.terminating:
-            return Terminating(self.settings, self.roster)
-        return SteadyState(self.settings, self.roster, expected, opening)
-
-    def receive(self, message: ToAnalyser, now: float) -> Outgoing:
-        """Raises ProtocolError, with the run state unchanged, on a message that cannot be right."""
+    def receive(self, message: ToExperiment, now: float) -> Outgoing:
+        """Raises ProtocolError, with nothing changed, on a message that cannot be right."""
         if isinstance(message, Watch):
             return [(message.sender, self._answer_watch(message))]
         self.news += 1
-        self._fix_result(now)
+        self._now = now
         if isinstance(message, Hello):
-            return [(message.sender, self._greet(message, now))]
+            return [(message.sender, answer)] if (answer := self._greet(message)) else []
         if isinstance(message, Exited):
             self.exited(message.engine, message.code)
             return []
         if message.run != self.run:
             return [(message.sender, _OTHER_RUN)]
         if isinstance(message, Notice):
-            self.warn(message.warning)
+            self._notice(message)
             return []
-        engine = self.roster.get(message.sender) or self._readmit(message)
-        if engine is None:
+        if (engine := self.roster.get(message.sender) or self._readmit(message)) is None:
             return [(message.sender, Refusal("this engine has not joined the run."))]
-        if isinstance(message, Failure):
-            return self._fail(engine, message, now)
-        return self._take(engine, message, now)
+        return (
+            self._fail(engine, message)
+            if isinstance(message, Failure)
+            else self._take(engine, message)
+        )
 
     def tick(self, now: float) -> Outgoing:
         """Call this several times a second."""
         if self.status != "running":
             return []
+        self._now = now
         limit = self.settings.max_time
         if limit is not None and now - self._started >= limit:
             return self.finish("limit", f"The time limit of {limit:g} s was reached.", now)
-        period = max(PROBE_SECONDS, self.roster.round_seconds)
-        if now - self._probed < period:
-            return self._instruct({}, now)
-        self._probed = now
-        silent = {e.id: e for e in self.roster if e.present and self._is_silent(e, period)}
-        return [*self._replace_wedged(now), *self._instruct(silent, now)]
-
-    def space_reports(self, seconds: float) -> None:
-        """The controller keeps up if reports, of any engines, come no closer than this."""
-        self.roster.spacing = seconds
+        if self.roster.active or self.roster.stalled:
+            self._staffed = now
+        silent: list[Engine] = []
+        doomed: list[Engine] = []
+        if now - self._probed >= (period := max(PROBE_SECONDS, self.roster.round_seconds)):
+            self._probed = now
+            silent = [one for one in self.roster if one.present and self._is_silent(one, period)]
+            doomed = [*self._dismissed, *self._wedged()]
+        self.scheduler.tick(now)
+        while self.scheduler.to_kill:
+            self._dismissed.add(engine := self.scheduler.to_kill.pop())
+            self._retire(engine, "lost" if engine.dismissed == "hung" else "stopped")
+            doomed.append(engine)
+        kills: Outgoing = [(supervisor_of(engine.id), Replace(engine.id)) for engine in doomed]
+        return kills + self._go_on([engine for engine in silent if engine.present])
 
     def unreachable(self, peer: str) -> None:
         """A message for this peer found no connection. It may yet come back."""
+        self._waiting.discard(peer)
         engine = self.roster.get(peer)
         if engine is not None and engine.present and self.status == "running":
             self._retire(engine, "lost")
 
     def exited(self, engine_id: str, code: int) -> None:
-        engine = self.roster.get(engine_id)
+        engine = self.roster.meant(engine_id)
         if engine is None or engine.state in ("failed", "crashed"):
             return
-        crashed = code not in (0, FAULT_EXIT_CODE) and self.status == "running"
-        if code in (FROZEN_EXIT_CODE, WEDGED_EXIT_CODE):
-            self._retire(engine, "lost")  # so that its replication is not blamed for a crash
-            self.roster.set_state(engine, "crashed", active=False)
-        elif crashed or engine.state != "stalled" or self.status == "running":
-            self._retire(engine, "crashed" if crashed else "stopped")
-        if crashed:
+        self._dismissed.discard(engine)
+        if (
+            code not in (0, FAULT_EXIT_CODE)
+            and self.status == "running"
+            and engine.dismissed != "needed"
+        ):
             engine.exit_code = code
-            self.note(f"An engine on {engine.host} {describe_end(code)}.")
+            design = None if self.designs.lone else self.scheduler.serves(engine)
+            self._retire(engine, "crashed")
+            (design or self).note(f"An engine on {engine.host} {describe_end(code)}.")
+        elif engine.state != "stopped" and (engine.state != "stalled" or self.status == "running"):
+            self._retire(engine, "stopped")
 
     def change_goal(self, goal: Goal, now: float) -> Outgoing:
         if self.status != "running":
             return []
-        self.settings = self.state.assessor.settings = replace(self.settings, goal=goal)
-        return self._instruct({engine.id: engine for engine in self.state.plan(1.0)}, now)
-
-    def name_folder(self, folder: str, point: int | None = None) -> None:
-        """For the `mrip replay` command in texts about a replication. `point` is a sweep's."""
-        if isinstance(self.state, Terminating):
-            self.state.name_folder(folder, point)
+        self._now, self.settings = now, replace(self.settings, goal=goal)
+        self.study.settings = self.settings
+        return self._go_on([], asks=True)
 
     def note(self, text: str, about: str | None = None) -> None:
         """A note `about` something replaces the last about that, and an empty one removes it."""
         self._notes.add(text, about)
 
-    def warn(self, warning: HealthWarning) -> None:
-        """Like a note, with a code. Of several with one code and measure, the first stays."""
-        if len(self._warnings) < MAX_NOTES:
-            self._warnings.setdefault((warning.code, warning.measure), warning)
-
     def finish(self, status: RunStatus, reason: str | None, now: float) -> Outgoing:
-        """End the run. Checkpoints that still arrive count, unless a look has decided it."""
+        """End it. Reports that still arrive count, for designs that no look has decided."""
         if self.status != "running":
             return []
         self.status, self._reason, self._ended = status, reason, now
         self.news += 1
-        peers = [*(engine.id for engine in self.roster), *self._watchers]
-        return [(peer, Stop(status)) for peer in peers]
+        self.scheduler.finish("limit" if status == "limit" else "stopped")
+        for evidence in self.scheduler.advance(now):
+            self.study.tell(evidence)
+        return self._stop_all()
 
     def result(self, now: float) -> Result:
-        """How things stand. Asking decides nothing, so it may be done at any time."""
-        self._fix_result(now)
-        if (result := self._decided) is None:
-            if self.status != "running":
-                self.state.close()
-                self.news += 1
-            result = self._result(self._safe_look(now, whole=True), now)
-        return replace(result, notes=[*self._notes, *result.notes])
+        """The whole as one run. Asking changes nothing, so it may be done at any time."""
+        return self.study.overview(self.progress(now))
 
-    def snapshot(self, now: float) -> Snapshot:
-        engines = (
-            SavedEngine(e.id, e.host, e.stream, e.state, e.observations, e.left_early, e.exit_code)
-            for e in self.roster
+    def answer(self, now: float) -> Outcome:
+        """The study's own result. Asking changes nothing."""
+        return self.study.answer(self.progress(now))
+
+    def progress(self, now: float) -> Progress:
+        over = self.status != "running"
+        return Progress(
+            self.status,
+            self._reason,
+            self._seconds(now),
+            self.scheduler.total,
+            [*self._notes, *self.scheduler.notes()],
+            self.health.warnings,
+            self.health.fault,
+            self.scheduler.of,
+            lambda: [engine.report(over) for engine in self.roster],
         )
-        return Snapshot(
+
+    def record(self, result: Result) -> None:
+        """Add what was shown of a lone design to its history, between its looks."""
+        if self.designs.lone:
+            self.history.add(result.observations, result.seconds, result.estimates)
+
+    def changes(self, now: float) -> Saved:
+        """What to save: the snapshot, and the evidence that has changed since the last call."""
+        own = self.study.save()
+        snapshot = Snapshot(
             self.run,
             self._seconds(now),
-            tuple(engines),
-            self.state.save(),
-            self._notes.save(),
-            tuple(self._warnings.values()),
-            self.hosts.save(),
-            self.state.assessor.give_up.save(),
-            tuple(sorted(self.state.assessor.converged)),
-            self._wedges.rounds,
-            self._waited,
+            self.scheduler.total,
+            notes=self._notes.save(),
+            warnings=self.health.from_engines,
+            hosts=self.hosts.save(),
+            wedged_rounds=self._wedges.rounds,
+            study=b"" if own is None else wire.pack(own),
         )
-
-    def restore(self, snapshot: Snapshot, earlier_starts: int, now: float) -> None:
-        """Go on from a snapshot, before any message. Engines are lost until they report again."""
-        self._started = now - snapshot.seconds
-        self.hosts = HostBook(snapshot.hosts)
-        self._notes = Notes(self.hosts, snapshot.notes)
-        self._waited = snapshot.waited
-        self._wedges.rounds = snapshot.wedged_rounds
-        self.state.assessor.give_up.restore(snapshot.give_up)
-        self.state.assessor.converged.update(snapshot.converged)
-        for warning in snapshot.warnings:
-            self.warn(warning)
-        self.roster.begin_block(earlier_starts)
-        for saved in snapshot.engines:
-            engine = self.roster.readmit(saved.id, saved.host, saved.stream)
-            engine.observations = saved.observations
-            self.roster.set_state(engine, saved.state, active=True)
-            self.state.joined(engine)
-            self._retire(engine, "lost" if engine.present else engine.state)
-            engine.left_early, engine.exit_code = saved.left_early, saved.exit_code
-        self.state.restore(snapshot.state, now)
-
-    @property
-    def vacancies(self) -> int | None:
-        """How many more engines may join, if the run has a fixed number."""
-        return self._expected - self.roster.active if self.settings.fixed_engines else None
-
-    @property
-    def lacks_engines(self) -> bool:
-        """Whether the run cannot begin until more engines join."""
-        return self.settings.fixed_engines and len(self.roster) < self._expected
+        return self.scheduler.save(snapshot)
 
     @property
     def deserted(self) -> bool:
-        """Whether the run has had engines, and has none now."""
-        return len(self.roster) > 0 and not any(engine.present for engine in self.roster)
+        """Whether it has had engines, and has none now."""
+        waited = self.designs.lone or self._now - self._staffed > _DESERTED_SECONDS
+        return waited and len(self.roster) > 0 and not any(one.present for one in self.roster)
 
     @property
     def awaits_final_reports(self) -> bool:
-        """Whether last checkpoints that would count in the result may still come."""
-        return self._deciding is None and any(one.state == "running" for one in self.roster)
+        """Whether last reports that would count in the result may still come."""
+        return not self._answered and any(one.state == "running" for one in self.roster)
 
     def _seconds(self, now: float) -> float:
         return (now if self._ended is None else self._ended) - self._started
 
-    def _safe_look(self, now: float, whole: bool) -> Look:
-        """Some verdicts wait for seconds of simulation, and time in a queue is none of that."""
-        return safe_look(self.state, self._seconds(now) - self._waited, whole)
+    def _record_look(self, count: int, estimates: Sequence[Estimate]) -> None:
+        self.history.add(count, self._seconds(self._now), estimates)
 
-    def _fix_result(self, now: float) -> None:
-        """From the data that decided the run. It is put off, so that the engines are told first."""
-        if (look := self._deciding) is not None and self._decided is None:
-            if self.settings.specs:
-                look = self._safe_look(now, whole=True)
-            self._decided = self._result(look, now)
+    def _consult(self, asks: bool = False) -> Outgoing:
+        """Tell the study what has ended and take its requests, until it waits or is done."""
+        scheduler = self.scheduler
+        while self.status == "running":
+            for evidence in scheduler.advance(self._now):
+                self.health.see(evidence)
+                if evidence.status == "failed":
+                    self._failed[evidence.design] = evidence
+                self.study.tell(evidence)
+                asks = True
+            if asks and scheduler.between_rounds:
+                self.health.check_midway()
+            try:
+                requests = list(self.study.ask()) if asks and not self.health.fault else []
+            except MripError as error:
+                return self.finish("failed", str(error), self._now)
+            if (ending := self._ending(idle=asks and not requests)) is not None:
+                return self.finish(*ending, self._now)
+            if not requests:
+                break
+            for request in requests:
+                scheduler.take(request, self._now)
+            scheduler.hint(self.study.hints())
+            asks = False
+        return []
 
-    def _result(self, look: Look, now: float) -> Result:
-        self.history.add(self.state.total, self._seconds(now), look.estimates)
-        warnings = [*self._warnings.values(), *look.warnings]
-        over = self.status != "running"
-        if isinstance(self.state, SteadyState):  # a terminating run does a lost replication again
-            warnings += filter(None, [self._losses.warning(self.roster, self.state.checkpoints)])
-            look.notes += lost_note(self.roster) if over else []
-        texts = (warning.text for warning in warnings if warning.text != self._reason)
-        return Result(
-            self.status,
-            self.settings.seed,
-            self.state.total,
-            self._seconds(now),
-            look.estimates,
-            [engine.report(over) for engine in self.roster],
-            self._reason,
-            [*texts, *look.notes],
-            look.histograms,
-            self.settings.terminating,
-            warnings,
-            look.model_time,
-            look.curves,
-            rows=self.state.rows if isinstance(self.state, Terminating) and over else None,
-        )
+    def _ending(self, idle: bool) -> tuple[RunStatus, str | None] | None:
+        """`idle` says that the study has just been asked, and wants nothing new."""
+        failed = self._failed
+        if not self.scheduler.total and len(failed) >= min(
+            MAX_FAILURES_WITHOUT_DATA, len(self.designs) or 1
+        ):
+            self.usage_fault = all(evidence.usage_fault for evidence in failed.values())
+            first = failed[min(failed)]
+            where = "" if self.designs.lone else f"At {self.designs[first.design].label}: "
+            return "failed", f"{where}{first.reason}"
+        if self.study.done or self.health.fault:
+            self._answered = not failed or not self.designs.lone  # a failed run takes last reports
+            self.health.check_at_the_end()
+            status, reason = (
+                self.study.ending(self.progress(self._now))
+                if self.study.done
+                else ("converged", None)
+            )
+            self.usage_fault = self.study.usage_fault
+            if self.health.fault is not None and status != "failed":
+                return (
+                    "unreachable",
+                    f"The output fails a health check: {self.health.fault.reason}.",
+                )
+            return status, reason
+        if not self.study.designs_stand_alone and (limit := self.scheduler.limit_reached()):
+            return limit
+        if idle and not self.scheduler.open:
+            return "failed", f"The {self.study.noun} asks for nothing more, but has no answer."
+        return None
 
-    def _greet(self, hello: Hello, now: float) -> FromController:
+    def _go_on(
+        self, engines: Iterable[Engine], reporter: Engine | None = None, asks: bool = False
+    ) -> Outgoing:
+        """Take the looks that are due. Then end the experiment, or say what to do next."""
+        if stops := self._consult(asks):
+            return stops
+        told = {engine.id: self._instruction(engine, engine is reporter) for engine in engines}
+        for engine in self.scheduler.to_instruct(self._now):
+            told[engine.id] = self._instruction(engine)
+        return list(told.items())
+
+    def _instruction(self, engine: Engine, reported: bool = False) -> Instruction:
         if self.status != "running":
             return Stop(self.status)
-        engine = self.roster.get(hello.sender)
-        if engine is None:
-            if self.vacancies is not None and self.vacancies <= 0:
-                return Refusal(f"this reproducible run has its {self._expected} engines.")
+        instruction = self.scheduler.instruction(engine, self._now, reported)
+        if isinstance(instruction, Stop) and engine.present:
+            self._retire(engine, "stopped")
+        return instruction
+
+    def _stop_all(self) -> Outgoing:
+        peers = [*(engine.id for engine in self.roster), *self._waiting, *self._watchers]
+        return [(peer, Stop(self.status)) for peer in peers]
+
+    def _greet(self, hello: Hello) -> FromController | None:
+        if self.status != "running":
+            return Stop(self.status)
+        if (engine := self.roster.get(hello.sender)) is None or engine.design is None:
+            if engine is not None:  # of an earlier controller
+                return Stop("stopped")
             if self.roster.full:
                 return Refusal(f"the run has had {MAX_ENGINES:,} engines, the limit.")
-            if not self.roster.active and not self.state.total:
-                self._waited = self._seconds(now)
-            engine = self.roster.enrol(hello.sender, hello.host)
-            self.state.joined(engine)
-        model = self.model.for_host_with_files() if hello.has_files else self.model
-        instruction = self.state.instruction(engine, now)
-        return Welcome(self.run, engine.stream, self.settings, model, instruction)
+            if not isinstance(admitted := self.scheduler.admit(hello, self._now), Engine):
+                self._waiting.update([hello.sender] * (admitted is None))
+                return admitted
+            self._waiting.discard((engine := admitted).id)
+        if isinstance(instruction := self._instruction(engine), Stop):
+            return instruction
+        assert engine.design is not None
+        model = self.designs.model(engine.design)
+        return Welcome(
+            self.run,
+            engine.stream,
+            self.scheduler.of(engine.design).settings,
+            model.for_host_with_files() if hello.has_files else model,
+            instruction,
+            relay=not self.designs.lone,
+            number=engine.number,
+            design=engine.design,
+        )
 
     def _readmit(self, message: Checkpoint | Replications | Failure) -> Engine | None:
-        """An engine that joined an earlier controller after that one's last save."""
-        if isinstance(message, Failure) or not self.roster.may_readmit(message.stream):
+        if isinstance(message, Failure) or self.roster.full:
             return None
-        engine = self.roster.readmit(message.sender, message.host, message.stream)
-        self.state.joined(engine)
-        return engine
+        return self.scheduler.readmit(message)
 
     def _answer_watch(self, watch: Watch) -> FromController:
         if watch.run not in (None, self.run):
@@ -314,72 +394,64 @@ class Analyser:
             return Stop(self.status)
         if watch.sender not in self._watchers and len(self._watchers) < MAX_ENGINES:
             self._watchers.add(watch.sender)
-            if not self.settings.fixed_engines:
-                self.state.expect(watch.engines)
+            self.scheduler.expect(watch.engines)
         return Running(self.run)
 
-    def _is_silent(self, engine: Engine, period: float) -> bool:
-        """Once in each round of probes. An engine that is there but silent too long is stalled."""
-        silence = engine.silence
-        engine.silence += period
-        if engine.active and silence >= self.state.stall_timeout(engine):
-            if self.state.waits_for(engine):
-                self.roster.set_state(engine, "stalled", active=True)
-            else:
-                self._retire(engine, "stalled")
-        return silence > 0
+    def _notice(self, notice: Notice) -> None:
+        if self._answered:
+            return
+        if notice.design is None:
+            self.health.warn(notice.warning)
+        else:
+            self.scheduler.warn(notice.design, notice.warning)
 
-    def _replace_wedged(self, now: float) -> Outgoing:
-        waited_for = self.settings.fixed_engines
-        stalled = (e for e in self.roster if e.state == "stalled" and not (waited_for and e.active))
-        wedged = self._wedges.wedged(stalled, self.state.total, self._seconds(now))
-        return [(supervisor_of(engine.id), Replace(engine.id)) for engine in wedged]
-
-    def _take(self, engine: Engine, report: Checkpoint | Replications, now: float) -> Outgoing:
-        try:
-            self.state.accept(engine, report, now)
-        except ProtocolError:
-            raise
-        except MripError as error:
-            return self.finish("failed", str(error), now)
+    def _take(self, engine: Engine, report: Checkpoint | Replications) -> Outgoing:
+        self.scheduler.accept(engine, report, self._now)
         engine.heard()
-        if engine.present or engine.state == "lost":
-            self.roster.set_state(engine, "running", active=True)
+        if (engine.present or engine.state == "lost") and not engine.dismissed:
+            engine.set_state("running", active=True)
             engine.left_early = False
             if report.final:
                 self._retire(engine, "stopped")
         if self.status != "running":
-            return [(engine.id, Stop(self.status))]
-        return self._instruct({engine.id: engine}, now)
+            self.scheduler.advance(self._now)
+        return self._go_on([engine], engine)
 
-    def _fail(self, engine: Engine, failure: Failure, now: float) -> Outgoing:
-        if self._deciding is not None:
+    def _fail(self, engine: Engine, failure: Failure) -> Outgoing:
+        if self._answered:
             return []
         self._retire(engine, "failed")
         if failure.fault == "host":
             engine.exit_code = FAULT_EXIT_CODE if engine.observations >= FIRST_REPORT else None
             return []
-        self.usage_fault |= failure.fault == "usage" and self.status == "running"
-        return self.finish("failed", failure.text, now)
+        self.scheduler.fail(failure)
+        return self._go_on([engine])
+
+    def _is_silent(self, engine: Engine, period: float) -> bool:
+        """Once in each round of probes. An engine that is there but silent too long is stalled."""
+        silence = engine.silence
+        engine.silence += period
+        if engine.active and silence >= self.scheduler.stall_timeout(engine):
+            if self.scheduler.waits_for(engine):
+                engine.set_state("stalled", active=True)
+            else:
+                self._retire(engine, "stalled")
+        return silence > 0
+
+    def _wedged(self) -> list[Engine]:
+        waited_for = self.settings.fixed_engines
+        stalled = (e for e in self.roster if e.state == "stalled" and not (waited_for and e.active))
+        return self._wedges.wedged(stalled, self.scheduler.total, self._seconds(self._now))
 
     def _retire(self, engine: Engine, state: EngineState) -> None:
         self.news += 1
-        self.roster.set_state(engine, state, active=False)
-        engine.left_early |= self.status == "running"
-        self.state.left(engine)
-        if self.settings.fixed_engines and self.status == "running" and state != "failed":
+        engine.left_early |= self.status == "running" and engine.state != "stopped"
+        engine.set_state(state, active=False)
+        self.scheduler.left(engine, self._now)
+        if (
+            self.settings.fixed_engines
+            and engine.left_early
+            and self.status == "running"
+            and state != "failed"
+        ):
             self.note("An engine left early, so the same seed will not repeat these digits.")
-
-    def _instruct(self, engines: dict[str, Engine], now: float) -> Outgoing:
-        """Take the looks that are due; then end the run, or say what to do next."""
-        while self.state.look_due(now):
-            look = self._safe_look(now, whole=False)
-            limit = self.settings.max_observations
-            if look.ending is None and limit is not None and self.state.total >= limit:
-                look.ending = "limit", f"The limit of {limit:,} observations was reached."
-            if look.ending is not None:
-                self._deciding = look
-                return self.finish(*look.ending, now)
-            self.history.add(self.state.total, self._seconds(now), look.estimates)
-            engines |= {engine.id: engine for engine in self.state.plan(look.growth)}
-        return [(name, self.state.instruction(one, now)) for name, one in engines.items()]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from mrip.controller.results.run import Estimate
+from mrip.controller.results.estimate import Estimate
 
 SPACING = 1.05  # of the observations, between points: 47 for each factor of ten
 MAX_ESTIMATES = 50

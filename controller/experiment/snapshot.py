@@ -1,17 +1,23 @@
-"""All that a controller must keep for a run to be resumed."""
+"""All that an experiment must keep to be resumed. It never changes, so any thread may write it."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 from mrip.common.health import HealthWarning
-from mrip.common.messages import Checkpoint, Replications
+from mrip.common.messages import Batch, Checkpoint
+from mrip.common.outputs import Outputs
 from mrip.common.rows import ReplicationRows
+from mrip.common.specs import Goal
 from mrip.common.summaries import MeasureSummary
 from mrip.common.wire import stored_as
-from mrip.controller.experiment.assessment.give_up import GiveUpCounters
+from mrip.controller.experiment.assessment.assessor import Memory
+from mrip.controller.experiment.designs import Design
 from mrip.controller.experiment.engines.host_book import Host
-from mrip.controller.results.run import EngineState
+from mrip.controller.experiment.replications.draws import SavedDraws
+from mrip.controller.experiment.replications.running_totals import RunningTotals
+from mrip.controller.results.run import EngineState, Result
 from mrip.controller.stats.curve_sums import CurveSums
+from mrip.engine.estimators.measure import SavedTracker
 
 Origin = Literal["returned", "observed", "level"]  # how the values of a measure come
 
@@ -30,8 +36,7 @@ class SavedEngine:
 @dataclass(frozen=True)
 class SavedJob:
     engine: str
-    start: int
-    count: int
+    batches: tuple[Batch, ...]
 
 
 @dataclass(frozen=True)
@@ -47,38 +52,77 @@ class LevelStarts:
 
 @dataclass(frozen=True)
 class SavedState:
-    checkpoints: tuple[Checkpoint, ...] = ()  # each engine's newest, in a steady-state run
-    # The others are for a terminating run.
+    """The summaries of one design."""
+
+    memory: Memory = field(default_factory=Memory)
+    checkpoints: tuple[Checkpoint, ...] = ()  # each engine's newest, of a steady-state model
+    # The others are for a terminating model.
     counted: int = 0  # replications, from index 0 on
-    summaries: tuple[MeasureSummary, ...] = ()  # of those; a measure has one for each start
-    uncounted: tuple[Replications, ...] = ()
-    jobs: tuple[SavedJob, ...] = ()
-    other_summaries: tuple[MeasureSummary, ...] = ()  # in the reading that --per did not ask for
+    next_look: int = 0
+    trackers: tuple[SavedTracker, ...] = ()
+    summaries: tuple[MeasureSummary, ...] = ()  # of earlier starts, whose trackers were not saved
+    other_trackers: tuple[SavedTracker, ...] = ()  # in the reading that --per did not ask for
+    other_summaries: tuple[MeasureSummary, ...] = ()
+    uncounted: tuple[Outputs, ...] = ()
     origins: dict[str, Origin] = field(default_factory=dict)
     levels: dict[str, LevelStarts] = field(default_factory=dict)
     counters: dict[str, int] = field(default_factory=dict)  # see `Counters.matches`
     silent: int = 0  # counted replications in which a program gave no output
     rows: ReplicationRows | None = None
     curves: tuple[CurveSums, ...] = ()
+    draws: SavedDraws | None = None
+    totals: dict[str, RunningTotals] = field(default_factory=dict)  # by measure
+
+
+@dataclass(frozen=True)
+class SavedDesign:
+    """The evidence of a design that is kept as summaries."""
+
+    run: str
+    goal: Goal
+    seconds: float
+    count: int
+    engines: tuple[SavedEngine, ...]  # with what each has given to this design
+    state: SavedState = field(metadata=stored_as("evidence"))
+    warnings: tuple[HealthWarning, ...] = ()
+    result: Result | None = None  # if it needs nothing more for that goal
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """What has come since the entry before, of the evidence that is kept whole."""
+
+    designs: tuple[Design, ...] = ()  # that the study has added
+    outputs: tuple[Outputs, ...] = ()
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """It shares nothing that changes with the analyser, so another thread may write it out."""
+    """What belongs to no single design."""
 
     run: str
-    seconds: float
-    engines: tuple[SavedEngine, ...]
-    state: SavedState = field(metadata=stored_as("evidence"))
+    seconds: float = 0.0
+    observations: int = 0
+    engines: tuple[SavedEngine, ...] = ()  # that go from design to design
+    jobs: tuple[SavedJob, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[HealthWarning, ...] = ()
     hosts: tuple[Host, ...] = ()
-    give_up: GiveUpCounters = field(default_factory=GiveUpCounters)
-    converged: tuple[str, ...] = ()  # the estimates that have been so
     wedged_rounds: int = 0
-    waited: float = 0.0  # of the seconds, for a first engine
+    endings: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of designs' last requests
+    summed: tuple[int, ...] = ()  # the designs that have a SavedDesign
+    study: bytes = b""  # the msgpack of what `Study.save` gave
+    log_bytes: int = 0  # the length of the folder's log, whose end may be cut off
 
-    @property
-    def observations(self) -> int:
-        state = self.state
-        return state.counted + sum(one.observations for one in state.checkpoints)
+
+@dataclass(frozen=True)
+class Saved:
+    """A whole experiment, or what has changed in it."""
+
+    snapshot: Snapshot
+    designs: dict[int, SavedDesign] = field(default_factory=dict)
+    log: tuple[LogEntry, ...] = ()
+
+    def then(self, later: "Saved") -> "Saved":
+        return Saved(later.snapshot, self.designs | later.designs, self.log + later.log)

@@ -1,8 +1,9 @@
 """What a run has found, at its end or on the way."""
 
-from dataclasses import MISSING, InitVar, asdict, dataclass, field, fields
+from collections.abc import Iterable, Sequence
+from dataclasses import MISSING, InitVar, asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from mrip.common.curves import Curve
 from mrip.common.distribution import Histogram
@@ -10,66 +11,17 @@ from mrip.common.errors import UsageError, suggestion
 from mrip.common.health import HealthWarning
 from mrip.common.rows import ReplicationRows
 from mrip.common.specs import parse_spec
+from mrip.controller.results import data_tables, run_tables, words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.table import Part, Table
+
+if TYPE_CHECKING:
+    from mrip.controller.results.sweep import SweepResult
 
 FORMAT = 1
 RunStatus = Literal["running", "converged", "limit", "stopped", "unreachable", "failed"]
-EstimateStatus = Literal["converged", "unconverged", "constant", "unreachable"]
-Per = Literal["observation", "replication", "time"]
 DataTable = Literal["estimates", "curves", "replications"]
 EngineState = Literal["starting", "running", "stalled", "lost", "crashed", "failed", "stopped"]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One estimate, such as the mean wait, with its confidence interval.
-
-    Attributes:
-        name: Such as "wait:mean", "wait:p95" or "wait>2".
-        value: The estimate; None before there is one. Of a curve, the value furthest from 0.
-        low: The lower end of the interval; None while there is no interval to trust.
-        high: The upper end. The interval need not be symmetric about the value.
-        confidence: Of this interval, such as 0.95. It is higher under `simultaneous`.
-        relative_precision: The half-width over the size of the value; None without either.
-        observations: Those that it rests on; replications in a terminating run.
-        discarded: The observations that were left out as warm-up.
-        status: "converged" once it has its precision, and else "unconverged"; "constant" if the
-            measure never varied; "unreachable" if no run of a sensible length would do.
-        reason: Why it has not converged.
-        requested: Whether the run waits for it.
-        progress: The share, up to 1, that it has of the observations that it seems to need.
-        rough_low: While `low` is None, the lower end of the best interval that can be given.
-            It has not passed the checks of a real one, and may well be too narrow.
-        rough_high: The upper end of that rough interval.
-        missing: The replications that had no value for it.
-        per: What it describes: an "observation" (a customer), a "replication" (a day), or a
-            moment of "time" (a level). None in results that were stored without it.
-        variance_reduction: The factor won by control variates: the plain estimate would need so
-            many times the observations for this precision. It is 1 without them.
-        plain_value: The estimate before control variates corrected it; None if they did not.
-        plain_low: The lower end of that plain estimate's interval.
-        plain_high: Its upper end.
-    """
-
-    name: str
-    value: float | None
-    low: float | None
-    high: float | None
-    confidence: float
-    relative_precision: float | None
-    observations: int
-    discarded: int
-    status: EstimateStatus
-    reason: str | None
-    requested: bool = True
-    progress: float | None = None
-    rough_low: float | None = None
-    rough_high: float | None = None
-    missing: int = 0
-    per: Per | None = None
-    variance_reduction: float = 1.0
-    plain_value: float | None = None
-    plain_low: float | None = None
-    plain_high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -102,22 +54,65 @@ class HostReport:
 
 
 class Outcome:
-    """What the results of a run and of a sweep have in common: each prints as its table.
+    """What the results of all studies have in common: each prints as its tables.
 
-    Subclasses are dataclasses with `repr=False`. Views are imported on first use.
+    Subclasses are dataclasses with `repr=False`. The names with an underscore are for mrip's own
+    views, which ask a result how it reads and never of what kind it is.
     """
 
+    status: RunStatus
+    seed: str
+    observations: int
+    seconds: float
+    reason: str | None
+    notes: list[str]
+    hosts: list[HostReport]
+
+    def _runs(self) -> Sequence["Result"]:
+        """The result of each design."""
+        raise NotImplementedError
+
+    def _by_design(self) -> "SweepResult | None":
+        """Itself, if it sets designs side by side."""
+        return None
+
+    def _verdict(self) -> str:
+        """A few words on how it ended, such as "Converged"."""
+        return words.HEADLINES[self.status]
+
+    def _sentence(self) -> str:
+        """Its answer in words, if it has one."""
+        return ""
+
+    def _tables(self) -> list[Table]:
+        """For people. The first is the main one."""
+        raise NotImplementedError
+
+    def _summary(self) -> Iterable[Part]:
+        """Those tables as they are printed, with the lines that go with them."""
+        raise NotImplementedError
+
+    def _data(self, table: str) -> list[data_tables.Row]:
+        """The rows of one of `data_tables.TABLES`."""
+        raise NotImplementedError
+
+    def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
+        """With the replications of each design, which a folder keeps apart from the result."""
+        raise NotImplementedError
+
+    def to_dict(self: Any) -> dict[str, Any]:
+        """Plain data, fit for strict JSON."""
+        return {"format": FORMAT} | asdict(self)
+
     @cached_property
-    def replications(self: Any) -> list[dict[str, Any]]:
+    def replications(self) -> list[dict[str, Any]]:
         """A dict for each replication, with its `index`, its `seed` and its value of each measure.
 
         A missing value is None, and a sweep's rows start with the swept arguments. A run keeps
         its first 100,000 replications, or fewer if they hold more than 1,000,000 values. The list
         is empty for a steady-state run.
         """
-        from mrip.controller.views.data import rows_of
-
-        return rows_of(self, "replications")
+        return self._data("replications")
 
     def to_frame(self: Any, table: DataTable = "estimates") -> Any:
         """The result as a pandas DataFrame, with every digit.
@@ -132,9 +127,9 @@ class Outcome:
             ValueError: The result has no such table.
             ImportError: pandas is not installed.
         """
-        from mrip.controller.views.data import data_table, frame
+        from mrip.controller.views.frames import frame
 
-        return frame(data_table(self, table))
+        return frame(data_tables.data_table(self, table))
 
     def to_csv(self: Any, table: DataTable = "estimates") -> str:
         """The text of a CSV file with a table of `to_frame`. It does not need pandas.
@@ -142,9 +137,7 @@ class Outcome:
         Raises:
             ValueError: The result has no such table.
         """
-        from mrip.controller.views.data import data_table
-
-        return data_table(self, table).csv()
+        return data_tables.data_table(self, table).csv()
 
     def plot(self: Any, *names: str, ax: Any = None) -> Any:
         """Draw estimates with their intervals, and curves with their bands.
@@ -241,6 +234,25 @@ class Result(Outcome):
                 + ", ".join(list(by_name)[:20])
             ) from None
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, fit for strict JSON."""
-        return {"format": FORMAT} | asdict(self)
+    def _runs(self) -> Sequence["Result"]:
+        return [self]
+
+    def _verdict(self) -> str:
+        if self.status == "limit" and not self.seed:
+            return "Not converged: too few data"
+        given_up = (one for one in self.estimates if one.status == "unreachable")
+        if self.status == "unreachable" and any(words.warning_codes(self, one) for one in given_up):
+            return "Not converged: the output cannot be trusted"
+        return super()._verdict()
+
+    def _tables(self) -> list[Table]:
+        return [run_tables.estimates_table(self)]
+
+    def _summary(self) -> Iterable[Part]:
+        return run_tables.summary(self)
+
+    def _data(self, table: str) -> list[data_tables.Row]:
+        return list(data_tables.TABLES[table](self))
+
+    def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
+        return replace(self, rows=rows[0])

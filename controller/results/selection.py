@@ -3,7 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from mrip.controller.results.sweep import Params, PointResult, SweepResult
+from mrip.common.errors import ProtocolError
+from mrip.controller.results import data_tables, selection_tables
+from mrip.controller.results.sweep import Decision, PointResult
+from mrip.controller.results.swept_values import Params
+from mrip.controller.results.table import Table
 
 DesignVerdict = Literal[
     "best",
@@ -32,9 +36,12 @@ class DesignResult(PointResult):
     verdict: DesignVerdict = "in the running"
     missed: str | None = None
 
+    def _columns(self) -> data_tables.Row:
+        return {"verdict": self.verdict, "missed": self.missed} | super()._columns()
+
 
 @dataclass(frozen=True, repr=False)
-class SelectionResult(SweepResult):
+class SelectionResult(Decision):
     """The outcome of a selection: a sweep's, with the choice and a verdict for each point.
 
     Its `status` is "converged" once the question has its answer, even if that is that no design
@@ -50,3 +57,15 @@ class SelectionResult(SweepResult):
     best: Params | None = None
     answer: str = ""
     ranking: list[int] = field(default_factory=list)
+
+    def check(self) -> None:
+        if not self.points or sorted(self.ranking) != list(range(len(self.points))):
+            raise ProtocolError("a design is missing")
+
+    def _verdict(self) -> str:
+        if self.status == "unreachable" and (self.best or not any(p.warnings for p in self.points)):
+            return "Not every design could be judged"
+        return super()._verdict()
+
+    def _tables(self) -> list[Table]:
+        return [selection_tables.designs_table(self)]

@@ -1,14 +1,17 @@
 """What a sweep has found."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal, Self
 
-from mrip.controller.results.run import FORMAT, HostReport, Outcome, Result, RunStatus
-from mrip.controller.results.swept_values import Plain, positions_of, shown_as
+from mrip.common.errors import ProtocolError
+from mrip.common.rows import ReplicationRows
+from mrip.common.text import counted
+from mrip.controller.results import data_tables, sweep_tables, words
+from mrip.controller.results.run import HostReport, Outcome, Result, RunStatus
+from mrip.controller.results.swept_values import Params, label_of, positions_of, shown_as
+from mrip.controller.results.table import Part, Table
 
-NAME = "name"  # among a point's `params`, the label of its scenario
-Params = dict[str, Plain]
 Verdict = Literal["better", "worse", "cannot tell"]
 
 
@@ -17,6 +20,10 @@ class PointResult(Result):
     """The result of one point, with the values that the swept arguments have there."""
 
     params: Params = field(default_factory=dict)
+
+    def _columns(self) -> data_tables.Row:
+        """What it adds to each of its rows in the table of estimates."""
+        return {"point_status": self.status}
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,8 @@ class SweepResult(Outcome):
     notes: list[str] = field(default_factory=list)
     hosts: list[HostReport] = field(default_factory=list, kw_only=True)
 
+    _design_word: ClassVar[str] = "point"
+
     def point(self, /, **params: object) -> PointResult:
         """The result of one point.
 
@@ -98,16 +107,66 @@ class SweepResult(Outcome):
             raise KeyError(f"{len(places) or 'No'} points have {label_of(params)}.")
         return self.points[places.pop()]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, fit for strict JSON."""
-        return {"format": FORMAT} | asdict(self)
+    def check(self) -> None:
+        """For one that is read from a file."""
+        named = (index for one in self.differences for index in (one.point, one.baseline))
+        if not all(0 <= index < len(self.points) for index in named):
+            raise ProtocolError("a point is missing")
+
+    def _runs(self) -> Sequence[Result]:
+        return self.points
+
+    def _by_design(self) -> Self:
+        return self
+
+    def _verdict(self) -> str:
+        converged = sum(point.status == "converged" for point in self.points)
+        return f"{converged:,} of {counted(len(self.points), 'point')} converged"
+
+    def _tables(self) -> list[Table]:
+        differences = [sweep_tables.differences_table(self)] if self.differences else []
+        return [sweep_tables.points_table(self), *differences]
+
+    def _remarks(self) -> list[str]:
+        """What a reader of the tables should know of single rows."""
+        return sweep_tables.remarks(self)
+
+    def _summary(self) -> Iterable[Part]:
+        return sweep_tables.summary(self)
+
+    def _data(self, table: str) -> list[data_tables.Row]:
+        return data_tables.of_designs(self, table)
+
+    def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
+        pairs = zip(self.points, rows, strict=True)
+        return replace(self, points=[replace(point, rows=own) for point, own in pairs])
 
 
-def varied_names(points: Sequence[PointResult]) -> list[str]:
-    """The keys of all their `params`. A scenario may leave an argument at its default."""
-    return list(dict.fromkeys(name for point in points for name in point.params))
+class Decision(SweepResult):
+    """How the result of a study reads that draws one answer from its designs."""
+
+    answer: str
+
+    _design_word: ClassVar[str] = "design"
+
+    def _verdict(self) -> str:
+        if self.status == "unreachable":
+            return "Not decided: the output cannot be trusted"
+        return (
+            words.HEADLINES[self.status]
+            .replace("Converged", "Decided")
+            .replace("converged", "decided")
+        )
+
+    def _sentence(self) -> str:
+        return self.answer
+
+    def _remarks(self) -> list[str]:
+        return []  # a design needs no interval of its own
 
 
-def label_of(params: Mapping[str, object]) -> str:
-    """Such as `servers=3 load=0.7`."""
-    return " ".join(f"{name}={value}" for name, value in params.items())
+@dataclass(frozen=True, repr=False)
+class AnsweredResult(Decision):
+    """For a study that needs no further fields than its `answer` in words."""
+
+    answer: str = ""

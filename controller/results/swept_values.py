@@ -4,16 +4,31 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mrip.common.infinity import read_infinity
 
+if TYPE_CHECKING:
+    from mrip.controller.results.sweep import PointResult
+
 Plain = bool | int | float | str | None
+Params = dict[str, Plain]
+NAME = "name"  # among a design's `params`, the label of its scenario
 _MAX_TEXT_LENGTH = 80  # that stands for an object
 _ROUND_OFF = 2e-7  # relative; enough for a float32
 _NOISE_AT_ZERO = 1e-12  # of the largest value, as in np.arange(-0.3, 0.3, 0.1)
+
+
+def varied_names(points: Sequence["PointResult"]) -> list[str]:
+    """The keys of all their `params`. A scenario may leave an argument at its default."""
+    return list(dict.fromkeys(name for point in points for name in point.params))
+
+
+def label_of(params: Mapping[str, object]) -> str:
+    """Such as `servers=3 load=0.7`."""
+    return " ".join(f"{name}={value}" for name, value in params.items())
 
 
 def shown_as(value: object) -> Plain:

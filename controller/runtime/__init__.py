@@ -1,1 +1,1 @@
-"""Sockets, processes and the loop around the coordinator. Internal."""
+"""Sockets, processes and the loop around the experiment. Internal."""

@@ -1,17 +1,22 @@
-"""Puts a run together, and takes it apart again."""
+"""Puts an experiment together with its sockets, processes and folder, and takes it apart again."""
 
+import secrets
 import shlex
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, cast
 
 from mrip.common.addresses import split_address
-from mrip.common.errors import MripError, UsageError
+from mrip.common.errors import MripError, ProtocolError, UsageError
 from mrip.common.keys import TOKEN_VARIABLE, given_token, new_token, write_token
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
+from mrip.controller.experiment.study import Question, Study
 from mrip.controller.hosts.pool import EnginePool
 from mrip.controller.hosts.signals import Interruption
-from mrip.controller.results.run import Result
+from mrip.controller.results.run import Outcome
 from mrip.controller.runtime.fleet import Fleet
 from mrip.controller.runtime.liveness import refuse_second_controller
 from mrip.controller.runtime.loop import Controller
@@ -29,12 +34,15 @@ _REDIAL_SECONDS = 3.0
 
 def execute(
     plan: Plan,
-    coordinator: Coordinator,
+    study: type[Study[Any]],
+    question: Question,
     observers: Sequence[Observer],
     on_screen: bool = False,
-    make_writer: Callable[[LockedFolder, RunRecord], FolderWriter] = FolderWriter,
-) -> Result:
-    """`on_screen` says that announcements go to a person and not into a log."""
+) -> Outcome:
+    """Of a new study or a resumed one.
+
+    `on_screen` says that announcements go to a person and not into a log.
+    """
 
     def announce(text: str) -> None:
         for observer in observers:
@@ -46,17 +54,18 @@ def execute(
             stack.callback(observer.close)
         if plan.earlier is None and plan.out is not None:
             refuse_second_controller(plan.out)
+        experiment = _experiment(plan, study, question)
         given = plan.earlier.token if plan.earlier else given_token()
         token = given or new_token()
         server = stack.enter_context(_listen(plan, token, announce))
         if server.warning is not None:
             announce(server.warning)
-        record = _record(plan, coordinator.run, server)
-        locked = _begin_folder(plan, record, token, stack, announce)
+        record = _record(plan, experiment, server)
+        locked = _begin_folder(plan, record, question, token, stack, announce)
         writer = None
         if locked is not None:
-            coordinator.name_folder(str(locked.shown))
-            observers = [writer := make_writer(locked, record), *observers]
+            experiment.scheduler.name_folder(str(locked.shown))
+            observers = [writer := FolderWriter(locked, record, plan.earlier), *observers]
             stack.callback(writer.close)
         fleet = stack.enter_context(Fleet(server, token, announce, locked.path if locked else None))
         pool = stack.enter_context(_make_pool(plan, server, token))
@@ -70,9 +79,7 @@ def execute(
             shown = token if on_screen and not given else None
             announce(_how_to_attach(server.address, shown, token_file))
         student_t(plan.settings.goal.confidence, 1)  # loads scipy while the engines start
-        controller = Controller(
-            coordinator, server, pool, fleet, observers, plan.listen is not None
-        )
+        controller = Controller(experiment, server, pool, fleet, observers, plan.listen is not None)
         result = controller.run(interruption, _REDIAL_SECONDS * _expects_callers(plan))
         failure = writer.failure if writer else None
         if failure is not None and failure not in result.notes:
@@ -81,9 +88,31 @@ def execute(
         if locked is not None and result.status in ("stopped", "limit"):
             announce(f"To continue: mrip resume {shlex.quote(str(locked.shown))}")
     interruption.pass_on(plan.passed_on)
-    if coordinator.usage_fault:
+    if experiment.usage_fault:
         raise UsageError(result.reason)
-    return result
+    if experiment.designs.lone:
+        return result
+    answer: Any = experiment.answer(time.monotonic())
+    return cast(Outcome, replace(answer, hosts=result.hosts))
+
+
+def _experiment(plan: Plan, study: type[Study[Any]], question: Question) -> Experiment:
+    parts = study, question, plan.settings, plan.model, time.monotonic()
+    if (earlier := plan.earlier) is None:
+        return Experiment(secrets.token_hex(8), *parts, max(plan.engines, plan.expected))
+    record = earlier.record
+    try:
+        experiment = Experiment(
+            record.run, *parts, plan.engines, saved=earlier.saved, earlier_starts=len(record.starts)
+        )
+    except ProtocolError as error:
+        raise UsageError(f"The evidence in {earlier.locked.shown} is damaged: {error}.") from None
+    experiment.history = earlier.history
+    if record.settings.fixed_engines:
+        experiment.note(
+            f"The {study.noun} was resumed, so the same seed will not repeat these digits."
+        )
+    return experiment
 
 
 def _listen(plan: Plan, token: str, announce: Callable[[str], None]) -> Server:
@@ -102,21 +131,27 @@ def _expects_callers(plan: Plan) -> bool:
     return plan.earlier is not None and None not in (plan.listen, plan.earlier.record.listen)
 
 
-def _record(plan: Plan, run: str, server: Server) -> RunRecord:
+def _record(plan: Plan, experiment: Experiment, server: Server) -> RunRecord:
     starts = plan.earlier.record.starts if plan.earlier else ()
     return RunRecord(
-        run,
+        experiment.run,
         plan.settings,
         ModelRecord.of(plan.model),
         plan.engines,
         plan.listen,
         (*starts, Start.now(server.address, server.local_address)),
         plan.placement.to_options() if plan.placement else {},  # type: ignore[arg-type]
+        experiment.study.name,
     )
 
 
 def _begin_folder(
-    plan: Plan, record: RunRecord, token: str, stack: ExitStack, announce: Callable[[str], None]
+    plan: Plan,
+    record: RunRecord,
+    question: Question,
+    token: str,
+    stack: ExitStack,
+    announce: Callable[[str], None],
 ) -> LockedFolder | None:
     named = plan.earlier.locked.shown if plan.earlier else plan.out
     if named is None and not plan.default_out:
@@ -127,7 +162,7 @@ def _begin_folder(
             locked.begin_again(record)
         else:
             locked = stack.enter_context(lock_new(named) if named else lock_default(plan.model))
-            locked.begin(record, plan.model, token)
+            locked.begin(record, plan.model, question, token)
     except OSError as error:
         if named is not None:
             raise MripError(f"Cannot write the run folder {named}: {error.strerror}.") from None

@@ -1,4 +1,4 @@
-"""The controller's loop: a thin shell that joins a coordinator to sockets, processes, screens."""
+"""The controller's loop: a thin shell that joins an experiment to sockets, processes, screens."""
 
 import time
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from mrip.common.messages import (
     Replace,
     Replications,
 )
-from mrip.controller.experiment.coordinator import Coordinator, Outgoing
+from mrip.controller.experiment.experiment import Experiment, Outgoing
 from mrip.controller.hosts.open_files import open_files_warning
 from mrip.controller.hosts.pool import EnginePool
 from mrip.controller.hosts.signals import Interruption
@@ -39,7 +39,7 @@ _MAX_COMPLAINTS = 5  # about bad messages, so that they do not crowd out other n
 class Controller:
     def __init__(
         self,
-        coordinator: Coordinator,
+        experiment: Experiment,
         server: Server,
         pool: EnginePool,
         fleet: Fleet,
@@ -47,33 +47,33 @@ class Controller:
         listening: bool,
     ) -> None:
         """`listening` says that engines may attach from elsewhere."""
-        self._coordinator = coordinator
+        self._experiment = experiment
         self._server = server
         self._pool = pool
         self._fleet = fleet
         self._observers = observers
         self._listening = listening
-        self._switchboard = Switchboard(coordinator, installed_versions)
-        self._updates = Updates(coordinator, observers)
+        self._switchboard = Switchboard(experiment, installed_versions)
+        self._updates = Updates(experiment, observers)
         self._report_cost = ReportCost()
         self._next_check = time.monotonic() + _CHECK_SECONDS
         self._last_exit: int | None = None
-        self._said_deserted = coordinator.deserted
+        self._said_deserted = experiment.deserted
         self._complaints: set[str] = set()
         self._controls = Controls()
         self._stoppers: list[str] = []
 
     def run(self, interruption: Interruption, least_seconds: float = 0.0) -> Result:
         """It answers for `least_seconds`, even if the run ends sooner."""
-        coordinator, stay_until = self._coordinator, time.monotonic() + least_seconds
+        experiment, stay_until = self._experiment, time.monotonic() + least_seconds
         for observer in self._observers:
-            observer.open(coordinator, self._controls)
-        while coordinator.status == "running":
+            observer.open(experiment, self._controls)
+        while experiment.status == "running":
             self._round(interruption)
         self._pool.wind_down(self._attend)
         deadline = time.monotonic() + _FINAL_REPORT_SECONDS
         while (now := time.monotonic()) < stay_until or (
-            coordinator.awaits_final_reports and now < deadline
+            experiment.awaits_final_reports and now < deadline
         ):
             self._attend(TICK_SECONDS)
         self._attend(0.0)
@@ -87,16 +87,16 @@ class Controller:
 
     def _round(self, interruption: Interruption) -> None:
         self._attend(TICK_SECONDS)
-        self._send(self._coordinator.tick(time.monotonic()))
+        self._send(self._experiment.tick(time.monotonic()))
         self._follow_hosts(time.monotonic())
         for request in self._controls.take():
             try:
                 self._serve(request)
             except MripError as error:
-                self._coordinator.note(f"No engines were added: {error}")
+                self._experiment.note(f"No engines were added: {error}")
         if interruption.signal is not None:
             self._serve(StopRun(interruption.describe()))
-        if self._coordinator.status != "running":
+        if self._experiment.status != "running":
             return
         if interruption.wants_suspension:
             self._suspend(interruption)
@@ -111,11 +111,11 @@ class Controller:
 
     def _follow_hosts(self, now: float) -> None:
         for news in self._fleet.poll():
-            self._coordinator.news += 1
+            self._experiment.news += 1
             if news.kind == "trouble":
-                self._coordinator.hosts.fail(news.name, news.text, now, launcher=True)
+                self._experiment.hosts.fail(news.name, news.text, now, launcher=True)
             else:
-                self._coordinator.hosts.recover(news.name)
+                self._experiment.hosts.recover(news.name)
         if self._pool:
             self._switchboard.faults.called(OWN, now)
         if self._fleet.awaited:
@@ -135,14 +135,17 @@ class Controller:
             case AddEngines(count):
                 self._add_engines(count)
             case ChangeGoal(goal):
-                self._send(self._coordinator.change_goal(goal, time.monotonic()))
+                self._send(self._experiment.change_goal(goal, time.monotonic()))
             case StopRun(by):
                 self._finish("stopped", f"The run was stopped by {by}.")
 
     def _add_engines(self, count: int) -> None:
-        if self._coordinator.status != "running":
+        if self._experiment.status != "running":
             raise MripError("the run has ended.")
-        if self._coordinator.vacancies is not None and count > self._coordinator.vacancies:
+        if (
+            self._experiment.scheduler.vacancies is not None
+            and count > self._experiment.scheduler.vacancies
+        ):
             raise MripError("a reproducible run has a fixed number of engines.")
         if len(self._pool) + count > MAX_ENGINES_ON_A_HOST:
             raise MripError(f"one host can have {MAX_ENGINES_ON_A_HOST:,} engines at the most.")
@@ -150,7 +153,7 @@ class Controller:
 
     def _obey(self, command: Command) -> None:
         try:
-            if command.run not in (None, self._coordinator.run):
+            if command.run not in (None, self._experiment.run):
                 raise MripError("it controls another run.")
             report = ""
             if command.action == "status":
@@ -175,7 +178,7 @@ class Controller:
                 if isinstance(message, Command):
                     self._obey(message)
                 elif isinstance(message, Outdated):
-                    self._coordinator.hosts.fail(*message, time.monotonic())
+                    self._experiment.hosts.fail(*message, time.monotonic())
                 else:
                     self._send(self._switchboard.receive(message, time.monotonic()))
             except ProtocolError as error:
@@ -183,7 +186,7 @@ class Controller:
             self._report_cost.lap(isinstance(message, Checkpoint | Replications))
         for engine, code in exits:
             self._last_exit = code
-            self._coordinator.exited(engine, code)
+            self._experiment.exited(engine, code)
         if text := self._pool.read_output():
             for observer in self._observers:
                 observer.output(text)
@@ -191,22 +194,22 @@ class Controller:
     def _complain(self, fault: str) -> None:
         if len(self._complaints) < _MAX_COMPLAINTS:
             self._complaints.add(fault)
-            self._coordinator.note(f"A peer's message was ignored: {fault}")
+            self._experiment.note(f"A peer's message was ignored: {fault}")
 
     def _send(self, outgoing: Outgoing) -> None:
         for peer, message in outgoing:
             if isinstance(message, Replace) and peer == OWN:
                 self._pool.replace_wedged(message.engine)
             elif not self._server.send(peer, self._switchboard.for_sending(message)):
-                self._coordinator.unreachable(peer)
+                self._experiment.unreachable(peer)
 
     def _finish(self, status: RunStatus, reason: str) -> None:
-        self._send(self._coordinator.finish(status, reason, time.monotonic()))
+        self._send(self._experiment.finish(status, reason, time.monotonic()))
 
     def _give_up(self) -> None:
         promised = self._last_exit == FAULT_EXIT_CODE
         deadline = time.monotonic() + (_LAST_WORDS_SECONDS if promised else 0.2)
-        while self._coordinator.status == "running" and time.monotonic() < deadline:
+        while self._experiment.status == "running" and time.monotonic() < deadline:
             self._attend(TICK_SECONDS)
         if self._pool:  # added meanwhile
             return
@@ -217,13 +220,13 @@ class Controller:
     def _check(self) -> None:
         """Once a second: whether the run is short of time, of open files or of engines."""
         self._next_check = time.monotonic() + _CHECK_SECONDS
-        self._coordinator.space_reports(self._report_cost.spacing)
+        self._experiment.roster.spacing = self._report_cost.spacing
         if warning := open_files_warning():
-            self._coordinator.note(warning)
+            self._experiment.note(warning)
         fell_short = self._fleet.causes or (self._pool.shortfall and not self._listening)
-        if fell_short and self._coordinator.lacks_engines:
+        if fell_short and self._experiment.scheduler.lacks_engines:
             self._finish("failed", f"A reproducible run needs all its engines.{self._fleet.causes}")
-        deserted = not self._pool and self._coordinator.deserted
+        deserted = not self._pool and self._experiment.deserted
         if deserted and not self._said_deserted:
             for observer in self._observers:
                 observer.announce("No engine is left. The run waits for others to attach.")

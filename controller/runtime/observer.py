@@ -1,6 +1,6 @@
 """How displays, and whatever else follows a run, hear of it."""
 
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.controls import Controls
 
@@ -8,8 +8,8 @@ from mrip.controller.runtime.controls import Controls
 class Observer:
     """Called on the controller's thread, so each method must be quick. This one ignores all."""
 
-    def open(self, coordinator: Coordinator, controls: Controls) -> None:
-        """The run begins. The coordinator may be read, but only during these calls."""
+    def open(self, experiment: Experiment, controls: Controls) -> None:
+        """The run begins. The experiment may be read, but only during these calls."""
 
     def announce(self, text: str) -> None:
         """Something that the user should read now, such as how to attach."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.controller.experiment.history import History
-from mrip.controller.experiment.snapshot import Snapshot
+from mrip.controller.experiment.snapshot import Saved
 from mrip.controller.launchers.placement import Placement
 from mrip.controller.store.locked_folder import LockedFolder
 from mrip.controller.store.record import RunRecord
@@ -19,7 +19,8 @@ class Earlier:
     locked: LockedFolder
     record: RunRecord
     token: str
-    snapshot: Snapshot
+    saved: Saved
+    has_format_1: bool  # then all that was saved must be written anew
     history: History
     saved_model: bool  # engines here run the folder's copy of the model, not the files in place
     working_folder: Path | None = None  # of engines here; None for the current one

@@ -3,12 +3,14 @@
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 from mrip.common.errors import MripError
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.controls import Controls, StopRun
 from mrip.controller.runtime.observer import Observer
+from mrip.controller.runtime.plan import Earlier
 from mrip.controller.store import record as names
 from mrip.controller.store.files import MAX_LOG_BYTES, append_to_log
 from mrip.controller.store.locked_folder import LockedFolder
@@ -17,13 +19,14 @@ from mrip.controller.store.record import RunRecord
 
 MIN_GAP_SECONDS, MAX_GAP_SECONDS = 1.0, 4.0  # seconds between saves; the first is for a small run
 _SAVING_SHARE = 0.02  # of the time
+_DESIGNS_A_SECOND = 200  # whose results are written while a study runs, on average
 _MAX_CPU_SHARE = 0.05  # which with thousands of engines calls for a longer gap
 
 
 class FolderWriter(Observer):
     """Writes on a thread of its own, so that a slow disk does not hold up the engines."""
 
-    def __init__(self, locked: LockedFolder, record: RunRecord) -> None:
+    def __init__(self, locked: LockedFolder, record: RunRecord, earlier: Earlier | None) -> None:
         self._locked = locked
         self._record = record
         self._thread = ThreadPoolExecutor(1, "mrip folder")
@@ -31,14 +34,25 @@ class FolderWriter(Observer):
         self._saving: Future[None] | None = None
         self._next_save = time.monotonic() + MIN_GAP_SECONDS / 2
         self._saved_news = -1
+        # They stay until they are on the disk. Only the thread uses them while it is saving.
+        self._changes = earlier.saved if earlier and earlier.has_format_1 else None
+        self._log_bytes = earlier.saved.snapshot.log_bytes if earlier else 0
+        self._next_answer = 0.0
         self._result: Result | None = None
         self._saved_result: Result | None = None
         self._log = bytearray()
         self._next_touch = 0.0
         self.failure: str | None = None  # why the last save did not work
 
-    def open(self, coordinator: Coordinator, controls: Controls) -> None:
-        self._coordinator, self._controls = coordinator, controls
+    def open(self, experiment: Experiment, controls: Controls) -> None:
+        self._experiment, self._controls = experiment, controls
+        try:
+            for name, value in self._answer(time.monotonic()).items():
+                self._locked.write(name, value)
+        except OSError as error:
+            raise MripError(
+                f"Cannot write the folder {self._locked.shown}: {error.strerror}."
+            ) from None
 
     def output(self, text: str) -> None:
         self._log += text.encode(errors="backslashreplace")
@@ -71,23 +85,35 @@ class FolderWriter(Observer):
 
     def _save(self) -> None:
         now = time.monotonic()
-        files = self._unsaved(now)
-        if files or self._log:
+        if self._experiment.news != self._saved_news:
+            self._saved_news = self._experiment.news
+            changes = self._experiment.changes(now)
+            self._changes = self._changes.then(changes) if self._changes else changes
+        files = self._unsaved()
+        if files or self._changes:
+            files |= self._answer(now)
+        if files or self._changes or self._log:
             log, self._log = bytes(self._log), bytearray()
             self._saving = self._thread.submit(self._write, files, log, now)
 
-    def _unsaved(self, now: float) -> dict[str, object]:
-        """The content of each file that is out of date, by its name."""
-        coordinator = self._coordinator
+    def _answer(self, now: float) -> dict[str, object]:
+        """The file with the study's own result, if it has one and that is due."""
+        experiment = self._experiment
+        if experiment.designs.lone or (now < self._next_answer and experiment.status == "running"):
+            return {}
+        self._next_answer = now + len(experiment.designs) / _DESIGNS_A_SECOND
+        answer: Any = experiment.answer(now)
+        return {names.ANSWER: replace(answer, hosts=self._result.hosts if self._result else [])}
+
+    def _unsaved(self) -> dict[str, object]:
+        """The content of each small file that is out of date, by its name."""
+        experiment = self._experiment
         files: dict[str, object] = {}
-        if coordinator.news != self._saved_news:
-            self._saved_news = coordinator.news
-            files[names.STATE] = coordinator.snapshot(now)
-        if coordinator.settings != self._record.settings:
-            files[names.RECORD] = replace(self._record, settings=coordinator.settings)
+        if experiment.settings != self._record.settings:
+            files[names.RECORD] = replace(self._record, settings=experiment.settings)
         if self._result is not None and _differs(self._result, self._saved_result):
             self._saved_result = self._result
-            files[names.HISTORY] = SavedHistory(tuple(coordinator.history.points))
+            files[names.HISTORY] = SavedHistory(tuple(experiment.history.points))
             files[names.RESULT] = self._result
         return files
 
@@ -96,6 +122,11 @@ class FolderWriter(Observer):
         try:
             if host := self._locked.taken_over_by(self._record):
                 raise MripError(f"another controller, on {host}, which has resumed it")
+            if self._changes is not None:
+                self._log_bytes, self._changes = (
+                    self._locked.save(self._changes, self._log_bytes),
+                    None,
+                )
             for name, value in files.items():
                 self._locked.write(name, value)
                 if isinstance(value, RunRecord):
@@ -120,10 +151,10 @@ class FolderWriter(Observer):
         except OSError as error:
             self._saved_news, self._saved_result = -1, None
             outlook = "It holds an earlier state, and what came since is lost."
-            if self._coordinator.status == "running":
+            if self._experiment.status == "running":
                 outlook = "The run goes on and tries again; until then it holds an earlier state."
             self.failure = f"Saving to {self._locked.shown} failed: {error.strerror}. {outlook}"
-        self._coordinator.note(self.failure or "", about="saving")
+        self._experiment.note(self.failure or "", about="saving")
 
 
 def _differs(result: Result, saved: Result | None) -> bool:

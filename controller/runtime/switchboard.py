@@ -1,6 +1,6 @@
-"""Stands between the socket and any coordinator, and deals with what concerns hosts. No I/O.
+"""Stands between the socket and the experiment, and deals with what concerns hosts. No I/O.
 
-It hands out a large model before its engines join, keeps the coordinator's book of hosts, and holds
+It hands out a large model before its engines join, keeps the experiment's book of hosts, and holds
 back the failures that may be a host's.
 """
 
@@ -19,13 +19,12 @@ from mrip.common.messages import (
     Replications,
     Running,
     Stop,
-    ToAnalyser,
+    ToExperiment,
     Watch,
     Welcome,
     supervisor_of,
 )
 from mrip.common.transfer import Fetch, Manifest
-from mrip.controller.experiment.coordinator import Coordinator, Outgoing
 from mrip.controller.experiment.engines.host_book import MAX_HOSTS
 from mrip.controller.experiment.engines.host_faults import (
     HeldFailure,
@@ -33,6 +32,7 @@ from mrip.controller.experiment.engines.host_faults import (
     is_delivery,
     one_line,
 )
+from mrip.controller.experiment.experiment import Experiment, Outgoing
 from mrip.controller.runtime.parts import Parts
 
 WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # of all supervisors together; of one
@@ -44,27 +44,25 @@ OWN = ""  # the supervisor of the controller's own engines
 class _Supervisor:
     host: str
     since: float
-    run: str  # that its last engine was welcomed to
-    relays: bool = False  # whether that engine will have a successor, as in a sweep
     delivering: bool = False  # since its last trouble
 
 
 class Switchboard:
-    def __init__(self, coordinator: Coordinator, versions: Callable[[], Mapping[str, str]]) -> None:
+    def __init__(self, experiment: Experiment, versions: Callable[[], Mapping[str, str]]) -> None:
         """`versions` gives those of the controller's host."""
         self.faults = HostFaults()
-        self._coordinator = coordinator
+        self._experiment = experiment
         self._versions = versions
         self._parts = Parts()
         self._supervisors: dict[str, _Supervisor] = {}
         self._watched: set[str] = set()
 
-    def receive(self, message: ToAnalyser | Fetch, now: float) -> Outgoing:
+    def receive(self, message: ToExperiment | Fetch, now: float) -> Outgoing:
         if isinstance(message, Checkpoint | Replications):
             return self._report(message, now)
         if isinstance(message, Fetch):
             piece, share = self._parts.piece(message, now)
-            self._coordinator.hosts.receiving(message.host, share, now)
+            self._experiment.hosts.receiving(message.host, share, now)
             return [(message.sender, piece)]
         if isinstance(message, Hello):
             return self._greet(message, now)
@@ -72,13 +70,13 @@ class Switchboard:
             return self._fail(message, now)
         if isinstance(message, Exited):
             return self._exited(message, now)
-        outgoing = self._coordinator.receive(message, now)
+        outgoing = self._experiment.receive(message, now)
         if isinstance(message, Watch) and any(isinstance(one, Running) for _, one in outgoing):
             self._watch(message, now)
         return outgoing
 
     def for_sending(self, message: FromController) -> FromController:
-        """What is sent in the place of a coordinator's message."""
+        """What is sent in the place of an experiment's message."""
         if isinstance(message, Running):
             interval = max(WATCH_SECONDS, len(self._watched) / WATCHES_A_SECOND)
             return replace(message, interval=min(interval, MAX_WATCH_SECONDS))
@@ -88,7 +86,7 @@ class Switchboard:
         return message
 
     def pause(self, paused: bool) -> Outgoing:
-        return [(name, Running(self._coordinator.run, paused=paused)) for name in self._watched]
+        return [(name, Running(self._experiment.run, paused=paused)) for name in self._watched]
 
     def settle(self, now: float, final: bool = False) -> Outgoing:
         """Act on the failures in doubt. `final` says that no more evidence will come."""
@@ -98,14 +96,14 @@ class Switchboard:
         return outgoing
 
     def _act_on(self, held: HeldFailure, now: float) -> Outgoing:
-        coordinator, message = self._coordinator, held.message
+        experiment, message = self._experiment, held.message
         if held.verdict == "model":
-            coordinator.hosts.withdraw(self._host_of(message.sender), held.error)
+            experiment.hosts.withdraw(self._host_of(message.sender), held.error)
             return self._blame_model(message, now)
         self._blame_host(message.sender, held.error, now)
         if held.verdict == "open":
             return []
-        coordinator.receive(Failure(message.sender, message.run, "host", held.error), now)
+        experiment.receive(Failure(message.sender, message.run, "host", held.error), now)
         return [(message.sender, _SET_ASIDE)]
 
     def _watch(self, watch: Watch, now: float) -> None:
@@ -115,29 +113,26 @@ class Switchboard:
             self._meet(watch.sender, watch.host, watch.versions, now)
 
     def _meet(self, supervisor: str, host: str, versions: Mapping[str, str], now: float) -> None:
-        self._supervisors.setdefault(supervisor, _Supervisor(host, now, self._coordinator.run))
-        self._coordinator.hosts.meet(host, versions)
-        self._coordinator.news += 1
+        self._supervisors.setdefault(supervisor, _Supervisor(host, now))
+        self._experiment.hosts.meet(host, versions)
+        self._experiment.news += 1
 
     def _greet(self, hello: Hello, now: float) -> Outgoing:
-        coordinator, supervisor = self._coordinator, supervisor_of(hello.sender)
+        experiment, supervisor = self._experiment, supervisor_of(hello.sender)
         if supervisor == OWN and OWN not in self._supervisors:
             self._meet(OWN, hello.host, self._versions(), now)
-        if coordinator.status == "running":
+        if experiment.status == "running":
             if standing := self.faults.standing(supervisor):
                 return [(hello.sender, _SET_ASIDE)] if standing == "host" else []
             # It joins only when it has the model, so that nothing waits for it meanwhile.
-            model = coordinator.model
+            model = experiment.model
             _, parts = self._parts.split(model.for_host_with_files() if hello.has_files else model)
             if any(part.digest not in hello.holds for part in parts):
                 return [(hello.sender, Manifest(parts))]
-        outgoing = coordinator.receive(hello, now)
+        outgoing = experiment.receive(hello, now)
         for peer, answer in outgoing:
-            if isinstance(answer, Welcome) and (
-                known := self._supervisors.get(supervisor_of(peer))
-            ):
-                known.run, known.relays = answer.run, answer.relay
-                self.faults.welcomed(supervisor_of(peer), answer.run, now)
+            if isinstance(answer, Welcome):
+                self.faults.welcomed(supervisor_of(peer), answer.design, now)
         return outgoing
 
     def _report(self, report: Checkpoint | Replications, now: float) -> Outgoing:
@@ -148,10 +143,10 @@ class Switchboard:
             supervisor = self._supervisors.get(supervisor_of(report.sender))
             if supervisor is not None and not supervisor.delivering and not report.final:
                 supervisor.delivering = True
-                self._coordinator.hosts.recover(supervisor.host, supervisor.since)
+                self._experiment.hosts.recover(supervisor.host, supervisor.since)
         if isinstance(report, Replications) and report.fault is not None:
             return self._hold_or_blame(report, now)
-        return self._coordinator.receive(report, now)
+        return self._experiment.receive(report, now)
 
     def _fail(self, failure: Failure, now: float) -> Outgoing:
         if failure.sender in self.faults.held:
@@ -161,30 +156,32 @@ class Switchboard:
         if failure.fault == "host":
             self.faults.failed(supervisor_of(failure.sender))
             self._blame_host(failure.sender, one_line(failure.text), now)
-        return self._coordinator.receive(failure, now) if failure.run else []
+        return self._experiment.receive(failure, now) if failure.run else []
 
     def _hold_or_blame(self, message: Failure | Replications, now: float) -> Outgoing:
         known = self._supervisors.get(supervisor_of(message.sender))
         if known and self.faults.holds_back(message, now):
-            self._coordinator.unreachable(message.sender)  # so that its work goes to another
-            # Its successor may show at another point that the host is sound.
-            return [(message.sender, Stop("stopped"))] if known.relays else []
+            self._experiment.unreachable(message.sender)  # so that its work goes to another
+            # Its successor may show at another design that the host is sound.
+            return [(message.sender, Stop("stopped"))] if not self._experiment.designs.lone else []
         return self._blame_model(message, now)
 
     def _exited(self, exited: Exited, now: float) -> Outgoing:
         supervisor = self._supervisors.get(supervisor_of(exited.engine))
-        crashed = exited.code not in (0, FAULT_EXIT_CODE) and self._coordinator.status == "running"
+        crashed = exited.code not in (0, FAULT_EXIT_CODE) and self._experiment.status == "running"
         if supervisor and crashed and self.faults.explains_crash(exited.engine, now):
             error = f"An engine {describe_end(exited.code)} before any there had got under way."
             self._blame_host(exited.engine, error, now)
             supervisor.since = now  # its next engine may work
-            self._coordinator.receive(Failure(exited.engine, supervisor.run, "host", error), now)
+            self._experiment.receive(
+                Failure(exited.engine, self._experiment.run, "host", error), now
+            )
             exited = replace(exited, code=FAULT_EXIT_CODE)
-        return self._coordinator.receive(exited, now)
+        return self._experiment.receive(exited, now)
 
     def _blame_host(self, engine: str, error: str, now: float) -> None:
-        self._coordinator.hosts.fail(self._host_of(engine), error, now)
-        self._coordinator.news += 1
+        self._experiment.hosts.fail(self._host_of(engine), error, now)
+        self._experiment.news += 1
 
     def _blame_model(self, message: Failure | Replications, now: float) -> Outgoing:
         """The text names the host, in case the fault is there after all."""
@@ -194,7 +191,7 @@ class Switchboard:
                 message = replace(message, text=where + message.text)
             else:
                 message = replace(message, fault=where + (message.fault or ""))
-        return self._coordinator.receive(message, now)
+        return self._experiment.receive(message, now)
 
     def _host_of(self, engine: str) -> str:
         supervisor = self._supervisors.get(supervisor_of(engine))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mrip.common import wire
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.observer import Observer
 
@@ -22,8 +22,8 @@ _OBSERVED_NOTHING = (
 
 
 class Updates:
-    def __init__(self, coordinator: Coordinator, observers: Sequence[Observer]) -> None:
-        self._coordinator = coordinator
+    def __init__(self, experiment: Experiment, observers: Sequence[Observer]) -> None:
+        self._experiment = experiment
         self._observers = observers
         self._next_update = time.monotonic() + UPDATE_SECONDS
         self._costly: Result | None = None  # the last result, if it took long
@@ -45,7 +45,7 @@ class Updates:
 
     def conclude(self) -> Result:
         if self._said_silent and not self._result().observations:
-            self._coordinator.note(_OBSERVED_NOTHING)
+            self._experiment.note(_OBSERVED_NOTHING)
         for observer in self._observers:
             observer.end()
         result = self._result()
@@ -55,8 +55,9 @@ class Updates:
 
     def _result(self) -> Result:
         began = time.thread_time()
-        result = self._coordinator.result(now := time.monotonic())
-        result = replace(result, hosts=self._coordinator.hosts.reports(result, now))
+        result = self._experiment.result(now := time.monotonic())
+        self._experiment.record(result)
+        result = replace(result, hosts=self._experiment.hosts.reports(result, now))
         self._costly = result if time.thread_time() - began > _QUICK_SECONDS else None
         return result
 
@@ -69,7 +70,7 @@ class Updates:
             return
         self._joined = self._joined or now
         # An engine that runs a program says this itself, with what the program has printed.
-        if now - self._joined >= _SILENT_SECONDS and self._coordinator.model.kind != "program":
+        if now - self._joined >= _SILENT_SECONDS and self._experiment.model.kind != "program":
             self._said_silent = True
             for observer in self._observers:
                 observer.announce(_OBSERVED_NOTHING)

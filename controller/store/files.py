@@ -28,6 +28,16 @@ def write_atomically(path: Path, pieces: Iterable[bytes]) -> None:
         raise
 
 
+def write_from(path: Path, offset: int, pieces: Iterable[bytes]) -> int:
+    """In the place of all that follows the offset. Returns the file's new length."""
+    with path.open("ab", _BUFFER_BYTES) as file:
+        file.truncate(offset)
+        length = offset + sum(map(file.write, pieces))
+        file.flush()
+        sync_to_disk(file.fileno())
+    return length
+
+
 def sync_folder(folder: Path) -> None:
     """Make the renames in it durable, where the file system can."""
     with contextlib.suppress(OSError):

@@ -14,11 +14,13 @@ from mrip.common import wire
 from mrip.common.errors import MripError, UsageError
 from mrip.common.keys import write_token
 from mrip.common.model import ModelSource
+from mrip.controller.experiment.snapshot import LogEntry, Saved
+from mrip.controller.experiment.study import Question
 from mrip.controller.hosts.file_lock import FileLock
 from mrip.controller.store import record as names
-from mrip.controller.store.files import sync_folder, write_atomically
+from mrip.controller.store.files import sync_folder, write_atomically, write_from
 from mrip.controller.store.reader import RunFolder, is_run_folder
-from mrip.controller.store.record import FORMAT, RunRecord
+from mrip.controller.store.record import RunRecord
 
 DEFAULT_PARENT = Path("mrip-runs")
 _CHECKPOINT_DEPTH = 3  # in a snapshot; all of them at once would take much memory
@@ -34,13 +36,28 @@ class LockedFolder:
 
     def write(self, name: str, value: object) -> None:
         """`value` is a dataclass."""
-        plain = {"format": FORMAT} | wire.fields_of(value)
+        plain = {"format": names.format_of(name)} | wire.fields_of(value)
         if name.endswith(".json"):
             indent = None if name == names.HISTORY else 2
             text = json.dumps(plain, indent=indent, allow_nan=False, default=wire.fields_of)
             write_atomically(self.path / name, [text.encode(), b"\n"])
         else:
             write_atomically(self.path / name, wire.pack_in_pieces(plain, _CHECKPOINT_DEPTH))
+
+    def save(self, saved: Saved, log_bytes: int) -> int:
+        """The log, which has that length, grows by the new entries. Returns its new length."""
+        if saved.designs or saved.log:
+            (self.path / names.EVIDENCE).mkdir(exist_ok=True)
+        for design, one in saved.designs.items():
+            self.write(names.design_file(design), one)
+        if saved.log:
+            log_bytes = write_from(
+                self.path / names.EVIDENCE_LOG, log_bytes, map(_framed, saved.log)
+            )
+        if saved.designs or saved.log:
+            sync_folder(self.path / names.EVIDENCE)
+        self.write(names.STATE, replace(saved.snapshot, log_bytes=log_bytes))
+        return log_bytes
 
     def touch(self) -> None:
         """A sign of life for hosts that share the folder, but not its lock."""
@@ -54,9 +71,11 @@ class LockedFolder:
                 return newest.host
         return None
 
-    def begin(self, record: RunRecord, model: ModelSource, token: str) -> None:
+    def begin(self, record: RunRecord, model: ModelSource, question: Question, token: str) -> None:
         write_token(self.path / names.TOKEN, token)
         self.write(names.MODEL, model)
+        if record.study != names.SINGLE_RUN:
+            self.write(names.QUESTION, question)
         self._record_start(record)
 
     def begin_again(self, record: RunRecord) -> None:
@@ -76,6 +95,11 @@ class LockedFolder:
         """Durably, because the number of starts says which streams a controller may hand out."""
         self.write(names.RECORD, record)
         sync_folder(self.path)
+
+
+def _framed(entry: LogEntry) -> bytes:
+    content = wire.pack({"format": names.format_of(names.EVIDENCE_LOG)} | wire.fields_of(entry))
+    return len(content).to_bytes(8, "little") + content
 
 
 def lock_existing(path: Path) -> LockedFolder:
@@ -125,4 +149,4 @@ def lock_new(path: Path) -> LockedFolder:
 
 def _has_data(folder: RunFolder) -> bool:
     """A run that ended before its first observation, as on a typo, may be overwritten."""
-    return folder.result().observations > 0 or folder.snapshot().observations > 0
+    return folder.result().observations > 0 or folder.saved().snapshot.observations > 0

@@ -11,8 +11,6 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.controller.hosts.versions import installed_versions
 
-FORMAT = 1
-
 RECORD = "run.json"  # written last, so a folder that has it has all that resuming needs
 MODEL = "model.msgpack"
 STATE = "state.msgpack"
@@ -22,8 +20,21 @@ LOG, OLDER_LOG = "engines.log", "engines.log.1"
 TOKEN = "token"
 LOCK = "mrip.lock"
 TOUCH_SECONDS = 2.0  # between two renewals of the lock file's time
-DESIGN, SWEEP_RESULT = "design.msgpack", "sweep.json"  # in a sweep's folder only
-CONTENTS = (RECORD, MODEL, STATE, HISTORY, RESULT, LOG, OLDER_LOG, TOKEN, DESIGN, SWEEP_RESULT)
+# These two are only in the folder of a study that has several designs.
+QUESTION, ANSWER = "design.msgpack", "sweep.json"
+EVIDENCE = "evidence"  # a folder
+EVIDENCE_LOG = f"{EVIDENCE}/log.msgpack"
+CONTENTS = (RECORD, MODEL, STATE, HISTORY, RESULT, LOG, OLDER_LOG, TOKEN, QUESTION, ANSWER)
+SINGLE_RUN = "run"  # the name of the study that has no QUESTION and no ANSWER
+
+
+def design_file(design: int) -> str:
+    return f"{EVIDENCE}/{design}.msgpack"
+
+
+def format_of(name: str) -> int:
+    """The one that this release writes. It also reads all earlier ones."""
+    return 2 if name == STATE or name.startswith(f"{EVIDENCE}/") else 1
 
 
 @dataclass(frozen=True)
@@ -77,6 +88,7 @@ class RunRecord:
     listen: str | None
     starts: tuple[Start, ...]
     placement: dict[str, str | int | list[str] | None] = field(default_factory=dict)  # launchers
+    study: str = ""  # its name; format 1 of the state has none, and its files tell
 
     def check(self) -> None:
         if not self.starts:

@@ -2,7 +2,8 @@
 
 import re
 
-from mrip.controller.results.run import Estimate, Result
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Result
 
 _HEADING = "Param    Estimate       Delta  Conf    TotalObs    TransObs"
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.text import percent, printable
-from mrip.controller.results.run import Estimate, Result
-from mrip.controller.results.sweep import SweepResult
-from mrip.controller.views import sweep_tables, words
+from mrip.controller.results import sweep_tables, words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Outcome
 from mrip.controller.views.extras import import_extra
 from mrip.controller.views.report import curve_pictures, sweep_pictures
 from mrip.controller.views.report.plots import PALETTE, Figure, Layer
@@ -24,9 +24,9 @@ _MAX_TICKS = 16
 Panel = tuple[float, Callable[[Any], None]]  # its height, and what draws it in some axes
 
 
-def plot(result: Result | SweepResult, names: Sequence[str], axes: Any = None) -> Any:
+def plot(result: Outcome, names: Sequence[str], axes: Any = None) -> Any:
     pyplot = import_extra("matplotlib.pyplot", "plot()")
-    known = sweep_tables.estimate_names(words.runs_of(result))
+    known = sweep_tables.estimate_names(result._runs())
     chosen = [_full_name(name, known) for name in names] or known[:MAX_PLOTTED]
     panels = [panel for name in chosen for panel in _panels(result, name)]
     if not panels:
@@ -73,14 +73,15 @@ def _full_name(name: str, known: Sequence[str]) -> str:
     raise UsageError(f"No estimate {name!r}.{suggestion(str(name), known)} There are: {listing}")
 
 
-def _panels(result: Result | SweepResult, name: str) -> list[Panel]:
-    if isinstance(result, SweepResult):
-        figures = sweep_pictures.of_estimate(result, name)
-    elif curve := words.curve_of(result, name):
+def _panels(result: Outcome, name: str) -> list[Panel]:
+    run = result._runs()[0]
+    if (designs := result._by_design()) is not None:
+        figures = sweep_pictures.of_estimate(designs, name)
+    elif curve := words.curve_of(run, name):
         measure = name.removesuffix(":curve")
-        figures = [curve_pictures.with_band(measure, curve, result[name].confidence)]
+        figures = [curve_pictures.with_band(measure, curve, run[name].confidence)]
     else:
-        return [(_INTERVAL_HEIGHT, partial(_draw_estimate, result[name]))]
+        return [(_INTERVAL_HEIGHT, partial(_draw_estimate, run[name]))]
     return [(_PLOT_HEIGHT, partial(_draw_figure, figure)) for figure in figures]
 
 

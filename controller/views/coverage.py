@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 
+from mrip.controller.results.table import Table
 from mrip.controller.studies.coverage.cell import Row
-from mrip.controller.views.table import Table
 
 
 def _arguments(row: Row) -> str:

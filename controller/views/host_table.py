@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+from mrip.controller.results import words
 from mrip.controller.results.run import HostReport, Result
-from mrip.controller.views import words
-from mrip.controller.views.table import Styled, Table
+from mrip.controller.results.table import Styled, Table
 
 _PACKAGES = {"python": "Python", "numpy": "numpy", "mrip": "mrip"}
 _WELL = {"running", "stopped"}

@@ -7,9 +7,9 @@ from typing import Any
 
 from mrip.common.text import printable
 from mrip.controller.results.run import Result
+from mrip.controller.results.table import Part, Table, html_text
 from mrip.controller.views import printout
-from mrip.controller.views.table import Table, html_text
-from mrip.controller.views.terminal.progress import PlainOutput, Summary
+from mrip.controller.views.terminal.progress import PlainOutput
 
 _UPDATE_SECONDS = 0.5
 _LIVE_ROWS = 12
@@ -23,7 +23,7 @@ _CSS = {
 }
 
 
-def as_html(parts: Iterable[printout.Part]) -> str:
+def as_html(parts: Iterable[Part]) -> str:
     html = ""
     for part in parts:
         if isinstance(part, Table):
@@ -41,9 +41,8 @@ def as_html(parts: Iterable[printout.Part]) -> str:
 class NotebookDisplay(PlainOutput):
     """One output that is updated in place, and in the end holds the headline and the warnings."""
 
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._summary = summary
         self._handle: Any = None
         self._next_update = 0.0
 
@@ -56,7 +55,7 @@ class NotebookDisplay(PlainOutput):
     def conclude(self, result: Result) -> None:
         self._show([*printout.verdict(self._summary.outcome(result))])
 
-    def _show(self, parts: list[printout.Part]) -> None:
+    def _show(self, parts: list[Part]) -> None:
         lines = (part.text for part in parts if not isinstance(part, Table))
         bundle = {"text/html": as_html(parts), "text/plain": printable("\n".join(lines), "\n")}
         if self._handle is None:

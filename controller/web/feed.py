@@ -7,17 +7,13 @@ from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
-from mrip.common.messages import Checkpoint
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.experiment.history import History
-from mrip.controller.results.run import Result
-from mrip.controller.results.sweep import SweepResult
+from mrip.controller.results.run import Outcome, Result
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.store.record import Start
-from mrip.controller.studies.sweep.folder import Study
-from mrip.controller.views.report.run_page import run_content
-from mrip.controller.views.report.sweep_page import sweep_content
+from mrip.controller.views.report.study_page import study_content
 from mrip.controller.views.report.view import RunView
 from mrip.controller.web.controls import forms
 
@@ -45,33 +41,29 @@ class Feed(Observer):
         self._home = home
         self._recent: deque[Result] = deque(maxlen=_RATE_SECONDS)
         self._edition = Edition(0, "", False)
-        self._study: Study | None = None  # if it is a sweep or a selection
-        self._outcome: SweepResult | None = None
         self._drawn: RunView | None = None
         self._next_drawing = -math.inf
         self._drawing = threading.Lock()
         self._followers: dict[str, float] = {}  # by tab: until when it is expected to call again
 
-    def open(self, coordinator: Coordinator, controls: Controls) -> None:
-        self._coordinator, self.controls = coordinator, controls
-        self._study = coordinator if isinstance(coordinator, Study) else None
+    def open(self, experiment: Experiment, controls: Controls) -> None:
+        self._experiment, self.controls = experiment, controls
         self._start = replace(Start.now("", ""), time="")  # it may be a resumption
-        self.update(coordinator.result(time.monotonic()))
+        self.update(experiment.result(time.monotonic()))
 
     def update(self, result: Result) -> None:
-        coordinator, recent = self._coordinator, self._recent
+        experiment, recent = self._experiment, self._recent
         if not recent or not recent[-1].observations:
             recent.clear()  # the time that engines take to start is no part of their rate
         if not recent or result.seconds >= recent[-1].seconds + 1:
             recent.append(result)
-        if self._study is not None:
-            self._outcome = self._study.outcome(time.monotonic())
+        self._outcome: Outcome = result if self.is_single else experiment.answer(time.monotonic())
         self.view = RunView(
             result,
-            coordinator.settings,
-            coordinator.model,
-            () if coordinator.settings.terminating else _checkpoints(coordinator),
-            History(coordinator.history.points),
+            experiment.settings,
+            experiment.model,
+            experiment.scheduler.of(0).newest_checkpoints() if self.is_single else (),
+            History(experiment.history.points),
             [self._start],
             recent[0],
         )
@@ -88,7 +80,7 @@ class Feed(Observer):
 
     @property
     def is_single(self) -> bool:
-        return self._study is None
+        return self._experiment.designs.lone
 
     def edition(self) -> Edition:
         """The newest that the page's share of the time allows."""
@@ -97,11 +89,10 @@ class Feed(Observer):
             if view is not self._drawn and (now >= self._next_drawing or not view.live):
                 began = time.thread_time()
                 controls = forms.controls(view.settings, self.is_single) if view.live else ""
-                if self._study is None or self._outcome is None:
-                    html = run_content(view, controls, self._home)
-                else:
-                    design = self._study.design
-                    html = sweep_content(self._outcome, design, view, controls, self._home)
+                study = self._experiment.study
+                html = study_content(
+                    type(study), study.question, self._outcome, view, controls, self._home
+                )
                 cost = time.thread_time() - began
                 self._edition = Edition(self._edition.version + 1, html, not view.live)
                 self._drawn = view
@@ -116,7 +107,3 @@ class Feed(Observer):
 
     def _awaited(self) -> bool:
         return max(self._followers.copy().values(), default=0.0) > time.monotonic()
-
-
-def _checkpoints(coordinator: Coordinator) -> tuple[Checkpoint, ...]:
-    return coordinator.snapshot(time.monotonic()).state.checkpoints

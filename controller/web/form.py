@@ -9,13 +9,13 @@ from mrip.common.methods import METHODS
 from mrip.controller.api.definitions import parse_params
 from mrip.controller.api.plan import make_plan
 from mrip.controller.hosts.cores import usable_cores
+from mrip.controller.results import words
+from mrip.controller.results.table import Table
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.store.reader import RunFolder
-from mrip.controller.views import words
 from mrip.controller.views.report.page import ui
 from mrip.controller.views.report.provenance import title
 from mrip.controller.views.report.run_page import status_badge
-from mrip.controller.views.table import Table
 from mrip.controller.web.controls import forms
 from mrip.controller.web.model_discovery import discover
 

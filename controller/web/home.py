@@ -9,15 +9,16 @@ from pathlib import Path
 from urllib.parse import quote
 
 from mrip.common.errors import MripError, UsageError
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
+from mrip.controller.results import words
 from mrip.controller.runtime.controls import Controls, StopRun
+from mrip.controller.runtime.execute import execute
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.store.reader import RunFolder
-from mrip.controller.studies.select.folder import open_folder
-from mrip.controller.studies.single.run import run_single
-from mrip.controller.views import words
+from mrip.controller.studies.single.study import THE_MODEL, Run
+from mrip.controller.studies.stored.folder import StudyFolder
 from mrip.controller.views.report.page import document
-from mrip.controller.views.report.sweep_page import report_of
+from mrip.controller.views.report.study_page import report_of
 from mrip.controller.views.terminal.progress import PlainOutput
 from mrip.controller.web.feed import Feed
 from mrip.controller.web.form import home_content, plan_from
@@ -38,14 +39,14 @@ class _Run(Feed):
         self.thread = threading.Thread(target=self._execute, args=[plan], name="run")
         self.thread.start()
 
-    def open(self, coordinator: Coordinator, controls: Controls) -> None:
-        super().open(coordinator, controls)
-        self.opened.set_result(coordinator.run)
+    def open(self, experiment: Experiment, controls: Controls) -> None:
+        super().open(experiment, controls)
+        self.opened.set_result(experiment.run)
 
     def _execute(self, plan: Plan) -> None:
         terminal = PlainOutput()
         try:
-            terminal.announce(words.headline(run_single(plan, [terminal, self])))
+            terminal.announce(words.headline(execute(plan, Run, THE_MODEL, [terminal, self])))
         except Exception as error:
             if not self.opened.done():
                 self.opened.set_exception(error)
@@ -132,6 +133,6 @@ class _Report(_HomeHandler):
             raise self.refusal(404, "There is no such run folder under this one.")
         path = self.home.root / name
         try:
-            self.write(report_of(open_folder(path), self.link("/")))
+            self.write(report_of(StudyFolder(path), self.link("/")))
         except UsageError as error:
             raise self.refusal(400, str(error)) from None

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from tornado.iostream import StreamClosedError
 
 from mrip.common.errors import UsageError
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.views.report.page import asset, document
 from mrip.controller.views.report.provenance import title
@@ -28,8 +28,8 @@ class LivePage(Feed):
         super().__init__()
         self._server = WebServer(listen)
 
-    def open(self, coordinator: Coordinator, controls: Controls) -> None:
-        super().open(coordinator, controls)
+    def open(self, experiment: Experiment, controls: Controls) -> None:
+        super().open(experiment, controls)
         self._server.start(run_routes("/()", {"": self}))
         PlainOutput().announce(self._server.invitation("Watch the run at"))
 

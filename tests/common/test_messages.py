@@ -16,11 +16,10 @@ from mrip.common.errors import ProtocolError
 from mrip.common.messages import Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.experiment.experiment import Analyser
-from mrip.controller.experiment.snapshot import Snapshot
 from mrip.engine.block import Block
 from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session
+from support import batch_of, single_run, stored
 
 MODEL = ModelSource("file", "model.py", files={"model.py": b""}, digests={"model.py": "0"})
 RUNS = {
@@ -41,39 +40,37 @@ class Run:
 
     def __init__(self, options):
         self.settings = make_settings(seed=1, precision=1e-9, **options)
-        analyser = Analyser("run", self.settings, MODEL, 0.0, opening=False)
+        experiment = single_run(self.settings, MODEL, 0.0, opening=False)
         rng = np.random.default_rng(1)
         for name in "ba":
-            [(_, welcome)] = analyser.receive(Hello(name, "host"), 0.0)
+            [(_, welcome)] = experiment.receive(Hello(name, "host"), 0.0)
             reports = self._replicate if self.settings.terminating else self._simulate
-            self.report = reports(analyser, name, welcome, rng)
+            self.report = reports(experiment, name, welcome, rng)
         self.welcome = welcome
-        self.snapshot = analyser.snapshot(0.0)
+        self.snapshot = stored(experiment, 0.0)
 
-    def _simulate(self, analyser, name, welcome, rng):
+    def _simulate(self, experiment, name, welcome, rng):
         session = Session(name, welcome, 0.0)
         for last in False, True:
             session.add("x", Block(rng.exponential(size=3000)))
             session.add("level", Block(rng.normal(5, size=3000), rng.exponential(size=3000)))
             if not last:
-                analyser.receive(session.checkpoint(1.0), 1.0)
+                experiment.receive(session.checkpoint(1.0), 1.0)
         return session.checkpoint(2.0)
 
-    def _replicate(self, analyser, name, welcome, rng):
+    def _replicate(self, experiment, name, welcome, rng):
         sheet = Worksheet(name, welcome)
         for step in range(6 if name == "b" else 1):
-            job = sheet.assignment
-            report = sheet.report(job.start, [{"x": x} for x in rng.random(job.count)], 0.0)
+            job = batch_of(sheet)
+            report = sheet.report([job], [{"x": x} for x in rng.random(job.count)], 0.0)
             if name == "b":
                 report = report if step < 5 else messages.Exited("host", "b", 0)
-                for _, answer in analyser.receive(report, 0.0):
+                for _, answer in experiment.receive(report, 0.0):
                     sheet.receive(answer)
         return report
 
-    def analyser(self):
-        analyser = Analyser("run", self.settings, MODEL, 0.0, opening=False)
-        analyser.restore(self.snapshot, 1, 0.0)
-        return analyser
+    def experiment(self):
+        return single_run(self.settings, MODEL, saved=self.snapshot)
 
     def messages(self):
         return [
@@ -120,7 +117,7 @@ def mutate(message, chance):
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_damaged_message_is_refused_without_effect_or_leaves_a_sound_result(kind):
     run, chance = Run(RUNS[kind]), random.Random(kind)
-    before = run.analyser().result(3.0)
+    before = run.experiment().result(3.0)
     refused = accepted = 0
     for _ in range(600):
         original = run.report if chance.random() < 0.8 else chance.choice(run.messages())
@@ -129,20 +126,20 @@ def test_a_damaged_message_is_refused_without_effect_or_leaves_a_sound_result(ki
         except ProtocolError:
             refused += 1
             continue
-        if not isinstance(message, messages.ToAnalyser):
+        if not isinstance(message, messages.ToExperiment):
             continue
-        analyser = run.analyser()
+        experiment = run.experiment()
         try:
-            answers = analyser.receive(message, 3.0) + analyser.tick(3.0)
+            answers = experiment.receive(message, 3.0) + experiment.tick(3.0)
         except ProtocolError:
-            assert analyser.result(3.0).estimates == before.estimates
+            assert experiment.result(3.0).estimates == before.estimates
             continue
         accepted += 1
         for _, answer in answers:
             decode(encode(answer))
-        result = analyser.result(3.0)
+        result = experiment.result(3.0)
         json.dumps(result.to_dict(), allow_nan=False)
-        wire.build(Snapshot, wire.unpack(wire.pack(analyser.snapshot(3.0))))
+        stored(experiment, 3.0)
         assert "cannot be analysed" not in (result.reason or "")
     assert min(refused, accepted) > 30
 

@@ -6,7 +6,7 @@ import pytest
 
 from mrip.controller import run
 from mrip.controller.store.reader import RunFolder
-from support import TOKEN, free_port, near, wait_until
+from support import TOKEN, free_port, near, saved_engines, wait_until
 
 # It notes each stream that it is given, in the folder where it runs.
 MODEL = """
@@ -25,7 +25,7 @@ def saved(workspace):
     """The observations in the folder, by engine."""
     if not (workspace.folder / "out/run.json").exists():
         return {}
-    engines = RunFolder(workspace.folder / "out").snapshot().engines
+    engines = saved_engines(workspace.folder / "out")
     return {engine.id: engine.observations for engine in engines if engine.observations}
 
 
@@ -134,7 +134,7 @@ def test_a_run_outlives_a_disk_that_takes_no_more(workspace):
     command = workspace.start("run", workspace.write(MODEL), "-n", 1, "--out", "out", *ENDLESS)
     wait_until(lambda: saved(workspace))
     pid, unlimited = command.process.pid, resource.RLIM_INFINITY
-    size = (workspace.folder / "out/state.msgpack").stat().st_size
+    size = (workspace.folder / "out/evidence/0.msgpack").stat().st_size
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (min(size // 2, 2000), unlimited))
     wait_until(lambda: "Saving to out failed" in workspace.run("status", "out").stdout)
     before = saved(workspace)

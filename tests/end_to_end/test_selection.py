@@ -65,7 +65,7 @@ def test_an_interrupted_selection_resumes_to_the_same_digits(workspace):
     gate = workspace.write("", "gate")
     first = workspace.start("select", model, *CHEAPEST, "--seed", 1, "-n", 1, "--out", "run")
     wait_until(
-        lambda: (folder / "waiting").exists() and (folder / "run/selection.msgpack").exists()
+        lambda: (folder / "waiting").exists() and (folder / "run/evidence/log.msgpack").exists()
     )
     first.process.send_signal(signal.SIGINT)
     assert first.code == 3 and "No choice yet. Still in the running: size=" in first.stdout

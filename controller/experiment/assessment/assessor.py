@@ -14,7 +14,11 @@ from mrip.common.summaries import MAX_MEASURES, MeasureSummary
 from mrip.common.text import some_of
 from mrip.controller.experiment import health
 from mrip.controller.experiment.assessment.control_gain import gain_of_run
-from mrip.controller.experiment.assessment.give_up import GiveUpCriteria, waited_for_variation
+from mrip.controller.experiment.assessment.give_up import (
+    GiveUpCounters,
+    GiveUpCriteria,
+    waited_for_variation,
+)
 from mrip.controller.experiment.assessment.measure import Measure
 from mrip.controller.experiment.assessment.min_length import (
     RunSize,
@@ -30,7 +34,8 @@ from mrip.controller.experiment.assessment.precision import (
     too_early,
     unobserved,
 )
-from mrip.controller.results.run import Estimate, RunStatus
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import RunStatus
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.curve import MeanCurve
 from mrip.controller.stats.rule import CORRELATED, DRIFTING, IN_WARM_UP, RuleMode
@@ -63,8 +68,23 @@ class Look:
     ending: tuple[RunStatus, str | None] | None = None  # if the run should end now: how and why
     growth: float = MIN_GROWTH  # of the data, before the next look
     model_time: float | None = None
-    faulty: set[str] = field(default_factory=set)  # estimates that a health check holds back
+    faults: dict[str, health.Fault] = field(default_factory=dict)  # that hold estimates back
     control_gain: float | None = None  # by which control variates shorten the run, if known
+
+    def verdict(self, decisive: Sequence[Spec]) -> health.Verdict:
+        """With the gravest fault of these estimates; of any, if none is named."""
+        names = {name for spec in decisive for name in (spec.name, f"{spec.written}:mean")}
+        faults = (fault for name, fault in self.faults.items() if name in names or not names)
+        gravest = max(faults, key=lambda fault: fault.lasting, default=None)
+        return health.Verdict(tuple(self.warnings), gravest)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What an assessor carries from one look to the next."""
+
+    give_up: GiveUpCounters = field(default_factory=GiveUpCounters)
+    converged: tuple[str, ...] = ()  # the estimates that have been so
 
 
 class _Row(NamedTuple):
@@ -76,13 +96,20 @@ class _Row(NamedTuple):
 
 class Assessor:
     def __init__(
-        self, settings: Settings, fixed_length: bool = False, converged: Iterable[str] = ()
+        self, settings: Settings, fixed_length: bool = False, memory: Memory | None = None
     ) -> None:
-        """`fixed_length` is for a recording. `converged` names estimates that have been so."""
+        """`fixed_length` is for a recording."""
         self.settings = settings
         self._mode = RuleMode(fixed_length)
-        self.give_up = GiveUpCriteria(settings)
-        self.converged = set(converged)
+        memory = memory or Memory()
+        self.give_up = GiveUpCriteria(settings, memory.give_up)
+        self.converged = set(memory.converged)
+
+    def memory(self) -> Memory:
+        return Memory(self.give_up.save(), tuple(sorted(self.converged)))
+
+    def copy(self) -> "Assessor":
+        return Assessor(self.settings, self._mode.fixed_length, self.memory())
 
     def look(
         self,
@@ -154,8 +181,7 @@ class Assessor:
     ) -> IntervalEstimate:
         """The interval of an estimate that the run waits for. Its warnings go into `look`."""
         if constant := measure.constant(spec):
-            if self.settings.terminating and constant.one_value and measure.count > 1:
-                _warn(look, health.fixed_seed(spec.measure, measure.own[0].last or 0.0))
+            _warn(look, measure.fixed_seed(constant))
             return constant
         if self.settings.method != "auto":
             interval = measure.published(spec, goal)
@@ -174,8 +200,9 @@ class Assessor:
         if fault is None:
             return interval
         _warn(look, fault.warning)
-        look.faulty.add(spec.name)
-        return interval.withheld(fault.reason, fault.lasting or lasted or self._mode.fixed_length)
+        lasting = fault.lasting or lasted or self._mode.fixed_length
+        look.faults[spec.name] = fault._replace(lasting=lasting)
+        return interval.withheld(fault.reason, lasting)
 
     def _plan_for(self, estimate: Estimate, row: _Row, look: Look, size: RunSize) -> Estimate:
         """Places the next look, and holds back an estimate that is precise too early."""
@@ -226,6 +253,21 @@ class Assessor:
         return goal
 
 
+def examine(summaries: Sequence[MeasureSummary], settings: Settings) -> Look:
+    """The health checks of a look at one engine's summaries, without the cost of the intervals."""
+    look, by_name = Look(), {summary.name: summary for summary in summaries}
+    measures = {name: Measure([one], settings, {}) for name, one in by_name.items()}
+    for spec in [spec.among(by_name) for spec in settings.specs] or map(Spec, by_name):
+        if (measure := measures.get(spec.measure)) is None or spec.needs_curve:
+            continue
+        if constant := measure.constant(spec):
+            _warn(look, measure.fixed_seed(constant))
+        elif fault := measure.fault(spec):
+            _warn(look, fault.warning)
+            look.faults[spec.name] = fault
+    return look
+
+
 def _warn(look: Look, found: HealthWarning | None) -> None:
     if found is not None and found not in look.warnings:
         alike = sum(one.code == found.code for one in look.warnings)
@@ -267,7 +309,7 @@ def _ending(look: Look, waited: bool) -> tuple[RunStatus, str | None] | None:
         return "unreachable", found.text
     for estimate in requested:
         if estimate.status == "unreachable":
-            if estimate.name in look.faulty:
+            if estimate.name in look.faults:
                 return "unreachable", f"{estimate.name} has no interval to trust."
             return "unreachable", f"{estimate.name} cannot reach its precision: {estimate.reason}."
     return "converged", None

@@ -1,6 +1,7 @@
 """By what factor control variates shorten a run, which says whether engines should keep them."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from mrip.common.specs import Goal
 from mrip.controller.experiment.assessment.precision import shortfall_of
@@ -21,13 +22,22 @@ def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | N
     return without / with_them if 0 < with_them < float("inf") else None
 
 
+@dataclass(frozen=True)
+class SavedGain:
+    value: float | None = None
+    last: float | None = None
+
+
 class GainSoFar:
     """One look can be unlucky, and giving up is final. So this is the better of the last two."""
 
-    def __init__(self, fewest_observations: int) -> None:
-        self.value: float | None = None
+    def __init__(self, fewest_observations: int, saved: SavedGain | None = None) -> None:
+        self.value = saved.value if saved else None
         self._fewest_observations = fewest_observations
-        self._last: float | None = None
+        self._last = saved.last if saved else None
+
+    def save(self) -> SavedGain:
+        return SavedGain(self.value, self._last)
 
     @property
     def given_up(self) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
-from mrip.controller.results.run import EstimateStatus
+from mrip.controller.results.estimate import EstimateStatus
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.rule import MIN_RUN_LENGTH
@@ -37,21 +37,16 @@ class GiveUpCounters:
 
 
 class GiveUpCriteria:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, saved: GiveUpCounters) -> None:
         self._fewest = MIN_RUN_LENGTH
         if settings.terminating:
             self._fewest = settings.min_replications or MIN_REPLICATIONS
-        self._faults: dict[str, _LastSeen] = {}  # since when each estimate has had one
-        self._first_interval: dict[str, int] = {}
-        self._last_seen: dict[str, _LastSeen] = {}
+        self._faults = dict(saved.faults)  # since when each estimate has had one
+        self._first_interval = dict(saved.first_interval)
+        self._last_seen = dict(saved.last_seen)
 
     def save(self) -> GiveUpCounters:
         return GiveUpCounters(dict(self._faults), dict(self._first_interval), dict(self._last_seen))
-
-    def restore(self, saved: GiveUpCounters) -> None:
-        self._faults = dict(saved.faults)
-        self._first_interval = dict(saved.first_interval)
-        self._last_seen = dict(saved.last_seen)
 
     def verdict(
         self, spec: Spec, interval: IntervalEstimate, goal: Goal, total: int, seconds: float

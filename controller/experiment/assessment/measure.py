@@ -5,11 +5,12 @@ from dataclasses import replace
 from functools import cached_property
 
 from mrip.common.distribution import Histogram
+from mrip.common.health import HealthWarning
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import MeasureSummary
 from mrip.controller.experiment import health
-from mrip.controller.results.run import Per
+from mrip.controller.results.estimate import Per
 from mrip.controller.stats.degenerate import constant_estimate, without_repeats
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds import estimator_for
@@ -59,6 +60,12 @@ class Measure:
             peak = self.by_the_rule(spec, self._settings.goal, RuleMode())
             return peak if peak.constant else None
         return constant_estimate(estimator_for(spec, self._settings), self.observed)
+
+    def fixed_seed(self, constant: IntervalEstimate) -> HealthWarning | None:
+        """For a measure that is constant."""
+        if not (self._settings.terminating and constant.one_value and self.count > 1):
+            return None
+        return health.fixed_seed(self.own[0].name, self.own[0].last or 0.0)
 
     def published(self, spec: Spec, goal: Goal) -> IntervalEstimate:
         return pooled_interval(self.own, self._settings.place_of(spec), goal.confidence)

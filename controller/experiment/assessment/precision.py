@@ -6,7 +6,7 @@ from dataclasses import replace
 from mrip.common.errors import suggestion
 from mrip.common.specs import Goal, Spec
 from mrip.controller.experiment.assessment.min_length import Shortage
-from mrip.controller.results.run import Estimate, EstimateStatus, Per
+from mrip.controller.results.estimate import Estimate, EstimateStatus, Per
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 # Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.

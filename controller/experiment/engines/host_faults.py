@@ -25,7 +25,7 @@ LAUNCH_SECONDS = 60.0  # at the most, for hosts that a launcher has yet to start
 NOTE_SECONDS = 10.0  # after which a failure that is still in doubt is shown
 _GONE_SECONDS = 60.0  # of a supervisor's silence
 _MANY = 10  # supervisors that have failed, which is no accident if they are the majority
-_MAX_HELD = 16  # of one supervisor, which in a sweep starts one engine after another
+_MAX_HELD = 16  # of one supervisor, which may start an engine for each design
 
 Verdict = Literal["host", "model", "open"]
 
@@ -46,6 +46,10 @@ class HeldFailure:
         return _failed_replication(self.message)
 
     @property
+    def design(self) -> int:
+        return _failed_design(self.message)
+
+    @property
     def error(self) -> str:
         message = self.message
         return one_line(message.text if isinstance(message, Failure) else message.fault or "")
@@ -58,16 +62,16 @@ class HostFaults:
         self._proven = {""}  # supervisors under which the model has run
         self._trying: dict[str, float] = {}  # those that have not failed, and when each last called
         self._failed: set[str] = set()
-        self._working: set[str] = set()  # runs that have had a delivery
+        self._working: set[int] = set()  # designs that have had a delivery
         self._last_launch = self._last_held = -math.inf
 
     def called(self, supervisor: str, now: float) -> None:
         if supervisor not in self._failed or supervisor in self._trying:
             self._trying[supervisor] = now
 
-    def welcomed(self, supervisor: str, run: str, now: float) -> None:
-        """In a sweep, a host that has failed at one point may yet work at another."""
-        if supervisor in self._failed and all(d.message.run != run for d in self._of(supervisor)):
+    def welcomed(self, supervisor: str, design: int, now: float) -> None:
+        """A host that has failed at one design may yet work at another."""
+        if supervisor in self._failed and all(d.design != design for d in self._of(supervisor)):
             self._trying[supervisor] = now
 
     def failed(self, supervisor: str) -> None:
@@ -83,7 +87,10 @@ class HostFaults:
     def delivered(self, report: Checkpoint | Replications, now: float) -> None:
         """A report for which `is_delivery` holds."""
         self._proven.add(supervisor := supervisor_of(report.sender))
-        self._working.add(report.run)
+        if isinstance(report, Checkpoint):
+            self._working.add(report.design)
+        else:
+            self._working.update(one.design for one in report.outputs if one.count)
         if supervisor in self._failed:
             self._failed.discard(supervisor)
             self._trying[supervisor] = now
@@ -100,9 +107,9 @@ class HostFaults:
             self._last_held = now
             self.failed(supervisor)
             return True
-        work = message.run, _failed_replication(message)
+        work = _failed_design(message), _failed_replication(message)
         for held in self._open.values():
-            if held.evidence is None and (held.message.run, held.replication) == work:
+            if held.evidence is None and (held.design, held.replication) == work:
                 held.evidence = "model"
         return False
 
@@ -140,7 +147,7 @@ class HostFaults:
     ) -> Verdict | None:
         if held.evidence is not None:
             return held.evidence
-        works = held.message.run in self._working
+        works = held.design in self._working
         if works and (final or held.replication is None):
             return "host"
         quiet = max(self._last_held, min(self._last_launch, held.since + LAUNCH_SECONDS))
@@ -170,15 +177,19 @@ def is_delivery(report: Checkpoint | Replications) -> bool:
     return report.observations >= FIRST_REPORT
 
 
+def _failed_design(message: Failure | Replications) -> int:
+    return message.design if isinstance(message, Failure) else message.outputs[-1].design
+
+
 def _failed_replication(message: Failure | Replications) -> int | None:
-    return message.start + message.count if isinstance(message, Replications) else None
+    return None if isinstance(message, Failure) else message.outputs[-1].stop
 
 
 def _covers(report: Checkpoint | Replications, held: HeldFailure) -> bool:
     """A replication draws the same numbers on every host, so there the test is exact."""
-    if not isinstance(report, Replications) or report.run != held.message.run:
+    if not isinstance(report, Replications) or (index := held.replication) is None:
         return False
-    return held.replication is not None and 0 <= held.replication - report.start < report.count
+    return any(o.design == held.design and o.start <= index < o.stop for o in report.outputs)
 
 
 def one_line(text: str) -> str:

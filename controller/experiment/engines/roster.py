@@ -1,8 +1,10 @@
-"""The engines of a run, and what has become of each."""
+"""The engines of an experiment, and what has become of each."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
+from mrip.controller.experiment.snapshot import SavedEngine
 from mrip.controller.results.run import EngineReport, EngineState
 
 # Each start of a controller has a block of so many streams to itself, so that none is used twice
@@ -11,22 +13,48 @@ MAX_ENGINES = 100_000
 REPORTS_A_SECOND = 1000  # of all engines together, at the most
 # Up to so many engines cannot swamp a controller, because each has one report under way at a time.
 _FEW_ENGINES = 256
+PROBE_SECONDS = 2.0  # a silent engine is sent something this often, to learn whether it is there
 _PRESENT = ("starting", "running", "stalled")
 
 
-@dataclass
+@dataclass(eq=False)
 class Engine:
     id: str
     host: str
     stream: int
     state: EngineState = "starting"
     observations: int = 0
+    last_replications: int = 0  # counted at the end, and counted anew after a resume
     active: bool = True  # whether the run counts on more from it
     # In seconds for which the controller was awake, so that its own pauses are blamed on nobody.
     silence: float = 0.0
     longest_silence: float = 0.0  # that it has come back from
     left_early: bool = False  # while the run and its controller went on
     exit_code: int | None = None  # if it died
+    design: int | None = None  # that it was welcomed with, if that is known
+    number: int = 0  # that no other engine has, for a program's {engine}
+    # Why its supervisor has been asked to kill it: its model hangs, or it is needed elsewhere.
+    dismissed: Literal["hung", "needed"] | None = None
+    crews: list["Crew"] = field(default_factory=list, repr=False)
+
+    @classmethod
+    def restored(cls, saved: SavedEngine, design: int | None) -> "Engine":
+        """It is lost until it reports again."""
+        state = "lost" if saved.state in _PRESENT else saved.state
+        engine = cls(saved.id, saved.host, saved.stream, state, saved.observations, active=False)
+        engine.left_early, engine.exit_code = saved.left_early, saved.exit_code
+        engine.design = design
+        return engine
+
+    def saved(self) -> SavedEngine:
+        fate = self.state, self.observations, self.left_early, self.exit_code
+        return SavedEngine(self.id, self.host, self.stream, *fate)
+
+    def set_state(self, state: EngineState, active: bool) -> None:
+        for crew in self.crews:
+            crew.active += active - self.active
+            crew.stalled += (state == "stalled") - (self.state == "stalled")
+        self.state, self.active = state, active
 
     @property
     def present(self) -> bool:
@@ -40,51 +68,36 @@ class Engine:
 
     def report(self, run_over: bool) -> EngineReport:
         state = "stopped" if run_over and self.state in ("starting", "running") else self.state
-        return EngineReport(self.id, self.host, self.observations, state)
+        return EngineReport(self.id, self.host, self.observations + self.last_replications, state)
 
 
-class Roster:
-    """Iterates in the order of joining, which makes pooling repeatable to the last digit."""
+class Crew:
+    """Engines that each have a stream of their own.
 
-    def __init__(self) -> None:
+    It iterates in the order of joining, which makes pooling repeatable to the last digit.
+    """
+
+    def __init__(self, earlier_starts: int = 0) -> None:
         self._engines: dict[str, Engine] = {}
         self._streams: set[int] = set()
-        self._first_stream = self._next_stream = 0
-        self.active = self.stalled = 0
-        self.spacing = 0.0  # the seconds between two reports at which the controller keeps up
-        self.elsewhere = 0  # engines that it serves for other points of a sweep
-
-    @property
-    def round_seconds(self) -> float:
-        """How long the controller should be given to hear every engine once."""
-        engines = self.active + self.elsewhere
-        return max(engines / REPORTS_A_SECOND, engines * self.spacing * (engines > _FEW_ENGINES))
-
-    def begin_block(self, earlier_starts: int) -> None:
         self._first_stream = self._next_stream = earlier_starts * MAX_ENGINES
+        self.active = self.stalled = 0
 
-    @property
-    def full(self) -> bool:
-        return len(self) >= MAX_ENGINES
-
-    def enrol(self, engine: str, host: str) -> Engine:
+    def next_stream(self) -> int:
         self._next_stream += 1
-        return self.readmit(engine, host, self._next_stream - 1)
+        return self._next_stream - 1
 
     def may_readmit(self, stream: int) -> bool:
         """Whether an earlier controller can have given this stream to an engine not known here."""
-        return 0 <= stream < self._first_stream and stream not in self._streams and not self.full
+        return 0 <= stream < self._first_stream and stream not in self._streams
 
-    def readmit(self, engine: str, host: str, stream: int) -> Engine:
-        self._engines[engine] = Engine(engine, host, stream)
-        self._streams.add(stream)
-        self.active += 1
-        return self._engines[engine]
-
-    def set_state(self, engine: Engine, state: EngineState, active: bool) -> None:
-        self.active += active - engine.active
-        self.stalled += (state == "stalled") - (engine.state == "stalled")
-        engine.state, engine.active = state, active
+    def add(self, engine: Engine) -> Engine:
+        self._engines[engine.id] = engine
+        self._streams.add(engine.stream)
+        self.active += engine.active
+        self.stalled += engine.state == "stalled"
+        engine.crews.append(self)
+        return engine
 
     def get(self, engine: str) -> Engine | None:
         return self._engines.get(engine)
@@ -94,3 +107,34 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self._engines)
+
+
+class Roster(Crew):
+    """All the engines of an experiment."""
+
+    spacing = 0.0  # the seconds between two reports at which the controller keeps up
+
+    def __init__(self, earlier_starts: int = 0) -> None:
+        super().__init__(earlier_starts)
+        self._newest: dict[str, Engine] = {}
+
+    @property
+    def round_seconds(self) -> float:
+        """How long the controller should be given to hear every engine once."""
+        engines = self.active
+        return max(engines / REPORTS_A_SECOND, engines * self.spacing * (engines > _FEW_ENGINES))
+
+    @property
+    def full(self) -> bool:
+        return len(self) >= MAX_ENGINES
+
+    def add(self, engine: Engine) -> Engine:
+        self._newest[engine.id.partition(".")[0]] = engine
+        return super().add(engine)
+
+    def meant(self, engine: str) -> Engine | None:
+        """An engine may be followed by forks, whose ids have a number after a dot.
+
+        A supervisor knows only the first id of such a line, so its word is about the newest.
+        """
+        return self._newest.get(engine) or self.get(engine)

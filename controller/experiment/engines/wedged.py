@@ -16,8 +16,10 @@ _MAX_DOUBLINGS = 10
 
 
 class WedgeWatch:
-    def __init__(self, roster: Roster, stall_timeout: Callable[[Engine], float]) -> None:
-        self.rounds = 0  # in which engines were condemned
+    def __init__(
+        self, roster: Roster, stall_timeout: Callable[[Engine], float], rounds: int
+    ) -> None:
+        self.rounds = rounds  # in which engines were condemned
         self._roster = roster
         self._stall_timeout = stall_timeout
         self._totals: dict[str, int] = {}  # of the run, when each engine was first seen stalled

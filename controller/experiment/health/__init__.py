@@ -1,13 +1,14 @@
 """The checks on a model's health, for faults that would give a confident and wrong interval.
 
-Each check sees all engines' summaries of one measure. Its sentence is in common/health.py.
+Each check sees all engines' summaries of one measure in one design, but for those in designs.py,
+which compare designs. Its sentence is in common/health.py.
 """
 
 from collections.abc import Sequence
 
 from mrip.common.summaries import MeasureSummary
 from mrip.controller.experiment.health.engines import disagreement, stuck_output
-from mrip.controller.experiment.health.fault import Fault, Sources
+from mrip.controller.experiment.health.fault import HEALTHY, Fault, Sources, Verdict
 from mrip.controller.experiment.health.replications import (
     dependence,
     fixed_seed,
@@ -16,7 +17,7 @@ from mrip.controller.experiment.health.replications import (
 )
 from mrip.controller.experiment.health.tails import heavy_tail
 
-__all__ = ["Fault", "Sources", "fault_of_measure", "fixed_seed", "heavy_tail"]
+__all__ = ["HEALTHY", "Fault", "Sources", "Verdict", "fault_of_measure", "fixed_seed", "heavy_tail"]
 
 
 def fault_of_measure(

@@ -1,4 +1,4 @@
-"""What a check has found."""
+"""What the checks have found."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,3 +15,13 @@ class Fault(NamedTuple):
     warning: HealthWarning
     reason: str  # short, for the estimate
     lasting: bool = False  # more observations will not clear it
+
+
+class Verdict(NamedTuple):
+    """What all the checks have found in one design. It may change as more evidence comes."""
+
+    warnings: tuple[HealthWarning, ...] = ()
+    fault: Fault | None = None  # while there is one, no confidence may be claimed for the design
+
+
+HEALTHY = Verdict()

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from mrip.common.messages import Column
+from mrip.common.outputs import Column
 from mrip.engine.streams import small_seeds
 
 _MIN_VALUES = 5  # before a real measure cannot have matched by chance

@@ -21,17 +21,13 @@ _REMEDIES = {
 
 
 class CurveTally:
-    def __init__(self, settings: Settings, saved: Iterable[CurveSums] = ()) -> None:
+    def __init__(self, settings: Settings, saved: Sequence[CurveSums] = ()) -> None:
         """Raises ProtocolError if what was saved does not fit the settings."""
         self._names = [spec.measure for spec in settings.specs if spec.needs_curve]
         self.max_step = _MAX_STEP if self._names else math.inf
         self._settings = settings
         self.curves = {sums.name: MeanCurve(sums, self._settings) for sums in saved}
-        self._check_names(self.curves)
-
-    def check(self, curves: Sequence[CurveRows]) -> None:
-        """Raises ProtocolError unless the run wants these."""
-        self._check_names([rows.name for rows in curves])
+        check_curves(saved, settings)
 
     def add(self, parts: Iterable[CurveRows]) -> None:
         """Count the next replications. Raises MripError if their times do not fit together."""
@@ -51,8 +47,11 @@ class CurveTally:
         curves = [self.curves[name] for name in self._names if name in self.curves]
         return [note for curve in curves for note in _notes(curve)]
 
-    def _check_names(self, names: Iterable[str]) -> None:
-        if not set(self._names) >= set(names):
+
+def check_curves(curves: Iterable[CurveRows | CurveSums], settings: Settings) -> None:
+    """Raises ProtocolError unless the settings call for them."""
+    for curve in curves:
+        if not any(spec.needs_curve and spec.measure == curve.name for spec in settings.specs):
             raise ProtocolError("a curve does not fit the run's settings")
 
 

@@ -1,21 +1,41 @@
 """The control variates of a terminating run, from the replications in the order of their index."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrip.common.arrays import Floats
 from mrip.common.controls import WORTHWHILE_GAIN
-from mrip.common.messages import Column, Replications
+from mrip.common.errors import ProtocolError
+from mrip.common.outputs import Column, Outputs
 from mrip.common.settings import Settings
 from mrip.common.summaries import MeasureSummary
-from mrip.controller.experiment.assessment.control_gain import GainSoFar
+from mrip.controller.experiment.assessment.control_gain import GainSoFar, SavedGain
 from mrip.engine.controls.log import MAX_REMEMBERED
-from mrip.engine.controls.sums import ControlSums, Slots
+from mrip.engine.controls.sums import ControlSums, SavedSlots, SavedSums, Slots
 
 MAX_MEASURES = 64
 _FEWEST_REPLICATIONS = 8  # that a source has drawn in
 _REPLICATIONS_TO_JUDGE = 400
+
+
+@dataclass(frozen=True)
+class SavedDraws:
+    """The fields are those of `DrawTally`."""
+
+    wanted: bool
+    gain: SavedGain
+    slots: SavedSlots
+    sums: dict[str, SavedSums]
+    counts: dict[str, int]
+    starts: Floats
+    families: Floats  # of each start
+    repeated: tuple[int, ...]
+
+    def check(self) -> None:
+        if len(self.starts) != len(self.families):
+            raise ProtocolError("the starts of generators do not fit their families")
 
 
 class DrawTally:
@@ -29,14 +49,38 @@ class DrawTally:
         self._starts: dict[int, int] = {}  # with the family of each
         self._repeated: set[int] = set()
 
+    def save(self) -> SavedDraws:
+        return SavedDraws(
+            self.wanted,
+            self._gain.save(),
+            self._slots.save(),
+            {name: sums.save() for name, sums in self._sums.items()},
+            dict(self._counts),
+            np.fromiter(self._starts, float),
+            np.fromiter(self._starts.values(), float),
+            tuple(sorted(self._repeated)),
+        )
+
+    def restore(self, saved: SavedDraws) -> None:
+        self.wanted, self._counts = saved.wanted, dict(saved.counts)
+        self._gain = GainSoFar(_REPLICATIONS_TO_JUDGE, saved.gain)
+        self._slots.restore(saved.slots)
+        for name, sums in saved.sums.items():
+            self._sums[name] = ControlSums(1)
+            self._sums[name].restore(sums)
+            self._counts.setdefault(name, 0)
+        self._note_starts(saved.starts.tolist(), saved.families.tolist())
+        self._repeated = set(saved.repeated)
+
     def weigh(self, gain: float | None, replications: int) -> None:
         """Gives up if the gain is small. The clock has no say, so that the digits stay the same."""
         self._gain.see(gain, replications)
         if self._gain.value is not None and self._gain.value < WORTHWHILE_GAIN:
             self.wanted = False
             self._sums.clear()
+            self._starts.clear()
 
-    def add(self, parts: Sequence[Replications], columns: Sequence[Column]) -> None:
+    def add(self, parts: Sequence[Outputs], columns: Sequence[Column]) -> None:
         """`columns` are those of the parts, with the replications' indices for offsets."""
         if not self.wanted:
             return

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from mrip.common.health import HealthWarning, warning
-from mrip.common.messages import Column, Replications
+from mrip.common.outputs import Column, Outputs
 from mrip.common.specs import Goal
 from mrip.controller.experiment.snapshot import LevelStarts, SavedState
 
@@ -19,15 +19,15 @@ class Gaps:
     def __init__(self, saved: SavedState) -> None:
         self.silent = saved.silent
         self.levels = dict(saved.levels)
-        self._any_value = bool(saved.summaries)
+        self._any_value = bool(saved.summaries or saved.trackers)
         self._seconds = 0.0
 
-    def see(self, report: Replications) -> None:
-        """As soon as it arrives."""
-        self._any_value |= any(len(column.values) for column in report.columns)
-        self._seconds += report.seconds
+    def see(self, outputs: Outputs, seconds: float) -> None:
+        """As soon as they arrive."""
+        self._any_value |= any(len(column.values) for column in outputs.columns)
+        self._seconds += seconds
 
-    def count(self, parts: Sequence[Replications], columns: Iterable[Column]) -> None:
+    def count(self, parts: Sequence[Outputs], columns: Iterable[Column]) -> None:
         self.silent += sum(len(part.silent) for part in parts if part.silent is not None)
         for column in columns:
             if column.starts is not None and column.weights is not None:

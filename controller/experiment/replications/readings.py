@@ -12,17 +12,18 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
-from mrip.common.messages import Column
+from mrip.common.outputs import Column
+from mrip.common.rows import DOUBLES
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
 from mrip.common.summaries import MAX_BATCHES, MeasureSummary
-from mrip.controller.experiment.run_state import check_fit
+from mrip.controller.experiment.assessment.fit import check_fit
 from mrip.controller.experiment.snapshot import Origin, SavedState
-from mrip.controller.results.run import Estimate, Per
+from mrip.controller.results.estimate import Estimate, Per
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds import estimator_for
 from mrip.engine.block import Block
-from mrip.engine.estimators.measure import MeasureTracker
+from mrip.engine.estimators.measure import MeasureTracker, SavedTracker
 from mrip.engine.estimators.units import row_width
 from mrip.engine.rows import mixed_ways
 
@@ -40,7 +41,7 @@ class _Reading:
 
     def __init__(self, settings: Settings, earlier: Sequence[MeasureSummary] = ()) -> None:
         self.settings = settings
-        self._earlier = earlier  # from before a resume; pooled as if from other engines
+        self.earlier = tuple(earlier)  # from before a resume; pooled as if from other engines
         self._trackers: dict[str, MeasureTracker] = {}
         self.counts: Counter[str] = Counter()  # of the replications with a value, by measure
         for summary in earlier:
@@ -57,12 +58,27 @@ class _Reading:
         else:
             self._trackers[name].add_units(rows)
 
+    def save(self) -> tuple[SavedTracker, ...]:
+        return tuple(tracker.save() for tracker in self._trackers.values())
+
+    def restore(self, saved: SavedTracker, state: SavedState) -> None:
+        summary, values = saved.summary, np.empty(0)
+        check_fit(summary, self.settings)
+        self.counts[summary.name] += summary.batch_sums.count
+        if summary.published:
+            values = _values_of(summary.name, state)
+            if len(values) != summary.batch_sums.count:
+                self.earlier += (summary,)
+                return
+        self._trackers[summary.name] = MeasureTracker(summary.name, self.settings, summary.timed)
+        self._trackers[summary.name].restore(saved, values)
+
     def summaries(
         self, complete: Callable[[MeasureSummary], MeasureSummary] = lambda summary: summary
     ) -> tuple[MeasureSummary, ...]:
         """`complete` is applied to those of this start."""
         own = (tracker.summary(MAX_BATCHES) for _, tracker in sorted(self._trackers.items()))
-        return (*self._earlier, *map(complete, own))
+        return (*self.earlier, *map(complete, own))
 
 
 class Readings:
@@ -72,15 +88,10 @@ class Readings:
         self.origins = dict(saved.origins)
         self.shown = _Reading(settings, saved.summaries)
         self.other = _Reading(replace(settings, per=other, method="auto"), saved.other_summaries)  # type: ignore[arg-type]
+        for reading, trackers in (self.shown, saved.trackers), (self.other, saved.other_trackers):
+            for tracker in trackers:
+                reading.restore(tracker, saved)
         self._settings = settings
-
-    def check(self, column: Column) -> None:
-        """Raises ProtocolError if its units are not those that the settings call for."""
-        specs = self._settings.specs_of(column.name)
-        wanted = column.weights is not None and any(spec.needs_unit for spec in specs)
-        size = 0 if column.units is None else len(column.units)
-        if size != wanted * len(column.values) * row_width(specs):
-            raise ProtocolError("a column's units do not fit the run's settings")
 
     def add(self, column: Column) -> None:
         """Raises MripError if the measure cannot be read by observation, as was asked."""
@@ -148,6 +159,29 @@ class Readings:
             f"{shown.name} is {shown.value:.4g} for {_WORDS[self.per(spec.measure)]}, as shown, "
             f"but about {other.value:.3g} for {_WORDS[those]}. If you mean that, use --per {per}."
         )
+
+
+def takes_plain_means(spec: Spec, settings: Settings) -> bool:
+    """Whether the estimate is the mean of one number from each replication."""
+    return spec.kind in ("mean", "proportion") and settings.per == "replication"
+
+
+def check_units(column: Column, settings: Settings) -> None:
+    """Raises ProtocolError if its units are not those that the settings call for."""
+    if column.weights is None:  # then it has none
+        return
+    specs = settings.specs_of(column.name)
+    wanted = any(spec.needs_unit for spec in specs)
+    size = 0 if column.units is None else len(column.units)
+    if size != wanted * len(column.values) * row_width(specs):
+        raise ProtocolError("a column's units do not fit the run's settings")
+
+
+def _values_of(measure: str, saved: SavedState) -> Floats:
+    """Those of the counted replications, as far as the rows reach."""
+    rows = saved.rows.measures if saved.rows and not saved.rows.first else {}
+    values = np.frombuffer(rows.get(measure, b""), DOUBLES)[: saved.counted]
+    return values[~np.isnan(values)]
 
 
 def unit_rows(column: Column, settings: Settings) -> Floats | None:

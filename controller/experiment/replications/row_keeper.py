@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrip.common.messages import Column
+from mrip.common.outputs import Column
 from mrip.common.rows import DOUBLES, MAX_ROWS, MAX_VALUES, ReplicationRows
 from mrip.engine.streams import small_seeds
 
@@ -20,8 +20,9 @@ class RowKeeper:
 
     def add(self, start: int, stop: int, columns: Sequence[Column]) -> None:
         """The replications from `start` up to `stop`, with their indices for offsets."""
-        if start != self._first + self._count:  # it was full before these
+        if start > self._first + self._count:  # it was full before these
             return
+        start = self._first + self._count  # after a resume, it may have the first of them
         names = self._measures.keys() | {column.name for column in columns}
         count = min(stop - self._first, MAX_ROWS, MAX_VALUES // max(len(names), 1))
         if count <= self._count:

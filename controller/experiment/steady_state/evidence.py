@@ -1,117 +1,137 @@
-"""The state of a steady-state run: each engine's newest checkpoint."""
+"""The evidence of a steady-state design: each of its engines' newest checkpoint."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.messages import Checkpoint, Pace, Replications
+from mrip.common.messages import Checkpoint, Pace
 from mrip.common.settings import Settings
+from mrip.common.specs import Spec
 from mrip.common.summaries import MAX_MEASURES, MeasureSummary
 from mrip.controller.experiment.assessment.assessor import TOO_MANY_MEASURES, Assessor, Look
 from mrip.controller.experiment.assessment.control_gain import GainSoFar
-from mrip.controller.experiment.engines.roster import Engine, Roster
-from mrip.controller.experiment.run_state import check_fit
-from mrip.controller.experiment.snapshot import SavedState
+from mrip.controller.experiment.assessment.fit import check_fit
+from mrip.controller.experiment.engines.losses import Losses, lost_note
+from mrip.controller.experiment.engines.roster import Crew, Engine
+from mrip.controller.experiment.evidence import SummedEvidence
+from mrip.controller.experiment.snapshot import SavedDesign, SavedEngine, SavedState
 from mrip.controller.experiment.steady_state.pacing import Pacer
+from mrip.controller.results.run import Result
 
-# An engine counts as stalled after so many seconds of silence, or so many times its longest yet.
-STALLED_SECONDS, STALLED_SECONDS_AT_START, STALLED_FACTOR = 10.0, 30.0, 4
-# Lock-step goes on without it after this long, or so many times the longest silence of any engine.
-LOCK_STEP_SECONDS, LOCK_STEP_FACTOR = 30.0, 10
-_MAX_OBSERVATIONS = 2**60  # of a run, so that counts stay within 64 bits
+_MAX_OBSERVATIONS = 2**60  # of a design, so that counts stay within 64 bits
 _OBSERVATIONS_TO_JUDGE_CONTROLS = 8192
-MAX_CONTROL_SUMS = (
-    4_000_000  # of all engines; with more, a look would take too much time and memory
-)
+# Of all engines. With more, a look would take too much time and memory.
+MAX_CONTROL_SUMS = 4_000_000
 
 
-class SteadyState:
-    def __init__(self, settings: Settings, roster: Roster, expected: int, opening: bool) -> None:
+class SteadyStateEvidence(SummedEvidence):
+    hangs = 0  # of its engines
+
+    def __init__(
+        self,
+        design: int,
+        settings: Settings,
+        decisive: Sequence[Spec],
+        crew: Crew,
+        pacer: Pacer,
+    ) -> None:
+        super().__init__(design, settings, decisive)
+        self.crew = crew
+        self.pacer = pacer
         self.checkpoints: dict[str, Checkpoint] = {}
-        self.pacer = Pacer(settings, roster, expected, opening)
-        self.assessor = Assessor(settings)
-        self._settings = settings
-        self._roster = roster
+        self.to_instruct: list[Engine] = []  # the scheduler takes these
         self._timed: dict[str, bool] = {}  # by measure: whether it is a level
         self._control_gain = GainSoFar(_OBSERVATIONS_TO_JUDGE_CONTROLS)
+        self._losses = Losses()
 
     @property
-    def total(self) -> int:
+    def count(self) -> int:
         return self.pacer.total
 
-    def expect(self, engines: int) -> None:
-        self.pacer.expect(engines)
+    @property
+    def engines(self) -> int:
+        return self.crew.active
 
-    def joined(self, engine: Engine) -> None:
-        self.pacer.joined(engine)
+    @property
+    def has_had_engines(self) -> bool:
+        return len(self.crew) > 0
 
-    def left(self, engine: Engine) -> None:
-        self.pacer.left(engine)
+    def newest_checkpoints(self) -> tuple[Checkpoint, ...]:
+        return tuple(self.checkpoints.values())
 
-    def stall_timeout(self, engine: Engine) -> float:
-        least = STALLED_SECONDS if engine.id in self.checkpoints else STALLED_SECONDS_AT_START
-        usual = max(engine.longest_silence, self.pacer.longest_interval(engine))
-        return max(least, STALLED_FACTOR * usual)
+    def join(self, engine: Engine) -> Engine:
+        self.pacer.joined(self.crew.add(engine))
+        if not engine.active:
+            self.pacer.left(engine)
+        return engine
 
-    def waits_for(self, stalled: Engine) -> bool:
-        """A reproducible run does for a while, because going on without it changes the digits."""
-        if not self._settings.reproducible:
-            return False
-        longest = max(engine.longest_silence for engine in self._roster)
-        stall_timeout = max(LOCK_STEP_SECONDS, LOCK_STEP_FACTOR * longest)
-        return stalled.silence <= stall_timeout or not self.pacer.keeps_engines_waiting
-
-    def accept(self, engine: Engine, report: Checkpoint | Replications, now: float) -> None:
-        if not isinstance(report, Checkpoint):
-            raise ProtocolError("a steady-state run takes no replications")
+    def accept(self, engine: Engine, report: Checkpoint, now: float) -> None:
+        """Raises ProtocolError, or MripError if the engines' measures do not go together."""
         if report.sequence <= self._sequence(engine):
             return
         observations = report.observations
-        if self.total + observations - engine.observations > _MAX_OBSERVATIONS:
+        if self.count + observations - engine.observations > _MAX_OBSERVATIONS:
             raise ProtocolError("a checkpoint has more observations than a run can have")
         if engine.id in self.checkpoints:
             _check_succession(self.checkpoints[engine.id], report)
         self._check(report)
         self.checkpoints[engine.id] = _plain(report) if self._control_gain.given_up else report
-        if not self._settings.reproducible:  # in which the clock may not choose the moment
+        if not self.settings.reproducible:  # in which the clock may not choose the moment
             self._limit_controls([report])
         self.pacer.reported(engine, observations, report.seconds, now)
 
-    def instruction(self, engine: Engine, now: float) -> Pace:
+    def pace(self, engine: Engine) -> Pace:
         pace, gain = self.pacer.pace(engine, self._sequence(engine)), self._control_gain.value
         return pace if gain is None else replace(pace, control_gain=gain)
 
-    def look_due(self, now: float) -> bool:
+    def restore(self, saved: SavedDesign) -> None:
+        super().restore(saved)
+        for one in saved.engines:
+            self.join(Engine.restored(replace(one, observations=0), self.design))
+        for checkpoint in saved.state.checkpoints:
+            if (sender := self.crew.get(checkpoint.sender)) is None:
+                raise ProtocolError("a checkpoint is of no known engine")
+            self.accept(sender, checkpoint, 0.0)
+
+    @property
+    def _occupied(self) -> bool:
+        """A stalled engine counts here, so that the time comes to replace it."""
+        return bool(self.crew.active or self.crew.stalled)
+
+    def _look_due(self, now: float) -> bool:
         return self.pacer.look_due(now)
 
-    def look(self, seconds: float, whole: bool) -> Look:
-        if self._settings.reproducible and not whole:
+    def _take_a_look(self) -> None:
+        if self.settings.reproducible:
             self._limit_controls(self.checkpoints.values())
+        super()._take_a_look()
+
+    def _look(self, assessor: Assessor, whole: bool) -> Look:
         sources: dict[MeasureSummary, str] = {}
-        for number, engine in enumerate(self._roster, 1):
+        for number, engine in enumerate(self.crew, 1):
             if checkpoint := self.checkpoints.get(engine.id):
                 sources |= dict.fromkeys(checkpoint.measures, f"engine {number} ({engine.host})")
-        look = self.assessor.look(sources, seconds, whole, sources)
-        if not whole:
-            self._control_gain.see(look.control_gain, self.total)
-        return look
+        return assessor.look(sources, self.seconds, whole, sources)
 
-    def plan(self, growth: float) -> list[Engine]:
-        return self.pacer.plan(growth)
+    def _plan(self, look: Look) -> None:
+        self._control_gain.see(look.control_gain, self.count)
+        self.to_instruct = self.pacer.plan(look.growth)
 
-    def save(self) -> SavedState:
-        return SavedState(tuple(self.checkpoints.values()))
+    def _look_again(self) -> None:
+        if self.crew.active:
+            self.to_instruct = self.pacer.plan(1.0)
 
-    def restore(self, saved: SavedState, now: float) -> None:
-        for engine in self._roster:
-            engine.observations = 0
-        for checkpoint in saved.checkpoints:
-            if (sender := self._roster.get(checkpoint.sender)) is None:
-                raise ProtocolError("a checkpoint is of no known engine")
-            self.accept(sender, checkpoint, now)
+    def _described(self, look: Look) -> Result:
+        over = self.status != "running"
+        look.warnings += filter(None, [self._losses.warning(self.crew, self.checkpoints)])
+        look.notes += lost_note(self.crew) if over else []
+        return replace(self._as_result(look), engines=[one.report(over) for one in self.crew])
 
-    def close(self) -> None:
-        pass
+    def _saved_engines(self) -> tuple[SavedEngine, ...]:
+        return tuple(engine.saved() for engine in self.crew)
+
+    def _saved_state(self) -> SavedState:
+        return SavedState(self._assessor.memory(), self.newest_checkpoints())
 
     def _sequence(self, engine: Engine) -> int:
         newest = self.checkpoints.get(engine.id)
@@ -122,13 +142,13 @@ class SteadyState:
         if self._control_gain.given_up:
             return
         sizes = (sum(len(m.controls.sums) for m in one.measures if m.controls) for one in reports)
-        if max(sizes, default=0) * len(self._roster) > MAX_CONTROL_SUMS:
+        if max(sizes, default=0) * len(self.crew) > MAX_CONTROL_SUMS:
             self._control_gain.give_up()
             self.checkpoints = {name: _plain(one) for name, one in self.checkpoints.items()}
 
     def _check(self, report: Checkpoint) -> None:
         for summary in report.measures:
-            check_fit(summary, self._settings)
+            check_fit(summary, self.settings)
         for summary in report.measures:
             if self._timed.setdefault(summary.name, summary.timed) != summary.timed:
                 raise MripError(f"The measure {summary.name!r} is a level on some engines only.")

@@ -1,11 +1,11 @@
-"""When the analyser looks, and when each engine should report for that look."""
+"""When a design is looked at, and when each of its engines should report for that look."""
 
 import math
 
 from mrip.common.messages import Pace
 from mrip.common.settings import Settings
 from mrip.common.summaries import MAX_BATCHES
-from mrip.controller.experiment.engines.roster import Engine, Roster
+from mrip.controller.experiment.engines.roster import Crew, Engine, Roster
 
 FIRST_REPORT = 256
 # A run opens in lock-step, so that a quick model does not end before all its engines have a say.
@@ -19,9 +19,12 @@ _BATCHES_IN_ALL, _MIN_BATCHES = 1024, 128
 
 
 class Pacer:
-    def __init__(self, settings: Settings, roster: Roster, expected: int, opening: bool) -> None:
+    def __init__(
+        self, settings: Settings, crew: Crew, roster: Roster, expected: int, opening: bool
+    ) -> None:
+        """The `crew` is the design's, and the `roster` has the engines of all designs."""
         self.total = 0
-        self._roster = roster
+        self._crew, self._roster = crew, roster
         self._expected = expected
         self._reproducible = settings.reproducible
         self._limit = settings.max_observations or math.inf
@@ -45,8 +48,12 @@ class Pacer:
         return max(0.0, self._roster.round_seconds - FREE_ROUND_SECONDS)
 
     @property
+    def is_opening(self) -> bool:
+        return self._opening
+
+    @property
     def keeps_engines_waiting(self) -> bool:
-        return self._lock_step and len(self._behind) < self._roster.active
+        return self._lock_step and len(self._behind) < self._crew.active
 
     def longest_interval(self, engine: Engine) -> float:
         """An engine hears of a shorter one only when it next reports."""
@@ -85,12 +92,12 @@ class Pacer:
                 return True  # to set the engines free
         if not self._lock_step:
             return self.total >= self._next_look
-        complete = len(self._rates) >= self._expected or len(self._roster) > self._roster.active
-        return complete and not self._behind and self._roster.active > 0
+        complete = len(self._rates) >= self._expected or len(self._crew) > self._crew.active
+        return complete and not self._behind and self._crew.active > 0
 
     def plan(self, growth: float) -> list[Engine]:
         """Place the next look, and share the way to it. Returns the engines to tell at once."""
-        active = [engine for engine in self._roster if engine.active]
+        active = [engine for engine in self._crew if engine.active]
         self._total_rate = sum(self._rates.get(engine.id, 0.0) for engine in active)
         soonest = 0.0 if self._lock_step else self._total_rate * self._least_gap / 2
         self._next_look = min(max(self.total * growth, self.total + max(soonest, 1)), self._limit)
@@ -102,7 +109,7 @@ class Pacer:
         return active
 
     def pace(self, engine: Engine, acknowledged: int) -> Pace:
-        batches = _BATCHES_IN_ALL // (self._expected if self._reproducible else len(self._roster))
+        batches = _BATCHES_IN_ALL // (self._expected if self._reproducible else len(self._crew))
         (self._told_to_wait.add if self._waits else self._told_to_wait.discard)(engine.id)
         self._intervals[engine.id] = self.longest_interval(engine)
         return Pace(
@@ -124,7 +131,7 @@ class Pacer:
     def _share(self, engine: Engine) -> float:
         remaining = self._next_look - self.total
         if self._lock_step or self._total_rate <= 0:
-            return remaining / max(self._roster.active, 1)
+            return remaining / max(self._crew.active, 1)
         rate = self._rates[engine.id]
         share = remaining * min(rate / self._total_rate, 1.0)
         return share if self._next_look >= self._limit else max(share, rate * self._least_gap)

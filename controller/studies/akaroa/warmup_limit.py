@@ -1,6 +1,6 @@
 """MaxTransientObs: gives up on a run whose warm-up does not end."""
 
-from mrip.controller.experiment.coordinator import Coordinator
+from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.controls import Controls, StopRun
 from mrip.controller.runtime.observer import Observer
@@ -11,7 +11,7 @@ class WarmupLimit(Observer):
         self._limit = limit
         self._controls: Controls | None = None
 
-    def open(self, coordinator: Coordinator, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: Controls) -> None:
         self._controls = controls
 
     def update(self, result: Result) -> None:

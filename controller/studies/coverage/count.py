@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import fdtri
 
-from mrip.controller.results.run import Estimate
+from mrip.controller.results.estimate import Estimate
 
 CONFIDENCE = 0.95  # of the interval for the coverage itself
 MIN_MISSES = 200  # before a sequential analysis may stop

@@ -1,4 +1,4 @@
-"""One whole run in memory: the real analyser and sessions, on a clock of our own."""
+"""One whole run in memory: the real experiment and sessions, on a clock of our own."""
 
 import heapq
 import itertools
@@ -9,17 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.errors import MripError
-from mrip.common.messages import Assignment, Hello, Pace, Replications, Welcome
+from mrip.common.messages import Assignment, Hello, Pace, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
-from mrip.controller.experiment.coordinator import Outgoing
-from mrip.controller.experiment.experiment import Analyser
+from mrip.controller.experiment.experiment import Experiment, Outgoing
 from mrip.controller.results.run import Result
 from mrip.controller.studies.coverage.sources import Source, load_in_place, model_fault, open_source
-from mrip.engine.controls.replication import to_draw_rows
+from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.engine.interrupts import Interrupts
+from mrip.engine.replications import Worksheet
 from mrip.engine.replicator import Replicator
-from mrip.engine.rows import to_columns
 from mrip.engine.session import Session
 from mrip.engine.simulation import RunOver
 
@@ -59,28 +58,27 @@ def run_in_memory(model: ModelSource, settings: Settings, mix: EngineMix) -> Res
 
 def _replicate(model: ModelSource, settings: Settings) -> Result:
     """One engine stands for any number, because a terminating run's digits do not depend on it."""
-    analyser = Analyser("in-memory", settings, model, 0.0)
-    [(_, welcome)] = analyser.receive(Hello("0", "memory", True), 0.0)
+    experiment = Experiment("in-memory", Run, THE_MODEL, settings, model, 0.0)
+    [(_, welcome)] = experiment.receive(Hello("0", "memory", True), 0.0)
     assert isinstance(welcome, Welcome)
-    job: object = welcome.instruction
+    sheet = Worksheet("0", welcome)
     faults: list[MripError] = []
     now = 0.0
     try:
         replicator = Replicator(load_in_place(welcome), settings, Interrupts(faults.append))
-        while isinstance(job, Assignment):
-            count = min(job.count, 1 + job.start // 16)  # so that few are run in vain
-            if not job.wants_draws:
+        while experiment.status == "running":
+            [batch] = sheet.assignment.batches
+            if not batch.wants_draws:
                 replicator.drop_controls()
-            rows = [replicator.replicate(job.start + i) for i in range(count)]
-            columns, draws = to_columns(rows), to_draw_rows([row.drawn for row in rows])
+            count = min(batch.count, 1 + batch.start // 16)  # so that few are run in vain
+            rows = [replicator.replicate(batch.start + i) for i in range(count)]
             now += count / _REPLICATION_RATE
-            done = Replications(
-                "0", "in-memory", job.acknowledged + 1, job.start, count, 0, columns, draws=draws
-            )
-            job = analyser.receive(done, now)[0][1]
+            _, answer = experiment.receive(sheet.report([batch], rows, 0.0), now)[0]
+            if isinstance(answer, Assignment):
+                sheet.receive(answer)
     except (Exception, SystemExit, RunOver) as error:
         raise model_fault(faults[0] if faults else error) from None
-    return analyser.result(now)
+    return experiment.result(now)
 
 
 def _schedule(mix: EngineMix, seed: int) -> list[_Engine]:
@@ -101,7 +99,9 @@ class _InMemoryRun:
         self._stack = stack
         self._engines = {engine.id: engine for engine in _schedule(mix, int(settings.seed))}
         early = sum(engine.joins == 0 for engine in self._engines.values())
-        self._analyser = Analyser("in-memory", settings, model, 0.0, early, opening=False)
+        self._experiment = Experiment(
+            "in-memory", Run, THE_MODEL, settings, model, 0.0, early, opening=False
+        )
         self._events = itertools.count(1)
         self._queue: list[tuple[float, int, str]] = []
         self._now = 0.0
@@ -109,28 +109,28 @@ class _InMemoryRun:
     def run(self) -> Result:
         for engine in self._engines.values():
             self._wake(engine, engine.joins)
-        while self._analyser.status == "running":
+        while self._experiment.status == "running":
             moment, event, name = heapq.heappop(self._queue)
             engine = self._engines[name]
             if event != engine.next_event:
                 continue
             self._now = moment
             if moment >= engine.vanishes:
-                self._analyser.unreachable(engine.id)
+                self._experiment.unreachable(engine.id)
             elif engine.session is None:
-                self._deliver(self._analyser.receive(Hello(engine.id, "memory", True), moment))
+                self._deliver(self._experiment.receive(Hello(engine.id, "memory", True), moment))
             else:
                 self._report(engine, engine.session)
-        return self._analyser.result(self._now)
+        return self._experiment.result(self._now)
 
     def _report(self, engine: _Engine, session: Session) -> None:
         assert engine.source is not None
         done = round((self._now - engine.joins) * engine.rate)
         engine.source.advance(min(done, session.pace.report_at) if session.pace.wait else done)
         engine.reported = self._now
-        self._deliver(self._analyser.receive(session.checkpoint(self._now), self._now))
-        if self._analyser.settings.max_time is not None:
-            self._deliver(self._analyser.tick(self._now))
+        self._deliver(self._experiment.receive(session.checkpoint(self._now), self._now))
+        if self._experiment.settings.max_time is not None:
+            self._deliver(self._experiment.tick(self._now))
 
     def _deliver(self, outgoing: Outgoing) -> None:
         for name, message in outgoing:

@@ -13,7 +13,8 @@ from mrip.common.tables.options import EACH_FILE, ReadOptions
 from mrip.common.tables.pipeline import Pipeline
 from mrip.common.text import counted
 from mrip.controller.experiment.assessment.assessor import Assessor, Look
-from mrip.controller.results.run import EngineReport, Estimate, Per, Result, RunStatus
+from mrip.controller.results.estimate import Estimate, Per
+from mrip.controller.results.run import EngineReport, Result, RunStatus
 from mrip.controller.stats.rule import MIN_RUN_LENGTH
 from mrip.controller.studies.recorded.grouping import Grouper
 from mrip.controller.studies.recorded.inputs import Recording

@@ -6,69 +6,136 @@ from typing import Any
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
 from mrip.common.text import counted, percent, some_of
+from mrip.controller.experiment.designs import Designs
+from mrip.controller.experiment.study import Progress
 from mrip.controller.results.run import RunStatus
 from mrip.controller.results.selection import DesignResult, DesignVerdict, SelectionResult
-from mrip.controller.results.sweep import NAME, Params, PointResult, SweepResult, label_of
-from mrip.controller.studies.select.judge import Judge
-from mrip.controller.studies.select.question import Question, SelectionDesign
+from mrip.controller.results.sweep import PointResult
+from mrip.controller.results.swept_values import NAME, Params, label_of
+from mrip.controller.studies.select.judge import Judge, estimate_of
+from mrip.controller.studies.select.question import Criteria
 
 _MAX_NAMED = 8
+_MISSING_THAT_MATTERS = 0.01  # of the choice's replications
 
 
-def ending(judge: Judge, design: SelectionDesign) -> tuple[RunStatus, str | None]:
-    """Once the judge wants nothing more. A design that was left out may have been the best."""
-    left_out = judge.left_out()
-    grave: tuple[tuple[str, RunStatus], ...] = (
-        ("failed", "failed"),
-        ("cannot tell", "unreachable"),
-    )
-    for fate, status in grave:
-        if found := [i for i in left_out if judge.standings[i].fate == fate]:
-            others = f" (and at {_named(design, found[1:])})" * (len(found) > 1)
-            return (
-                status,
-                f"At {_named(design, found[:1])}{others}: {judge.standings[found[0]].why}",
+class Conclusion:
+    def __init__(
+        self, judge: Judge, designs: Designs, settings: Settings, progress: Progress, decided: bool
+    ) -> None:
+        """`decided` says that the judge wants nothing more."""
+        self._judge = judge
+        self._designs = designs
+        self._confidence = percent(settings.goal.confidence)
+        self._progress = progress
+        self._decided = decided and progress.fault is None
+
+    def ending(self) -> tuple[RunStatus, str | None]:
+        """A design that was left out may have been the best."""
+        standings, left_out = self._judge.standings, self._judge.left_out()
+        grave: dict[str, RunStatus] = {"failed": "failed", "cannot tell": "unreachable"}
+        for fate, status in grave.items():
+            if found := [i for i in left_out if standings[i].fate == fate]:
+                others = f" (and at {self._named(found[1:])})" * (len(found) > 1)
+                return status, f"At {self._named(found[:1])}{others}: {standings[found[0]].why}"
+        return "converged", None
+
+    def result(self, fields: dict[str, Any]) -> SelectionResult:
+        """`fields` are those of a sweep of the same designs."""
+        judge, progress = self._judge, self._progress
+        verdicts, running = judge.verdicts(self._decided), judge.running()
+        if progress.fault is not None:
+            verdicts = [
+                one if one in ("failed", "not needed") else "cannot tell" for one in verdicts
+            ]
+        points = [
+            _design_result(point, verdict, standing.why, progress.status)
+            for point, verdict, standing in zip(
+                fields["points"], verdicts, judge.standings, strict=True
             )
-    return "converged", None
+        ]
+        fields["points"] = points
+        return SelectionResult(
+            **fields,
+            best=points[running[0]].params if self._decided and running else None,
+            answer=self.sentence(),
+            ranking=_ranking(judge.criteria, points, running),
+        )
 
+    def sentence(self) -> str:
+        if (fault := self._progress.fault) is not None:
+            what = "The output" if fault.warning.measure is None else repr(fault.warning.measure)
+            return (
+                f"There is no answer to trust. {what} fails a health check: {fault.reason}. "
+                "The warning says what to do."
+            )
+        if not self._decided:
+            return "" if self._progress.status == "failed" else self._open()
+        return (self._choice() if self._judge.running() else self._none()) + self._left_out()
 
-def selection_result(
-    sweep: SweepResult, judge: Judge, design: SelectionDesign, decided: bool
-) -> SelectionResult:
-    """`sweep` has each design's estimates, and how the whole has gone."""
-    verdicts, running = judge.verdicts(decided), judge.running()
-    points = [
-        _design_result(point, verdict, standing.why, sweep.status)
-        for point, verdict, standing in zip(sweep.points, verdicts, judge.standings, strict=True)
-    ]
-    fields: dict[str, Any] = vars(sweep) | {"points": points}
-    return SelectionResult(
-        **fields,
-        best=points[running[0]].params if decided and running else None,
-        answer=_answer(judge, design, sweep.confidence, sweep.status, decided),
-        ranking=_ranking(judge.question, points, running),
-    )
+    def _choice(self) -> str:
+        judge = self._judge
+        criteria, [best] = judge.criteria, judge.running()
+        designs = counted(len(judge.standings) - len(judge.left_out()), "design")
+        text = f"Choose {self._named([best])}. With {self._confidence} confidence, "
+        if criteria.targets:
+            text += f"it meets {_targets(criteria)}, and "
+        if criteria.objective is None:
+            beyond = "lower" if criteria.sign > 0 else "higher"
+            text += f"none of the {designs} does so with a {beyond} value of {criteria.argument}."
+        else:
+            text += (
+                f"its {_in_words(criteria.objective)} is within {criteria.indifference:g} of the "
+                f"{'lowest' if criteria.sign > 0 else 'highest'} among "
+                + (f"those of the {designs} that do." if criteria.targets else f"the {designs}.")
+            )
+        return text + self._missing(best) + _tolerances(criteria)
 
+    def _missing(self, design: int) -> str:
+        """A design may look good because it gives no value on its worst days."""
+        result, shares = self._progress.evidence(design).result(), {}
+        estimates = {estimate.name: estimate for estimate in result.estimates}
+        for spec in self._judge.criteria.specs:
+            if (one := estimate_of(spec, estimates)) and one.missing and one.per != "observation":
+                shares[spec.measure] = one.missing / result.observations
+        return "".join(
+            f" But {self._named([design])} had no value of {measure} in {share:.0%} of its "
+            "replications, so this holds only for the others."
+            for measure, share in shares.items()
+            if share >= _MISSING_THAT_MATTERS
+        )
 
-def last_word(
-    judge: Judge, design: SelectionDesign, settings: Settings, status: RunStatus, decided: bool
-) -> list[str]:
-    """The answer as a note for `mrip status`, once the selection has ended."""
-    if status == "running":
-        return []
-    return list(filter(None, [_answer(judge, design, settings.goal.confidence, status, decided)]))
+    def _none(self) -> str:
+        criteria = self._judge.criteria
+        if not (missed := sum(one.fate == "misses" for one in self._judge.standings)):
+            return "There is no answer."
+        return (
+            f"None will do. With {self._confidence} confidence, none of the "
+            f"{counted(missed, 'design')} meets {_targets(criteria)}.{_tolerances(criteria)}"
+        )
 
+    def _left_out(self) -> str:
+        groups: dict[str, list[int]] = {}
+        for design in self._judge.left_out():
+            hangs = self._progress.evidence(design).ending == "timed out"
+            groups.setdefault("seemed to hang" if hangs else "could not be judged", []).append(
+                design
+            )
+        told = ", and ".join(f"{self._named(some)}, which {why}" for why, some in groups.items())
+        return told and f" That leaves out {told}."
 
-def _answer(
-    judge: Judge, design: SelectionDesign, confidence: float, status: RunStatus, decided: bool
-) -> str:
-    if not decided:
-        return "" if status == "failed" else _open(judge, design)
-    sure = percent(confidence)
-    answer = _choice(judge, design, sure) if judge.running() else _none(judge, sure)
-    if left_out := judge.left_out():
-        answer += f" That leaves out {_named(design, left_out)}, which could not be judged."
-    return answer
+    def _open(self) -> str:
+        judge, running = self._judge, self._judge.running()
+        text = f"No choice yet. Still in the running: {self._named(running)}."
+        meeting = [i for i in running if judge.standings[i].fate == "meets"]
+        if judge.criteria.targets and meeting:
+            text += f" Of those, {self._named(meeting[:1])} meets {_targets(judge.criteria)}."
+        return text
+
+    def _named(self, designs: Sequence[int]) -> str:
+        return some_of(
+            designs, _MAX_NAMED, lambda design: _label(self._designs[design].shown), "; "
+        )
 
 
 def _design_result(
@@ -86,63 +153,27 @@ def _design_result(
     return DesignResult(**fields, verdict=verdict, missed=why if missed else None)
 
 
-def _ranking(question: Question, points: Sequence[DesignResult], running: list[int]) -> list[int]:
+def _ranking(criteria: Criteria, points: Sequence[DesignResult], running: list[int]) -> list[int]:
     def merit(index: int) -> tuple[bool, bool, float]:
-        if question.objective is None:
-            return False, False, question.sign * question.values[index]
-        name, point = question.objective.name, points[index]
+        if criteria.objective is None:
+            return False, False, criteria.sign * criteria.values[index]
+        name, point = criteria.objective.name, points[index]
         value = next((one.value for one in point.estimates if one.name == name), None)
-        return point.verdict != "dropped", value is None, question.sign * (value or 0.0)
+        return point.verdict != "dropped", value is None, criteria.sign * (value or 0.0)
 
     front = set(running)
     return [*running, *sorted((i for i in range(len(points)) if i not in front), key=merit)]
 
 
-def _choice(judge: Judge, design: SelectionDesign, confidence: str) -> str:
-    question, [best] = judge.question, judge.running()
-    designs = counted(len(judge.standings) - len(judge.left_out()), "design")
-    text = f"Choose {_named(design, [best])}. With {confidence} confidence, "
-    if question.targets:
-        text += f"it meets {_targets(question)}, and "
-    if question.objective is None:
-        beyond = "lower" if question.sign > 0 else "higher"
-        text += f"none of the {designs} does so with a {beyond} value of {question.argument}."
-    else:
-        text += (
-            f"its {_in_words(question.objective)} is within {question.indifference:g} of the "
-            f"{'lowest' if question.sign > 0 else 'highest'} among "
-            + (f"those of the {designs} that do." if question.targets else f"the {designs}.")
-        )
-    return text + _tolerances(question)
+def _targets(criteria: Criteria) -> str:
+    return " and ".join(target.text for target in criteria.targets)
 
 
-def _none(judge: Judge, confidence: str) -> str:
-    if not (missed := sum(one.fate == "misses" for one in judge.standings)):
-        return "There is no answer."
-    return (
-        f"None will do. With {confidence} confidence, none of the {counted(missed, 'design')} "
-        f"meets {_targets(judge.question)}.{_tolerances(judge.question)}"
-    )
-
-
-def _open(judge: Judge, design: SelectionDesign) -> str:
-    running = judge.running()
-    text = f"No choice yet. Still in the running: {_named(design, running)}."
-    meeting = [i for i in running if judge.standings[i].fate == "meets"]
-    if judge.question.targets and meeting:
-        text += f" Of those, {_named(design, meeting[:1])} meets {_targets(judge.question)}."
-    return text
-
-
-def _targets(question: Question) -> str:
-    return " and ".join(target.text for target in question.targets)
-
-
-def _tolerances(question: Question) -> str:
+def _tolerances(criteria: Criteria) -> str:
     spans = [
         f"a {_in_words(one.spec)} from {one.limit - one.tolerance:.6g} to "
         f"{one.limit + one.tolerance:.6g}"
-        for one in question.targets
+        for one in criteria.targets
     ]
     return f" A design with {' or '.join(spans)} may count either way." * bool(spans)
 
@@ -153,10 +184,6 @@ def _in_words(spec: Spec) -> str:
     if spec.needs_distribution:
         return f"{spec.name.rpartition(':')[2]} of {spec.measure}"
     return f"variance of {spec.measure}" if spec.needs_squares else f"mean {spec.measure}"
-
-
-def _named(design: SelectionDesign, indices: Sequence[int]) -> str:
-    return some_of(indices, _MAX_NAMED, lambda index: _label(design.variants[index].shown), "; ")
 
 
 def _label(params: Params) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from mrip.common.specs import Spec
-from mrip.controller.results.run import Estimate
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.stats.rule import DOMINATED
 
 LOOK_GROWTH = 1.5

@@ -13,10 +13,11 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from mrip.common.specs import Spec
-from mrip.controller.results.run import Estimate
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.selection import DesignVerdict
 from mrip.controller.studies.select.bounds import Bounds
-from mrip.controller.studies.select.question import DEFAULT_TOLERANCE, Question, Target
+from mrip.controller.studies.select.question import DEFAULT_TOLERANCE, Criteria, Target
 
 # An interval errs on one side only, but is looked at again and again. That is taken to cost so many
 # times the chance of error of one look. Tuned on lognormal values at the edge of the tolerance.
@@ -45,28 +46,28 @@ class Standing:
 class Judge(ABC):
     def __init__(
         self,
-        question: Question,
+        criteria: Criteria,
         confidence: float,
         terminating: bool,
         standings: Sequence[Standing],
     ) -> None:
-        self.question = question
+        self.criteria = criteria
         self.standings = list(standings)
         self._terminating = terminating
         # Any wrong verdict spoils the answer, so they share the chance of error (Bonferroni).
-        verdicts = len(question.targets) + (question.objective is not None)
+        verdicts = len(criteria.targets) + (criteria.objective is not None)
         self.error = (1 - confidence) / verdicts
         self.look_confidence = 1 - self.error / (_LOOKS * len(standings))
 
     @staticmethod
-    def blank(question: Question, designs: int) -> list[Standing]:
-        return [Standing("unknown" if question.targets else "meets")] * designs
+    def blank(criteria: Criteria, designs: int) -> list[Standing]:
+        return [Standing("unknown" if criteria.targets else "meets")] * designs
 
     def see(self, design: int, estimates: Mapping[str, Estimate], trusted: bool = True) -> None:
         """A look, with intervals at `look_confidence`. `trusted` is as for `Bounds.after`."""
         standing = self.standings[design]
         bounds = dict(standing.bounds)
-        for spec in self.question.specs:
+        for spec in self.criteria.specs:
             if (estimate := estimate_of(spec, estimates)) is not None:
                 before = bounds.get(spec.name, Bounds())
                 bounds[spec.name] = before.after(spec, estimate, self._terminating, trusted)
@@ -77,6 +78,17 @@ class Judge(ABC):
 
     def set_aside(self, design: int, fate: Literal["cannot tell", "failed"], why: str) -> None:
         self.standings[design] = replace(self.standings[design], fate=fate, why=why)
+
+    def sets_aside(self, evidence: Evidence) -> bool:
+        """Whether the design has failed, or has a fault of health that lasts."""
+        fault = evidence.verdict.fault
+        if failed := evidence.status == "failed":
+            self.set_aside(evidence.design, "failed", evidence.reason or "")
+        elif fault is not None and fault.lasting:
+            self.set_aside(
+                evidence.design, "cannot tell", f"{fault.warning.measure}: {fault.reason}"
+            )
+        return failed or bool(fault and fault.lasting)
 
     def give_up_on(self, design: int, estimates: Mapping[str, Estimate], barren: bool) -> None:
         """After `see`, if more data cannot help. `barren`: every measure should have come."""
@@ -91,8 +103,8 @@ class Judge(ABC):
                 self.set_aside(design, "cannot tell", f"it gave no value for {spec.measure!r}")
 
     def _awaited(self, standing: Standing) -> list[Spec]:
-        specs = [one.spec for one in self.question.targets if one.text not in standing.met]
-        return [*specs, *filter(None, [self.question.objective])]
+        specs = [one.spec for one in self.criteria.targets if one.text not in standing.met]
+        return [*specs, *filter(None, [self.criteria.objective])]
 
     @property
     def pool(self) -> list[int]:
@@ -127,13 +139,13 @@ class Judge(ABC):
 
     def _on_targets(self, standing: Standing) -> Standing:
         met = list(standing.met)
-        for target in self.question.targets:
+        for target in self.criteria.targets:
             if target.text not in met:
                 meets = self._meets(target, standing.bounds.get(target.spec.name, Bounds()))
                 if meets is False:
                     return replace(standing, fate="misses", why=target.text)
                 met += [target.text] * bool(meets)
-        done = all(target.text in met for target in self.question.targets)
+        done = all(target.text in met for target in self.criteria.targets)
         return replace(standing, fate="meets" if done else "unknown", met=tuple(met))
 
     def _meets(self, target: Target, bounds: Bounds) -> bool | None:
@@ -167,7 +179,7 @@ class LeastArgument(Judge):
     """It does not assume that more is better: every design before the choice must miss."""
 
     def running(self) -> list[int]:
-        ranks = [self.question.sign * value for value in self.question.values]
+        ranks = [self.criteria.sign * value for value in self.criteria.values]
         pool = sorted(self.pool, key=lambda i: (ranks[i], self.standings[i].fate != "meets"))
         meeting = (at for at, i in enumerate(pool) if self.standings[i].fate == "meets")
         return pool[: next(meeting, len(pool)) + 1]
@@ -176,7 +188,7 @@ class LeastArgument(Judge):
         return [i for i in self.running() if self.standings[i].fate == "unknown"]
 
     def left_out(self) -> list[int]:
-        ranks = [self.question.sign * value for value in self.question.values]
+        ranks = [self.criteria.sign * value for value in self.criteria.values]
         last = max((ranks[i] for i in self.running()), default=math.inf)
         return [i for i in super().left_out() if ranks[i] < last]
 
@@ -207,12 +219,12 @@ class BestInterval(Judge):
         return [i for i in widths if i in unknown or widths[i] >= _WAITS_IF_NARROWER * widest]
 
     def _bounds(self, design: int) -> Bounds:
-        assert self.question.objective is not None
-        return self.standings[design].bounds.get(self.question.objective.name, Bounds())
+        assert self.criteria.objective is not None
+        return self.standings[design].bounds.get(self.criteria.objective.name, Bounds())
 
     def _merit(self, design: int) -> float:
         bounds = self._bounds(design)
-        return self.question.sign * bounds.value if bounds.values else math.inf
+        return self.criteria.sign * bounds.value if bounds.values else math.inf
 
     def _width(self, design: int) -> float:
         bounds = self._bounds(design)
@@ -223,9 +235,9 @@ class BestInterval(Judge):
         return next((i for i in sure if self._bounds(i).low is not None), None)
 
     def _beats(self, leader: int, design: int) -> bool:
-        ours, theirs, sign = self._bounds(leader), self._bounds(design), self.question.sign
+        ours, theirs, sign = self._bounds(leader), self._bounds(design), self.criteria.sign
         assert ours.low is not None and ours.high is not None
-        our_worst, margin = ours.high if sign > 0 else ours.low, self.question.indifference
+        our_worst, margin = ours.high if sign > 0 else ours.low, self.criteria.indifference
         if theirs.low is None or theirs.high is None:
             scale = max(abs(our_worst), margin / DEFAULT_TOLERANCE)
             return not self._terminating and theirs.has_run_away(our_worst, sign, scale)
@@ -256,7 +268,7 @@ class BestOfRace(Judge):
 
 
 def interval_judge(
-    question: Question, confidence: float, terminating: bool, standings: Sequence[Standing]
+    criteria: Criteria, confidence: float, terminating: bool, standings: Sequence[Standing]
 ) -> Judge:
-    kind = LeastArgument if question.objective is None else BestInterval
-    return kind(question, confidence, terminating, standings)
+    kind = LeastArgument if criteria.objective is None else BestInterval
+    return kind(criteria, confidence, terminating, standings)

@@ -4,14 +4,15 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 from mrip.common import units
-from mrip.common.errors import UsageError, suggestion
-from mrip.common.settings import Settings
+from mrip.common.errors import ProtocolError, UsageError, suggestion
 from mrip.common.specs import Goal, Spec, parse_spec
+from mrip.common.wire import stored_as
+from mrip.controller.experiment.study import Question
 from mrip.controller.results.swept_values import shown_as
-from mrip.controller.studies.sweep.design import Aim, Design
+from mrip.controller.studies.sweep.question import Aim
 from mrip.controller.studies.sweep.space import Space
 
 DEFAULT_TOLERANCE = 0.05
@@ -39,7 +40,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Question:
+class Criteria:
     """Either an `argument` or an `objective` makes a design better."""
 
     aim: Aim
@@ -59,21 +60,35 @@ class Question:
         asked = filter(None, (self.objective, *(target.spec for target in self.targets)))
         return list({spec.name: spec for spec in asked}.values())
 
-    def for_one_design(self, settings: Settings) -> Settings:
-        """The selection says when a design has had enough, and not the precision."""
+    def goal(self, confidence: float) -> Goal:
+        """The selection says when a design has had enough, so this is finer than it can need."""
         margins = [self.indifference, *(target.tolerance for target in self.targets)]
-        goal = Goal(settings.goal.confidence, None, _FINE_ENOUGH * min(filter(None, margins)))
-        return replace(settings, goal=goal, max_time=None)
+        return Goal(confidence, None, _FINE_ENOUGH * min(filter(None, margins)))
 
 
-@dataclass(frozen=True)
-class SelectionDesign(Design):
-    """A sweep's design file is that of a selection if it has a question."""
+@dataclass(frozen=True, kw_only=True)
+class SelectionQuestion(Question):
+    criteria: Criteria = field(metadata=stored_as("question"))
 
-    question: Question | None = None
+    def facts(self) -> dict[str, object]:
+        criteria = self.criteria
+        objective = criteria.objective.name if criteria.objective else criteria.argument
+        return {
+            "Precision": None,
+            "Aim": f"{criteria.aim} {objective}",
+            "Indifference": criteria.indifference and f"{criteria.indifference:g}",
+            "Targets": ", ".join(f"{one.text} (±{one.tolerance:g})" for one in criteria.targets),
+        }
+
+    def limits(self, estimate: str) -> list[float]:
+        return [one.limit for one in self.criteria.targets if one.spec.name == estimate]
+
+    def check(self) -> None:
+        if not self.designs or len(self.criteria.values) not in (0, len(self.designs)):
+            raise ProtocolError("it has no designs, or lacks some")
 
 
-def read_question(
+def read_criteria(
     space: Space,
     minimise: object = None,
     maximise: object = None,
@@ -81,7 +96,7 @@ def read_question(
     subject_to: str | Iterable[str] = (),
     tolerance: str | float | None = None,
     abs_tolerance: str | float | None = None,
-) -> Question:
+) -> Criteria:
     name = minimise or maximise
     if (minimise and maximise) or not isinstance(name, str):
         raise UsageError(
@@ -97,7 +112,7 @@ def read_question(
     targets = tuple(_target(str(text), space, tolerance, abs_tolerance) for text in texts)
     if (name := name.strip()) not in space.names:
         margin = _indifference(indifference, name, space)
-        return Question(aim, objective=_spec(name), indifference=margin, targets=targets)
+        return Criteria(aim, objective=_spec(name), indifference=margin, targets=targets)
     if not targets:
         raise UsageError(
             f"{name} is an argument, so there is nothing to simulate until it has a target, such "
@@ -105,7 +120,7 @@ def read_question(
         )
     if indifference is not None:
         raise UsageError(f"--indifference is for an estimate, and {name} is an argument.")
-    return Question(aim, name, _ranks(space, name), targets=targets)
+    return Criteria(aim, name, _ranks(space, name), targets=targets)
 
 
 def _ranks(space: Space, name: str) -> tuple[float, ...]:
@@ -190,7 +205,7 @@ def _share(tolerance: str | float | None) -> float:
     return share
 
 
-def estimate_texts(question: Question, others: str | Sequence[str]) -> list[str]:
+def estimate_texts(criteria: Criteria, others: str | Sequence[str]) -> list[str]:
     """For -e: those that the question needs, and then the user's."""
     extra = map(_spec, [others] if isinstance(others, str) else others)
-    return [spec.text for spec in (*question.specs, *extra)]
+    return [spec.text for spec in (*criteria.specs, *extra)]

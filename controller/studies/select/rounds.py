@@ -7,59 +7,116 @@ again on the replications that were saved.
 
 import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from dataclasses import replace
 
 from mrip.common.arrays import Floats
+from mrip.common.errors import suggestion
 from mrip.common.settings import Settings
-from mrip.controller.experiment.assessment.assessor import Assessor
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.replications.readings import takes_plain_means
+from mrip.controller.experiment.request import Request
 from mrip.controller.stats.independent import MIN_REPLICATIONS
+from mrip.controller.stats.rule import DOMINATED
 from mrip.controller.stats.selection.race import WAIT_FOR_VARIETY, Race
+from mrip.controller.stats.selection.sample import count_varied
 from mrip.controller.studies.select.bounds import LOOK_GROWTH
-from mrip.controller.studies.select.judge import BestOfRace, Judge, interval_judge
-from mrip.controller.studies.select.question import Question
-from mrip.controller.studies.select.samples import MissingValues, Sample, takes_plain_means
+from mrip.controller.studies.select.judge import BestOfRace, Judge, estimate_of, interval_judge
+from mrip.controller.studies.select.question import Criteria
 
 MAX_WITHOUT_VALUE = 2000  # replications, after which a design that has given none is set aside
+# A measure that has not come after so many replications is taken to be misspelt. After so many
+# seconds of simulation, a tenth of them suffice.
+_UNSEEN_REPLICATIONS, _UNSEEN_SECONDS = 200, 30.0
+_TO_SEE_A_HEAVY_TAIL = 2**14  # replications
+
+Round = Mapping[int, int]  # the replications that each of some designs must have
+
+
+class _MissingValues(Exception):
+    """Some replication had no value, so the others cannot be paired by their place."""
 
 
 class Rounds:
-    def __init__(self, question: Question, settings: Settings, samples: Sequence[Sample]) -> None:
-        self.wanted: Mapping[int, int] = {}  # replications of each design, for the next round
-        self.used = [0] * len(samples)  # by the rounds so far
+    def __init__(self, criteria: Criteria, settings: Settings, designs: int) -> None:
         self.decided = False
-        self.paired = False  # whether a race has put common random numbers to use
-        self.seconds = 0.0  # of the selection so far, for giving up on a faulty design
-        self._question = question
-        self._settings = question.for_one_design(settings)
-        self._samples = samples
-        self._assessors: dict[int, Assessor] = {}
-        self._looked = [0] * len(samples)
-        objective, blank = question.objective, Judge.blank(question, len(samples))
+        self.misuse: str | None = None  # why it cannot be decided as it was asked
+        self._criteria = criteria
+        self._settings = settings
+        self._evidence: dict[int, Evidence] = {}
+        self._awaited: set[int] = set()
+        self._looked = [0] * designs
+        self._proof = 0  # the most replications that it has taken to show a design's fault
+        self._unseen = set(criteria.specs)  # whose measure no design has given
+        self._names: set[str] = set()
+        objective, blank = criteria.objective, Judge.blank(criteria, designs)
         raced = objective is not None and takes_plain_means(objective, settings)
         make = BestOfRace if raced else interval_judge
-        self.judge = make(question, settings.goal.confidence, True, blank)
+        self.judge = make(criteria, settings.goal.confidence, True, blank)
         self._course = self._run()
-        self.advance()
 
-    def advance(self) -> None:
-        """Once each design has what is `wanted`, or has failed before that."""
-        self.wanted = next(self._course, {})
-        self.decided = not self.wanted
+    def ask(self) -> list[Request]:
+        if self._awaited or self.misuse:
+            return []
+        wanted = next(self._course, {})
+        self._awaited, self.decided = set(wanted), not wanted
+        return [Request(design, count) for design, count in wanted.items()]
 
-    def _run(self) -> Iterator[Mapping[int, int]]:
+    def tell(self, evidence: Evidence) -> None:
+        self._evidence[evidence.design] = evidence
+        if evidence.ending != "withdrawn":
+            self._awaited.discard(evidence.design)
+        if self._unseen:
+            self._look_for_measures(evidence)
+
+    def hints(self) -> Sequence[int]:
+        return self.judge.running()
+
+    def _run(self) -> Iterator[Round]:
+        yield from self._decide()
+        while not (yield from self._confirm()):
+            yield from self._decide()
+
+    def _decide(self) -> Iterator[Round]:
         if isinstance(self.judge, BestOfRace):
             try:
                 while not (yield from self._race(self.judge)):
                     pass
                 return
-            except MissingValues:
+            except _MissingValues:
                 confidence, standings = self._settings.goal.confidence, self.judge.standings
-                self.judge = interval_judge(self._question, confidence, True, standings)
+                self.judge = interval_judge(self._criteria, confidence, True, standings)
         while designs := self.judge.wanted():
-            in_turn = self._question.objective is None
+            in_turn = self._criteria.objective is None
             yield from self._look_at(self.judge.next_few(designs) if in_turn else designs)
 
-    def _race(self, judge: BestOfRace) -> Generator[Mapping[int, int], None, bool]:
+    def _confirm(self) -> Generator[Round, None, bool]:
+        """Whether the choice passes the health checks, with enough replications for them to see."""
+        for design in self.judge.running()[:1]:
+            count = self._proof
+            while (yield from self._get({design: count})):
+                if not self._is_in_doubt(self._evidence[design]):
+                    return True
+                count = 2 * self._evidence[design].count
+            return False
+        return True
+
+    def _is_in_doubt(self, evidence: Evidence) -> bool:
+        look = evidence.look(self._settings.goal)
+        if look.verdict(self._criteria.specs).fault is not None:
+            return True
+        estimates = {estimate.name: estimate for estimate in look.estimates}
+        for spec in self._criteria.specs if evidence.count < _TO_SEE_A_HEAVY_TAIL else ():
+            estimate, values = (
+                estimate_of(spec, estimates),
+                evidence.first_values().get(spec.measure),
+            )
+            if spec.needs_hits or spec.needs_distribution or estimate is None or values is None:
+                continue
+            # A few values outweigh the rest, and not because the rest are all the same.
+            if estimate.reason == DOMINATED and count_varied(values) > len(values) / 2:
+                return True
+        return False
+
+    def _race(self, judge: BestOfRace) -> Generator[Round, None, bool]:
         """Among the designs that may meet the targets. False if one turns out not to.
 
         That one may have beaten others, so the race is then run again, on the same replications.
@@ -67,14 +124,14 @@ class Rounds:
         if not (pool := judge.pool):
             return True
         least = self._settings.min_replications or self._settings.min_observations
-        margin, wait = self._question.indifference, self._wait_for_variety(judge, len(pool))
+        margin, wait = self._criteria.indifference, self._wait_for_variety(judge, len(pool))
         race = Race(pool, self._read, margin, 1 - judge.error, least, wait)
         while race.winner is None:
             wanted = dict(zip(race.alive.tolist(), race.wanted.tolist(), strict=True))
             if not (yield from self._get(wanted)):
                 return False
             race.advance()
-            judge.ranking, self.paired = race.ranking.tolist(), race.paired
+            judge.ranking = race.ranking.tolist()
             if leaders := judge.wanted():
                 while leaders:
                     yield from self._look_at(judge.next_few(leaders))
@@ -85,48 +142,61 @@ class Rounds:
 
     def _wait_for_variety(self, judge: Judge, designs: int) -> int:
         """A proportion that has been 0 for so long is within the indifference of 0."""
-        assert self._question.objective is not None
-        if not self._question.objective.needs_hits:
+        assert self._criteria.objective is not None
+        if not self._criteria.objective.needs_hits:
             return WAIT_FOR_VARIETY
-        return math.ceil(math.log(designs / judge.error) / min(self._question.indifference, 0.1))
+        return math.ceil(math.log(designs / judge.error) / min(self._criteria.indifference, 0.1))
 
     def _read(self, design: int, count: int) -> Floats:
-        assert self._question.objective is not None
-        return self._samples[design].values(self._question.objective, count) * -self._question.sign
+        assert self._criteria.objective is not None
+        if (values := self._evidence[design].values(self._criteria.objective)) is None:
+            raise _MissingValues
+        return values[:count] * -self._criteria.sign
 
-    def _get(self, wanted: Mapping[int, int]) -> Generator[Mapping[int, int], None, bool]:
-        """Returns whether every design has given them."""
-        if more := {design: n for design, n in wanted.items() if n > self.used[design]}:
+    def _count(self, design: int) -> int:
+        return self._evidence[design].count if design in self._evidence else 0
+
+    def _get(self, wanted: Round) -> Generator[Round, None, bool]:
+        """Returns whether every design has given them, and passes the health checks.
+
+        A design that fails a check runs on until the fault has passed, or has proved to last.
+        """
+        sound = True
+        while more := {design: n for design, n in wanted.items() if n > self._count(design)}:
             yield more
-        whole = True
-        for design, count in more.items():
-            sample = self._samples[design]
-            self.used[design] = min(count, sample.count)
-            if sample.count < count:
-                assert sample.fault is not None
-                self.judge.set_aside(design, "failed", sample.fault[1])
-                whole = False
-        return whole
+            in_doubt = {}
+            for evidence in map(self._evidence.__getitem__, more):
+                if self.judge.sets_aside(evidence):
+                    sound = False
+                    self._proof = max(self._proof, evidence.count * (evidence.ending == "done"))
+                elif evidence.verdict.fault is not None:
+                    in_doubt[evidence.design] = 2 * evidence.count
+            wanted = in_doubt
+        return sound
 
-    def _look_at(self, designs: Sequence[int]) -> Iterator[Mapping[int, int]]:
+    def _look_at(self, designs: Sequence[int]) -> Iterator[Round]:
         settings = self._settings
         first = max(settings.min_replications or MIN_REPLICATIONS, settings.min_observations or 0)
-        wanted = {
-            i: max(first, math.ceil(self._looked[i] * LOOK_GROWTH), self.used[i]) for i in designs
-        }
-        yield from self._get(wanted)
-        for design, count in wanted.items():
-            if self.judge.standings[design].fate != "failed":
-                self._looked[design] = count
-                self._look(design, count)
+        yield from self._get(
+            {i: max(first, math.ceil(self._looked[i] * LOOK_GROWTH)) for i in designs}
+        )
+        for design in designs:
+            if self.judge.standings[design].fate in ("unknown", "meets"):
+                evidence = self._evidence[design]
+                self._looked[design] = evidence.count
+                look = evidence.look(self._criteria.goal(self.judge.look_confidence))
+                estimates = {estimate.name: estimate for estimate in look.estimates}
+                self.judge.see(design, estimates)
+                self.judge.give_up_on(design, estimates, evidence.count >= MAX_WITHOUT_VALUE)
 
-    def _look(self, design: int, count: int) -> None:
-        if design not in self._assessors:
-            goal = replace(self._settings.goal, confidence=self.judge.look_confidence)
-            self._assessors[design] = Assessor(
-                replace(self._settings, goal=goal, simultaneous=False)
+    def _look_for_measures(self, told: Evidence) -> None:
+        self._names |= told.measures
+        self._unseen = {s for s in self._unseen if s.among(self._names).measure not in self._names}
+        total = sum(one.count for one in self._evidence.values()) if self._unseen else 0
+        slow = total and sum(one.seconds for one in self._evidence.values()) >= _UNSEEN_SECONDS
+        if total * (10 if slow else 1) >= _UNSEEN_REPLICATIONS:
+            name, known = min(spec.measure for spec in self._unseen), sorted(self._names)
+            self.misuse = (
+                f"None of {total:,} replications gave a measure {name!r}."
+                f"{suggestion(name, known)} The model gives {', '.join(known[:20]) or 'none'}."
             )
-        look = self._samples[design].look(count, self._assessors[design], self.seconds)
-        estimates = {estimate.name: estimate for estimate in look.estimates}
-        self.judge.see(design, estimates)
-        self.judge.give_up_on(design, estimates, barren=count >= MAX_WITHOUT_VALUE)

@@ -1,14 +1,14 @@
-"""Coordinates a selection among the designs of a steady-state model. It has no I/O.
+"""The course of a selection among the designs of a steady-state model.
 
-It is a sweep in which a judge, and not the precision, says which points go on. Each design has its
-own streams and its own warm-up.
+Each design has its own streams and its own warm-up. It is looked at whenever it has grown enough,
+and a judge then says which designs go on.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from mrip.common.model import ModelSource
+from mrip.common.errors import ProtocolError
 from mrip.common.settings import Settings
 from mrip.controller.experiment.assessment.min_length import (
     SAFE_OBSERVATIONS,
@@ -16,144 +16,100 @@ from mrip.controller.experiment.assessment.min_length import (
     below_asked_length,
     below_safe_length,
 )
-from mrip.controller.experiment.coordinator import Outgoing
-from mrip.controller.results.run import Result
-from mrip.controller.results.selection import SelectionResult
-from mrip.controller.studies.select.answer import ending, last_word, selection_result
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.request import Request
+from mrip.controller.experiment.turns import TURN_GROWTH
 from mrip.controller.studies.select.bounds import LOOK_GROWTH, Bounds
 from mrip.controller.studies.select.judge import Judge, Standing, estimate_of, interval_judge
-from mrip.controller.studies.select.question import SelectionDesign
-from mrip.controller.studies.sweep import overview
-from mrip.controller.studies.sweep.design import point_settings
-from mrip.controller.studies.sweep.point import Point
-from mrip.controller.studies.sweep.router import TURN_GROWTH, Router
+from mrip.controller.studies.select.question import Criteria
 
 # A measure that has not come after so many observations of a design never will. After so many
 # seconds, far fewer suffice.
 _UNSEEN_OBSERVATIONS, _UNSEEN_SECONDS = 2**20, 60.0
-_LEADERS_SHOWN = 4
 
 
-class SteadyStateSelector(Router):
-    design: SelectionDesign
+@dataclass(frozen=True)
+class SavedStandings:
+    """Summaries cannot be looked at again as they were, so what the looks have found is saved."""
 
-    def __init__(
-        self,
-        run: str,
-        settings: Settings,
-        model: ModelSource,
-        now: float,
-        design: SelectionDesign,
-        standings: Sequence[Standing] = (),
-    ) -> None:
-        assert design.question is not None
-        self._question = question = design.question
-        super().__init__(run, settings, model, now, design, 1)
-        standings = standings or Judge.blank(question, len(self.points))
-        self.judge = interval_judge(question, settings.goal.confidence, False, standings)
-        self._indices = {point: index for index, point in enumerate(self.points)}
-        self._looked: dict[Point, float] = {}  # at so many observations
-        self._quotas: dict[Point, int] = {}  # of its turn
-        self._wanted = [self.points[i] for i in self.judge.wanted()]
-        self._unseen: str | None = None
+    confidence: float = 0.0  # that they were judged at
+    standings: tuple[Standing, ...] = ()
 
-    def result(self, now: float) -> Result:
-        """The whole as one run, with the estimates of the leaders."""
-        leaders = [self.points[i].result() for i in self.judge.running()[:_LEADERS_SHOWN]]
-        whole = super().result(now)
-        notes = last_word(self.judge, self.design, self.settings, self.status, self.done)
-        return replace(
-            whole, estimates=overview.labelled_estimates(leaders), notes=[*whole.notes, *notes]
+
+class Looks:
+    def __init__(self, criteria: Criteria, settings: Settings, designs: int) -> None:
+        self.decided = False
+        self.misuse: str | None = None  # why it cannot be decided as it was asked
+        self.judge = interval_judge(
+            criteria, settings.goal.confidence, False, Judge.blank(criteria, designs)
         )
+        self._criteria = criteria
+        self._settings = settings
+        self._goal = criteria.goal(settings.goal.confidence)
+        self._looked = [0] * designs  # at so many observations
+        self._spent: dict[int, str] = {}  # the designs of which no more can be had, and why
+        self._asked: set[int] = set()
 
-    def outcome(self, now: float) -> SelectionResult:
-        return selection_result(self._outcome(now), self.judge, self.design, self.done)
+    def ask(self) -> list[Request]:
+        """All that are wanted, the most useful first."""
+        wanted = self._wanted()
+        withdrawn, self._asked = self._asked.difference(wanted), set(wanted)
+        self.decided = not wanted
+        return [*map(Request, sorted(withdrawn)), *map(self._request, wanted)]
 
-    @property
-    def done(self) -> bool:
-        return not self._wanted
+    def tell(self, evidence: Evidence) -> None:
+        if evidence.ending == "withdrawn" or evidence.status == "limit":
+            return
+        if not self.judge.sets_aside(evidence):
+            self._look_at(evidence)
+        if evidence.status != "running":
+            why = evidence.reason or "its interval is too wide, and will not narrow"
+            self._spent[evidence.design] = why
 
-    def _settings_of(self, index: int) -> Settings:
-        return self._question.for_one_design(point_settings(self.settings, index))
+    def hints(self) -> Sequence[int]:
+        return ()
 
-    @property
-    def _open(self) -> list[Point]:
-        return [point for point in self._wanted if not point.closed]
+    def save(self) -> SavedStandings:
+        return SavedStandings(self._settings.goal.confidence, tuple(self.judge.standings))
 
-    def _begin_turn(self, point: Point) -> None:
-        super()._begin_turn(point)
-        self._quotas[point] = max(TURN_GROWTH * self._standing(point).count, SAFE_OBSERVATIONS)
+    def restore(self, saved: SavedStandings) -> None:
+        """A design that failed is tried again."""
+        if len(saved.standings) not in (0, len(self.judge.standings)):
+            raise ProtocolError("a design is missing")
+        same = saved.confidence == self._settings.goal.confidence
+        for design, one in enumerate(saved.standings if same else ()):
+            blank = self.judge.standings[design]
+            retried = replace(one, fate=blank.fate, why=None)
+            self.judge.standings[design] = retried if one.fate == "failed" else one
 
-    def _heard(self, point: Point) -> None:
-        total = point.analyser.state.total
-        if point in self._wanted and total >= max(self._looked.get(point, 0) * LOOK_GROWTH, 1):
-            self._look_at(point)
-
-    def _gives_way(self, point: Point) -> bool:
-        """Designs that are compared take turns, so that a hopeless one soon meets its better."""
-        if point not in self._wanted:
-            return True
-        served = self._standing(point).count >= self._quotas.get(point, 0)
-        waiting = any(not other.engines for other in self._open)
-        if waiting and (point.engines > 1 or (served and self._question.objective is not None)):
-            return True
-        return super()._gives_way(point)
-
-    def _end_if_done(self, now: float) -> Outgoing:
-        if self.status != "running":
-            return []
-        limit = self.settings.max_observations or math.inf
-        if not self.done and sum(one.analyser.state.total for one in self.points) >= limit:
-            return self.finish("limit", f"The limit of {limit:,} observations was reached.", now)
-        while closed := [point for point in self._wanted if point.closed]:
-            self._close(closed)
-        if self._unseen is not None:
-            self.usage_fault = True
-            return self.finish("failed", self._unseen, now)
-        if self._fails_as_a_whole():
-            return self.finish(*overview.ending([point.result() for point in self.points]), now)
-        return self.finish(*ending(self.judge, self.design), now) if self.done else []
-
-    def _close(self, closed: list[Point]) -> None:
-        """They have ended by themselves. Each gets a last look, and then no more can be had."""
-        fresh = [point for point in closed if self._looked.get(point) != math.inf]
-        for point in fresh:
-            if point.status == "failed":
-                self.judge.set_aside(self._indices[point], "failed", point.result().reason or "")
-            else:
-                self._look_at(point)
-            self._looked[point] = math.inf
-        self._ask_judge()
-        if not fresh:
-            for point in closed:
-                why = point.result().reason or "its interval is too wide, and will not narrow"
-                self.judge.set_aside(self._indices[point], "cannot tell", why)
-            self._ask_judge()
-
-    def _ask_judge(self) -> None:
+    def _wanted(self) -> list[int]:
         """A design that has ended need not be set aside while others may yet settle the matter."""
-        wanted = [self.points[i] for i in self.judge.wanted()]
-        spent = [point for point in wanted if self._looked.get(point) == math.inf]
-        self._wanted = [point for point in wanted if point not in spent] or spent
+        while (wanted := self.judge.wanted()) and all(design in self._spent for design in wanted):
+            for design in wanted:
+                self.judge.set_aside(design, "cannot tell", self._spent[design])
+        return [design for design in wanted if design not in self._spent]
 
-    def _look_at(self, point: Point) -> None:
-        index = self._indices[point]
-        settings = replace(point.analyser.settings, max_observations=None)
-        total = self._looked[point] = point.analyser.state.total
-        estimates = point.estimates(self.judge.look_confidence)
-        asked = {spec: estimate_of(spec, estimates) for spec in self._question.specs}
-        least = min(one.observations + one.discarded if one else 0 for one in asked.values())
-        size = RunSize(total, total, point.seconds)
+    def _request(self, design: int) -> Request:
+        """Designs that are compared take turns, so that a hopeless one soon meets its better."""
+        turn = max(TURN_GROWTH * self.judge.standings[design].count, SAFE_OBSERVATIONS)
+        count = max(math.ceil(self._looked[design] * LOOK_GROWTH), 1)
+        return Request(design, count, self._goal, turn=turn if self._criteria.objective else None)
+
+    def _look_at(self, evidence: Evidence) -> None:
+        design, total = evidence.design, evidence.count
+        settings = replace(evidence.settings, max_observations=None)
+        self._looked[design] = total
+        size = RunSize(total, total, evidence.seconds)
         if below_asked_length(settings, size):
             return
-        self.judge.see(index, estimates, below_safe_length(settings, size, least) is None)
-        slow = point.seconds >= _UNSEEN_SECONDS
+        look = evidence.look(self._criteria.goal(self.judge.look_confidence))
+        estimates = {estimate.name: estimate for estimate in look.estimates}
+        asked = {spec: estimate_of(spec, estimates) for spec in self._criteria.specs}
+        least = min(one.observations + one.discarded if one else 0 for one in asked.values())
+        self.judge.see(design, estimates, below_safe_length(settings, size, least) is None)
+        slow = evidence.seconds >= _UNSEEN_SECONDS
         barren = total >= (SAFE_OBSERVATIONS if slow else _UNSEEN_OBSERVATIONS)
-        self.judge.give_up_on(index, estimates, barren)
+        self.judge.give_up_on(design, estimates, barren)
         for spec, estimate in asked.items() if barren and not least else ():
             if not any(one.bounds.get(spec.name, Bounds()).values for one in self.judge.standings):
-                self._unseen = f"{spec.name} is {estimate.reason if estimate else 'not observed'}."
-        self._ask_judge()
-
-    def _standing(self, point: Point) -> Standing:
-        return self.judge.standings[self._indices[point]]
+                self.misuse = f"{spec.name} is {estimate.reason if estimate else 'not observed'}."

@@ -1,18 +1,19 @@
 """Each point less its baseline, with intervals that hold all together. See docs/sweeps.md."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mrip.common.settings import Settings
 from mrip.common.specs import Spec
-from mrip.controller.results.run import Estimate
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.sweep import Difference, Verdict
-from mrip.controller.studies.sweep.design import Aim, Design
 from mrip.controller.studies.sweep.paired import Pairing
-from mrip.controller.studies.sweep.point import Point
+from mrip.controller.studies.sweep.question import Aim, SweepQuestion
 
 
 class _Gap(NamedTuple):
@@ -22,12 +23,31 @@ class _Gap(NamedTuple):
     reason: str | None = None
 
 
-def compare(design: Design, settings: Settings, points: Sequence[Point]) -> list[Difference]:
+class _Side:
+    """One design of a comparison."""
+
+    def __init__(self, label: str, evidence: Evidence) -> None:
+        self.label, self.evidence = label, evidence
+
+    def estimates(self, confidence: float | None = None) -> dict[str, Estimate]:
+        """Those that were requested, by name: as in its result, or at another confidence."""
+        if confidence is None:
+            return {one.name: one for one in self.evidence.result().estimates if one.requested}
+        goal = replace(self.evidence.settings.goal, confidence=confidence)
+        return {one.name: one for one in self.evidence.look(goal).estimates}
+
+
+def compare(
+    question: SweepQuestion, settings: Settings, evidence: Callable[[int], Evidence]
+) -> list[Difference]:
+    if not question.compares:
+        return []
+    points = [_Side(design.label, evidence(i)) for i, design in enumerate(question.designs)]
     rows = [
-        (index, variant.baseline, spec)
-        for index, variant in enumerate(design.variants)
-        if variant.baseline is not None
-        for spec in _shared_specs(settings, points[index], points[variant.baseline])
+        (index, design.baseline, spec)
+        for index, design in enumerate(question.designs)
+        if design.baseline is not None
+        for spec in _shared_specs(settings, points[index], points[design.baseline])
     ]
     confidence = 1 - (1 - settings.goal.confidence) / max(len(rows), 1)  # Bonferroni
     differences = []
@@ -39,16 +59,16 @@ def compare(design: Design, settings: Settings, points: Sequence[Point]) -> list
         if not all(math.isfinite(number or 0.0) for number in gap[:3]):
             gap = _Gap(reason="its numbers are too large to compare")
         value, low, high, reason = gap
-        verdict = _verdict(design.aim(spec.name), gap)
+        verdict = _verdict(question.aim(spec.name), gap)
         pairs = None if pairing is None else pairing.pairs
-        params = design.variants[index].shown
+        params = question.designs[index].shown
         differences.append(
             Difference(spec.name, index, baseline, params, value, low, high, verdict, pairs, reason)
         )
     return differences
 
 
-def _shared_specs(settings: Settings, ours: Point, theirs: Point) -> Sequence[Spec]:
+def _shared_specs(settings: Settings, ours: _Side, theirs: _Side) -> Sequence[Spec]:
     """Those that were asked for; or the means that both have, as far as can be told yet."""
     here, there = ours.estimates(), theirs.estimates()
     if settings.specs:
@@ -58,24 +78,23 @@ def _shared_specs(settings: Settings, ours: Point, theirs: Point) -> Sequence[Sp
     return [Spec(name.removesuffix(":mean")) for name in names]
 
 
-def _pairing(spec: Spec, ours: Point, theirs: Point) -> Pairing | None:
-    here, there = ours.saved(), theirs.saved()
-    if spec.measure not in here.totals or spec.measure not in there.totals:
+def _pairing(spec: Spec, ours: _Side, theirs: _Side) -> Pairing | None:
+    here, there = ours.evidence.totals(spec.measure), theirs.evidence.totals(spec.measure)
+    if here is None or there is None:
         return None
-    both = min(here.snapshot.state.counted, there.snapshot.state.counted)
-    return Pairing(here.totals[spec.measure], there.totals[spec.measure], both)
+    return Pairing(here, there, min(ours.evidence.count, theirs.evidence.count))
 
 
 def _gap(
     spec: Spec,
     settings: Settings,
-    ours: Point,
-    theirs: Point,
+    ours: _Side,
+    theirs: _Side,
     pairing: Pairing | None,
     confidence: float,
 ) -> _Gap:
     for point in ours, theirs:
-        if point.status == "failed":
+        if point.evidence.status == "failed":
             return _Gap(reason=f"{point.label} failed")
     here, there = ours.estimates().get(spec.name), theirs.estimates().get(spec.name)
     if here is None or here.value is None or there is None or there.value is None:

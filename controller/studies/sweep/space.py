@@ -15,8 +15,7 @@ import numpy as np
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.infinity import infinity_if_meant
 from mrip.common.units import parse_count, parse_number
-from mrip.controller.results.sweep import NAME, label_of
-from mrip.controller.results.swept_values import positions_of, shown_as
+from mrip.controller.results.swept_values import NAME, label_of, positions_of, shown_as
 
 Grid = Mapping[str, Iterable[object]]
 Ranges = str | Iterable[str] | Mapping[str, str | Sequence[float]]

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mrip.common.text import counted
-from mrip.controller.results.run import Estimate, Result
-from mrip.controller.views import words
+from mrip.controller.results import words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Result
+from mrip.controller.results.table import Styled, Table
 from mrip.controller.views.host_table import engine_states, host_table
 from mrip.controller.views.report.view import MAX_ENGINES_SHOWN, RunView
-from mrip.controller.views.table import Styled, Table
 
 _MAX_ESTIMATE_COLUMNS = 4
 _MAX_HOSTS = 200

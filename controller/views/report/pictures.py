@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from mrip.common.distribution import Histogram
 from mrip.common.text import percent
-from mrip.controller.results.run import Estimate
-from mrip.controller.views import words
+from mrip.controller.results import words
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.views.report import curve_pictures, traces
 from mrip.controller.views.report.plots import Axis, Figure, Layer, Mark, Plot, rough_whiskers
 from mrip.controller.views.report.view import MAX_ENGINES_SHOWN, RunView

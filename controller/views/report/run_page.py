@@ -1,13 +1,12 @@
 """The page of one run, which assets/run.html lays out."""
 
-from mrip.controller.results.run import Result
-from mrip.controller.results.sweep import SweepResult
-from mrip.controller.views import words
+from mrip.controller.results import words
+from mrip.controller.results.run import Outcome
+from mrip.controller.results.run_tables import ROUGH, estimates_table, most_awaited
 from mrip.controller.views.report import curve_pictures, engines, pictures, provenance
 from mrip.controller.views.report.method import method_paragraph
 from mrip.controller.views.report.page import document, template, ui
 from mrip.controller.views.report.view import RunView
-from mrip.controller.views.run_tables import ROUGH, estimates_table, most_awaited
 
 MAX_PICTURED = 24  # estimates; the others are in a table
 MAX_LIVE_ROWS = 500
@@ -34,7 +33,7 @@ def run_content(run: RunView, controls: str = "", home: str | None = None) -> st
     )
 
 
-def status_badge(result: Result | SweepResult, live: bool = False) -> object:
+def status_badge(result: Outcome, live: bool = False) -> object:
     if result.status == "running" and not live:
         return ui.badge("Unfinished", "unfinished")
     warned = result.status != "failed" and words.warnings(result)

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mrip.controller.results.run import Estimate
-from mrip.controller.results.sweep import Difference, SweepResult, label_of, varied_names
-from mrip.controller.views import words
+from mrip.controller.results import words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.sweep import Difference, SweepResult
+from mrip.controller.results.sweep_tables import baseline_label, cells_of
+from mrip.controller.results.swept_values import label_of, varied_names
 from mrip.controller.views.report import curve_pictures
 from mrip.controller.views.report.plots import Axis, Figure, Layer, Mark, Plot, rough_whiskers
-from mrip.controller.views.sweep_tables import baseline_label, cells_of
 
 _MAX_NAME_LENGTH = 24  # under a point
 _MAX_OVERLAYS = 6  # of one curve

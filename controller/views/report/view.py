@@ -11,10 +11,11 @@ from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import MeasureSummary
 from mrip.controller.experiment.history import History
-from mrip.controller.results.run import EngineReport, Estimate, Result
+from mrip.controller.results import words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import EngineReport, Result
 from mrip.controller.store.reader import RunFolder
-from mrip.controller.store.record import Start
-from mrip.controller.views import words
+from mrip.controller.store.record import SINGLE_RUN, Start
 from mrip.controller.views.report import traces
 
 MAX_ENGINES_SHOWN = 1000
@@ -38,7 +39,7 @@ class RunView:
             folder.result(),
             folder.record.settings,
             folder.model(),
-            folder.snapshot().state.checkpoints,
+            _checkpoints_in(folder),
             folder.history(),
             folder.record.starts,
         )
@@ -133,3 +134,9 @@ class RunView:
     @cached_property
     def _local_estimates(self) -> dict[str, dict[str, float | None]]:
         return {}
+
+
+def _checkpoints_in(folder: RunFolder) -> Sequence[Checkpoint]:
+    """Only the page of a single run shows them."""
+    designs = folder.saved().designs.values() if folder.study == SINGLE_RUN else ()
+    return [checkpoint for design in designs for checkpoint in design.state.checkpoints]

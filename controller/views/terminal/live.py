@@ -6,14 +6,14 @@ from rich.live import Live
 
 from mrip.controller.results.run import Result
 from mrip.controller.views import printout
-from mrip.controller.views.terminal.progress import PlainOutput, Summary
+from mrip.controller.views.terminal.progress import PlainOutput
 from mrip.controller.views.terminal.tables import drawn, plain_console
 
 _MAX_PARTIAL_LINE_LENGTH = 4096
 
 
 class LiveDisplay(PlainOutput):
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self._console = plain_console(stderr=True)
         self._live = Live(
@@ -23,7 +23,6 @@ class LiveDisplay(PlainOutput):
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._summary = summary
         self._partial_line = ""
 
     def output(self, text: str) -> None:

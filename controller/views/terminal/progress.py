@@ -2,13 +2,16 @@
 
 import contextlib
 import sys
+import time
 from collections import deque
+from dataclasses import replace
 
 from mrip.common.text import counted, printable
-from mrip.controller.results.run import Result
-from mrip.controller.results.sweep import SweepResult
+from mrip.controller.experiment.experiment import Experiment
+from mrip.controller.results import words
+from mrip.controller.results.run import Outcome, Result
+from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.observer import Observer
-from mrip.controller.views import words
 from mrip.controller.views.host_table import engines_in_brief
 
 _RATE_SECONDS = 20.0  # the time left goes by the rate over so long
@@ -17,23 +20,22 @@ _EXPLAIN_SECONDS = 5.0
 _ESTIMATES_IN_A_LINE = 4
 
 
-def progress_display(summary: "Summary | None" = None) -> "PlainOutput":
-    summary = summary or Summary()
+def progress_display() -> "PlainOutput":
     if _in_notebook():
         from mrip.controller.views.notebook import NotebookDisplay
 
-        return NotebookDisplay(summary)
+        return NotebookDisplay()
     if sys.stderr.isatty():
         from mrip.controller.views.terminal.live import LiveDisplay
 
-        return LiveDisplay(summary)
-    return LineDisplay(summary)
+        return LiveDisplay()
+    return LineDisplay()
 
 
-def python_display(progress: bool | None, summary: "Summary | None" = None) -> "PlainOutput":
+def python_display(progress: bool | None) -> "PlainOutput":
     """For a call from Python. With None, progress is shown in a notebook only."""
     shown = _in_notebook() if progress is None else progress
-    display = progress_display(summary) if shown else PlainOutput()
+    display = progress_display() if shown else PlainOutput()
     display.warns = True
     return display
 
@@ -46,6 +48,8 @@ def _in_notebook() -> bool:
 class Summary:
     """The line that says how the run as a whole is doing."""
 
+    experiment: Experiment | None = None
+
     def __init__(self) -> None:
         self._recent: deque[tuple[float, int]] = deque()
 
@@ -55,21 +59,27 @@ class Summary:
             self._recent.popleft()
         seconds, observations = self._recent[0] if len(self._recent) > 1 else (0.0, 0)
         rate = (result.observations - observations) / max(result.seconds - seconds, 1e-9)
-        left = self.seconds_left(result, rate)
+        stage, awaited = "", [result]
+        if (experiment := self.experiment) is not None and not experiment.designs.lone:
+            stage = experiment.study.stage()
+            awaited = experiment.study.awaited(experiment.progress(time.monotonic()))
+            # Without the engines that have moved on.
+            engines = [one for one in result.engines if one.state not in ("stopped", "failed")]
+            result = replace(result, engines=engines)
+        each = [words.seconds_left(one, rate) for one in awaited]
+        known = each and None not in each
         parts = (
+            stage,
             words.duration(result.seconds),
             counted(result.observations, words.noun(result)),
             f"engines: {engines_in_brief(result)}",
-            f"time left: {'unknown' if left is None else words.duration(left)}",
+            f"time left: {words.duration(sum(filter(None, each))) if known else 'unknown'}",
         )
-        return " | ".join(parts)
+        return " | ".join(filter(None, parts))
 
-    def seconds_left(self, result: Result, rate: float) -> float | None:
-        return words.seconds_left(result, rate)
-
-    def outcome(self, result: Result) -> Result | SweepResult:
+    def outcome(self, result: Result) -> Outcome:
         """What the user is given, once this is the final result."""
-        return result
+        return result if self.experiment is None else self.experiment.answer(time.monotonic())
 
 
 class PlainOutput(Observer):
@@ -79,6 +89,10 @@ class PlainOutput(Observer):
 
     def __init__(self) -> None:
         self._explained: set[object] = set()
+        self._summary = Summary()
+
+    def open(self, experiment: Experiment, controls: Controls) -> None:
+        self._summary.experiment = experiment
 
     def update(self, result: Result) -> None:
         """An estimate that long has no interval may never get one, so say once what it lacks."""
@@ -113,9 +127,8 @@ class PlainOutput(Observer):
 class LineDisplay(PlainOutput):
     """Lines come further apart as the run goes on, so that a log of days stays short."""
 
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._summary = summary
         self._next_line = _FIRST_LINE_SECONDS
         self._notes: set[str] = set()
 

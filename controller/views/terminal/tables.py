@@ -7,10 +7,9 @@ from rich.console import Console, Group
 from rich.text import Text
 
 from mrip.common.text import printable
-from mrip.controller.results.run import Result
-from mrip.controller.results.sweep import SweepResult
+from mrip.controller.results.run import Outcome
+from mrip.controller.results.table import Part, Table
 from mrip.controller.views import printout
-from mrip.controller.views.table import Table
 
 _UNLIMITED_WIDTH = 1000
 
@@ -25,17 +24,17 @@ def plain_console(stderr: bool) -> Console:
     return console
 
 
-def drawn(parts: Iterable[printout.Part]) -> Group:
+def drawn(parts: Iterable[Part]) -> Group:
     return Group(
         *(p if isinstance(p, Table) else Text(printable(p.text, "\n"), p.style) for p in parts)
     )
 
 
-def print_result(result: Result | SweepResult, console: Console) -> None:
+def print_result(result: Outcome, console: Console) -> None:
     console.print(drawn(printout.of_result(result, with_failure=False)))
 
 
-def as_text(result: Result | SweepResult) -> str:
+def as_text(result: Outcome) -> str:
     console = Console(
         file=(text := io.StringIO()),
         width=_UNLIMITED_WIDTH,

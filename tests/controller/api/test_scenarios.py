@@ -148,7 +148,7 @@ def variants(**options):
     def anything(sim, **_):
         pass
 
-    return plan_sweep(anything, **options)[1].variants
+    return plan_sweep(anything, **options)[1].designs
 
 
 def test_scenarios_mix_with_a_grid_and_one_is_the_baseline_by_its_name():

@@ -7,13 +7,13 @@ import pytest
 
 from mrip.common.errors import ProtocolError
 from mrip.common.messages import Assignment, Hello, Pace, Refusal, Watch
-from support import Replicating, Wire
+from support import Replicating, Wire, batch_of
 
 NOISE = np.random.default_rng(1).normal(10, 1, 10_000)
 
 
-def states(analyser):
-    return [engine.state for engine in analyser.roster]
+def states(experiment):
+    return [engine.state for engine in experiment.roster]
 
 
 def deliver(wire, outgoing):
@@ -34,7 +34,7 @@ def pass_time(wire, seconds, waiting=()):
         wire.now += 1
         for engine in waiting:
             deliver(wire, wire.report(engine))
-        deliver(wire, wire.analyser.tick(wire.now))
+        deliver(wire, wire.experiment.tick(wire.now))
 
 
 def test_a_silent_engine_is_stalled_then_lost_and_may_come_back():
@@ -43,13 +43,13 @@ def test_a_silent_engine_is_stalled_then_lost_and_may_come_back():
     work(wire, 1)
     total = wire.result().observations
     pass_time(wire, 8, waiting=[0])
-    assert states(wire.analyser) == ["running", "running"]
+    assert states(wire.experiment) == ["running", "running"]
     pass_time(wire, 6, waiting=[0])
-    assert states(wire.analyser) == ["running", "stalled"]
-    wire.analyser.unreachable("1")
-    assert states(wire.analyser) == ["running", "lost"] and wire.result().observations == total
+    assert states(wire.experiment) == ["running", "stalled"]
+    wire.experiment.unreachable("1")
+    assert states(wire.experiment) == ["running", "lost"] and wire.result().observations == total
     work(wire, 1)
-    assert states(wire.analyser) == ["running", "running"] and wire.result().observations > total
+    assert states(wire.experiment) == ["running", "running"] and wire.result().observations > total
 
 
 def test_an_engine_that_is_only_slow_stalls_once():
@@ -58,7 +58,7 @@ def test_an_engine_that_is_only_slow_stalls_once():
     for _ in range(3):
         work(wire, 0)
         pass_time(wire, 60)
-        seen += states(wire.analyser)
+        seen += states(wire.experiment)
     assert seen == ["stalled", "running", "running"]
 
 
@@ -67,7 +67,7 @@ def test_a_pause_of_the_controller_is_blamed_on_no_engine():
     work(wire, 0)
     wire.now += 3600
     pass_time(wire, 3)
-    assert states(wire.analyser) == ["running"]
+    assert states(wire.experiment) == ["running"]
 
 
 @pytest.mark.parametrize("reported", [False, True])
@@ -98,7 +98,7 @@ def test_engines_that_all_load_slowly_keep_a_run_reproducible():
 def test_a_reproducible_run_takes_a_replacement_but_no_extra_engine():
     wire = Wire(2, reproducible=True)
     assert isinstance(wire.send(Hello("extra", "host"))[0][1], Refusal)
-    wire.analyser.exited("1", -9)
+    wire.experiment.exited("1", -9)
     assert wire.send(Hello("replacement", "host"))[0][1].stream == 2
 
 
@@ -132,36 +132,39 @@ def test_a_long_replication_is_no_stall_but_a_far_longer_one_is():
     run = Replicating()
     run.join("a")
     run.pass_time(600)
-    assert states(run.analyser) == ["starting"]
+    assert states(run.experiment) == ["starting"]
     run.hand_in("a", 600)
     run.pass_time(3000)
-    assert states(run.analyser) == ["running"]
+    assert states(run.experiment) == ["running"]
     run.pass_time(10_000)
-    assert states(run.analyser) == ["stalled"]
+    assert states(run.experiment) == ["stalled"]
 
 
 def test_what_a_lost_engine_brings_back_counts():
     run = Replicating()
     run.join("a")
-    run.analyser.unreachable("a")
+    run.experiment.unreachable("a")
     run.hand_in("a", 600)
-    assert run.analyser.state.total == 1 and run.sheets["a"].assignment.start == 1
+    assert run.experiment.scheduler.total == 1 and batch_of(run.sheets["a"]).start == 1
 
 
 def test_replications_that_were_not_given_do_not_count():
     run = Replicating()
     run.join("a")
-    run.sheets["a"].assignment = Assignment(0, 0, 100)
+    run.sheets["a"].assignment = Assignment(0, (replace(batch_of(run.sheets["a"]), count=100),))
     run.hand_in("a", 1)
-    assert run.analyser.state.total == 0 and run.sheets["a"].assignment == Assignment(1, 0, 1)
+    assert run.experiment.scheduler.total == 0 and (
+        batch_of(run.sheets["a"]).start,
+        batch_of(run.sheets["a"]).count,
+    ) == (0, 1)
 
 
 def test_a_replication_that_crashes_every_engine_fails_the_run():
     run = Replicating()
     for name in "abc":
         assert run.join(name).start == 0
-        run.analyser.exited(name, -11)
-        run.analyser.tick(0.0)
-    result = run.analyser.result(0.0)
+        run.experiment.exited(name, -11)
+        run.experiment.tick(0.0)
+    result = run.experiment.result(0.0)
     assert result.status == "failed"
     assert "crashed its engine 3 times" in result.reason and "replication 0 (seed" in result.reason

@@ -9,11 +9,12 @@ import pytest
 from sweeping import InMemorySweep
 
 from mrip.common.controls import Controls
-from mrip.common.messages import Hello, Replications
+from mrip.common.messages import Hello
+from mrip.common.outputs import Outputs
 from mrip.controller.experiment.replications.sequence import Sequencer
 from mrip.controller.experiment.steady_state import evidence as steady_state
 from mrip.controller.runtime.report_cost import ReportCost
-from support import Replicating, Wire
+from support import Replicating, Wire, batch_of, stored
 
 VALUES = np.random.default_rng(1).random(1000)
 
@@ -29,7 +30,7 @@ def pace_after_a_report(wire, engine=0):
 @pytest.mark.parametrize(("engines", "spacing", "seconds"), [(3000, 0, 3), (300, 0.1, 30)])
 def test_a_crowd_reports_no_more_often_than_the_controller_can_bear(engines, spacing, seconds):
     wire = Wire(engines, precision=1e-9)
-    wire.analyser.space_reports(spacing)
+    wire.experiment.roster.spacing = spacing
     pace = pace_after_a_report(wire)
     assert pace.interval == pytest.approx(seconds)
     assert (pace.report_at - 1000) / (1000 / wire.now) >= seconds - 1.1
@@ -37,26 +38,26 @@ def test_a_crowd_reports_no_more_often_than_the_controller_can_bear(engines, spa
 
 def test_few_engines_are_never_slowed():
     wire = Wire(8, precision=1e-9)
-    wire.analyser.space_reports(1.0)
+    wire.experiment.roster.spacing = 1.0
     assert pace_after_a_report(wire).interval == 0.5
 
 
 def test_an_engine_that_keeps_to_a_long_interval_is_not_stalled_when_the_interval_shrinks():
     wire = Wire(300, precision=1e-9)
-    wire.analyser.space_reports(0.1)
+    wire.experiment.roster.spacing = 0.1
     pace_after_a_report(wire)
-    wire.analyser.space_reports(0.0)
+    wire.experiment.roster.spacing = 0.0
     states = []
     for _ in range(70):
         wire.now += 2
-        wire.analyser.tick(wire.now)
-        states.append(wire.analyser.roster.get("0").state)
+        wire.experiment.tick(wire.now)
+        states.append(wire.experiment.roster.get("0").state)
     assert set(states[:30]) == {"running"} and states[-1] == "stalled"
 
 
 def test_a_report_is_not_repeated_while_it_may_be_waiting_in_a_crowd():
     wire = Wire(300, precision=1e-9)
-    wire.analyser.space_reports(0.1)
+    wire.experiment.roster.spacing = 0.1
     pace_after_a_report(wire)
     session = wire.sessions["0"]
     session.checkpoint(100.0)
@@ -64,11 +65,11 @@ def test_a_report_is_not_repeated_while_it_may_be_waiting_in_a_crowd():
 
 
 def test_the_engines_of_all_points_of_a_sweep_count_as_one_crowd():
-    router = InMemorySweep("normal", {"mean": [1, 2, 3]}, engines=0).router
+    experiment = InMemorySweep("normal", {"mean": [1, 2, 3]}, engines=0).experiment
     for name in range(300):
-        router.receive(Hello(str(name), "host"), 0.0)
-    router.space_reports(0.1)
-    [(_, welcome)] = router.receive(Hello("0", "host"), 0.0)
+        experiment.receive(Hello(str(name), "host"), 0.0)
+    experiment.roster.spacing = 0.1
+    [(_, welcome)] = experiment.receive(Hello("0", "host"), 0.0)
     assert welcome.instruction.interval == pytest.approx(30)
 
 
@@ -76,11 +77,10 @@ def test_a_job_in_a_crowd_lasts_for_a_round_of_reports():
     run = Replicating()
     for name in range(300):
         run.join(str(name))
-    run.analyser.space_reports(0.1)
+    run.experiment.roster.spacing = 0.1
     for _ in range(6):
-        run.hand_in("0", run.sheets["0"].assignment.count / 8)
-    job = run.sheets["0"].assignment
-    assert job.count == 30 * 8 and job.seconds > 30
+        run.hand_in("0", batch_of(run.sheets["0"]).count / 8)
+    assert batch_of(run.sheets["0"]).count == 30 * 8 and run.sheets["0"].assignment.seconds > 30
 
 
 def test_past_the_limit_no_control_variates_are_held_or_asked_for(monkeypatch):
@@ -95,7 +95,7 @@ def test_past_the_limit_no_control_variates_are_held_or_asked_for(monkeypatch):
         [summary] = report.measures
         controls = Controls(np.ones(1), np.ones(125))
         wire.send(replace(report, measures=(replace(summary, controls=controls),)))
-        saved = wire.analyser.snapshot(1.0).state.checkpoints
+        saved = stored(wire.experiment, 1.0).designs[0].state.checkpoints
         held.append(sum(one.measures[0].controls is not None for one in saved))
     wire.join("late")
     assert held == [1, 2, 0] and wire.sessions["late"].draws is None
@@ -106,7 +106,7 @@ def test_replications_in_any_order_and_with_repeats_are_put_in_order(seed):
     rng, sequencer, done = random.Random(seed), Sequencer(), set()
     for _ in range(150):
         start, count = rng.randrange(100), rng.randrange(1, 6)
-        sequencer.add(Replications("engine", "run", 1, start, count, 0.0, ()))
+        sequencer.add(Outputs(start, count))
         done.update(range(start, start + count))
         assert sequencer.unbroken == min(set(range(200)) - done)
         assert sequencer.furthest == max(done) + 1

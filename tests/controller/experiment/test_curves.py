@@ -1,4 +1,4 @@
-"""Whole runs with curves, in memory: real replications, messages and analyser."""
+"""Whole runs with curves, in memory: real replications, messages and experiment."""
 
 import numpy as np
 import pytest
@@ -8,13 +8,12 @@ from mrip.common.errors import UsageError
 from mrip.common.messages import Assignment, Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.experiment.experiment import Analyser
-from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.engine.interrupts import Interrupts
 from mrip.engine.replications import Worksheet
 from mrip.engine.replicator import Replicator
+from support import batch_of, single_run, stored
 
 SOURCE = ModelSource("reference", "normal")
 
@@ -22,33 +21,31 @@ SOURCE = ModelSource("reference", "normal")
 class Run:
     def __init__(self, model, engines=1, saved=None, **options):
         settings = make_settings(terminating=True, seed=5, **{"estimate": "x:curve"} | options)
-        self.analyser = Analyser("run", settings, SOURCE, 0.0)
-        if saved is not None:
-            self.analyser.restore(wire.build(Snapshot, wire.unpack(saved)), 1, 0.0)
+        self.experiment = single_run(settings, SOURCE, saved=saved)
         self.largest_message = 0
         self._engines = []
         for name in (f"{saved is None}-{number}" for number in range(engines)):
-            [(_, welcome)] = self.analyser.receive(Hello(name, "host", True), 0.0)
+            [(_, welcome)] = self.experiment.receive(Hello(name, "host", True), 0.0)
             replicator = Replicator(model, settings, Interrupts(pytest.fail))
             self._engines.append((Worksheet(name, welcome), replicator))
 
     def go(self, until=10**9):
         """The engines report in a random order."""
         rng = np.random.default_rng(0)
-        while self.analyser.status == "running" and self.analyser.state.total < until:
+        while self.experiment.status == "running" and self.experiment.scheduler.total < until:
             sheet, replicator = self._engines[rng.integers(len(self._engines))]
-            job = sheet.assignment
+            job = batch_of(sheet)
             count = min(job.count, 40 + job.start)  # so that few are run in vain
             rows = [replicator.replicate(job.start + one) for one in range(count)]
-            sent = encode(sheet.report(job.start, rows, 0.0))
+            sent = encode(sheet.report([job], rows, 0.0))
             self.largest_message = max(self.largest_message, len(sent))
-            reply = self.analyser.receive(decode(sent), 0.0)[0][1]
+            reply = self.experiment.receive(decode(sent), 0.0)[0][1]
             if isinstance(reply, Assignment):
                 sheet.receive(reply)
-        return self.analyser.result(0.0)
+        return self.experiment.result(0.0)
 
     def save(self):
-        return wire.pack(self.analyser.snapshot(0.0))
+        return stored(self.experiment, 0.0)
 
 
 def lamps(sim):
@@ -122,9 +119,9 @@ def test_neither_the_engines_nor_a_resume_change_a_digit(model, times):
 def test_messages_and_saved_state_stop_growing():
     run = Run(lambda sim: {"x": sim.rng.random(5000)}, precision=1e-4)
     run.go(until=250)
-    size = len(run.save())
+    size = len(wire.pack(run.save().designs[0]))
     run.go(until=450)
-    assert len(run.save()) < 1.1 * size < 10e6
+    assert len(wire.pack(run.save().designs[0])) < 1.1 * size < 10e6
     assert run.largest_message < 1e6
 
 

@@ -2,7 +2,7 @@ import math
 from itertools import pairwise
 
 from mrip.controller.experiment.history import MAX_ESTIMATES, SPACING, History
-from mrip.controller.results.run import Estimate
+from mrip.controller.results.estimate import Estimate
 
 
 def estimate(name="x:mean", value=1.0):

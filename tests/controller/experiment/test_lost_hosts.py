@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mrip.common import wire as packing
 from mrip.common.exits import FROZEN_EXIT_CODE
 from mrip.common.messages import Replace
 from mrip.controller.experiment.engines import wedged
-from mrip.controller.experiment.snapshot import Snapshot
-from support import Wire
+from support import Wire, stored
 
 
 def codes(wire):
@@ -17,9 +15,7 @@ def codes(wire):
 
 
 def resumed(wire, **options):
-    saved = packing.build(Snapshot, packing.unpack(packing.pack(wire.analyser.snapshot(wire.now))))
-    again = Wire(0, **options)
-    again.analyser.restore(saved, 1, wire.now)
+    again = Wire(0, saved=stored(wire.experiment, wire.now), now=wire.now, **options)
     again.sessions, again.now = wire.sessions, wire.now
     return again
 
@@ -37,7 +33,7 @@ def resumed(wire, **options):
 def test_deaths_that_the_model_may_have_caused_are_flagged_and_saved(exits, flagged):
     wire = Wire(4)
     for engine, code in enumerate(exits):
-        wire.analyser.exited(str(engine), code)
+        wire.experiment.exited(str(engine), code)
     assert codes(wire) == codes(resumed(wire)) == ["engines-died"] * flagged
 
 
@@ -49,7 +45,7 @@ def lose_hosts(seed, ends_high):
         end = 2000 + (np.argmax(values[2000:] > 2.8) if ends_high else rng.integers(5000))
         wire.observe(engine, values=10 + values[:end])
         wire.report(engine)
-        wire.analyser.unreachable(str(engine))
+        wire.experiment.unreachable(str(engine))
     return wire
 
 
@@ -59,7 +55,7 @@ def test_hosts_that_vanish_at_high_values_are_flagged_and_others_only_noted():
     for seed in range(20):
         wire = lose_hosts(seed, False)
         assert not codes(wire)
-    wire.analyser.finish("stopped", None, wire.now)
+    wire.experiment.finish("stopped", None, wire.now)
     assert "8 engines on host lost contact" in wire.result().notes[0]
 
 
@@ -70,9 +66,9 @@ def seconds_until_replaced(wire, working, limit=2000):
         for engine in working:
             wire.observe(engine, values=rng.random(10))
             wire.report(engine)
-        for _, message in wire.analyser.tick(wire.now):
+        for _, message in wire.experiment.tick(wire.now):
             if isinstance(message, Replace):
-                wire.analyser.exited(message.engine, -1001)
+                wire.experiment.exited(message.engine, -1001)
                 return second
     return None
 
@@ -95,7 +91,7 @@ def test_a_run_that_is_resumed_again_and_again_still_gives_up():
         values = rng.normal(size=4096 << step)
         wire.observe(0, values=values - values.mean())
         wire.report(0)
-        if wire.analyser.status == "running":
+        if wire.experiment.status == "running":
             wire = resumed(wire)
     assert wire.result().status == "unreachable"
 
@@ -109,5 +105,7 @@ def test_time_in_a_queue_does_not_pass_for_time_simulated():
     wire.report(0)
     wire = resumed(wire)
     assert "slow swell" in wire.result().estimates[0].reason
+    wire.report(0)
     wire.now += 11
+    wire.report(0)
     assert wire.result().estimates[0].status == "converged"

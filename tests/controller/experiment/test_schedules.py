@@ -5,16 +5,14 @@ import random
 import numpy as np
 import pytest
 
-from mrip.common import wire
-from mrip.common.messages import Assignment, Checkpoint, Hello, Pace, Refusal, Welcome
+from mrip.common.messages import Assignment, Batch, Checkpoint, Hello, Pace, Refusal, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.controller.experiment.assessment.assessor import Assessor
-from mrip.controller.experiment.experiment import Analyser
-from mrip.controller.experiment.snapshot import Snapshot
 from mrip.engine.block import Block
 from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session
+from support import batch_of, single_run, stored
 
 MODEL = ModelSource("reference", "normal")
 VALUES = np.random.default_rng(1).normal(10, 1, 100_000)
@@ -25,7 +23,7 @@ class Schedule:
         self.random = random.Random(seed)
         self.settings = settings
         self.now = 0.0
-        self.analyser = Analyser("run", settings, MODEL, self.now, opening=seed % 2 == 0)
+        self.experiment = single_run(settings, MODEL, self.now, opening=seed % 2 == 0)
         self.starts = 1
         self.names = ["0"]
         self.engines = {}
@@ -75,7 +73,7 @@ class Schedule:
     def deliver_up(self):
         if self.up:
             message = self.pick(self.up)
-            self.down += self.analyser.receive(message, self.now)
+            self.down += self.experiment.receive(message, self.now)
             known = self.newest.get(message.sender)
             if isinstance(message, Checkpoint) and (not known or known.sequence < message.sequence):
                 self.newest[message.sender] = message
@@ -95,10 +93,10 @@ class Schedule:
             self.pick(queue)
 
     def tick(self):
-        self.down += self.analyser.tick(self.now)
+        self.down += self.experiment.tick(self.now)
 
     def disconnect(self):
-        self.analyser.unreachable(self.random.choice(self.names))
+        self.experiment.unreachable(self.random.choice(self.names))
 
     def kill(self):
         name = self.random.choice(self.names)
@@ -106,15 +104,16 @@ class Schedule:
             self.dead.add(name)
 
     def save(self):
-        self.saved = self.analyser.snapshot(self.now), dict(self.newest)
+        self.saved = stored(self.experiment, self.now), dict(self.newest)
 
     def restart(self):
-        snapshot = wire.build(Snapshot, wire.unpack(wire.pack(self.saved[0])))
+        snapshot = self.saved[0]
         self.newest = dict(self.saved[1])
-        self.analyser = Analyser("run", self.settings, MODEL, self.now, opening=False)
-        self.analyser.restore(snapshot, self.starts, self.now)
+        self.experiment = single_run(
+            self.settings, MODEL, self.now, saved=snapshot, starts=self.starts
+        )
         self.starts += 1
-        assert self.analyser.state.total == snapshot.observations
+        assert self.experiment.scheduler.total == snapshot.snapshot.observations
 
 
 class SteadySchedule(Schedule):
@@ -133,16 +132,18 @@ class TerminatingSchedule(Schedule):
 
     def report(self, sheet):
         if sheet.newest.busy:  # it finishes that replication, whether or not it was heard
-            index = sheet.newest.start + sheet.newest.count
-            return sheet.report(index, [{"x": VALUES[index]}], 0.001)
+            index = sheet.newest.outputs[-1].stop
+            return sheet.report(
+                [Batch(0, self.settings.seed, index, 1)], [{"x": VALUES[index]}], 0.001
+            )
         if sheet.idle and sheet.newest.sequence:
             return sheet.newest
-        job = sheet.assignment
+        job = batch_of(sheet)
         count = self.random.choice([job.count, job.count, -(-job.count // 2)])
         rows = [{"x": value} for value in VALUES[job.start : job.start + count]]
         if rows and self.random.random() < 0.2:
-            return sheet.report(job.start, rows[:-1], 0.001, busy=True)
-        return sheet.report(job.start, rows, 0.001)
+            return sheet.report([job], rows[:-1], 0.001, busy=True)
+        return sheet.report([job], rows, 0.001)
 
     def finish(self):
         """On a network that has healed. Dead engines stay silent, and nobody says so."""
@@ -156,7 +157,7 @@ class TerminatingSchedule(Schedule):
                 self.deliver_up()
             while self.down:
                 self.deliver_down()
-            if self.analyser.status != "running":
+            if self.experiment.status != "running":
                 return
 
 
@@ -167,7 +168,7 @@ def test_the_result_is_that_of_each_engines_newest_delivered_checkpoint(first):
     for seed in range(first, first + 500):
         schedule = SteadySchedule(seed, settings)
         schedule.play(50)
-        result = schedule.analyser.result(schedule.now)
+        result = schedule.experiment.result(schedule.now)
         newest = schedule.newest
         counts = {name: checkpoint.observations for name, checkpoint in newest.items()}
         assert {e.id: e.observations for e in result.engines if e.observations} == counts, seed
@@ -187,7 +188,7 @@ def test_each_replication_counts_exactly_once(first):
         schedule = TerminatingSchedule(seed, settings)
         schedule.play(100)
         schedule.finish()
-        result = schedule.analyser.result(schedule.now)
+        result = schedule.experiment.result(schedule.now)
         assert (result.status, result.observations) == ("limit", 40), seed
         assert result["x"].value == pytest.approx(VALUES[:40].mean(), rel=1e-13), seed
         assert result["x"].observations == sum(e.observations for e in result.engines) == 40, seed

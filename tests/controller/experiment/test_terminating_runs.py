@@ -1,4 +1,4 @@
-"""Whole terminating runs in memory: real models, replicators and analyser, on a made-up clock."""
+"""Whole terminating runs in memory: real models, replicators and experiment, on a made-up clock."""
 
 import itertools
 import math
@@ -6,20 +6,18 @@ import math
 import numpy as np
 import pytest
 
-from mrip.common import wire
 from mrip.common.errors import MripError, ProtocolError
 from mrip.common.messages import Assignment, Hello, decode, encode
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
-from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.experiment.replications import row_keeper
-from mrip.controller.experiment.replications.running_totals import MeasureTotals
-from mrip.controller.experiment.snapshot import Snapshot
+from mrip.controller.experiment.request import Request
 from mrip.controller.studies.sweep.paired import Pairing
 from mrip.engine.interrupts import Interrupts
 from mrip.engine.replications import Worksheet
 from mrip.engine.replicator import NO_OUTPUT, Replicator
 from mrip.engine.streams import Streams
+from support import batch_of, single_run, stored
 
 SOURCE = ModelSource("reference", "normal")
 
@@ -31,8 +29,8 @@ class Crash(BaseException):
 class Run:
     def __init__(self, model, engines=1, **options):
         self.settings = make_settings(terminating=True, **{"seed": 5} | options)
-        self.analyser = Analyser("run", self.settings, SOURCE, 0.0)
-        self.analyser.name_folder("my run")
+        self.experiment = single_run(self.settings, SOURCE, 0.0)
+        self.experiment.scheduler.name_folder("my run")
         self.replicator = Replicator(model, self.settings, Interrupts(pytest.fail))
         self.now = 0.0
         self.sheets = {}
@@ -43,44 +41,43 @@ class Run:
 
     def join(self):
         name = next(self._names)
-        [(_, welcome)] = self.analyser.receive(Hello(name, "host"), self.now)
+        [(_, welcome)] = self.experiment.receive(Hello(name, "host"), self.now)
         self.sheets[name] = Worksheet(name, welcome)
 
     def work(self, name):
         sheet, rows, fault = self.sheets[name], [], None
-        job = sheet.assignment
+        job = batch_of(sheet)
         try:
             for index in range(job.start, job.start + job.count):
                 rows.append(self.replicator.replicate(index))
         except Crash:
             self.crashes += 1
             del self.sheets[name]
-            self.analyser.exited(name, -11)
-            self.analyser.tick(self.now)
-            return self.analyser.status == "running" and self.join()
+            self.experiment.exited(name, -11)
+            self.experiment.tick(self.now)
+            return self.experiment.status == "running" and self.join()
         except (ValueError, MripError) as error:
             fault = repr(error)
-        return self.send(sheet.report(job.start, rows, len(rows) / 400, fault=fault))
+        return self.send(sheet.report([job], rows, len(rows) / 400, fault=fault))
 
     def send(self, report):
-        for name, answer in self.analyser.receive(decode(encode(report)), self.now):
+        for name, answer in self.experiment.receive(decode(encode(report)), self.now):
             if isinstance(answer, Assignment):
                 self.sheets[name].receive(answer)
 
     def finish(self):
-        while self.analyser.status == "running":
+        while self.experiment.status == "running":
             self.now += 0.25
             for name in reversed(list(self.sheets)):  # so that later replications come first
                 self.work(name)
-        return self.analyser.result(self.now)
+        return self.experiment.result(self.now)
 
     def resume(self, limit):
-        saved = wire.build(Snapshot, wire.unpack(wire.pack(self.analyser.snapshot(self.now))))
+        saved = stored(self.experiment, self.now)
         self.settings = make_settings(
             **self.settings.to_options() | {"max_observations": limit}, seed=5
         )
-        self.analyser = Analyser("run", self.settings, SOURCE, self.now)
-        self.analyser.restore(saved, 1, self.now)
+        self.experiment = single_run(self.settings, SOURCE, self.now, saved=saved)
         self.sheets = {}
         self.join()
         return self.finish()
@@ -147,7 +144,7 @@ def test_a_resumed_run_has_all_its_observations_and_rows(monkeypatch):
             straight[name].missing,
             straight[name].per,
         )
-    rows = run.analyser.state.rows.to_dicts()
+    rows = run.experiment.scheduler.of(0).rows().to_dicts()
     assert [row["index"] for row in rows] == list(range(150))
     for row in rows:
         streams = Streams(5, row["index"])
@@ -162,7 +159,7 @@ def test_units_that_do_not_fit_the_settings_are_refused():
     run = Run(ferry, estimate="ramp:p90")
     rows = [Run(ferry, estimate="ramp:var").replicator.replicate(0)]
     with pytest.raises(ProtocolError, match="units do not fit"):
-        run.send(run.sheets["0"].report(0, rows, 0.0))
+        run.send(run.sheets["0"].report([batch_of(run.sheets["0"])], rows, 0.0))
 
 
 def test_a_measure_that_is_returned_on_some_days_cannot_be_weighed():
@@ -233,7 +230,9 @@ def test_the_run_does_not_wait_for_the_mean_of_a_run_number_or_seed():
     result = run.finish()
     assert (result.status, result.observations, result.warnings) == ("converged", 50, [])
     assert [one.name for one in result.estimates if one.requested] == ["cost:mean"]
-    assert all(row["seed"] == row["seed_"] for row in run.analyser.state.rows.to_dicts())
+    assert all(
+        row["seed"] == row["seed_"] for row in run.experiment.scheduler.of(0).rows().to_dicts()
+    )
 
 
 def failing_at(indices, error):
@@ -270,15 +269,15 @@ def test_a_long_replication_is_named_until_it_ends_and_is_given_to_no_other_engi
         run.work("0")
     sheet = run.sheets["0"]
     rows = [run.replicator.replicate(index) for index in (5, 6)]
-    run.send(sheet.report(5, rows, 0.01, busy=True))
+    run.send(sheet.report([batch_of(sheet)], rows, 0.01, busy=True))
     run.join()
-    assert (sheet.assignment.start, sheet.assignment.count, run.sheets["1"].assignment.start) == (
+    assert (batch_of(sheet).start, batch_of(sheet).count, batch_of(run.sheets["1"]).start) == (
         7,
         1,
         8,
     )
-    run.analyser.tick(3.0)
-    waiting = run.analyser.result(3.0)
+    run.experiment.tick(3.0)
+    waiting = run.experiment.result(3.0)
     assert waiting["value"].reason == "waiting for replication 7"
     assert waiting.notes[0].endswith("mrip replay 'my run' 7")
     result = run.finish()
@@ -297,19 +296,19 @@ def test_an_equality_is_a_proportion_unless_a_measure_has_that_name(name, value)
 def test_an_engine_that_is_slow_to_load_is_not_taken_for_a_hang():
     run = Run(lambda sim: sim.rng.random(), 2)
     run.work("1")
-    run.analyser.tick(40.0)
-    assert not run.analyser.result(40.0).notes
+    run.experiment.tick(40.0)
+    assert not run.experiment.result(40.0).notes
     run.now = 40.0
-    run.send(run.sheets["0"].report(0, [], 0.0, busy=True))
-    run.analyser.tick(45.0)
-    assert "waits for replication 0 " in run.analyser.result(45.0).notes[0]
+    run.send(run.sheets["0"].report([batch_of(run.sheets["0"])], [], 0.0, busy=True))
+    run.experiment.tick(45.0)
+    assert "waits for replication 0 " in run.experiment.result(45.0).notes[0]
 
 
 def test_a_proportion_that_no_average_can_meet_gets_a_note_while_the_run_waits():
     run = Run(ferry, estimate=["delay>25", "delay>31"])
     for _ in range(6):
         run.work("0")
-    [note] = run.analyser.result(0.0).notes
+    [note] = run.experiment.result(0.0).notes
     assert note.startswith("delay>25") and "--per observation" in note
 
 
@@ -327,10 +326,9 @@ def test_two_designs_are_paired_by_observation():
             precision=1e-6,
             max_observations=128,
         )
-        kept = MeasureTotals(run.settings, {})
-        run.analyser.state.follow(kept.add)
+        run.experiment.scheduler.take(Request(0, goal=run.settings.goal, paired=True), 0.0)
         run.finish()
-        return run.settings, kept.measures["delay"]
+        return run.settings, run.experiment.scheduler.of(0).totals("delay")
 
     truths = {
         "delay": 0.1 * FOR_A_CAR["delay"],

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrip.common import wire
 from mrip.common.messages import (
     Checkpoint,
     Failure,
@@ -23,14 +22,13 @@ from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.common.transfer import MAX_PIECE_BYTES, Fetch, Manifest, assemble
 from mrip.controller.experiment.engines.host_faults import GRACE_SECONDS, LAUNCH_SECONDS, HostFaults
-from mrip.controller.experiment.experiment import Analyser
-from mrip.controller.experiment.snapshot import Snapshot
 from mrip.controller.runtime.parts import BYTES_UNDER_WAY, Parts
 from mrip.controller.runtime.switchboard import Switchboard
 from mrip.engine.block import Block
 from mrip.engine.faults import describe
 from mrip.engine.replications import Worksheet
 from mrip.engine.session import Session
+from support import batch_of, single_run, stored
 
 ERROR = "The model raised an exception:\n\nTraceback:\n  File x\nTypeError: no such keyword\n"
 SMALL = ModelSource("reference", "normal")
@@ -41,8 +39,8 @@ class Cluster:
 
     def __init__(self, terminating=False, model=SMALL):
         self.settings = make_settings(seed=1, precision=1e-9, terminating=terminating)
-        self.analyser = Analyser("run", self.settings, model, 0.0, opening=False)
-        self.board = Switchboard(self.analyser, dict)
+        self.experiment = single_run(self.settings, model, 0.0, opening=False)
+        self.board = Switchboard(self.experiment, dict)
         self.engines, self.now = {}, 0.0
 
     def send(self, message):
@@ -63,24 +61,24 @@ class Cluster:
     def work(self, name, observations=300):
         engine = self.engines[name]
         if isinstance(engine, Worksheet):
-            job = engine.assignment
+            job = batch_of(engine)
             rows = [{"x": float(job.start + i) ** 0.5} for i in range(job.count)]
-            engine.receive(self.send(engine.report(job.start, rows, 0.1)))
+            engine.receive(self.send(engine.report([job], rows, 0.1)))
         else:
             engine.add("x", Block(np.random.default_rng(list(name.encode())).random(observations)))
             self.send(engine.checkpoint(self.now))
 
     def fail(self, name):
         if isinstance(engine := self.engines[name], Worksheet):
-            self.send(engine.report(engine.assignment.start, [], 0.1, fault=ERROR))
+            self.send(engine.report([batch_of(engine)], [], 0.1, fault=ERROR))
         else:
             self.send(Failure(name, "run", "model", ERROR))
 
     def after(self, seconds):
         self.now += seconds
         self.board.settle(self.now)
-        self.analyser.tick(self.now)
-        return self.analyser.result(self.now)
+        self.experiment.tick(self.now)
+        return self.experiment.result(self.now)
 
 
 both_kinds = pytest.mark.parametrize("terminating", [False, True])
@@ -141,7 +139,7 @@ def test_a_replication_that_fails_on_a_working_host_too_is_the_models():
     cluster.join("good-1", "new-1")
     cluster.fail("new-1")
     cluster.work("good-1")
-    assert not cluster.after(1).notes and cluster.engines["good-1"].assignment.start == 1
+    assert not cluster.after(1).notes and batch_of(cluster.engines["good-1"]).start == 1
     cluster.fail("good-1")
     result = cluster.after(1)
     assert result.status == "failed" and "replication 1 " in result.reason and not result.notes
@@ -149,14 +147,14 @@ def test_a_replication_that_fails_on_a_working_host_too_is_the_models():
 
 def test_a_good_host_that_meets_a_bad_point_first_still_clears_the_other_points():
     faults = HostFaults()
-    faults.holds_back(Failure("bad-1", "sound point", "model", ERROR), 0.0)
-    faults.holds_back(Failure("good-1", "bad point", "model", ERROR), 2.9)
+    faults.holds_back(Failure("bad-1", "run", "model", ERROR, 0), 0.0)
+    faults.holds_back(Failure("good-1", "run", "model", ERROR, 1), 2.9)
     assert not faults.new_verdicts(3.5)
-    faults.welcomed("good", "sound point", 4.0)
+    faults.welcomed("good", 0, 4.0)
     assert not faults.new_verdicts(9.0)
-    faults.delivered(Checkpoint("good-2", "sound point", 1, 0.0, ()), 9.0)
-    verdicts = {held.message.run: held.verdict for held in faults.new_verdicts(9.0)}
-    assert verdicts == {"sound point": "host", "bad point": "model"}
+    faults.delivered(Checkpoint("good-2", "run", 1, 0.0, ()), 9.0)
+    verdicts = {held.design: held.verdict for held in faults.new_verdicts(9.0)}
+    assert verdicts == {0: "host", 1: "model"}
 
 
 def test_a_failure_waits_for_queued_jobs_but_not_for_ever():
@@ -185,9 +183,10 @@ def test_a_host_that_failed_before_a_resumption_can_work_after_it():
     cluster = Cluster()
     cluster.join("a-1")
     cluster.send(Failure("a-1", "run", "host", "No module."))
-    saved = wire.build(Snapshot, wire.unpack(wire.pack(cluster.analyser.snapshot(1.0))))
+    saved = stored(cluster.experiment, 1.0)
     resumed = Cluster()
-    resumed.analyser.restore(saved, 1, 0.0)
+    resumed.experiment = single_run(resumed.settings, resumed.experiment.model, saved=saved)
+    resumed.board = Switchboard(resumed.experiment, dict)
     assert resumed.after(1).notes == ["Engines on a are set aside: No module."]
     resumed.join("a-2")
     resumed.work("a-2")
@@ -211,10 +210,10 @@ def test_a_hosts_rate_is_recent_while_the_run_goes_on():
     cluster.join("a-1", "b-1")
     for second in range(100):
         cluster.work("a-1" if second < 50 else "b-1")
-        hosts = cluster.analyser.hosts.reports(cluster.after(1), cluster.now)
+        hosts = cluster.experiment.hosts.reports(cluster.after(1), cluster.now)
     assert [host.rate for host in hosts] == [0, 300]
     ended = replace(cluster.after(0), status="stopped")
-    assert [host.rate for host in cluster.analyser.hosts.reports(ended, 100)] == [150, 150]
+    assert [host.rate for host in cluster.experiment.hosts.reports(ended, 100)] == [150, 150]
 
 
 def test_an_engine_joins_only_once_it_has_a_large_model():

@@ -11,7 +11,7 @@ def finish(draw, engines=4, limit=2_000_000, **options):
     wire = Wire(engines, **options)
     rngs = np.random.default_rng(1).spawn(engines)
     done = 0
-    while wire.analyser.status == "running" and done * engines < limit:
+    while wire.experiment.status == "running" and done * engines < limit:
         t = np.arange(done, done := done + max(500, done // 4))
         for engine, rng in enumerate(rngs):
             for name, drawn in draw(rng, t).items():

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from mrip.common.errors import UsageError
-from mrip.controller.experiment.experiment import Analyser
 from mrip.controller.runtime.controls import Controls
 from mrip.controller.runtime.saving import FolderWriter
 from mrip.controller.store import files
 from mrip.controller.store.locked_folder import lock_default, lock_existing, lock_new
 from mrip.controller.store.reader import RunFolder
 from mrip.controller.store.record import ModelRecord, RunRecord, Start
-from support import TOKEN, Wire
+from mrip.controller.studies.single.study import THE_MODEL
+from support import TOKEN, Wire, single_run
 
 SAMPLES = Path(__file__).parent / "format-1"
 
@@ -36,25 +36,26 @@ def grow(wire, count):
 
 
 def begin(path, wire, model=None):
-    analyser, locked = wire.analyser, lock_new(path)
-    model = model or analyser.model
+    experiment, locked = wire.experiment, lock_new(path)
+    model = model or experiment.model
     starts = (Start.now("tcp://a:1", "tcp://a:1"),)
-    record = RunRecord("run", analyser.settings, ModelRecord.of(model), 1, None, starts)
-    locked.begin(record, model, TOKEN)
-    writer = FolderWriter(locked, record)
-    writer.open(analyser, Controls())
+    record = RunRecord(
+        "run", experiment.settings, ModelRecord.of(model), 1, None, starts, study="run"
+    )
+    locked.begin(record, model, THE_MODEL, TOKEN)
+    writer = FolderWriter(locked, record, None)
+    writer.open(experiment, Controls())
     return locked, writer
 
 
 def read_all(path):
     folder = RunFolder(path)
-    return folder.result(), folder.history(), folder.snapshot(), folder.model(), folder.token()
+    return folder.result(), folder.history(), folder.saved(), folder.model(), folder.token()
 
 
 def restored(folder):
-    analyser = Analyser(folder.record.run, folder.record.settings, folder.model(), 0.0)
-    analyser.restore(folder.snapshot(), 1, 0.0)
-    return analyser.result(0.0)
+    experiment = single_run(folder.record.settings, folder.model(), saved=folder.saved())
+    return experiment.result(0.0)
 
 
 def test_what_is_saved_gives_the_same_digits(tmp_path, wire):
@@ -62,8 +63,7 @@ def test_what_is_saved_gives_the_same_digits(tmp_path, wire):
     writer.conclude(wire.result())
     folder = RunFolder(tmp_path)
     assert folder.result() == wire.result()
-    assert folder.history().points == wire.analyser.history.points
-    wire.now = folder.snapshot().seconds  # the least length of a run goes by its time too
+    assert folder.history().points == wire.experiment.history.points
     assert restored(folder).estimates == wire.result().estimates
     assert folder.token() == TOKEN and (tmp_path / "token").stat().st_mode & 0o077 == 0
 
@@ -81,9 +81,9 @@ def test_a_full_disk_leaves_the_last_save_whole_and_saving_is_tried_again(
         patch.setattr(os, "fsync", no_space)
         writer.end()
     assert "No space left" in wire.result().notes[0] and not list(tmp_path.glob(".*"))
-    assert RunFolder(tmp_path).snapshot().observations == 5000
+    assert RunFolder(tmp_path).saved().snapshot.observations == 5000
     writer.end()
-    assert RunFolder(tmp_path).snapshot().observations == 6000
+    assert RunFolder(tmp_path).saved().snapshot.observations == 6000
 
 
 def test_the_log_is_bounded_and_keeps_the_newest(tmp_path, wire):
@@ -119,7 +119,7 @@ def test_a_run_without_observations_gives_way_but_a_users_file_does_not(tmp_path
 
 def test_runs_that_start_together_get_a_folder_each(tmp_path, wire, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    model = replace(wire.analyser.model, target="../my model;.py")
+    model = replace(wire.experiment.model, target="../my model;.py")
     paths = {lock_default(model).path for _ in range(5)}
     assert len(paths) == 5 and set((tmp_path / "mrip-runs").iterdir()) == paths
     assert all("my-model" in path.name for path in paths)
@@ -130,7 +130,7 @@ def test_reading_runs_nothing(tmp_path, wire):
         def __reduce__(self):
             return os.mkdir, (str(tmp_path / "sprung"),)
 
-    model = replace(wire.analyser.model, kind="function", pickled=pickle.dumps(Trap()))
+    model = replace(wire.experiment.model, kind="function", pickled=pickle.dumps(Trap()))
     begin(tmp_path / "run", wire, model)[1].conclude(wire.result())
     assert model in read_all(tmp_path / "run") and not (tmp_path / "sprung").exists()
 

@@ -10,11 +10,12 @@ from markdown_it import MarkdownIt
 from pages import MARKUP, Parsed
 
 from mrip.common.text import printable
-from mrip.controller.results.run import EngineReport, Estimate, Result
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import EngineReport, Result
+from mrip.controller.results.run_tables import estimates_table
+from mrip.controller.results.table import Styled, Table
 from mrip.controller.views.report.page import ui
 from mrip.controller.views.report.plots import Axis, Figure, Layer, Plot
-from mrip.controller.views.run_tables import estimates_table
-from mrip.controller.views.table import Styled, Table
 
 names = st.text(st.sampled_from("<>&\"'/\\|*_`[]()!#$~=;ab1 \n\x1b\u202e\udcff"), max_size=20)
 

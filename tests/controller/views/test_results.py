@@ -15,7 +15,9 @@ from pages import MARKUP, Parsed, view_of
 from mrip.common.curves import Curve
 from mrip.common.health import HealthWarning
 from mrip.common.rows import ReplicationRows
-from mrip.controller.results.run import Estimate, Result
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Result
+from mrip.controller.results.run_tables import estimates_table
 from mrip.controller.results.sweep import PointResult, SweepResult
 from mrip.controller.views.report.curve_pictures import (
     MAX_POINTS_DRAWN,
@@ -25,8 +27,7 @@ from mrip.controller.views.report.curve_pictures import (
     with_band,
 )
 from mrip.controller.views.report.run_page import report
-from mrip.controller.views.run_tables import estimates_table
-from mrip.controller.views.terminal.progress import LineDisplay, Summary, python_display
+from mrip.controller.views.terminal.progress import LineDisplay, python_display
 
 matplotlib.use("agg")
 
@@ -123,7 +124,7 @@ def test_converged_never_stands_alone_beside_a_warning():
 def test_a_script_and_a_log_get_each_warning_once(capsys):
     python_display(None).conclude(result_of(COST, warnings=[WARNING]))
     assert capsys.readouterr().err == "mrip: Warning: It began late.\n"
-    log = LineDisplay(Summary())
+    log = LineDisplay()
     for text in "In 3 days.", "In 5 days.":
         log.update(result_of(COST, warnings=[replace(WARNING, text=text)], notes=[text]))
     assert capsys.readouterr().err.count("days.") == 1

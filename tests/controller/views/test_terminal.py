@@ -7,8 +7,9 @@ import subprocess
 
 import pytest
 
-from mrip.controller.results.run import Estimate, Result
-from mrip.controller.views import words
+from mrip.controller.results import words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Result
 from mrip.controller.views.terminal.progress import PlainOutput
 from support import MRIP, wait_until
 

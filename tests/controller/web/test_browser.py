@@ -191,9 +191,9 @@ def test_a_thousand_engines_stay_filtered_and_sorted_as_the_page_updates(page, c
         wire.observe(engine, values=rng.normal(9, 1, 300 + engine))
         wire.report(engine)
     for engine in "7", "257", "757":
-        wire.analyser.unreachable(engine)
+        wire.experiment.unreachable(engine)
     with contextlib.closing(live):
-        live.open(wire.analyser, Controls())
+        live.open(wire.experiment, Controls())
         page.goto(re.search(r"http\S+", capsys.readouterr().err)[0])
         numbers = page.locator(".listing tbody tr:not([hidden]) td:first-child")
         assert numbers.count() == 1000
@@ -203,7 +203,7 @@ def test_a_thousand_engines_stay_filtered_and_sorted_as_the_page_updates(page, c
         for _ in range(2):
             page.locator("th button", has_text="Observations").press("Enter")
         assert numbers.all_inner_texts() == ["758", "258", "8"]
-        wire.analyser.unreachable("507")
+        wire.experiment.unreachable("507")
         live.update(wire.result())
         expect(numbers).to_have_text(["758", "508", "258", "8"])
         expect(page.locator("[aria-sort=descending] button")).to_be_focused()

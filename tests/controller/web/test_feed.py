@@ -19,20 +19,20 @@ def clock(monkeypatch):
     """A clock on which each drawing takes a second."""
     clock = SimpleNamespace(now=0.0, drawings=0)
     clock.monotonic, clock.thread_time = lambda: clock.now, lambda: clock.drawings
-    draw = feed_module.run_content
+    draw = feed_module.study_content
 
     def counted(*arguments):
         clock.drawings += 1
         return draw(*arguments)
 
     monkeypatch.setattr(feed_module, "time", clock)
-    monkeypatch.setattr(feed_module, "run_content", counted)
+    monkeypatch.setattr(feed_module, "study_content", counted)
     return clock
 
 
 def opened(engines=1, **options):
     wire, feed = Wire(engines, **options), Feed()
-    feed.open(wire.analyser, Controls())
+    feed.open(wire.experiment, Controls())
     return wire, feed
 
 
@@ -47,7 +47,7 @@ def test_nothing_is_drawn_unless_a_page_asks_and_then_only_for_a_share_of_the_ti
             feed.edition()
     assert clock.drawings == 1000 * DRAWING_SHARE
 
-    wire.analyser.finish("failed", "Traceback: <boom>", wire.now)
+    wire.experiment.finish("failed", "Traceback: <boom>", wire.now)
     feed.conclude(wire.result())
     assert feed.edition().ended and "Traceback: <boom>" in Parsed(feed.edition().html).text
 

@@ -6,11 +6,11 @@ from sweeping import space_of
 
 from mrip.controller.api.select import plan_selection
 from mrip.controller.cli.main import main
-from mrip.controller.studies.select.question import read_question
+from mrip.controller.studies.select.question import read_criteria
 
 
 def target(text, **more):
-    return read_question(space_of({"n": [1, 2]}), "n", subject_to=text, **more).targets[0]
+    return read_criteria(space_of({"n": [1, 2]}), "n", subject_to=text, **more).targets[0]
 
 
 @given(
@@ -79,10 +79,10 @@ def test_a_study_file_holds_the_question_and_options_override_it(tmp_path):
         "tolerance = 10%\n[grid]\nstart = [0, 1]\n"
     )
     plan, design = plan_selection(study)
-    assert design.variants[2].shown == {"name": "high", "load": 0.9, "start": 0}
-    assert (design.question.argument, design.question.targets[0].tolerance) == ("load", 0.2)
+    assert design.designs[2].shown == {"name": "high", "load": 0.9, "start": 0}
+    assert (design.criteria.argument, design.criteria.targets[0].tolerance) == ("load", 0.2)
     assert [spec.name for spec in plan.settings.specs] == ["wait:mean"]
     _, design = plan_selection(study, minimise="start", params={"load": 0.1})
-    assert (design.question.aim, design.question.argument) == ("minimise", "start")
+    assert (design.criteria.aim, design.criteria.argument) == ("minimise", "start")
     refused = CliRunner().invoke(main, ["run", str(study)])
     assert "'scenarios' is for `mrip sweep` or `mrip select`" in refused.stderr

@@ -4,7 +4,7 @@ import pytest
 from selecting import SteadySelection
 
 from mrip.common.specs import Spec
-from mrip.controller.results.run import Estimate
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.studies.select.bounds import Bounds
 
 

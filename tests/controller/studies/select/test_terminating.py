@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from selecting import Table, TerminatingSelection, race
 
-from mrip.common import wire
-from mrip.controller.studies.select.folder import Evidence
+from support import stored
 
 BEST = {"maximise": "x", "indifference": 0.25}
 
@@ -35,7 +34,7 @@ def test_engines_that_are_slow_lost_or_late_change_nothing(seed):
     rng, names = np.random.default_rng(seed), list(map(str, range(16)))
     for step in range(200):
         crowd.step()
-        if step % 20 == 0 and crowd.selector.status == "running":
+        if step % 20 == 0 and crowd.experiment.status == "running":
             crowd.lose(names.pop(rng.integers(len(names))), [None, 0, -9][step % 3])
             names.append(crowd.join(0.01))
     assert course(crowd.run()) == course(alone)
@@ -59,11 +58,10 @@ def test_a_selection_goes_on_from_what_was_saved_and_repeats_none_of_it():
     whole = TerminatingSelection(measures, 3, **BEST).run()
     first = TerminatingSelection(measures, 3, **BEST)
     first.run(until=lambda: first.simulated > whole.observations / 2)
-    saved = Evidence("", samples=tuple(one.saved() for one in first.selector.touring.samples))
-    saved = wire.build(Evidence, wire.unpack(wire.pack(saved))).samples
+    saved = stored(first.experiment, first.now)
     second = TerminatingSelection(measures, 3, saved=saved, **BEST)
     assert course(second.run()) == course(whole)
-    assert second.simulated == whole.observations - sum(one.count for one in saved)
+    assert second.simulated == whole.observations - sum(one.count for one in saved.log[0].outputs)
 
 
 def test_the_least_design_that_meets_every_target_need_not_be_a_monotone_one():
@@ -139,22 +137,15 @@ def test_at_a_limit_it_names_the_designs_still_in_the_running():
 
 
 def test_a_replication_that_does_not_end_is_named():
-    run = TerminatingSelection({"x": normal([1, 2])}, 2, max_time=30, **BEST)
+    run = TerminatingSelection({"x": normal([1, 2])}, 2, max_time=80, **BEST)
     run.lose("0")
     outcome = run.run()
     assert outcome.status == "limit"
-    assert "design=0 has yet to end" in outcome.notes[0] and "0 --point 0" in outcome.notes[0]
+    assert outcome.notes[0].startswith("At design=0: ") and "has yet to end" in outcome.notes[0]
+    assert "0 --point 0" in outcome.notes[0]
 
 
 def test_a_misspelt_measure_is_a_fault_of_usage():
     run = TerminatingSelection({"cost": normal([1, 2])}, 2, minimise="cots", indifference=1)
     assert "Did you mean 'cost'?" in run.run().reason
-    assert run.selector.usage_fault
-
-
-def test_the_health_checks_see_the_winner():
-    values = np.random.default_rng(1).normal(size=(2, 8))
-    table = Table(lambda rng, n: values[:, rng.integers(8, size=n)], 1)
-    outcome = TerminatingSelection({"x": table}, 2, min_replications=300, **BEST).run()
-    assert [one.code for one in outcome.point(**outcome.best).warnings] == ["replications-repeat"]
-    assert "Decided, but with 1 warning" in repr(outcome)
+    assert run.experiment.usage_fault

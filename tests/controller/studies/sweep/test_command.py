@@ -10,7 +10,7 @@ from mrip.common.errors import UsageError
 from mrip.controller.cli.designs import parse_choices
 from mrip.controller.cli.main import main
 from mrip.controller.cli.sweep import parse_baseline
-from mrip.controller.studies.sweep.folder import SweepFolder, point_file
+from mrip.controller.studies.stored.folder import StudyFolder
 
 SAMPLE = Path(__file__).parent / "format-1/terminating"
 VALUES = st.integers() | st.floats(-1e9, 1e9) | st.sampled_from(["fifo", "a b", [1, 2], (3, 4)])
@@ -46,13 +46,12 @@ def test_wrong_usage_is_refused_before_anything_runs(arguments, message, tmp_pat
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["design.msgpack", "sweep.json", point_file(1)])
+@pytest.mark.parametrize("name", ["design.msgpack", "sweep.json", "sweep-points/1.msgpack"])
 def test_a_damaged_file_is_named(name, tmp_path):
     copy = shutil.copytree(SAMPLE, tmp_path / "run")
     (copy / name).write_bytes((copy / name).read_bytes()[:100])
-    folder = SweepFolder(copy)
     with pytest.raises(UsageError, match=f"{name} is damaged"):
-        folder.design(), folder.outcome(), folder.point(1, "")
+        StudyFolder(copy).outcome_with_rows()
 
 
 @pytest.mark.parametrize(

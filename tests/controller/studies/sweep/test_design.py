@@ -10,6 +10,7 @@ from sweeping import InMemorySweep
 from mrip.common.errors import UsageError
 from mrip.controller.api.definitions import parse_grid
 from mrip.controller.api.sweep import plan_sweep, sweep
+from mrip.controller.experiment.designs import Designs
 from mrip.engine.loader import read_arguments
 
 GRID = {"load": [0.5, 0.6, 0.7], "start": [0, 9]}
@@ -21,7 +22,7 @@ def design(model="mm1", grid=GRID, **options):
 
 def test_a_whole_baseline_is_one_point_and_a_partial_one_follows_the_other_arguments():
     def baselines(**baseline):
-        return [variant.baseline for variant in design(baseline=baseline).variants]
+        return [variant.baseline for variant in design(baseline=baseline).designs]
 
     assert baselines() == [None] * 6
     assert baselines(load=0.6, start=9.0) == [3, 3, 3, None, 3, 3]
@@ -35,11 +36,11 @@ def test_objects_are_swept_and_shown_by_name():
     weights = np.arange(3)
     grid = {"rule": [min, max], "size": np.array([1, 2])}
     plan, made = plan_sweep(model, grid=grid, baseline={"rule": max}, params={"weights": weights})
-    assert [variant.label for variant in made.variants][1:3] == [
+    assert [variant.label for variant in made.designs][1:3] == [
         "rule=min size=2",
         "rule=max size=1",
     ]
-    function, params = read_arguments(made.variants[2].model(plan.model))
+    function, params = read_arguments(Designs(plan.model, [made.designs[2]]).model(0))
     assert (function.__name__, params["rule"], params["size"]) == ("model", max, 1)
     assert params["weights"].tolist() == [0, 1, 2]
 
@@ -47,7 +48,7 @@ def test_objects_are_swept_and_shown_by_name():
 def test_a_study_file_gives_the_arguments_that_are_not_swept(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('model = "mm1"\n[params]\nload = 0.1\nstart = 3\n')
-    variants = design(study, {"load": [0.5, 0.6]}).variants
+    variants = design(study, {"load": [0.5, 0.6]}).designs
     assert json.loads(variants[1].params) == {"load": 0.6, "start": 3}
 
 
@@ -111,7 +112,7 @@ class Roster:
     ],
 )
 def test_a_baseline_is_found_despite_round_off_and_inside_arrays(values, wanted, place):
-    variants = design(anything, {"x": values}, baseline={"x": wanted}).variants
+    variants = design(anything, {"x": values}, baseline={"x": wanted}).designs
     assert [one.baseline for one in variants] == [
         None if at == place else place for at in range(len(values))
     ]
@@ -139,4 +140,6 @@ def test_a_point_is_found_by_the_value_that_was_swept():
 def test_inf_among_numbers_is_infinity_but_a_program_gets_it_as_typed(model, typed, given):
     grid = {"x": [point["x"] for point in parse_grid([f"x={typed}"])]}
     plan, made = plan_sweep(model, grid=grid)
-    assert [read_arguments(one.model(plan.model))[1]["x"] for one in made.variants] == given
+    assert [
+        read_arguments(Designs(plan.model, [one]).model(0))[1]["x"] for one in made.designs
+    ] == given

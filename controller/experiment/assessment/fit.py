@@ -1,0 +1,30 @@
+"""Whether a summary that was sent or stored holds what the settings call for."""
+
+from mrip.common.errors import ProtocolError
+from mrip.common.settings import Settings
+from mrip.common.summaries import MeasureSummary, Periods
+
+
+def check_fit(summary: MeasureSummary, settings: Settings) -> None:
+    """The summary must hold just what the settings call for, because analysis relies on it."""
+    batch_sums = summary.batch_sums
+    specs = settings.specs_of(summary.name)
+    auto = settings.method == "auto"
+    if batch_sums.count and (
+        len(batch_sums.hits) != sum(spec.needs_hits for spec in specs)
+        or (batch_sums.squares is not None) != any(spec.needs_squares for spec in specs)
+        or (summary.distribution is not None) != (auto and any(s.needs_distribution for s in specs))
+        or (summary.periods is not None and not _periods_fit(summary, summary.periods))
+        or len(summary.published) != (0 if auto else len(specs))
+    ):
+        raise ProtocolError("a summary does not fit the run's settings")
+
+
+def _periods_fit(summary: MeasureSummary, periods: Periods) -> bool:
+    ours, theirs = periods.batch_sums, summary.batch_sums
+    return not ours.count or (
+        ours.durations is not None
+        and len(ours.hits) == len(theirs.hits)
+        and (ours.squares is None) == (theirs.squares is None)
+        and (periods.distribution is None) == (summary.distribution is None)
+    )

@@ -1,0 +1,290 @@
+"""All that is known of one design. Replications and steady-state estimates share this interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from mrip.common.arrays import Floats
+from mrip.common.health import HealthWarning
+from mrip.common.messages import Checkpoint
+from mrip.common.rows import ReplicationRows
+from mrip.common.settings import Settings
+from mrip.common.specs import Goal, Spec
+from mrip.controller.experiment.assessment.assessor import Assessor, Look, Memory
+from mrip.controller.experiment.assessment.finite import finite_look
+from mrip.controller.experiment.health import HEALTHY, Verdict
+from mrip.controller.experiment.notes import MAX_NOTES
+from mrip.controller.experiment.replications.running_totals import RunningTotals
+from mrip.controller.experiment.request import Ending, Request
+from mrip.controller.experiment.snapshot import SavedDesign, SavedEngine, SavedState
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Result, RunStatus
+
+
+class Evidence(ABC):
+    """A study may read the attributes and call the methods down to `rows`, which change nothing."""
+
+    ending: Ending | None = None  # of the last request; None while that is open
+    status: RunStatus = "running"
+    reason: str | None = None  # for that status
+    verdict: Verdict = HEALTHY  # of the health checks, as of their last run
+    seconds = 0.0  # that it has been simulated for
+    measures: frozenset[str] = frozenset()  # that a terminating model has named
+    request: Request | None = None  # the open one
+    usage_fault = False  # whether it has failed because of how it was asked for
+    news = 0  # grows with every change
+    _warnings: tuple[HealthWarning, ...] = ()  # from its engines
+    _notes: tuple[str, ...] = ()
+    _failure: tuple[Ending, str] | None = None
+    _cached: tuple[int, Result] | None = None
+
+    def __init__(self, design: int, settings: Settings, decisive: Sequence[Spec]) -> None:
+        """The `settings` have the design's seed. `decisive` is as for a Study."""
+        self.design = design
+        self.settings = settings
+        self._decisive = decisive
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """The replications or observations that count so far."""
+
+    @abstractmethod
+    def look(self, goal: Goal) -> Look:
+        """The requested estimates, each with an interval at the goal's confidence."""
+
+    def result(self) -> Result:
+        """The same object for as long as nothing changes."""
+        if self._cached is None or self._cached[0] != self.news:
+            self._cached = self.news, self._result()
+        return self._cached[1]
+
+    def brief_result(self) -> Result:
+        """Far quicker where there are many designs, since it may lack the intervals."""
+        return self.result()
+
+    def values(self, spec: Spec) -> Floats | None:
+        """What each replication gives toward a mean or a proportion, if all are kept."""
+        return None
+
+    def first_values(self) -> dict[str, Floats]:
+        """By measure, the values that the first replications gave."""
+        return {}
+
+    def totals(self, measure: str) -> RunningTotals | None:
+        """For a design that is `paired`."""
+        return None
+
+    def newest_checkpoints(self) -> Sequence[Checkpoint]:
+        """Of each engine, for the plots of a steady-state design."""
+        return ()
+
+    def rows(self) -> ReplicationRows | None:
+        return None
+
+    # The rest is for the scheduler.
+
+    def open(self, request: Request) -> None:
+        self.request, self.ending, self.status, self.reason = request, None, "running", None
+        self.news += 1
+
+    @abstractmethod
+    def advance(self, now: float) -> None:
+        """Take the looks that are due, and end the open request if it is time."""
+
+    def end(self, ending: Ending, status: RunStatus, reason: str | None = None) -> None:
+        self.request, self.ending, self.status, self.reason = None, ending, status, reason
+        self.news += 1
+
+    def fail(self, reason: str, ending: Ending = "failed", usage: bool = False) -> None:
+        """No more can be had of it. A request that needs more ends so at the next `advance`."""
+        if self._failure is None:
+            self._failure, self.usage_fault = (ending, reason), usage
+
+    @property
+    def broken(self) -> bool:
+        return self._failure is not None
+
+    def note(self, text: str) -> None:
+        self._notes = tuple(dict.fromkeys([*self._notes, text]))[:MAX_NOTES]
+        self.news += 1
+
+    def warn(self, warning: HealthWarning) -> None:
+        self._warnings = with_warning(self._warnings, warning)
+        self.news += 1
+
+    @abstractmethod
+    def _result(self) -> Result: ...
+
+    def _as_result(self, look: Look) -> Result:
+        warnings = [*self._warnings, *look.warnings]
+        texts = (warning.text for warning in warnings if warning.text != self.reason)
+        return Result(
+            self.status,
+            self.settings.seed,
+            self.count,
+            self.seconds,
+            look.estimates,
+            [],
+            self.reason,
+            [*self._notes, *texts, *look.notes],
+            look.histograms,
+            self.settings.terminating,
+            warnings,
+            look.model_time,
+            look.curves,
+        )
+
+
+def at_the_limit(limit: int) -> tuple[RunStatus, str]:
+    return "limit", f"The limit of {limit:,} observations was reached."
+
+
+def with_warning(known: Sequence[HealthWarning], new: HealthWarning) -> tuple[HealthWarning, ...]:
+    """Of several with one code and measure, the first stays."""
+    repeated = any((one.code, one.measure) == (new.code, new.measure) for one in known)
+    return tuple(known) if repeated or len(known) >= MAX_NOTES else (*known, new)
+
+
+class SummedEvidence(Evidence):
+    """It has a bounded size, and is looked at as it grows until it has the precision asked for."""
+
+    crashes = 0  # of its engines, since the last report
+    on_look: Callable[[int, Sequence[Estimate]], None] | None = None
+
+    def __init__(self, design: int, settings: Settings, decisive: Sequence[Spec]) -> None:
+        super().__init__(design, settings, decisive)
+        self._assessor = Assessor(settings)
+        self._read_at = 0.0
+        self._decided: tuple[RunStatus, str | None] | None = None  # by a look, for this goal
+        self._stored: Result | None = None  # of a design that was decided before a resume
+        self._last_look = Look()
+        self._other_look: tuple[tuple[int, Goal], Look] | None = None  # at another goal
+
+    @property
+    @abstractmethod
+    def engines(self) -> int:
+        """How many are at work on it."""
+
+    @property
+    def decided(self) -> bool:
+        """Then nothing more is taken in, so that its result rests on the data that decided it."""
+        return self._decided is not None
+
+    @property
+    @abstractmethod
+    def has_had_engines(self) -> bool: ...
+
+    @property
+    def progress(self) -> float:
+        """The share that it has of what it seems to need, as of the last look."""
+        awaited = (one for one in self._last_look.estimates if one.status == "unconverged")
+        return min((one.progress or 0.0 for one in awaited if one.requested), default=0.0)
+
+    def look(self, goal: Goal) -> Look:
+        if self._other_look is None or self._other_look[0] != (self.news, goal):
+            converged = (one.name for one in self.result().estimates if one.status == "converged")
+            settings = replace(self.settings, goal=goal, simultaneous=False)
+            assessor = Assessor(settings, memory=Memory(converged=tuple(converged)))
+            self._other_look = (self.news, goal), self._safe_look(assessor, whole=False)
+        return self._other_look[1]
+
+    def open(self, request: Request) -> None:
+        super().open(request)
+        if request.goal not in (None, self.settings.goal):
+            self.settings = self._assessor.settings = replace(self.settings, goal=request.goal)
+            self._decided = self._stored = None
+            self._look_again()
+
+    def keep_time(self, now: float) -> None:
+        """Its clock stands still while it has no engine."""
+        if self.request is not None and self._occupied:
+            self.seconds += max(now - self._read_at, 0.0)
+        self._read_at = now
+
+    def advance(self, now: float) -> None:
+        if (request := self.request) is None:
+            return
+        while not (self._decided or self._failure) and request.goal and self._look_due(now):
+            self._take_a_look()
+        if self._decided is not None:
+            self.end("failed" if self._decided[0] == "failed" else "done", *self._decided)
+        elif self._failure is not None:
+            self.end(self._failure[0], "failed", self._failure[1])
+        elif request.count is not None and self.count >= request.count:
+            self.end("done", "running")
+
+    def save(self, run: str) -> SavedDesign:
+        """It shares nothing that changes, so another thread may write it out."""
+        settled = self.status in ("converged", "unreachable")
+        return SavedDesign(
+            run,
+            self.settings.goal,
+            self.seconds,
+            self.count,
+            self._saved_engines(),
+            self._saved_state(),
+            self._warnings,
+            self.result() if settled else None,
+            self._notes,
+        )
+
+    def restore(self, saved: SavedDesign) -> None:
+        """Raises ProtocolError if it does not fit the settings."""
+        self.seconds, self._warnings, self._notes = saved.seconds, saved.warnings, saved.notes
+        self.settings = replace(self.settings, goal=saved.goal)
+        self._assessor = Assessor(self.settings, memory=saved.state.memory)
+        if (result := saved.result) is not None:
+            self._decided, self._stored = (result.status, result.reason), result
+            self.status, self.reason = self._decided
+
+    def _take_a_look(self) -> None:
+        look = self._last_look = self._safe_look(self._assessor, whole=False)
+        self.verdict = look.verdict(self._decisive)
+        self.news += 1
+        limit = self.settings.max_observations
+        if look.ending is None and limit is not None and self.count >= limit:
+            look.ending = at_the_limit(limit)
+        if look.ending is not None:
+            self._decided = look.ending
+            return
+        if self.on_look is not None:
+            self.on_look(self.count, look.estimates)
+        self._plan(look)
+
+    def _safe_look(self, assessor: Assessor, whole: bool) -> Look:
+        return finite_look(lambda: self._look(assessor, whole))
+
+    def _result(self) -> Result:
+        if self._stored is not None:
+            return replace(self._stored, terminating=self.settings.terminating, rows=self.rows())
+        # With a copy, since a look moves the counts by which an estimate is given up.
+        return self._described(self._safe_look(self._assessor.copy(), whole=True))
+
+    @property
+    def _occupied(self) -> bool:
+        return self.engines > 0
+
+    @abstractmethod
+    def _look_due(self, now: float) -> bool: ...
+
+    @abstractmethod
+    def _look(self, assessor: Assessor, whole: bool) -> Look:
+        """It changes nothing but the assessor. `whole` is as for `Assessor.look`."""
+
+    @abstractmethod
+    def _plan(self, look: Look) -> None:
+        """Place the next look."""
+
+    @abstractmethod
+    def _look_again(self) -> None:
+        """The goal has changed."""
+
+    @abstractmethod
+    def _described(self, look: Look) -> Result: ...
+
+    @abstractmethod
+    def _saved_engines(self) -> tuple[SavedEngine, ...]: ...
+
+    @abstractmethod
+    def _saved_state(self) -> SavedState: ...

@@ -1,0 +1,189 @@
+"""The evidence of a terminating design whose replications are asked for by count, and all kept.
+
+Only those that were asked for count. So what engines have run ahead changes no digit.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.errors import MripError
+from mrip.common.outputs import Column, Outputs
+from mrip.common.rows import ReplicationRows
+from mrip.common.specs import Goal, Spec
+from mrip.controller.experiment.assessment.assessor import Assessor, Look, examine
+from mrip.controller.experiment.assessment.finite import finite_look
+from mrip.controller.experiment.assessment.give_up import FAULT_GROWTH
+from mrip.controller.experiment.health import Verdict
+from mrip.controller.experiment.replications.evidence import ReplicationEvidence
+from mrip.controller.experiment.replications.gaps import Gaps, missing_notes
+from mrip.controller.experiment.replications.readings import Readings, takes_plain_means
+from mrip.controller.experiment.replications.row_keeper import RowKeeper
+from mrip.controller.experiment.replications.sequence import joined
+from mrip.controller.experiment.replications.tally import Tally
+from mrip.controller.experiment.snapshot import SavedState
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Result
+
+# The health checks run when a request ends with so many replications, and so many times those of
+# their last run. With fewer, they can see nothing.
+FIRST_CHECK, CHECK_GROWTH = 16, 2
+_NO_INTERVAL = "only the leading designs get intervals"
+_NOTHING, _BLANK, _NO_VALUES = Outputs(0, 0), SavedState(), np.empty(0)
+
+
+class LoggedReplications(ReplicationEvidence):
+    asked = 0  # the most that any request has been granted
+    _outputs = _NOTHING
+    _saved = 0  # replications that are in the log
+    _checked = 0  # the count at the last run of the health checks
+    _faulty_since = 0  # the count at which they first saw the fault that they see now
+    _brief: tuple[int, Result] | None = None
+
+    @property
+    def count(self) -> int:
+        return min(self.ledger.unbroken, self.asked)
+
+    @property
+    def needed(self) -> int:
+        return self.asked
+
+    @property
+    def wants_draws(self) -> bool:
+        return self.settings.keeps_controls
+
+    def look(self, goal: Goal) -> Look:
+        return self._look(Assessor(replace(self.settings, goal=goal, simultaneous=False)), False)
+
+    def brief_result(self) -> Result:
+        if self._brief is None or self._brief[0] != self.news:
+            look = Look(warnings=list(self.verdict.warnings))
+            specs = self.settings.specs or [Spec(one.name) for one in self._all().columns]
+            look.estimates = [self._brief_estimate(spec) for spec in specs if self.count]
+            look.notes = missing_notes({e.name: e.missing for e in look.estimates}, self.count)
+            self._brief = self.news, self._as_result(look)
+        return self._brief[1]
+
+    def values(self, spec: Spec) -> Floats | None:
+        values = self._values_of(spec)
+        return values if len(values) == self.count else None
+
+    def first_values(self) -> dict[str, Floats]:
+        columns = ((one.name, self._counted(one)) for one in self._all().columns)
+        return {name: values for name, values in columns if len(values)}
+
+    def rows(self) -> ReplicationRows:
+        return rows_of(self._all(), self.count, self.settings.seed)
+
+    def add(self, outputs: Outputs, seconds: float) -> None:
+        self.seconds += seconds
+        super().add(outputs, seconds)
+
+    def kept(self, outputs: Outputs) -> Outputs:
+        """Only the measures that are estimated."""
+        specs, columns = self.settings.specs, outputs.columns
+        kept = [c for c in columns if any(c.name in (s.measure, s.written) for s in specs)]
+        return (
+            replace(outputs, columns=tuple(kept)) if specs and len(kept) < len(columns) else outputs
+        )
+
+    def advance(self, now: float) -> None:
+        if self.request is None or self.request.count is None:
+            return
+        self._fail_if_held_up(impatient=False)
+        if self.count >= self.request.count and self._run_checks():
+            self.end("done", "running")
+        elif self._failure is not None:
+            self.end(self._failure[0], "failed", self._failure[1])
+
+    def unsaved(self) -> Outputs | None:
+        """What has come since the last call."""
+        if (outputs := self._all()).count <= self._saved:
+            return None
+        start, self._saved = self._saved, outputs.count
+        return replace(outputs.between(start, outputs.count), seed="", sender="")
+
+    def restore(self, outputs: Outputs) -> None:
+        self.check(outputs)
+        self.add(outputs, 0.0)
+        self._saved = self.ledger.issued = self.ledger.unbroken
+
+    def _all(self) -> Outputs:
+        """With those that have been run ahead."""
+        if self.ledger.taken < self.ledger.unbroken:
+            parts = self.ledger.take(self.ledger.unbroken)
+            try:
+                self._outputs = joined([self._outputs, *parts] if self._outputs.count else parts)
+            except MripError as error:
+                self.fail(str(error))
+        return self._outputs
+
+    def _counted(self, column: Column) -> Floats:
+        return column.values[: column.offsets.searchsorted(self.count)]
+
+    def _values_of(self, spec: Spec) -> Floats:
+        columns = {column.name: column for column in self._all().columns}
+        spec = spec.among(columns)
+        if (column := columns.get(spec.measure)) is None:
+            return _NO_VALUES
+        values = self._counted(column)
+        return spec.hits(values).astype(float) if spec.needs_hits else values
+
+    def _brief_estimate(self, spec: Spec) -> Estimate:
+        values = self._values_of(spec)
+        plain = len(values) and takes_plain_means(spec, self.settings)
+        value = float(values.sum() / len(values)) if plain else None
+        numbers = value, None, None, self.settings.goal.confidence, None, len(values), 0
+        missing = self.count - len(values) if self.settings.per == "replication" else 0
+        return Estimate(spec.name, *numbers, "unconverged", _NO_INTERVAL, missing=missing)
+
+    def _run_checks(self) -> bool:
+        """If they are due. False if the values cannot be read as the settings ask."""
+        outputs = self._all()
+        if self.count < max(FIRST_CHECK, CHECK_GROWTH * self._checked):
+            return outputs.count >= self.count
+        outputs, self._checked = outputs.between(0, self.count), self.count
+        readings, gaps = Readings(self.settings, _BLANK), Gaps(_BLANK)
+        columns = [column for column in outputs.columns if len(column.values)]
+        for column in columns:
+            readings.shown.add(column)
+        gaps.count([outputs], columns)
+        look = finite_look(lambda: examine(readings.shown.summaries(), self.settings))
+        look.warnings += gaps.warnings(self.count, self.settings.goal)
+        warnings, fault = look.verdict(self._decisive)
+        self._faulty_since = (self._faulty_since or self.count) if fault else 0
+        if fault and self.count >= FAULT_GROWTH * self._faulty_since:
+            fault = fault._replace(lasting=True)
+        self.verdict = Verdict(warnings, fault)
+        return True
+
+    def _look(self, assessor: Assessor, whole: bool) -> Look:
+        tally = Tally(self.settings, _BLANK)
+        if count := min(self.count, self._all().count):
+            tally.add([self._all().between(0, count)])
+
+        def take() -> Look:
+            look = tally.look(assessor, 0.0, whole=whole and bool(tally.curves.curves))
+            tally.describe(look, (), last=whole)
+            return look
+
+        return finite_look(take)
+
+    def _result(self) -> Result:
+        look = self._look(Assessor(self.settings), True) if self.count else Look()
+        codes = {(one.code, one.measure) for one in look.warnings}
+        if self.verdict.fault is not None:
+            found = self.verdict.fault.warning
+            look.warnings += [found] * ((found.code, found.measure) not in codes)
+        return self._as_result(look)
+
+
+def rows_of(outputs: Outputs, count: int, seed: str) -> ReplicationRows:
+    """Of the first so many of a design's replications."""
+    keeper, first = (
+        RowKeeper(seed, ReplicationRows()),
+        outputs.between(0, min(count, outputs.count)),
+    )
+    keeper.add(0, first.count, [column for column in first.columns if len(column.values)])
+    return keeper.rows

@@ -1,0 +1,155 @@
+"""Shares out the replications that a study asks for by count, as a race does round after round."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from mrip.common.outputs import Outputs
+from mrip.controller.experiment.engines.roster import Roster
+from mrip.controller.experiment.replications.jobs import Jobs
+from mrip.controller.experiment.replications.logged import LoggedReplications
+from mrip.controller.results.run import RunStatus
+
+MAX_VALUES = 20_000_000  # of all designs together, which are held in memory
+_AHEAD = 1 / 16  # of a design's replications, at least, may be run before they are asked for
+
+Span = tuple[int, range]  # a design, and some of its replications
+Fits = Callable[[int], bool]  # whether a design can run in the process of the engine that asks
+
+
+class NeedsFreshEngine(Exception):
+    """The work that there is cannot run in the engine's process."""
+
+
+class Rounds:
+    def __init__(self, jobs: Jobs, roster: Roster, limit: int | None) -> None:
+        """`limit` is on the replications that all designs together are granted."""
+        self.postponed: int | None = None  # a design that goes behind the others, once
+        self._jobs = jobs
+        self._roster = roster
+        self._allowance = limit or math.inf
+        self._cut_short = False  # whether the limit has cut a request
+        self._awaited: set[int] = set()  # designs that have less than they were granted
+        self._queue: deque[LoggedReplications] = deque()  # those of which more may have to go out
+        self._round_size = 0
+        self._hints: deque[int] = deque()
+        self._hinted = 0
+        self._evidence_of: Callable[[int], LoggedReplications | None] = lambda _: None
+        self._values = 0
+
+    @property
+    def spent(self) -> bool:
+        """Whether all that the limit allows has come, and more is asked for."""
+        return self._cut_short and not self._awaited
+
+    @property
+    def overflow(self) -> tuple[RunStatus, str] | None:
+        if self._values <= MAX_VALUES:
+            return None
+        return "limit", (
+            f"The designs have {MAX_VALUES:,} values between them, the limit. Ask for fewer "
+            "estimates, or for an answer that is less exact."
+        )
+
+    def open(self, evidence: LoggedReplications) -> None:
+        assert evidence.request is not None and evidence.request.count is not None
+        more = max(evidence.request.count - evidence.asked, 0)
+        granted = int(min(more, self._allowance))
+        self._cut_short |= granted < more
+        self._allowance -= granted
+        evidence.asked += granted
+        if evidence.count < evidence.asked:
+            unissued = max(evidence.asked - evidence.ledger.issued, 0)
+            self._round_size = unissued + self._round_size * bool(self._awaited)
+            self._awaited.add(evidence.design)
+            self._queue.append(evidence)
+
+    def close(self, design: int) -> None:
+        self._awaited.discard(design)
+
+    def received(self, evidence: LoggedReplications, outputs: Outputs) -> None:
+        self._values += evidence.kept(outputs).size
+        if evidence.count >= evidence.asked:
+            self._awaited.discard(evidence.design)
+
+    def returned(self, evidence: LoggedReplications) -> None:
+        """Some of its replications must go out again."""
+        if evidence.design == self.postponed:
+            self.postponed, self._queue = None, deque(e for e in self._queue if e is not evidence)
+            self._queue.append(evidence)
+        elif evidence.design in self._awaited:
+            self._queue.appendleft(evidence)
+
+    def hint(
+        self, designs: Sequence[int], evidence_of: Callable[[int], LoggedReplications | None]
+    ) -> None:
+        self._hints, self._hinted, self._evidence_of = deque(designs), len(designs), evidence_of
+
+    def needed(self, engine: str, fits: Fits) -> list[Span]:
+        """For one job. Raises NeedsFreshEngine."""
+        if not self._queue:
+            return []
+        size = self._jobs.size_in_a_round(engine, self._roster.round_seconds)
+        room = min(size, math.ceil(max(self._round_size, 1) / self._sharers()))
+        spans: list[Span] = []
+        while self._queue and room > 0:
+            evidence = self._queue[0]
+            awaited = evidence.design in self._awaited
+            if not awaited or (start := evidence.ledger.next_index(evidence.asked)) is None:
+                self._queue.popleft()
+                continue
+            room = self._extend(
+                spans, evidence, start, evidence.asked, max(room, size // 4), room, fits
+            )
+        return spans
+
+    def ahead(self, engine: str, fits: Fits) -> list[Span]:
+        """For an engine that would otherwise wait for the end of the round."""
+        room = size = self._jobs.size_in_a_round(engine, self._roster.round_seconds)
+        share = math.ceil(2 * self._roster.active * size / max(self._hinted, 1))
+        spans: list[Span] = []
+        while self._hints and room > 0 and self._values < MAX_VALUES / 2:
+            evidence = self._evidence_of(self._hints[0])
+            below = (
+                evidence.asked + max(share, math.ceil(evidence.asked * _AHEAD)) if evidence else 0
+            )
+            if (
+                not evidence
+                or evidence.broken
+                or (start := evidence.ledger.next_index(below)) is None
+            ):
+                self._hints.popleft()
+                continue
+            room = self._extend(spans, evidence, start, below, room, room, fits)
+            self._hints.rotate(-1)
+        return spans
+
+    def _sharers(self) -> int:
+        """Among how many engines a round is shared. In a crowd, more reports would take longer."""
+        engines = max(self._roster.active, 1)
+        seconds_a_report = max(self._roster.round_seconds / engines, 1e-9)
+        work = self._round_size * (self._jobs.pace or math.inf) if self._round_size else 0.0
+        return max(1, math.ceil(min(engines, math.sqrt(work / seconds_a_report))))
+
+    def _extend(
+        self,
+        spans: list[Span],
+        evidence: LoggedReplications,
+        start: int,
+        below: int,
+        most: int,
+        room: int,
+        fits: Fits,
+    ) -> int:
+        """Add some of the design's replications to a job. Returns the room that is left in it."""
+        suspect = evidence.ledger.crashes(start) > 0  # then it goes alone
+        if not fits(evidence.design):
+            if not spans:
+                raise NeedsFreshEngine
+            return 0
+        if suspect and spans:
+            return 0
+        stay = self._jobs.stay
+        count = evidence.ledger.hand_out(start, max(most, stay), max(below, start + stay))
+        spans.append((evidence.design, range(start, start + count)))
+        return 0 if suspect or self._jobs.move_seconds else room - count

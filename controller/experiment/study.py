@@ -1,0 +1,123 @@
+"""A study asks for evidence, is told it, and gives an answer. See docs/architecture.md."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from mrip.common.health import HealthWarning
+from mrip.common.settings import Settings
+from mrip.common.specs import Spec
+from mrip.common.wire import stored_as
+from mrip.controller.experiment.designs import Design, Designs
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.health import Fault
+from mrip.controller.experiment.request import Request
+from mrip.controller.results.run import EngineReport, Outcome, Result, RunStatus
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """What a study is asked, beside the settings. A subclass adds fields that `wire` can store."""
+
+    designs: tuple[Design, ...] = field(default=(), metadata=stored_as("variants"))  # at the start
+    search_path: tuple[str, ...] = ()  # for the imports that pickled arguments need
+
+    def facts(self) -> dict[str, object]:
+        """Rows for the page's list of settings. None takes a row out."""
+        return {}
+
+    def limits(self, estimate: str) -> list[float]:
+        """The values to mark in the plots of an estimate."""
+        return []
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How the experiment stands."""
+
+    status: RunStatus
+    reason: str | None
+    seconds: float
+    observations: int
+    notes: list[str]
+    warnings: list[HealthWarning]  # about the model, or about the designs as a whole
+    fault: Fault | None  # of the model as a whole, which forbids any claim of confidence
+    evidence: Callable[[int], Evidence]  # of a design
+    engines: Callable[[], list[EngineReport]]
+
+
+Q = TypeVar("Q", bound=Question)
+
+
+class Study(ABC, Generic[Q]):
+    """It has no I/O, and what it asks must not depend on which evidence came first.
+
+    A resumed study begins anew, and is told the saved evidence as it asks for it.
+    """
+
+    name: ClassVar[str]  # of its command and its package, and in its folder
+    noun: ClassVar[str] = "study"  # for messages
+    question_type: ClassVar[type[Question]] = Question
+    result_type: ClassVar[type[Outcome]]
+    # Whether each design has an answer and a limit on observations of its own, as in a sweep.
+    designs_stand_alone: ClassVar[bool] = False
+    why_no_precision: ClassVar[str | None] = None  # the refusal, if it takes none
+
+    by_name: ClassVar[dict[str, type["Study[Any]"]]] = {}  # all that are defined
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in vars(cls):
+            cls.by_name[cls.name] = cls
+
+    def __init__(self, question: Q, settings: Settings, designs: Designs) -> None:
+        self.question = question
+        self.settings = settings  # whose goal the user may change; `ask` is then called
+        self.designs = designs
+        self.done = False  # whether it has its answer
+        self.usage_fault = False  # whether it fails because of how it was asked for
+
+    @abstractmethod
+    def ask(self) -> Iterable[Request]:
+        """New or changed requests; none while it waits. Called at the start, and after `tell`."""
+
+    @abstractmethod
+    def tell(self, evidence: Evidence) -> None:
+        """The design's request has ended, as `evidence.ending` says."""
+
+    @abstractmethod
+    def answer(self, progress: Progress) -> Outcome:
+        """The result, at any time. It changes nothing."""
+
+    @abstractmethod
+    def overview(self, progress: Progress) -> Result:
+        """The whole as one run, for the progress display and `mrip status`. It is asked often."""
+
+    def ending(self, progress: Progress) -> tuple[RunStatus, str | None]:
+        """Its status and the reason, once it is `done`."""
+        return "converged", None
+
+    def hints(self) -> Sequence[int]:
+        """Designs of which it will probably ask for more. Idle engines run ahead on them."""
+        return ()
+
+    def stage(self) -> str:
+        """A few words for the progress line, such as "3 of 8 points"."""
+        return ""
+
+    def awaited(self, progress: Progress) -> list[Result]:
+        """The results whose precision it waits for, if those tell the time that is left."""
+        return []
+
+    @property
+    def decisive(self) -> Sequence[Spec]:
+        """The estimates that its answer rests on. None stands for the mean of every measure."""
+        return self.settings.specs
+
+    def save(self) -> object:
+        """A dataclass with what cannot be worked out again from the evidence, if there is any."""
+        return None
+
+    def restore(self, saved: Any) -> None:
+        """From what `save` gave, as plain data. Raises ProtocolError if it does not fit."""

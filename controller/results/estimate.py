@@ -1,0 +1,60 @@
+"""One estimate, with its interval."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+EstimateStatus = Literal["converged", "unconverged", "constant", "unreachable"]
+Per = Literal["observation", "replication", "time"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimate, such as the mean wait, with its confidence interval.
+
+    Attributes:
+        name: Such as "wait:mean", "wait:p95" or "wait>2".
+        value: The estimate; None before there is one. Of a curve, the value furthest from 0.
+        low: The lower end of the interval; None while there is no interval to trust.
+        high: The upper end. The interval need not be symmetric about the value.
+        confidence: Of this interval, such as 0.95. It is higher under `simultaneous`.
+        relative_precision: The half-width over the size of the value; None without either.
+        observations: Those that it rests on; replications in a terminating run.
+        discarded: The observations that were left out as warm-up.
+        status: "converged" once it has its precision, and else "unconverged"; "constant" if the
+            measure never varied; "unreachable" if no run of a sensible length would do.
+        reason: Why it has not converged.
+        requested: Whether the run waits for it.
+        progress: The share, up to 1, that it has of the observations that it seems to need.
+        rough_low: While `low` is None, the lower end of the best interval that can be given.
+            It has not passed the checks of a real one, and may well be too narrow.
+        rough_high: The upper end of that rough interval.
+        missing: The replications that had no value for it.
+        per: What it describes: an "observation" (a customer), a "replication" (a day), or a
+            moment of "time" (a level). None in results that were stored without it.
+        variance_reduction: The factor won by control variates: the plain estimate would need so
+            many times the observations for this precision. It is 1 without them.
+        plain_value: The estimate before control variates corrected it; None if they did not.
+        plain_low: The lower end of that plain estimate's interval.
+        plain_high: Its upper end.
+    """
+
+    name: str
+    value: float | None
+    low: float | None
+    high: float | None
+    confidence: float
+    relative_precision: float | None
+    observations: int
+    discarded: int
+    status: EstimateStatus
+    reason: str | None
+    requested: bool = True
+    progress: float | None = None
+    rough_low: float | None = None
+    rough_high: float | None = None
+    missing: int = 0
+    per: Per | None = None
+    variance_reduction: float = 1.0
+    plain_value: float | None = None
+    plain_low: float | None = None
+    plain_high: float | None = None

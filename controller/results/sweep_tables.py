@@ -1,0 +1,142 @@
+"""A sweep's result as tables for people."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from mrip.common.text import percent, printable
+from mrip.controller.results import run_tables, words
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.swept_values import Params, label_of, varied_names
+from mrip.controller.results.table import MAX_PRINTED_ROWS, Part, Styled, Table, with_notes
+
+if TYPE_CHECKING:
+    from mrip.controller.results.run import Result
+    from mrip.controller.results.sweep import Difference, SweepResult
+
+_NEGLIGIBLE_WIDTH = 1e-9  # of a difference's size: all that is in doubt is round-off
+_MANY_PAIRS = 1000
+_BLANK = Estimate("-", None, None, None, 0.0, None, 0, 0, "unconverged", None, requested=False)
+
+
+def summary(sweep: SweepResult) -> Iterator[Part]:
+    if not sweep.observations:
+        return
+    for index, table in enumerate(sweep._tables()):
+        if index:
+            yield Styled(table.caption)
+        yield from with_notes(replace(table, rows=table.rows[:MAX_PRINTED_ROWS]), len(table.rows))
+        yield Styled("")
+    yield from (Styled(printable(remark), "yellow") for remark in sweep._remarks())
+
+
+def estimate_names(runs: Sequence[Result]) -> list[str]:
+    """Those that were requested come first."""
+    estimates = [estimate for run in runs for estimate in run.estimates]
+    estimates.sort(key=lambda estimate: not estimate.requested)
+    return list(dict.fromkeys(estimate.name for estimate in estimates))
+
+
+def points_table(sweep: SweepResult) -> Table:
+    """The requested estimates, grouped so that the points stand one under the other."""
+    order = {name: place for place, name in enumerate(estimate_names(sweep.points))}
+    pairs = [
+        (point, one)
+        for point in sweep.points
+        for one in [e for e in point.estimates if e.requested and point.observations] or [_BLANK]
+    ]
+    pairs.sort(key=lambda pair: order.get(pair[1].name, len(order)))
+    estimates = [one for _, one in pairs]
+    columns = run_tables.value_columns(estimates)
+    columns |= run_tables.count_columns(sweep, estimates, warm_up=False)
+    if any(point.model_time for point in sweep.points):
+        columns["Model time"] = [
+            words.amount(p.model_time) if p.model_time else "-" for p, _ in pairs
+        ]
+    columns["Status"] = [_status(*pair) for pair in pairs]
+    swept = varied_names(sweep.points)
+    rows = [
+        (one.name, *cells_of(point.params, swept), *cells)
+        for (point, one), *cells in zip(pairs, *columns.values(), strict=True)
+    ]
+    notes = [*run_tables.legend(estimates), *run_tables.per_note(estimates)]
+    headings = "Estimate", *swept, *columns
+    return Table(headings, rows, words.headline(sweep), 1 + len(swept), notes=notes)
+
+
+def cells_of(params: Params, names: Sequence[str]) -> list[str]:
+    return [str(params.get(name, "-")) for name in names]
+
+
+def _status(point: Result, estimate: Estimate) -> str:
+    if point.status == "failed":
+        return "failed"
+    return "not begun" if estimate is _BLANK else words.status(point, estimate)
+
+
+def differences_table(sweep: SweepResult) -> Table:
+    order = {name: place for place, name in enumerate(estimate_names(sweep.points))}
+    differences = sorted(sweep.differences, key=lambda one: order.get(one.name, len(order)))
+    columns: dict[str, list[str]] = {
+        "Difference": [_rounded(one)[0] or "-" for one in differences],
+        "Interval": [_interval(one) or "-" for one in differences],
+        "Pairs": ["" if one.pairs is None else f"{one.pairs:,}" for one in differences],
+        "Verdict": [one.verdict or "" for one in differences],
+    }
+    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
+    swept = varied_names(sweep.points)
+    rows = [
+        (one.name, *cells_of(one.params, swept), *(cells[row] for cells in columns.values()))
+        for row, one in enumerate(differences)
+    ]
+    together = f"The intervals hold all together with {percent(sweep.confidence)} confidence."
+    caption = f"Differences from {baseline_label(sweep)}. {together}"
+    return Table(("Estimate", *swept, *columns), rows, caption, left=1 + len(swept))
+
+
+def baseline_label(sweep: SweepResult) -> str:
+    """Such as "servers=3", or "servers=3 at the same load"."""
+    baselines = [sweep.points[one.baseline].params for one in sweep.differences]
+    first = baselines[0]
+    fixed = {
+        name: value for name, value in first.items() if all(b.get(name) == value for b in baselines)
+    }
+    free = ", ".join(name for name in first if name not in fixed)
+    return label_of(fixed) + f" at the same {free}" * bool(free)
+
+
+def remarks(sweep: SweepResult, most: int = 20) -> list[str]:
+    found = [
+        f"{estimate.name} at {label_of(point.params)}: {estimate.reason}"
+        for point in sweep.points
+        for estimate in point.estimates
+        if estimate.requested
+        and estimate.reason
+        and point.observations
+        and point.status != "failed"
+    ]
+    found += dict.fromkeys(
+        f"A difference has no interval: {one.reason}." for one in sweep.differences if one.reason
+    )
+    found += [
+        f"{one.name} at {label_of(one.params)} equals the baseline's in all {one.pairs:,} pairs. "
+        "A rare difference would need more replications to show."
+        for one in sweep.differences
+        if one.low == one.high == 0 and one.pairs and one.pairs < _MANY_PAIRS
+    ]
+    left_out = [f"... and {len(found) - most:,} more such remarks."] * (len(found) > most)
+    return [*found[:most], *left_out]
+
+
+def _rounded(difference: Difference) -> tuple[str, str, str]:
+    value, low, high = difference.value, difference.low, difference.high
+    if value and low and high and high - low < _NEGLIGIBLE_WIDTH * abs(value):
+        low = high = value = float(f"{value:.9g}")
+    return words.rounded(replace(_BLANK, value=value, low=low, high=high))
+
+
+def _interval(difference: Difference) -> str:
+    _, low, high = _rounded(difference)
+    return low and f"{low} to {high}"

@@ -1,0 +1,145 @@
+"""Reads the evidence of a folder whose state has format 1, as that of format 2.
+
+A run kept its evidence in its state, a sweep had a file for each design, and a selection had
+those or else one file with all replications.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mrip.common.health import HealthWarning
+from mrip.common.messages import Batch
+from mrip.common.outputs import Column, Outputs
+from mrip.common.specs import Goal
+from mrip.common.wire import stored_as
+from mrip.controller.experiment.assessment.assessor import Memory
+from mrip.controller.experiment.assessment.give_up import GiveUpCounters
+from mrip.controller.experiment.engines.host_book import Host
+from mrip.controller.experiment.replications.running_totals import RunningTotals
+from mrip.controller.experiment.snapshot import (
+    LogEntry,
+    Saved,
+    SavedDesign,
+    SavedEngine,
+    SavedJob,
+    SavedState,
+    Snapshot,
+)
+from mrip.controller.results.run import Result
+from mrip.controller.store import record as names
+from mrip.controller.store.record import RunRecord
+
+POINTS, SELECTION = "sweep-points", "selection.msgpack"
+
+
+@dataclass(frozen=True)
+class _Job:
+    engine: str
+    start: int
+    count: int
+
+
+@dataclass(frozen=True)
+class _Evidence(SavedState):
+    jobs: tuple[_Job, ...] = ()
+
+
+@dataclass(frozen=True)
+class _State:
+    run: str
+    seconds: float
+    engines: tuple[SavedEngine, ...]
+    evidence: _Evidence
+    notes: tuple[str, ...] = ()
+    warnings: tuple[HealthWarning, ...] = ()
+    hosts: tuple[Host, ...] = ()
+    give_up: GiveUpCounters = field(default_factory=GiveUpCounters)
+    converged: tuple[str, ...] = ()
+    wedged_rounds: int = 0
+    waited: float = 0.0  # of the seconds, for a first engine
+
+    @property
+    def count(self) -> int:
+        return self.evidence.counted + sum(one.observations for one in self.evidence.checkpoints)
+
+
+@dataclass(frozen=True)
+class _Point:
+    goal: Goal
+    result: Result
+    state: _State = field(metadata=stored_as("snapshot"))
+    totals: dict[str, RunningTotals] = field(default_factory=dict, metadata=stored_as("tallies"))
+
+
+@dataclass(frozen=True)
+class _Sample:
+    count: int
+    columns: tuple[Column, ...]
+
+    def check(self) -> None:
+        Outputs(0, self.count, self.columns).check()
+
+
+@dataclass(frozen=True)
+class _Selection:
+    run: str
+    samples: tuple[_Sample, ...] = ()  # of a terminating model
+
+
+def migrate(
+    record: RunRecord, study: str, folder: Path, read: Callable[[str, type[Any]], Any]
+) -> Saved:
+    """`read` gives a file's content as a type, or None if there is no such file."""
+    state: _State = read(names.STATE, _State) or _State(record.run, 0.0, (), _Evidence())
+    designs, log, own = {}, [], b""
+    if study == names.SINGLE_RUN:
+        designs[0] = _design(record.run, record.settings.goal, replace(state, warnings=()))
+    for path in (folder / POINTS).glob("*.msgpack") if study != names.SINGLE_RUN else ():
+        point: _Point | None = (
+            read(f"{POINTS}/{path.name}", _Point) if path.stem.isdecimal() else None
+        )
+        # A study that got nowhere may have left files of its own.
+        if point is not None and point.state.run == f"{record.run}.{path.stem}":
+            designs[int(path.stem)] = _of_point(record.run, point)
+    selection: _Selection | None = read(SELECTION, _Selection) if study == "select" else None
+    if selection is not None and selection.run == record.run:
+        samples = enumerate(selection.samples)
+        log = [Outputs(0, one.count, one.columns, design=i) for i, one in samples if one.count]
+        own = b"" if log else (folder / SELECTION).read_bytes()  # it has the keys of its standings
+    jobs = (SavedJob(j.engine, (Batch(0, "", j.start, j.count),)) for j in state.evidence.jobs)
+    snapshot = Snapshot(
+        state.run,
+        state.seconds,
+        sum(one.count for one in designs.values()) + sum(one.count for one in log),
+        state.engines if record.settings.terminating else (),
+        tuple(jobs),
+        state.notes,
+        state.warnings,
+        state.hosts,
+        state.wedged_rounds,
+        summed=tuple(sorted(designs)),
+        study=own,
+    )
+    return Saved(
+        snapshot, dict(sorted(designs.items())), (LogEntry(outputs=tuple(log)),) * bool(log)
+    )
+
+
+def _design(run: str, goal: Goal, state: _State) -> SavedDesign:
+    fields = {name: value for name, value in vars(state.evidence).items() if name != "jobs"}
+    evidence = replace(SavedState(**fields), memory=Memory(state.give_up, state.converged))
+    seconds = state.seconds - state.waited
+    return SavedDesign(run, goal, seconds, state.count, state.engines, evidence, state.warnings)
+
+
+def _of_point(run: str, point: _Point) -> SavedDesign:
+    saved = _design(run, point.goal, point.state)
+    settled = point.result.status in ("converged", "unreachable")
+    return replace(
+        saved,
+        notes=point.state.notes,
+        state=replace(saved.state, totals=point.totals),
+        result=point.result if settled else None,
+    )

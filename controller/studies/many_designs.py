@@ -1,0 +1,157 @@
+"""What the studies of several designs share: a result for each, and the notes on them all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from mrip.common.health import HealthWarning
+from mrip.common.text import some_of
+from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.study import Progress, Q, Study
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.results.run import Outcome, Result, RunStatus
+from mrip.controller.results.sweep import AnsweredResult, PointResult, SweepResult
+from mrip.controller.results.swept_values import label_of
+
+# Where every replication is kept, so many of the leading and of the longest designs get intervals,
+# at the end and on the way. The rest get values.
+MAX_WITH_INTERVALS, MAX_WITH_INTERVALS_LIVE = 200, 20
+_LEADERS_SHOWN = 4
+_MAX_NAMED, _MAX_NOTES = 5, 20
+
+
+class ManyDesigns(Study[Q]):
+    result_type: ClassVar[type[Outcome]] = AnsweredResult
+
+    def sentence(self, progress: Progress) -> str:
+        """The answer in words, so far."""
+        return ""
+
+    def leaders(self) -> Sequence[int]:
+        """The designs that matter most, the first first. By default they are the newest."""
+        return range(len(self.designs))[::-1]
+
+    def answer(self, progress: Progress) -> SweepResult:
+        return AnsweredResult(**self.fields(progress), answer=self.sentence(progress))
+
+    def overview(self, progress: Progress) -> Result:
+        shown = [self._point(i, progress, True) for i in self.leaders()[:_LEADERS_SHOWN]]
+        last_word = self.sentence(progress) if progress.status != "running" else ""
+        return self.as_one_run(progress, shown, [last_word] * bool(last_word))
+
+    def fields(self, progress: Progress) -> dict[str, Any]:
+        """Those of a SweepResult, with no differences."""
+        points = self.points(progress)
+        return {
+            "status": progress.status,
+            "seed": self.settings.seed,
+            "observations": progress.observations,
+            "seconds": progress.seconds,
+            "confidence": self.settings.goal.confidence,
+            "points": points,
+            "differences": [],
+            "reason": progress.reason,
+            "notes": _notes(progress, points),
+        }
+
+    def points(self, progress: Progress) -> list[PointResult]:
+        most = MAX_WITH_INTERVALS_LIVE if progress.status == "running" else MAX_WITH_INTERVALS
+        evidence = list(map(progress.evidence, range(len(self.designs))))
+        longest = sorted(evidence, key=lambda one: -one.count)[:most]
+        full = {*self.leaders()[:most], *(one.design for one in longest)}
+        return [self._point_of(one, progress, one.design in full) for one in evidence]
+
+    def as_one_run(
+        self, progress: Progress, shown: Sequence[PointResult], more_notes: Sequence[str] = ()
+    ) -> Result:
+        engines = progress.engines()
+        warnings = [*progress.warnings, *(one for point in shown for one in point.warnings)]
+        return Result(
+            progress.status,
+            self.settings.seed,
+            progress.observations,
+            progress.seconds,
+            _labelled_estimates(shown),
+            [one for one in engines if one.observations or one.state != "stopped"],
+            progress.reason,
+            [*_notes(progress, shown), *more_notes],
+            terminating=self.settings.terminating,
+            warnings=list(dict.fromkeys(warnings)),
+        )
+
+    def _point(self, design: int, progress: Progress, full: bool) -> PointResult:
+        return self._point_of(progress.evidence(design), progress, full)
+
+    def _point_of(self, evidence: Evidence, progress: Progress, full: bool) -> PointResult:
+        result = evidence.result() if full else evidence.brief_result()
+        own: dict[str, Any] = {"params": self.designs[evidence.design].shown}
+        if result.observations:
+            own["warnings"] = [*progress.warnings, *result.warnings]
+        if result.status == "running" and evidence.ending == "done":  # it has the count asked for
+            own["status"] = "converged"
+        elif result.status == "running" and progress.status != "running":
+            own["status"] = "limit" if progress.status == "limit" else "stopped"
+        if progress.status != "running" and result.observations:
+            own["rows"] = evidence.rows()
+        return PointResult(**vars(result) | own)
+
+
+def gravest(points: Sequence[PointResult]) -> tuple[RunStatus, str | None]:
+    """The gravest status of any, and why the first with that status has it."""
+    grave: tuple[RunStatus, ...] = ("failed", "limit", "unreachable")
+    for status in grave:
+        if found := [point for point in points if point.status == status]:
+            return status, f"At {_first_and_others(found)}: {found[0].reason}"
+    return "converged", None
+
+
+def _first_and_others(points: Sequence[PointResult]) -> str:
+    others = f" (and at {_named(points[1:])})" if len(points) > 1 else ""
+    return label_of(points[0].params) + others
+
+
+def _named(points: Sequence[PointResult]) -> str:
+    return some_of(points, _MAX_NAMED, lambda point: label_of(point.params), "; ")
+
+
+def _notes(progress: Progress, points: Sequence[PointResult]) -> list[str]:
+    """The experiment's and then the designs', warnings first. One that several have comes once."""
+    sharing: dict[str, list[PointResult]] = {}
+    for point in points:
+        warned = {warning.text for warning in point.warnings}
+        own = [note for note in point.notes if note not in warned]
+        if (
+            point.status == "failed"
+            and point.reason
+            and point.reason not in (progress.reason or "")
+        ):
+            cause = point.reason.strip().partition("\n\nThat was in ")[0].rpartition("\n")[2]
+            own.append(f"The design failed. {cause}")
+        for note in own:
+            sharing.setdefault(note, []).append(point)
+    found = _warnings(points, progress.warnings)
+    found += (f"At {_named(some)}: {note}" for note, some in sharing.items())
+    if (more := len(found) - _MAX_NOTES) > 0:
+        found[_MAX_NOTES:] = [f"The points' own results have {more:,} more notes."]
+    return [*progress.notes, *(one.text for one in progress.warnings), *found]
+
+
+def _warnings(points: Sequence[PointResult], of_all: Sequence[HealthWarning]) -> list[str]:
+    """One for each fault, in the words of its first design: the figures in them differ."""
+    sharing: dict[tuple[str, str | None], tuple[str, list[PointResult]]] = {}
+    told = {(one.code, one.measure) for one in of_all}
+    for point in points:
+        for one in point.warnings:
+            if (one.code, one.measure) not in told:
+                sharing.setdefault((one.code, one.measure), (one.text, []))[1].append(point)
+    return [f"At {_first_and_others(some)}: {text}" for text, some in sharing.values()]
+
+
+def _labelled_estimates(points: Sequence[PointResult]) -> list[Estimate]:
+    """Those that were requested, each named for its design."""
+    return [
+        replace(estimate, name=f"{label_of(point.params)} {estimate.name}")
+        for point in points
+        for estimate in point.estimates
+        if estimate.requested and point.observations and point.status != "failed"
+    ]

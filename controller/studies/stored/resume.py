@@ -1,0 +1,94 @@
+"""From a run folder, and what the user wants changed, to the plan for going on."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from mrip.common.addresses import split_address
+from mrip.common.errors import UsageError
+from mrip.common.settings import Settings, make_settings
+from mrip.controller.experiment.snapshot import Saved, Snapshot
+from mrip.controller.hosts.pool import engine_count
+from mrip.controller.launchers.placement import resume_placement
+from mrip.controller.runtime.liveness import refuse_second_controller
+from mrip.controller.runtime.plan import Earlier, Plan
+from mrip.controller.store.locked_folder import LockedFolder
+from mrip.controller.studies.stored.folder import StudyFolder
+from mrip.controller.studies.stored.project import find_project
+
+
+def plan_resumption(locked: LockedFolder, announce: Callable[[str], None], **given: Any) -> Plan:
+    """`given` are the options of `mrip resume`. None keeps what the run had."""
+    refuse_second_controller(locked.shown)
+    folder = StudyFolder(locked.shown)
+    record, saved, project = folder.record, folder.saved(), find_project(folder)
+    if (refusal := folder.kind.why_no_precision) and (given["precision"] or given["abs_precision"]):
+        raise UsageError(refusal)
+    placement = resume_placement(given, record.placement)
+    if placement is not None:
+        placement.check_tools()
+    listen = given.pop("listen") or record.listen
+    if listen is not None:
+        split_address(listen)
+    engines = given.pop("engines")
+    engines = engine_count(
+        record.engines if engines is None else engines, least=0 if listen or placement else 1
+    )
+    saved_model = given.pop("saved_model")
+    if project.changes and not saved_model:
+        raise UsageError(
+            "The model has changed, and the results of two models cannot be pooled. "
+            f"{project.changes[0]} To go on with the copy that the run folder holds, give "
+            "--saved-model."
+        )
+    model = project.with_saved_files() if saved_model else project.model
+    settings = _changed(_without_spent_limits(folder, saved, announce), given, saved.snapshot)
+    earlier = Earlier(
+        locked,
+        record,
+        folder.token(),
+        saved,
+        folder.has_format_1,
+        folder.history(),
+        saved_model,
+        project.working_folder,
+    )
+    return Plan(model, settings, engines, listen, placement=placement, earlier=earlier)
+
+
+def _without_spent_limits(
+    folder: StudyFolder, saved: Saved, announce: Callable[[str], None]
+) -> Settings:
+    settings, noun = folder.record.settings, folder.kind.noun
+    if settings.max_time is not None and saved.snapshot.seconds >= settings.max_time:
+        announce(f"The {noun} had reached its time limit, so that no longer holds.")
+        settings = replace(settings, max_time=None)
+    counts = [saved.snapshot.observations]
+    if (
+        folder.kind.designs_stand_alone
+    ):  # then the limit is each one's, and holds while one is below
+        designs = map(saved.designs.get, range(len(folder.asked.designs)))
+        counts = [one.count if one else 0 for one in designs if not (one and one.result)]
+    if (
+        settings.max_observations is not None
+        and min(counts, default=0) >= settings.max_observations
+    ):
+        announce(f"The {noun} had reached its limit on observations, so that no longer holds.")
+        settings = replace(settings, max_observations=None)
+    return settings
+
+
+def _changed(settings: Settings, given: dict[str, Any], snapshot: Snapshot) -> Settings:
+    asked, goal = make_settings(**given), settings.goal
+    if given["precision"] is not None or given["abs_precision"] is not None:
+        goal = replace(asked.goal, confidence=goal.confidence)
+    if given["confidence"] is not None:
+        goal = replace(goal, confidence=asked.goal.confidence)
+    return replace(
+        settings,
+        goal=goal,
+        reproducible=False,
+        max_time=snapshot.seconds + asked.max_time if asked.max_time else settings.max_time,
+        hang_after=asked.hang_after or settings.hang_after,
+        max_observations=asked.max_observations or settings.max_observations,
+    )

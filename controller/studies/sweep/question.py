@@ -1,0 +1,120 @@
+"""What a sweep runs: its points, what each is compared with, and which way is better."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from mrip.common.errors import ProtocolError, UsageError
+from mrip.common.model import ModelSource
+from mrip.common.settings import Settings
+from mrip.common.specs import parse_spec
+from mrip.controller.experiment.designs import Design
+from mrip.controller.experiment.study import Question
+from mrip.controller.results.swept_values import shown_as
+from mrip.controller.studies.models.describe import MAX_MODEL_BYTES, with_arguments
+from mrip.controller.studies.sweep.space import Space
+
+MAX_POINTS = 1000
+MAX_DESIGNS = 10_000  # of a terminating selection, in which a design costs far less to keep
+MAX_ARGUMENT_BYTES = 4 * MAX_MODEL_BYTES  # of all points together
+EVERY_ESTIMATE = ""
+
+Aim = Literal["minimise", "maximise"]
+Aimed = bool | str | Iterable[str]  # all estimates or none, or those named
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepQuestion(Question):
+    aims: dict[str, Aim] = field(default_factory=dict)  # by estimate, or for EVERY_ESTIMATE
+
+    @property
+    def compares(self) -> bool:
+        return any(design.baseline is not None for design in self.designs)
+
+    def aim(self, estimate: str) -> Aim | None:
+        return self.aims.get(estimate) or self.aims.get(EVERY_ESTIMATE)
+
+    def facts(self) -> dict[str, object]:
+        aims = (f"{aim} {name or 'every estimate'}" for name, aim in self.aims.items())
+        return {"Aim": ", ".join(aims)}
+
+    def check(self) -> None:
+        if not 0 < len(self.designs) <= MAX_DESIGNS:
+            raise ProtocolError("it has no points, or too many")
+        if not all(0 <= (one.baseline or 0) < len(self.designs) for one in self.designs):
+            raise ProtocolError("a baseline is not one of its points")
+
+
+def make_question(
+    model: ModelSource,
+    function: Callable[..., object] | None,
+    space: Space,
+    fixed: Mapping[str, object],
+    baseline: Mapping[str, object],
+    aims: dict[str, Aim],
+) -> SweepQuestion:
+    """`model` has the `fixed` arguments, and the first point's over them.
+
+    `function` is the model, if it was given as an object.
+    """
+    if aims and not baseline:
+        raise UsageError("Better and worse need a point to compare with: give --baseline.")
+    first = space.first.arguments
+    if model.kind != "program":  # which gets its arguments as text, spelt as it reads them
+        space = space.with_infinities()
+    anchor = space.anchor(baseline)
+    indices = {place: index for index, place in enumerate(space.places)}
+    plain, search_path = json.loads(model.params), model.search_path
+    designs, size = [], 0
+    for place in indices:
+        level = space.at(place)
+        own, pickled = level.arguments, None
+        if own.keys() == first.keys() and _are_plain(own) and _are_plain(first):
+            params = json.dumps(plain | own)  # spares packing the function again
+        else:
+            source = with_arguments(model, function, {**fixed, **own})
+            params, pickled = source.params, source.pickled
+            search_path = source.search_path or search_path
+        pickled = None if pickled == model.pickled else pickled
+        if (size := size + len(params) + len(pickled or b"")) > MAX_ARGUMENT_BYTES:
+            raise UsageError(
+                f"The arguments of all points are past the limit of {MAX_ARGUMENT_BYTES >> 20} "
+                "MB. Put large data in files, and sweep their names."
+            )
+        other = tuple(anchor.get(axis, at) for axis, at in enumerate(place))
+        shown = {name: shown_as(value) for name, value in level.described.items()}
+        designs.append(Design(shown, params, pickled, None if other == place else indices[other]))
+    return SweepQuestion(designs=tuple(designs), search_path=search_path, aims=aims)
+
+
+def _are_plain(arguments: Mapping[str, object]) -> bool:
+    return all(type(one) in (bool, int, float, str) for one in arguments.values())
+
+
+def read_aims(settings: Settings, minimise: Aimed, maximise: Aimed) -> dict[str, Aim]:
+    aims: dict[str, Aim] = {}
+    given: dict[Aim, Aimed] = {"minimise": minimise, "maximise": maximise}
+    for aim, aimed in given.items():
+        if isinstance(aimed, bool):
+            aimed = [EVERY_ESTIMATE] * aimed
+        for text in [aimed] if isinstance(aimed, str) else aimed:
+            name = text and _estimated(settings, text)
+            if aims.setdefault(name, aim) != aim:
+                raise UsageError(
+                    f"{name or 'An estimate'} cannot be both minimised and maximised. Name the "
+                    "estimates, as in --minimise wait --maximise throughput."
+                )
+    return aims
+
+
+def _estimated(settings: Settings, text: str) -> str:
+    spec = parse_spec(text)
+    if spec.needs_curve:
+        raise UsageError(
+            f"A curve gets no verdict, so {spec.name} cannot be minimised or maximised. Have the "
+            "model return the number that matters, such as its peak, and name that."
+        )
+    if spec.name not in [one.name for one in settings.specs_of(spec.measure)]:
+        raise UsageError(f"The sweep does not estimate {spec.name}. Add -e {text!r}.")
+    return spec.name
