@@ -24,6 +24,13 @@ def _first_word(seed: int) -> int:
     return int(np.random.SeedSequence(seed).generate_state(1)[0])
 
 
+@functools.lru_cache(maxsize=1024)
+def _global_words(seed: int, index: int) -> Words:
+    """Designs with common random numbers each need the same."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(index, _GLOBAL))
+    return sequence.generate_state(8).astype(np.uint32)
+
+
 def small_seeds(seed: int, start: int, count: int) -> Ints:
     """`Streams.small_seed` of so many replications, from the index `start` on."""
     first = Streams(seed, start).small_seed() - 1
@@ -61,7 +68,7 @@ class Streams:
         """For models that draw from `random` or `numpy.random` itself."""
         words = self._global_words
         if words is None:
-            words = self._sequence(_GLOBAL).generate_state(8).astype(np.uint32)
+            words = _global_words(self._seed, self.index)
         watching.seed_global_random(int.from_bytes(words[:4].astype("<u4", copy=False).tobytes()))
         np.random.seed(words[4:])
 

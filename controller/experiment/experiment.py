@@ -323,7 +323,7 @@ class Experiment:
             if self.health.fault is not None and status != "failed":
                 return (
                     "unreachable",
-                    f"The output fails a health check: {self.health.fault.reason}.",
+                    self.health.fault.warning.text,
                 )
             return status, reason
         if not self.study.designs_stand_alone and (limit := self.scheduler.limit_reached()):

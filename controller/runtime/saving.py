@@ -99,7 +99,8 @@ class FolderWriter(Observer):
     def _answer(self, now: float) -> dict[str, object]:
         """The file with the study's own result, if it has one and that is due."""
         experiment = self._experiment
-        if experiment.designs.lone or (now < self._next_answer and experiment.status == "running"):
+        final = self._result is not None and self._result.status != "running"
+        if experiment.designs.lone or not (final or now >= self._next_answer):
             return {}
         self._next_answer = now + len(experiment.designs) / _DESIGNS_A_SECOND
         answer: Any = experiment.answer(now)

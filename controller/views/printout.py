@@ -15,13 +15,17 @@ def of_result(result: Outcome, with_failure: bool = True) -> Iterator[Part]:
     """A command leaves out the reason for a failure, and gives it as its error message."""
     yield from result._summary()
     yield from (Styled(note, "yellow") for note in words.other_notes(result))
-    yield from (line for line in verdict(result) if line.text != f"Warning: {result.reason}")
+    yield from (line for line in verdict(result) if not _repeats(line, result.reason))
     if result.reason and (with_failure or result.status != "failed"):
         yield Styled(result.reason)
     if sentence := result._sentence():
         yield Styled(printable(sentence), "bold")
     if result.seed:
         yield Styled(f"Seed {result.seed}", "dim")
+
+
+def _repeats(warning: Styled, reason: str | None) -> bool:
+    return reason is not None and warning.text.endswith(f": {reason}")
 
 
 def verdict(result: Outcome) -> list[Styled]:

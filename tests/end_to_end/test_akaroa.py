@@ -88,7 +88,7 @@ def test_the_total_counts_observations_of_a_method_that_has_no_interval_yet(work
     build(library, workspace, body)
     result = run([workspace.folder / "model"], 1, method="batch-means", max_observations=1e5)
     totals = [int(row.split()[4]) for row in format_table(result).splitlines()[1:]]
-    assert totals == pytest.approx([result.observations / 2] * 2, abs=1)
+    assert sum(totals) == result.observations  # a checkpoint may fall between the two measures
 
 
 def test_a_fault_of_the_model_prints_no_table(workspace, library):

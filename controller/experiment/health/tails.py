@@ -1,7 +1,8 @@
 """Tails so heavy that the variance is infinite, which makes any interval for a mean too narrow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -15,6 +16,10 @@ MIN_TAIL = 16  # values
 HEAVY_INDEX, INDEX_ERRORS = 1.9, 2.5  # the index must be below the first by so many of its errors
 # Two kinds of value that are far apart look heavy where they meet, but not among the very largest.
 TIP, HEAVY_TIP_INDEX = 1 / 4, 2.2
+# A first sign is that the top tenth is more spread out than a lognormal's, and the very top not
+# clearly less. Each has its share and that lognormal's sigma. Tuned on Pareto values beside
+# lognormal ones and mixtures.
+_TOP, _VERY_TOP, _CLEARLY, _MAX_SIGN_TAIL = (0.1, 1.6), (0.04, 1.3), 0.5, 64
 
 
 def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
@@ -36,6 +41,34 @@ def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
                 found = warning("heavy-tail", summaries[0].name, index=index)
                 return Fault(found, "its tail is too heavy for a mean")
     return None
+
+
+def may_be_heavy(samples: Iterable[Floats], dominated: bool) -> bool:
+    """Whether some samples, too small for `heavy_tail`, together call for a larger one.
+
+    A weaker sign will do if a few values are known to have `dominated` the estimate.
+    """
+    tails: tuple[list[Floats], list[Floats]] = [], []
+    for values in map(np.sort, samples):
+        middle = values[len(values) // 2]
+        tails[0].append(values[::-1] - middle)
+        tails[1].append(middle - values)
+    least = -_CLEARLY if dominated else 0.0
+    return any(
+        _excess(end, *_TOP) > least and _excess(end, *_VERY_TOP) > least - _CLEARLY for end in tails
+    )
+
+
+def _excess(tails: Iterable[Floats], share: float, spread: float) -> float:
+    """How far that share of the tails is longer than a lognormal's, over the root of its size."""
+    total, size = 0.0, 0
+    for tail in tails:
+        if (count := min(int(share * len(tail)), _MAX_SIGN_TAIL)) and tail[count] > 0:
+            depth = NormalDist().inv_cdf(1 - (beyond := (count + 1) / (len(tail) + 1)))
+            of_a_lognormal = spread * (NormalDist().pdf(depth) / beyond - depth)
+            total += count * (1 / _hill(tail, count) - of_a_lognormal)
+            size += count
+    return total / math.sqrt(size) if size else -math.inf
 
 
 def _hill(descending: Floats, count: int) -> float:

@@ -29,6 +29,7 @@ from mrip.controller.results.run import Result
 # The health checks run when a request ends with so many replications, and so many times those of
 # their last run. With fewer, they can see nothing.
 FIRST_CHECK, CHECK_GROWTH = 16, 2
+FULL_POWER = 2**14  # replications, with which the checks see all that they ever will
 _NO_INTERVAL = "only the leading designs get intervals"
 _NOTHING, _BLANK, _NO_VALUES = Outputs(0, 0), SavedState(), np.empty(0)
 
@@ -153,7 +154,7 @@ class LoggedReplications(ReplicationEvidence):
         look.warnings += gaps.warnings(self.count, self.settings.goal)
         warnings, fault = look.verdict(self._decisive)
         self._faulty_since = (self._faulty_since or self.count) if fault else 0
-        if fault and self.count >= FAULT_GROWTH * self._faulty_since:
+        if fault and self.count >= min(FAULT_GROWTH * self._faulty_since, FULL_POWER):
             fault = fault._replace(lasting=True)
         self.verdict = Verdict(warnings, fault)
         return True

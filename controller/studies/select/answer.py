@@ -65,10 +65,7 @@ class Conclusion:
     def sentence(self) -> str:
         if (fault := self._progress.fault) is not None:
             what = "The output" if fault.warning.measure is None else repr(fault.warning.measure)
-            return (
-                f"There is no answer to trust. {what} fails a health check: {fault.reason}. "
-                "The warning says what to do."
-            )
+            return f"There is no answer to trust. {what} fails a health check: {fault.reason}."
         if not self._decided:
             return "" if self._progress.status == "failed" else self._open()
         return (self._choice() if self._judge.running() else self._none()) + self._left_out()

@@ -12,12 +12,13 @@ from mrip.common.arrays import Floats
 from mrip.common.errors import suggestion
 from mrip.common.settings import Settings
 from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.health.tails import may_be_heavy
+from mrip.controller.experiment.replications.logged import FULL_POWER
 from mrip.controller.experiment.replications.readings import takes_plain_means
 from mrip.controller.experiment.request import Request
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.rule import DOMINATED
 from mrip.controller.stats.selection.race import WAIT_FOR_VARIETY, Race
-from mrip.controller.stats.selection.sample import count_varied
 from mrip.controller.studies.select.bounds import LOOK_GROWTH
 from mrip.controller.studies.select.judge import BestOfRace, Judge, estimate_of, interval_judge
 from mrip.controller.studies.select.question import Criteria
@@ -26,7 +27,7 @@ MAX_WITHOUT_VALUE = 2000  # replications, after which a design that has given no
 # A measure that has not come after so many replications is taken to be misspelt. After so many
 # seconds of simulation, a tenth of them suffice.
 _UNSEEN_REPLICATIONS, _UNSEEN_SECONDS = 200, 30.0
-_TO_SEE_A_HEAVY_TAIL = 2**14  # replications
+_TELLS_ITS_OWN_TAIL = 1000  # replications
 
 Round = Mapping[int, int]  # the replications that each of some designs must have
 
@@ -91,11 +92,11 @@ class Rounds:
     def _confirm(self) -> Generator[Round, None, bool]:
         """Whether the choice passes the health checks, with enough replications for them to see."""
         for design in self.judge.running()[:1]:
-            count = self._proof
+            count = min(self._proof, FULL_POWER)
             while (yield from self._get({design: count})):
                 if not self._is_in_doubt(self._evidence[design]):
                     return True
-                count = 2 * self._evidence[design].count
+                count = math.ceil(LOOK_GROWTH * self._evidence[design].count)
             return False
         return True
 
@@ -103,18 +104,20 @@ class Rounds:
         look = evidence.look(self._settings.goal)
         if look.verdict(self._criteria.specs).fault is not None:
             return True
+        if evidence.count >= FULL_POWER:
+            return False
+        # While it has few replications, those of the other designs may tell more of its tail.
+        witnesses = self._evidence.values() if evidence.count < _TELLS_ITS_OWN_TAIL else [evidence]
+        samples = [one.first_values() for one in witnesses]
         estimates = {estimate.name: estimate for estimate in look.estimates}
-        for spec in self._criteria.specs if evidence.count < _TO_SEE_A_HEAVY_TAIL else ():
-            estimate, values = (
-                estimate_of(spec, estimates),
-                evidence.first_values().get(spec.measure),
+        return any(
+            may_be_heavy(
+                (values[spec.measure] for values in samples if spec.measure in values),
+                getattr(estimate_of(spec, estimates), "reason", None) == DOMINATED,
             )
-            if spec.needs_hits or spec.needs_distribution or estimate is None or values is None:
-                continue
-            # A few values outweigh the rest, and not because the rest are all the same.
-            if estimate.reason == DOMINATED and count_varied(values) > len(values) / 2:
-                return True
-        return False
+            for spec in self._criteria.specs
+            if not (spec.needs_hits or spec.needs_distribution)
+        )
 
     def _race(self, judge: BestOfRace) -> Generator[Round, None, bool]:
         """Among the designs that may meet the targets. False if one turns out not to.

@@ -96,7 +96,9 @@ class PlainOutput(Observer):
 
     def update(self, result: Result) -> None:
         """An estimate that long has no interval may never get one, so say once what it lacks."""
-        if result.seconds < _EXPLAIN_SECONDS:
+        experiment = self._summary.experiment
+        needs_intervals = experiment is None or experiment.study.designs_stand_alone
+        if result.seconds < _EXPLAIN_SECONDS or not needs_intervals:
             return
         for estimate in result.estimates:
             stuck = estimate.requested and estimate.status == "unconverged" and estimate.low is None
