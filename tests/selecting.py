@@ -3,11 +3,14 @@
 import heapq
 import itertools
 import json
+import math
+from dataclasses import replace
 
 import numpy as np
 from sweeping import InMemorySweep, outputs_of, resumed, space_of
 
-from mrip.common.messages import Assignment, Hello, Replications, Stop, Welcome
+from mrip.common.exits import WEDGED_EXIT_CODE
+from mrip.common.messages import Assignment, Hello, Replace, Replications, Stop, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.settings import make_settings
 from mrip.controller.experiment.experiment import Experiment
@@ -67,6 +70,7 @@ class TerminatingSelection:
         self.now = 0.0
         self.simulated = 0
         self._measures, self._cost = measures, cost
+        self._seconds_of, self._says_where = None, True
         self._paces, self._sequences, self._busy = {}, {}, set()
         self._reports, self._names = [], map(str, itertools.count(len(self.experiment.roster)))
         for pace in paces:
@@ -84,14 +88,31 @@ class TerminatingSelection:
         if code is not None:
             self.experiment.exited(name, code)
 
+    def hang(self, hangs, says_where):
+        """From now on, in the replications for which `hangs(design, index)` holds."""
+        self._says_where = says_where
+        self._restart(lambda design, index: math.inf if hangs(design, index) else 0.001)
+
+    def slow_down(self, seconds):
+        """From now on, a replication of each design takes so long."""
+        self._restart(lambda design, _: seconds[design])
+
+    def _restart(self, seconds_of):
+        self._seconds_of, self._reports = seconds_of, []
+        for name in list(self._paces):
+            self.lose(name, 0)
+        for _ in self._busy.copy():
+            self.join(0.001)
+
     def step(self):
         """To the next report. Idle engines ask again when nothing else happens."""
-        if not self._reports:
+        if not self._reports or (self._seconds_of and self._reports[0][0] > self.now + 2.0):
             self.now += 2.0
             self._deliver(self.experiment.tick(self.now))
             return
         self.now, name, report = heapq.heappop(self._reports)
-        self._busy.discard(name)
+        if not report.busy:
+            self._busy.discard(name)
         if name in self._paces:
             self._deliver(self.experiment.receive(report, self.now))
 
@@ -102,24 +123,49 @@ class TerminatingSelection:
 
     def _deliver(self, outgoing):
         for name, message in outgoing:
+            if isinstance(message, Replace) and message.engine in self._paces:
+                self.lose(message.engine, WEDGED_EXIT_CODE)
+                self.join(0.001)
             job = message.instruction if isinstance(message, Welcome) else message
             if name in self._paces and name not in self._busy and not isinstance(job, Stop):
                 assert isinstance(job, Assignment)
                 if job.batches:
-                    self._work(name, job)
+                    (self._work_slowly if self._seconds_of else self._work)(name, job)
 
     def _work(self, name, job):
+        outputs = [self._outputs(name, batch) for batch in job.batches]
+        costs = (
+            self._cost(one.columns[-1].values).sum() if self._cost else one.count for one in outputs
+        )
+        seconds = self._paces[name] * sum(costs)
+        self._send(name, seconds, seconds, outputs)
+
+    def _work_slowly(self, name, job):
+        """As a real engine does, it hands in what it has once a replication takes long."""
         outputs, seconds = [], 0.0
         for batch in job.batches:
-            design, stop = json.loads(batch.params)["design"], batch.start + batch.count
-            values = {k: read(design, stop)[batch.start :] for k, read in self._measures.items()}
-            outputs.append(outputs_of(batch, values, name))
-            last = [*values.values()][-1]
-            seconds += self._paces[name] * (self._cost(last).sum() if self._cost else batch.count)
-            self.simulated += batch.count
+            for done in range(batch.count):
+                if (long := self._seconds_of(batch.design, batch.start + done)) > job.seconds:
+                    self._busy.add(name)
+                    if self._says_where:
+                        outputs.append(self._outputs(name, replace(batch, count=done)))
+                        self._send(name, seconds + job.seconds, seconds, outputs, busy=True)
+                    if long < math.inf:
+                        alone = replace(batch, start=batch.start + done, count=1)
+                        self._send(name, seconds + long, long, [self._outputs(name, alone)])
+                    return
+                seconds += long
+            outputs.append(self._outputs(name, batch))
+        self._send(name, seconds, seconds, outputs)
+
+    def _outputs(self, name, batch):
+        design, stop = json.loads(batch.params)["design"], batch.start + batch.count
+        self.simulated += batch.count
+        values = {key: read(design, stop)[batch.start :] for key, read in self._measures.items()}
+        return outputs_of(batch, values, name)
+
+    def _send(self, name, delay, seconds, outputs, busy=False):
         self._sequences[name] += 1
         self._busy.add(name)
-        report = Replications(
-            name, self.experiment.run, self._sequences[name], seconds, tuple(outputs)
-        )
-        heapq.heappush(self._reports, (self.now + seconds, name, report))
+        sent = name, self.experiment.run, self._sequences[name], seconds, tuple(outputs)
+        heapq.heappush(self._reports, (self.now + delay, name, Replications(*sent, busy=busy)))

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrip.common.messages import Assignment, Hello, Pace, Stop, Welcome
+from mrip.common.exits import WEDGED_EXIT_CODE
+from mrip.common.messages import Assignment, Hello, Pace, Replace, Stop, Welcome
 from mrip.common.model import ModelSource
 from mrip.common.outputs import Column, Outputs
 from mrip.common.settings import make_settings
@@ -108,6 +109,8 @@ class InMemorySweep:
         self.experiment = experiment
         self.now = 0.0
         self.welcomes = []
+        self.hangs = lambda params: False  # whether a design's engines never report
+        self._hanging = set()
         self.visits = []  # the arguments of each design that an engine has come to
         self._model = model
         again = "b" * bool(len(experiment.roster))  # sets the engines of a resumed sweep apart
@@ -117,7 +120,9 @@ class InMemorySweep:
     def step(self, seconds=0.01):
         """Each engine joins, or reports once."""
         for name in list(self.engines):
-            if name in self.engines:
+            if name in self._hanging:
+                self.now += seconds
+            elif name in self.engines:
                 self.now += seconds
                 engine = self.engines[name]
                 message = engine.report(self.now) if engine else Hello(name, "host", True)
@@ -137,10 +142,13 @@ class InMemorySweep:
 
     def deliver(self, outgoing):
         for name, message in outgoing:
-            if name not in self.engines:
+            if isinstance(message, Replace) and message.engine in self.engines:
+                self.end(message.engine, WEDGED_EXIT_CODE)
+            if name not in self.engines or name in self._hanging:
                 continue
             if isinstance(message, Welcome):
                 self.welcomes.append(message)
+                self._hanging.update([name] * self.hangs(message.model.params))
                 self.visits += [message.model.params] * (not message.settings.terminating)
                 self.engines[name] = (
                     TerminatingEngine(name, message, self._model, self.visits.append)
