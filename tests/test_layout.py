@@ -15,13 +15,21 @@ def imported_modules(path):
 
 
 def test_the_logic_has_no_input_or_output():
-    logic = [
-        *(ROOT / "controller/experiment").rglob("*.py"),
-        *(ROOT / "controller/stats").rglob("*.py"),
-        ROOT / "engine/session.py",
-    ]
-    modules = {name.split(".")[0] for path in logic for name in imported_modules(path)}
-    assert not modules & {"zmq", "socket", "subprocess", "os", "pathlib", "time", "threading"}
+    folders = "experiment", "stats", "studies/single", "studies/sweep", "studies/select"
+    logic = [path for folder in folders for path in (ROOT / "controller" / folder).rglob("*.py")]
+    logic += ROOT / "controller/studies/many_designs.py", ROOT / "engine/session.py"
+    banned = "zmq", "socket", "subprocess", "os", "sys", "pathlib", "time", "threading", "secrets"
+    shells = "runtime", "store", "hosts", "launchers", "views"
+    banned += tuple(f"mrip.controller.{name}" for name in shells)
+    for path in logic:
+        imported = (f"{name}." for name in imported_modules(path))
+        assert not [one for one in imported if one.startswith(tuple(f"{b}." for b in banned))], path
+        calls = (
+            node.func
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.Call)
+        )
+        assert not {"open", "print", "input"} & {getattr(call, "id", "") for call in calls}, path
 
 
 def test_every_package_is_shipped():

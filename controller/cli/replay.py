@@ -74,5 +74,5 @@ def _stored(path: Path, point: int | None) -> tuple[Project, Settings]:
         raise UsageError(
             f"{path} holds a {folder.kind.noun}, so name a point with --point. {listing}."
         )
-    seed = designs.seed(point, settings.seed, settings.terminating)
+    seed = designs.seed(point, settings.seed, shared_by_default=True)
     return replace(project, model=designs.model(point)), replace(settings, seed=seed)

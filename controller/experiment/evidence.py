@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 from mrip.common.arrays import Floats
 from mrip.common.health import HealthWarning
@@ -24,6 +25,7 @@ from mrip.controller.results.run import Result, RunStatus
 class Evidence(ABC):
     """A study may read the attributes and call the methods down to `rows`, which change nothing."""
 
+    counts_replications: ClassVar[bool] = False
     ending: Ending | None = None  # of the last request; None while that is open
     status: RunStatus = "running"
     reason: str | None = None  # for that status
@@ -129,7 +131,7 @@ class Evidence(ABC):
             self.reason,
             [*self._notes, *texts, *look.notes],
             look.histograms,
-            self.settings.terminating,
+            self.counts_replications,
             warnings,
             look.model_time,
             look.curves,
@@ -150,6 +152,7 @@ class SummedEvidence(Evidence):
     """It has a bounded size, and is looked at as it grows until it has the precision asked for."""
 
     crashes = 0  # of its engines, since the last report
+    goes_first = False  # among designs that have not begun
     on_look: Callable[[int, Sequence[Estimate]], None] | None = None
 
     def __init__(self, design: int, settings: Settings, decisive: Sequence[Spec]) -> None:
@@ -257,7 +260,7 @@ class SummedEvidence(Evidence):
 
     def _result(self) -> Result:
         if self._stored is not None:
-            return replace(self._stored, terminating=self.settings.terminating, rows=self.rows())
+            return replace(self._stored, terminating=self.counts_replications, rows=self.rows())
         # With a copy, since a look moves the counts by which an estimate is given up.
         return self._described(self._safe_look(self._assessor.copy(), whole=True))
 

@@ -6,7 +6,7 @@ A study asks for evidence about designs. The scheduler turns those requests into
 engines, and their reports into evidence. When a request ends, the study is told the evidence with
 the verdict of the health checks, and is asked again. When the study is done, all are told to stop.
 
-This file joins those parts, and follows which engines are there.
+This file joins those parts.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,6 @@ from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import MripError
-from mrip.common.exits import FAULT_EXIT_CODE, describe_end
 from mrip.common.messages import (
     Checkpoint,
     Exited,
@@ -36,28 +35,24 @@ from mrip.common.messages import (
 from mrip.common.model import ModelSource
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal
+from mrip.controller.experiment.attendance import Attendance
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.host_book import HostBook
-from mrip.controller.experiment.engines.roster import MAX_ENGINES, PROBE_SECONDS, Engine, Roster
-from mrip.controller.experiment.engines.wedged import WedgeWatch
-from mrip.controller.experiment.evidence import Evidence
+from mrip.controller.experiment.engines.roster import MAX_ENGINES, Engine, Roster
+from mrip.controller.experiment.failures import Failures
 from mrip.controller.experiment.health.checks import HealthChecks
 from mrip.controller.experiment.history import History
 from mrip.controller.experiment.notes import Notes
 from mrip.controller.experiment.replications.scheduler import ReplicationScheduler
 from mrip.controller.experiment.scheduler import Instruction, Scheduler
 from mrip.controller.experiment.snapshot import Saved, Snapshot
-from mrip.controller.experiment.steady_state.pacing import FIRST_REPORT
 from mrip.controller.experiment.steady_state.scheduler import SteadyStateScheduler
 from mrip.controller.experiment.study import Progress, Question, Study
 from mrip.controller.results.estimate import Estimate
-from mrip.controller.results.run import EngineState, Outcome, Result, RunStatus
+from mrip.controller.results.run import Outcome, Result, RunStatus
 
 Outgoing = list[tuple[str, FromController]]  # each with the id of the peer that it is for
 
-# If so many designs fail before any has an observation, the fault is in the model as a whole.
-MAX_FAILURES_WITHOUT_DATA = 10
-_DESERTED_SECONDS = 10.0  # without an engine; among several designs, a fresh one may be on its way
 _OTHER_RUN = Refusal("this engine belongs to another run.")
 
 
@@ -85,7 +80,7 @@ class Experiment:
         self.model = model
         self.status: RunStatus = "running"
         self.usage_fault = False  # it has failed because of how it was asked for
-        self.news = 0  # grows whenever there is something new to save
+        self.changed = 0  # those who change its notes or hosts from outside add to this
         self.history = History()
         self.roster = Roster(earlier_starts)
         self.designs = Designs(model, question.designs, question.search_path)
@@ -104,16 +99,16 @@ class Experiment:
         snapshot = saved.snapshot if saved else Snapshot(run)
         self.hosts = HostBook(snapshot.hosts)
         self._notes = Notes(self.hosts, snapshot.notes)
-        self._wedges = WedgeWatch(self.roster, self.scheduler.stall_timeout, snapshot.wedged_rounds)
+        self._attendance = Attendance(
+            self.roster, self.scheduler, self.note, snapshot.wedged_rounds, now
+        )
+        self._failures = Failures(self.scheduler)
         self._started = now - snapshot.seconds
-        self._now = self._probed = self._staffed = now
         self._ended: float | None = None
         self._reason: str | None = None
         self._answered = False  # whether the study has ended it, and not a limit or a user
         self._watchers: set[str] = set()
         self._waiting: set[str] = set()  # engines that no design has room for
-        self._dismissed: set[Engine] = set()  # until they are known to be gone
-        self._failed: dict[int, Evidence] = {}
         if saved is not None:
             for warning in snapshot.warnings:
                 self.health.warn(warning)
@@ -126,8 +121,8 @@ class Experiment:
         """Raises ProtocolError, with nothing changed, on a message that cannot be right."""
         if isinstance(message, Watch):
             return [(message.sender, self._answer_watch(message))]
-        self.news += 1
-        self._now = now
+        self.changed += 1
+        self._attendance.now = now
         if isinstance(message, Hello):
             return [(message.sender, answer)] if (answer := self._greet(message)) else []
         if isinstance(message, Exited):
@@ -150,54 +145,28 @@ class Experiment:
         """Call this several times a second."""
         if self.status != "running":
             return []
-        self._now = now
+        self._attendance.now = now
         limit = self.settings.max_time
         if limit is not None and now - self._started >= limit:
             return self.finish("limit", f"The time limit of {limit:g} s was reached.", now)
-        if self.roster.active or self.roster.stalled:
-            self._staffed = now
-        silent: list[Engine] = []
-        doomed: list[Engine] = []
-        if now - self._probed >= (period := max(PROBE_SECONDS, self.roster.round_seconds)):
-            self._probed = now
-            silent = [one for one in self.roster if one.present and self._is_silent(one, period)]
-            doomed = [*self._dismissed, *self._wedged()]
-        self.scheduler.tick(now)
-        while self.scheduler.to_kill:
-            self._dismissed.add(engine := self.scheduler.to_kill.pop())
-            self._retire(engine, "lost" if engine.dismissed == "hung" else "stopped")
-            doomed.append(engine)
+        silent, doomed = self._attendance.tick(self._seconds(now))
         kills: Outgoing = [(supervisor_of(engine.id), Replace(engine.id)) for engine in doomed]
-        return kills + self._go_on([engine for engine in silent if engine.present])
+        return kills + self._go_on(silent)
 
     def unreachable(self, peer: str) -> None:
         """A message for this peer found no connection. It may yet come back."""
         self._waiting.discard(peer)
-        engine = self.roster.get(peer)
-        if engine is not None and engine.present and self.status == "running":
-            self._retire(engine, "lost")
+        if (engine := self.roster.get(peer)) is not None:
+            self._attendance.unreachable(engine)
 
     def exited(self, engine_id: str, code: int) -> None:
-        engine = self.roster.meant(engine_id)
-        if engine is None or engine.state in ("failed", "crashed"):
-            return
-        self._dismissed.discard(engine)
-        if (
-            code not in (0, FAULT_EXIT_CODE)
-            and self.status == "running"
-            and engine.dismissed != "needed"
-        ):
-            engine.exit_code = code
-            design = None if self.designs.lone else self.scheduler.serves(engine)
-            self._retire(engine, "crashed")
-            (design or self).note(f"An engine on {engine.host} {describe_end(code)}.")
-        elif engine.state != "stopped" and (engine.state != "stalled" or self.status == "running"):
-            self._retire(engine, "stopped")
+        if (engine := self.roster.meant(engine_id)) is not None:
+            self._attendance.exited(engine, code)
 
     def change_goal(self, goal: Goal, now: float) -> Outgoing:
         if self.status != "running":
             return []
-        self._now, self.settings = now, replace(self.settings, goal=goal)
+        self._attendance.now, self.settings = now, replace(self.settings, goal=goal)
         self.study.settings = self.settings
         return self._go_on([], asks=True)
 
@@ -210,7 +179,8 @@ class Experiment:
         if self.status != "running":
             return []
         self.status, self._reason, self._ended = status, reason, now
-        self.news += 1
+        self._attendance.running = False
+        self.changed += 1
         self.scheduler.finish("limit" if status == "limit" else "stopped")
         for evidence in self.scheduler.advance(now):
             self.study.tell(evidence)
@@ -234,6 +204,7 @@ class Experiment:
             [*self._notes, *self.scheduler.notes()],
             self.health.warnings,
             self.health.fault,
+            sorted(self._failures.designs),
             self.scheduler.of,
             lambda: [engine.report(over) for engine in self.roster],
         )
@@ -253,21 +224,29 @@ class Experiment:
             notes=self._notes.save(),
             warnings=self.health.from_engines,
             hosts=self.hosts.save(),
-            wedged_rounds=self._wedges.rounds,
+            wedged_rounds=self._attendance.wedges.rounds,
             study=b"" if own is None else wire.pack(own),
         )
         return self.scheduler.save(snapshot)
 
     @property
+    def news(self) -> int:
+        """It grows whenever there is something new to save."""
+        return self.changed + self._attendance.news
+
+    @property
     def deserted(self) -> bool:
         """Whether it has had engines, and has none now."""
-        waited = self.designs.lone or self._now - self._staffed > _DESERTED_SECONDS
-        return waited and len(self.roster) > 0 and not any(one.present for one in self.roster)
+        return self._attendance.deserted
 
     @property
     def awaits_final_reports(self) -> bool:
         """Whether last reports that would count in the result may still come."""
         return not self._answered and any(one.state == "running" for one in self.roster)
+
+    @property
+    def _now(self) -> float:
+        return self._attendance.now
 
     def _seconds(self, now: float) -> float:
         return (now if self._ended is None else self._ended) - self._started
@@ -281,8 +260,7 @@ class Experiment:
         while self.status == "running":
             for evidence in scheduler.advance(self._now):
                 self.health.see(evidence)
-                if evidence.status == "failed":
-                    self._failed[evidence.design] = evidence
+                self._failures.see(evidence)
                 self.study.tell(evidence)
                 asks = True
             if asks and scheduler.between_rounds:
@@ -303,34 +281,27 @@ class Experiment:
 
     def _ending(self, idle: bool) -> tuple[RunStatus, str | None] | None:
         """`idle` says that the study has just been asked, and wants nothing new."""
-        failed = self._failed
-        if not self.scheduler.total and len(failed) >= min(
-            MAX_FAILURES_WITHOUT_DATA, len(self.designs) or 1
-        ):
-            self.usage_fault = all(evidence.usage_fault for evidence in failed.values())
-            first = failed[min(failed)]
-            where = "" if self.designs.lone else f"At {self.designs[first.design].label}: "
-            return "failed", f"{where}{first.reason}"
+        if (failure := self._failures.of_the_model()) is not None:
+            reason, self.usage_fault = failure
+            return "failed", reason
         if self.study.done or self.health.fault:
-            self._answered = not failed or not self.designs.lone  # a failed run takes last reports
-            self.health.check_at_the_end()
-            status, reason = (
-                self.study.ending(self.progress(self._now))
-                if self.study.done
-                else ("converged", None)
-            )
-            self.usage_fault = self.study.usage_fault
-            if self.health.fault is not None and status != "failed":
-                return (
-                    "unreachable",
-                    self.health.fault.warning.text,
-                )
-            return status, reason
+            return self._answered_ending()
         if not self.study.designs_stand_alone and (limit := self.scheduler.limit_reached()):
             return limit
         if idle and not self.scheduler.open:
             return "failed", f"The {self.study.noun} asks for nothing more, but has no answer."
         return None
+
+    def _answered_ending(self) -> tuple[RunStatus, str | None]:
+        # A run that has failed still takes its engines' last reports.
+        self._answered = not (self.designs.lone and self._failures.designs)
+        self.health.check_at_the_end()
+        self.usage_fault = self.study.usage_fault
+        ending = self.study.ending(self.progress(self._now)) if self.study.done else None
+        if (fault := self.health.fault) is not None and not (ending and ending[0] == "failed"):
+            return "unreachable", fault.warning.text
+        assert ending is not None
+        return ending
 
     def _go_on(
         self, engines: Iterable[Engine], reporter: Engine | None = None, asks: bool = False
@@ -348,7 +319,7 @@ class Experiment:
             return Stop(self.status)
         instruction = self.scheduler.instruction(engine, self._now, reported)
         if isinstance(instruction, Stop) and engine.present:
-            self._retire(engine, "stopped")
+            self._attendance.retire(engine, "stopped")
         return instruction
 
     def _stop_all(self) -> Outgoing:
@@ -407,12 +378,7 @@ class Experiment:
 
     def _take(self, engine: Engine, report: Checkpoint | Replications) -> Outgoing:
         self.scheduler.accept(engine, report, self._now)
-        engine.heard()
-        if (engine.present or engine.state == "lost") and not engine.dismissed:
-            engine.set_state("running", active=True)
-            engine.left_early = False
-            if report.final:
-                self._retire(engine, "stopped")
+        self._attendance.reported(engine, report.final)
         if self.status != "running":
             self.scheduler.advance(self._now)
         return self._go_on([engine], engine)
@@ -420,38 +386,8 @@ class Experiment:
     def _fail(self, engine: Engine, failure: Failure) -> Outgoing:
         if self._answered:
             return []
-        self._retire(engine, "failed")
+        self._attendance.failed(engine, failure.fault == "host")
         if failure.fault == "host":
-            engine.exit_code = FAULT_EXIT_CODE if engine.observations >= FIRST_REPORT else None
             return []
         self.scheduler.fail(failure)
         return self._go_on([engine])
-
-    def _is_silent(self, engine: Engine, period: float) -> bool:
-        """Once in each round of probes. An engine that is there but silent too long is stalled."""
-        silence = engine.silence
-        engine.silence += period
-        if engine.active and silence >= self.scheduler.stall_timeout(engine):
-            if self.scheduler.waits_for(engine):
-                engine.set_state("stalled", active=True)
-            else:
-                self._retire(engine, "stalled")
-        return silence > 0
-
-    def _wedged(self) -> list[Engine]:
-        waited_for = self.settings.fixed_engines
-        stalled = (e for e in self.roster if e.state == "stalled" and not (waited_for and e.active))
-        return self._wedges.wedged(stalled, self.scheduler.total, self._seconds(self._now))
-
-    def _retire(self, engine: Engine, state: EngineState) -> None:
-        self.news += 1
-        engine.left_early |= self.status == "running" and engine.state != "stopped"
-        engine.set_state(state, active=False)
-        self.scheduler.left(engine, self._now)
-        if (
-            self.settings.fixed_engines
-            and engine.left_early
-            and self.status == "running"
-            and state != "failed"
-        ):
-            self.note("An engine left early, so the same seed will not repeat these digits.")

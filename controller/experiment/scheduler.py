@@ -54,12 +54,13 @@ class Scheduler(ABC, Generic[E]):
         """`decisive` is as for a Study, and the last two are as for an Experiment."""
         self.evidence: dict[int, E] = {}  # of the designs that have any, or have been asked for
         self.open: dict[int, E] = {}  # of those whose request has not ended
+        self.fixed_engines = settings.fixed_engines
         self.total = 0  # of their counts
         self.to_kill: list[Engine] = []  # the experiment takes these
         # The time limit is not a single design's.
         self._settings = settings if designs.lone else replace(settings, max_time=None)
         self._max_time = settings.max_time or math.inf
-        self._designs = designs
+        self.designs = designs
         self._roster = roster
         self._decisive = decisive
         self._counts: dict[int, int] = {}
@@ -144,6 +145,12 @@ class Scheduler(ABC, Generic[E]):
     def notes(self) -> list[str]:
         """On what the experiment is waiting for."""
         return []
+
+    def put_first(self, designs: Sequence[int]) -> None:
+        """These get engines before the others that have not begun."""
+        for evidence in map(self.open.get, designs):
+            if isinstance(evidence, SummedEvidence):
+                evidence.goes_first = True
 
     def hint(self, designs: Sequence[int]) -> None:
         """See `Study.hints`."""
@@ -234,19 +241,19 @@ class Scheduler(ABC, Generic[E]):
             evidence.keep_time(now)
 
     def _settings_of(self, design: int) -> Settings:
-        seed = self._designs.seed(design, self._settings.seed, self.shares_streams)
+        seed = self.designs.seed(design, self._settings.seed, self.shares_streams)
         return self._settings if seed == self._settings.seed else replace(self._settings, seed=seed)
 
     def _first_turn(self) -> float:
         """Under a time limit, short enough for every design to get one."""
-        share = self._max_time / (2 * len(self._designs))
+        share = self._max_time / (2 * len(self.designs))
         return min(FIRST_TURN_SECONDS, share)
 
     def _hang_limit(self, longest: float | None) -> float:
         """`longest` is what the slowest design has needed, once any has given something."""
         if self._settings.hang_after is not None:
             return self._settings.hang_after
-        if longest is None or self._designs.lone:
+        if longest is None or self.designs.lone:
             return math.inf
         return max(HANG_SECONDS, HANG_FACTOR * longest)
 

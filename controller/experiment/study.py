@@ -43,6 +43,7 @@ class Progress:
     notes: list[str]
     warnings: list[HealthWarning]  # about the model, or about the designs as a whole
     fault: Fault | None  # of the model as a whole, which forbids any claim of confidence
+    failed: list[int]  # designs
     evidence: Callable[[int], Evidence]  # of a design
     engines: Callable[[], list[EngineReport]]
 

@@ -67,5 +67,6 @@ class Turns(Generic[E]):
         )
 
 
-def _precedence(evidence: SummedEvidence) -> tuple[int, int, float]:
-    return evidence.engines, evidence.crashes, evidence.seconds if evidence.count else 0.0
+def _precedence(evidence: SummedEvidence) -> tuple[int, int, float, bool]:
+    seconds = evidence.seconds if evidence.count else 0.0
+    return evidence.engines, evidence.crashes, seconds, not evidence.goes_first

@@ -111,7 +111,7 @@ class Controller:
 
     def _follow_hosts(self, now: float) -> None:
         for news in self._fleet.poll():
-            self._experiment.news += 1
+            self._experiment.changed += 1
             if news.kind == "trouble":
                 self._experiment.hosts.fail(news.name, news.text, now, launcher=True)
             else:

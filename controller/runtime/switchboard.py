@@ -115,7 +115,7 @@ class Switchboard:
     def _meet(self, supervisor: str, host: str, versions: Mapping[str, str], now: float) -> None:
         self._supervisors.setdefault(supervisor, _Supervisor(host, now))
         self._experiment.hosts.meet(host, versions)
-        self._experiment.news += 1
+        self._experiment.changed += 1
 
     def _greet(self, hello: Hello, now: float) -> Outgoing:
         experiment, supervisor = self._experiment, supervisor_of(hello.sender)
@@ -181,7 +181,7 @@ class Switchboard:
 
     def _blame_host(self, engine: str, error: str, now: float) -> None:
         self._experiment.hosts.fail(self._host_of(engine), error, now)
-        self._experiment.news += 1
+        self._experiment.changed += 1
 
     def _blame_model(self, message: Failure | Replications, now: float) -> Outgoing:
         """The text names the host, in case the fault is there after all."""

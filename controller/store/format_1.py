@@ -113,7 +113,7 @@ def migrate(
         state.run,
         state.seconds,
         sum(one.count for one in designs.values()) + sum(one.count for one in log),
-        state.engines if record.settings.terminating else (),
+        () if state.evidence.checkpoints else state.engines,
         tuple(jobs),
         state.notes,
         state.warnings,

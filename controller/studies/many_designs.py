@@ -35,7 +35,8 @@ class ManyDesigns(Study[Q]):
         return AnsweredResult(**self.fields(progress), answer=self.sentence(progress))
 
     def overview(self, progress: Progress) -> Result:
-        shown = [self._point(i, progress, True) for i in self.leaders()[:_LEADERS_SHOWN]]
+        designs = dict.fromkeys([*self.leaders()[:_LEADERS_SHOWN], *progress.failed[:_MAX_NOTES]])
+        shown = [self._point_of(progress.evidence(design), progress, True) for design in designs]
         last_word = self.sentence(progress) if progress.status != "running" else ""
         return self.as_one_run(progress, shown, [last_word] * bool(last_word))
 
@@ -78,9 +79,6 @@ class ManyDesigns(Study[Q]):
             terminating=self.settings.terminating,
             warnings=list(dict.fromkeys(warnings)),
         )
-
-    def _point(self, design: int, progress: Progress, full: bool) -> PointResult:
-        return self._point_of(progress.evidence(design), progress, full)
 
     def _point_of(self, evidence: Evidence, progress: Progress, full: bool) -> PointResult:
         result = evidence.result() if full else evidence.brief_result()

@@ -209,11 +209,11 @@ def test_a_wedged_engine_is_replaced(workspace, port, fault, remote):
     impatient = """
 import sys
 if "mrip.engine" not in sys.orig_argv and "-I" not in sys.orig_argv:
-    from mrip.controller.experiment import experiment
+    from mrip.controller.experiment import attendance
     from mrip.controller.experiment.steady_state import scheduler as steady_state
     from mrip.controller.experiment.engines import wedged
     from mrip.common import frozen
-    experiment.PROBE_SECONDS = 0.2
+    attendance.PROBE_SECONDS = 0.2
     steady_state.STALLED_SECONDS = frozen.FROZEN_SECONDS = wedged.MIN_SECONDS = 1
     wedged.SILENCE_FACTOR = 0
     wedged.ALONE_FACTOR = 1 if "sleep" in {fault!r} else 1000
@@ -252,10 +252,10 @@ if "mrip.engine" in sys.orig_argv:
     from mrip.common import frozen
     frozen.FROZEN_SECONDS = 1
 elif {hung} and "-I" not in sys.orig_argv:
-    from mrip.controller.experiment import experiment
+    from mrip.controller.experiment import attendance
     from mrip.controller.experiment.steady_state import scheduler as steady_state
     from mrip.controller.experiment.engines import wedged
-    experiment.PROBE_SECONDS = 0.2
+    attendance.PROBE_SECONDS = 0.2
     steady_state.STALLED_SECONDS = wedged.MIN_SECONDS = wedged.ALONE_FACTOR = 1
 """
     site = workspace.write(impatient, "site/sitecustomize.py").parent

@@ -30,16 +30,35 @@ def processes(workspace, command, *more, setup="", leak="pass"):
     return list(designs.values()), parents
 
 
-def test_a_model_that_leaves_nothing_behind_keeps_its_process(workspace):
-    designs, _ = processes(workspace, "select", "--minimise", "value", "--indifference", 0.5)
+STUDIES = [["sweep"], ["select", "--minimise", "value", "--indifference", 0.5]]
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_model_that_leaves_nothing_behind_keeps_its_process(workspace, study):
+    designs, _ = processes(workspace, *study)
     assert designs == [{1, 2, 3, 4}]
 
 
-def test_one_that_does_gets_a_fresh_process_for_each_design(workspace):
+@pytest.mark.parametrize("study", STUDIES)
+def test_one_that_does_gets_a_fresh_process_for_each_design(workspace, study):
     leak = "assert SEEN.setdefault('size', size) == size"
-    question = "--minimise", "value", "--indifference", 0.5
-    designs, parents = processes(workspace, "select", *question, setup="SEEN = {}", leak=leak)
+    designs, parents = processes(workspace, *study, setup="SEEN = {}", leak=leak)
     assert all(len(some) == 1 for some in designs) and len(parents) == 1
+
+
+def test_a_design_gets_its_control_variates_after_one_that_gave_them_up(workspace):
+    model = """
+        def model(sim, size):
+            if size == 1:  # its luck is not in its draws
+                return 1 + sim.seed * 2654435761 % 1000003 / 1000003 + 0 * sim.rng.random()
+            return sum(sim.rng.exponential() for _ in range(9)) + sim.seed % 97 / 97
+    """
+    arguments = workspace.write(model), "--terminating", "--precision", "0.5%", "--seed", 1, "-n", 1
+    first, second = workspace.run("sweep", *arguments, "-D", "size=1,2", "--json").result["points"]
+    alone = workspace.run("run", *arguments, "-D", "size=2", "--json").result
+    assert first["estimates"][0]["variance_reduction"] == 1 and first["observations"] > 2000
+    assert second["estimates"] == alone["estimates"]
+    assert alone["estimates"][0]["variance_reduction"] > 2
 
 
 def test_the_engines_of_a_sweep_are_forks_of_one_that_never_ran_the_model(workspace):

@@ -88,18 +88,61 @@ def test_the_live_page_and_a_remote_engine_that_joins_late(workspace):
     assert (controller.result["best"], controller.code, host.code) == ({"size": 3}, 0, 0)
 
 
-@pytest.mark.parametrize("fault", ["raise ValueError('too small')", "os._exit(9)"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "raise ValueError('too small')",
+        "os._exit(9)",
+        "raise MemoryError",
+        "import no_such_solver",
+        "time.sleep(1e6)",
+    ],
+)
 def test_a_design_that_fails_is_named_and_left_out(workspace, fault):
     model = COST.replace(
         "        while", f"        if (size, sim.replication) == (2, 4): {fault}\n        while"
     )
     done = workspace.run(
-        "select", workspace.write(model), *CHEAPEST, "-n", 1, "--seed", 1, "--json"
+        "select",
+        workspace.write(model),
+        *CHEAPEST,
+        "-n",
+        1,
+        "--seed",
+        1,
+        "--json",
+        "--hang-after",
+        3,
     )
     result = done.result
     assert (done.code, result["best"], result["points"][1]["verdict"]) == (1, {"size": 3}, "failed")
     assert "That leaves out size=2" in result["answer"]
     assert "At size=2:" in done.stderr and " 4 --point 1" in done.stderr
+
+
+def test_a_design_that_hangs_is_tried_again_after_a_resume(workspace):
+    gate, more = workspace.write("", "gate"), ("-n", 2, "--seed", 1, "--json")
+    model = workspace.write(COST.replace("sim.replication == 15", "size == 3"))
+    first = workspace.run(
+        "select", model, *CHEAPEST, *more, "--out", "run", "--hang-after", 2
+    ).result
+    assert "That leaves out size=3, which seemed to hang." in first["answer"]
+    gate.unlink()
+    whole = workspace.run("select", model, *CHEAPEST, *more).result
+    assert course(workspace.run("resume", "run", "--json").result) == course(whole)
+
+
+@pytest.mark.parametrize(
+    ("command", "limit"),
+    [
+        (["run", "--terminating", "--min-replications", "1e12"], "2,147,483,646"),
+        (["select", *CHEAPEST, "--min-replications", "1e7"], "3,333,333 replications of each"),
+        (["select", *CHEAPEST, "--min-replications", 90, "--max-observations", 500], "at 500"),
+    ],
+)
+def test_more_replications_than_can_be_run_are_refused(workspace, command, limit):
+    done = workspace.run(*command, workspace.write(COST))
+    assert done.code == 2 and limit in done.stderr
 
 
 def test_the_guide(workspace):

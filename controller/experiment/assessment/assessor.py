@@ -34,6 +34,7 @@ from mrip.controller.experiment.assessment.precision import (
     too_early,
     unobserved,
 )
+from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import RunStatus
 from mrip.controller.stats.interval_estimate import IntervalEstimate
@@ -125,7 +126,7 @@ class Assessor:
             by_name[summary.name].append(summary)
         counts = [sum(one.batch_sums.count for one in each) for each in by_name.values()]
         busiest = max(counts, default=0)
-        size = RunSize(busiest if self.settings.terminating else sum(counts), busiest, seconds)
+        size = RunSize(sampling_of(self.settings).total(counts), busiest, seconds)
         asked = tuple(spec.among(by_name) for spec in self.settings.specs)
         requested = asked or tuple(map(Spec, by_name))
         named = dict.fromkeys(spec.measure for spec in requested)
@@ -242,7 +243,7 @@ class Assessor:
 
     def _objection(self, spec: Spec, measure: Measure) -> str | None:
         """Why the default rule would not yet trust the measure's mean."""
-        if self.settings.terminating:
+        if not sampling_of(self.settings).drifts:
             return None
         return measure.by_the_rule(Spec(spec.measure), self.settings.goal, self._mode).waiting_for
 

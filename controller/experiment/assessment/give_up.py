@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
+from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import EstimateStatus
-from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.rule import MIN_RUN_LENGTH
 
@@ -38,9 +38,7 @@ class GiveUpCounters:
 
 class GiveUpCriteria:
     def __init__(self, settings: Settings, saved: GiveUpCounters) -> None:
-        self._fewest = MIN_RUN_LENGTH
-        if settings.terminating:
-            self._fewest = settings.min_replications or MIN_REPLICATIONS
+        self._fewest = sampling_of(settings).fewest
         self._faults = dict(saved.faults)  # since when each estimate has had one
         self._first_interval = dict(saved.first_interval)
         self._last_seen = dict(saved.last_seen)

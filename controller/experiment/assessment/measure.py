@@ -10,6 +10,7 @@ from mrip.common.settings import Settings
 from mrip.common.specs import Goal, Spec
 from mrip.common.summaries import MeasureSummary
 from mrip.controller.experiment import health
+from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import Per
 from mrip.controller.stats.degenerate import constant_estimate, without_repeats
 from mrip.controller.stats.interval_estimate import IntervalEstimate
@@ -37,6 +38,7 @@ class Measure:
         self.curve = curve
         self._settings = settings
         self._sources = sources
+        self._sampling = sampling_of(settings)
         self._marked = [one.periods for one in self.own if one.periods is not None]
         self._periods = in_periods(self.own, settings)
 
@@ -46,9 +48,11 @@ class Measure:
 
     @cached_property
     def per(self) -> Per:
-        if self._settings.terminating:
-            return "replication"
-        return "time" if any(one.timed for one in self.observed) else "observation"
+        return (
+            self._sampling.level_per
+            if any(one.timed for one in self.observed)
+            else self._sampling.per
+        )
 
     @property
     def lacks_periods(self) -> bool:
@@ -63,7 +67,7 @@ class Measure:
 
     def fixed_seed(self, constant: IntervalEstimate) -> HealthWarning | None:
         """For a measure that is constant."""
-        if not (self._settings.terminating and constant.one_value and self.count > 1):
+        if self._sampling.drifts or not constant.one_value or self.count < 2:
             return None
         return health.fixed_seed(self.own[0].name, self.own[0].last or 0.0)
 
@@ -121,7 +125,7 @@ class Measure:
     def _fault(self) -> health.Fault | None:
         if self._marked:
             return None  # a quiet season is constant, and engines may be in different seasons
-        return health.fault_of_measure(self.own, self._settings.terminating, self._sources)
+        return self._sampling.fault(self.own, self._sources)
 
     @cached_property
     def _heavy_tail(self) -> health.Fault | None:

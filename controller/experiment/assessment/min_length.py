@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from mrip.common.settings import Settings
+from mrip.controller.experiment.assessment.sampling import sampling_of
 
 # No test can see a slow swell in a run much shorter than the swell. So a steady-state measure gets
 # so many observations, unless that takes so many seconds, or another measure has so many more.
@@ -30,7 +31,7 @@ def below_asked_length(settings: Settings, size: RunSize) -> Shortage | None:
 
 def below_safe_length(settings: Settings, size: RunSize, count: int) -> Shortage | None:
     """`count` observations of a measure. A user who gives a least length knows better."""
-    if settings.terminating or settings.method != "auto" or settings.min_observations:
+    if not sampling_of(settings).drifts or settings.method != "auto" or settings.min_observations:
         return None
     factors = [SAFE_OBSERVATIONS / max(count, 1), SAFE_OF_ANOTHER / max(size.busiest, 1)]
     if settings.max_observations is not None:

@@ -17,14 +17,25 @@ from mrip.controller.experiment.health.replications import (
 )
 from mrip.controller.experiment.health.tails import heavy_tail
 
-__all__ = ["HEALTHY", "Fault", "Sources", "Verdict", "fault_of_measure", "fixed_seed", "heavy_tail"]
+__all__ = [
+    "HEALTHY",
+    "Fault",
+    "Sources",
+    "Verdict",
+    "fault_of_engines",
+    "fault_of_replications",
+    "fixed_seed",
+    "heavy_tail",
+]
 
 
-def fault_of_measure(
-    summaries: Sequence[MeasureSummary], terminating: bool, sources: Sources
-) -> Fault | None:
-    """The first that spoils every estimate of a measure that varies."""
-    if not terminating:
-        return stuck_output(summaries, sources) or disagreement(summaries, sources)
+# Each gives the first fault that spoils every estimate of a measure that varies.
+
+
+def fault_of_engines(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault | None:
+    return stuck_output(summaries, sources) or disagreement(summaries, sources)
+
+
+def fault_of_replications(summaries: Sequence[MeasureSummary], _: Sources) -> Fault | None:
     faults = (check(one) for one in summaries for check in (repeats, padded_end, dependence))
     return next(filter(None, faults), None)

@@ -21,6 +21,7 @@ from mrip.controller.experiment.replications.readings import check_units
 
 
 class ReplicationEvidence(Evidence):
+    counts_replications = True
     replays: Replays  # the scheduler sets it
     late: range | None = None  # the replications that it has long been waiting for
 

@@ -72,8 +72,8 @@ class Rounds:
         if evidence.count >= evidence.asked:
             self._awaited.discard(evidence.design)
 
-    def returned(self, evidence: LoggedReplications) -> None:
-        """Some of its replications must go out again."""
+    def put_first(self, evidence: LoggedReplications) -> None:
+        """As when some of its replications must go out again."""
         if evidence.design == self.postponed:
             self.postponed, self._queue = None, deque(e for e in self._queue if e is not evidence)
             self._queue.append(evidence)

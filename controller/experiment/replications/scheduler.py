@@ -2,9 +2,9 @@
 
 A free engine gets the first of these that there is:
 
-1. Replications that a study has asked for by count.
-2. More of a design that runs to a precision. Such designs take turns.
-3. Overdue replications, which another engine has too.
+1. Replications that a study has asked for by count (rounds.py).
+2. More of a design that runs to a precision. Such designs take turns (runs.py).
+3. Overdue replications, which another engine has too (delays.py).
 4. More of the designs that the study has hinted at.
 """
 
@@ -31,10 +31,11 @@ from mrip.controller.experiment.evidence import at_the_limit
 from mrip.controller.experiment.replications.delays import LOADING_SECONDS, Delays
 from mrip.controller.experiment.replications.evidence import ReplicationEvidence
 from mrip.controller.experiment.replications.failures import Replays
-from mrip.controller.experiment.replications.jobs import RUN_JOB_SECONDS, Job, Jobs
+from mrip.controller.experiment.replications.jobs import Job, Jobs
 from mrip.controller.experiment.replications.ledger import MAX_CRASHES
 from mrip.controller.experiment.replications.logged import LoggedReplications
 from mrip.controller.experiment.replications.rounds import Fits, NeedsFreshEngine, Rounds, Span
+from mrip.controller.experiment.replications.runs import Runs
 from mrip.controller.experiment.replications.summed import SummedReplications
 from mrip.controller.experiment.request import Ending, Request
 from mrip.controller.experiment.scheduler import HANG_ADVICE, Instruction, Scheduler
@@ -44,7 +45,6 @@ from mrip.controller.results.run import RunStatus
 
 # An engine counts as stalled when its job takes so many times the longest yet, and so many seconds.
 STALLED_FACTOR, STALLED_SECONDS = 20, 30.0
-_BEYOND_A_LOOK = 1 / 8  # of a design's replications, that one job may reach past its next look
 _MAX_NOTES = 3
 
 
@@ -63,10 +63,9 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         super().__init__(settings, designs, roster, decisive, expected, opening)
         self._jobs = Jobs()
         self._rounds = Rounds(self._jobs, roster, settings.max_observations)
-        self._turns = Turns[SummedReplications](self._first_turn, fixed=False)
         self._delays = Delays(self._jobs, self.evidence, designs.lone)
         self._replays = Replays(settings.seed, designs.lone)
-        self._places: dict[Engine, SummedReplications] = {}  # whose turn each engine serves
+        self._runs = Runs(Turns(self._first_turn, fixed=False), self._jobs, self._delays, roster)
         self._idle: dict[Engine, None] = {}
         self._has_new_work = False
         self._sequences: dict[str, int] = {}
@@ -85,11 +84,16 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
     def notes(self) -> list[str]:
         late = [one for one in self._delays.late.values() if one.late and not one.broken]
         return [
-            f"At {self._designs[one.design].label}: " * (not self._designs.lone)
+            f"At {self.designs[one.design].label}: " * (not self.designs.lone)
             + self._replays.awaited(one.design, one.settings.seed, one.late, bool(self._jobs.pace))
             for one in late[:_MAX_NOTES]
             if one.late and one.ending in (None, "withdrawn")
         ]
+
+    def put_first(self, designs: Sequence[int]) -> None:
+        super().put_first(designs)
+        for evidence in filter(None, map(self._logged, designs)):
+            self._rounds.put_first(evidence)
 
     def hint(self, designs: Sequence[int]) -> None:
         self._rounds.hint(designs, self._logged)
@@ -97,13 +101,13 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
 
     def limit_reached(self) -> tuple[RunStatus, str] | None:
         limit = self._settings.max_observations
-        if limit and (self._rounds.spent or (self._turns.open and self.total >= limit)):
+        if limit and (self._rounds.spent or (self._runs.open and self.total >= limit)):
             return at_the_limit(limit)
         return self._rounds.overflow
 
     def finish(self, status: RunStatus) -> None:
         super().finish(status)
-        for evidence in self._turns.open.values():
+        for evidence in self._runs.open.values():
             evidence.close()
 
     def admit(self, hello: Hello, now: float) -> Engine:
@@ -146,10 +150,10 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             self._fail_replication(outputs.design, outputs.stop, report.fault, now)
 
     def serves(self, engine: Engine) -> SummedReplications | None:
-        return self._places.get(engine)
+        return self._runs.places.get(engine)
 
     def left(self, engine: Engine, now: float) -> None:
-        place = self._leave_place(engine, now)
+        place = self._runs.leave(engine, now)
         self._idle.pop(engine, None)
         self._give_back(self._jobs.take_back(engine.id))
         if engine.state not in ("crashed", "failed") or not (job := self._jobs.forget(engine.id)):
@@ -166,7 +170,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
 
     def instruction(self, engine: Engine, now: float, reported: bool = False) -> Instruction:
         if engine.state in ("stopped", "failed") or (
-            engine.design is None and not self._designs.lone
+            engine.design is None and not self.designs.lone
         ):
             return Stop(
                 "stopped"
@@ -199,9 +203,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         if now < self._next_scan:
             return
         self._next_scan = now + self._roster.round_seconds / 4
-        for evidence in set(self._places.values()):
-            evidence.keep_time(now)
-        self._turns.tick(now)
+        self._runs.tick(now)
         for changed in self._delays.scan(now):
             self._touch(changed)
         self._has_new_work |= bool(self._delays.overdue)
@@ -241,11 +243,11 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             evidence.ledger.expect_again(0)
             self._touch(evidence)
         for outputs in (outputs for entry in saved.log for outputs in entry.outputs):
-            if outputs.design >= len(self._designs) or not (logged := self._logged(outputs.design)):
+            if outputs.design >= len(self.designs) or not (logged := self._logged(outputs.design)):
                 raise ProtocolError("some replications are of no known design")
             logged.restore(outputs)
             self._rounds.received(logged, outputs)
-        self._logged_designs = len(self._designs.added)
+        self._logged_designs = len(self.designs.added)
         jobs = [
             job
             for job in saved.snapshot.jobs
@@ -276,18 +278,18 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         if (evidence.request.goal is None) != isinstance(evidence, LoggedReplications):
             raise ValueError("A design takes either counts or goals, and keeps to the first kind.")
         if isinstance(evidence, SummedReplications):
-            self._turns.open[evidence.design] = evidence
+            self._runs.open[evidence.design] = evidence
         elif isinstance(evidence, LoggedReplications):
             self._rounds.open(evidence)
         self._has_new_work = True
 
     def _closed(self, evidence: ReplicationEvidence) -> None:
-        self._turns.open.pop(evidence.design, None)
+        self._runs.open.pop(evidence.design, None)
         self._rounds.close(evidence.design)
 
     def _log_of(self, unsaved: Iterable[ReplicationEvidence]) -> tuple[LogEntry, ...]:
         logged = (one.unsaved() for one in unsaved if isinstance(one, LoggedReplications))
-        added = tuple(self._designs.added[self._logged_designs :])
+        added = tuple(self.designs.added[self._logged_designs :])
         self._logged_designs += len(added)
         outputs = tuple(filter(None, logged))
         return (LogEntry(added, outputs),) if added or outputs else ()
@@ -303,46 +305,18 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         def fits(design: int) -> bool:
             nonlocal loaded
             loaded = design if loaded is None else loaded
-            return self._designs.share_a_process(loaded, design)
+            return self.designs.share_a_process(loaded, design)
 
         if spans := self._rounds.needed(engine.id, fits):
-            self._leave_place(engine, now)
-        spans = spans or self._in_a_turn(engine, fits, now) or self._overdue(fits, now)
-        return [
-            Batch(
-                design,
-                one.settings.seed,
-                span.start,
-                len(span),
-                self._designs[design].params,
-                one.wants_draws,
-            )
-            for design, span in spans or self._rounds.ahead(engine.id, fits)
-            for one in [self.evidence[design]]
-        ]
+            self._runs.leave(engine, now)
+        spans = spans or self._runs.work(engine, fits, now) or self._overdue(fits, now)
+        return [self._batch(*span) for span in spans or self._rounds.ahead(engine.id, fits)]
 
-    def _in_a_turn(self, engine: Engine, fits: Fits, now: float) -> list[Span]:
-        def has_work(one: SummedReplications) -> bool:
-            return one.request is not None and one.ledger.next_index(one.limit) is not None
-
-        place = self._places.get(engine)
-        if place is None or not has_work(place) or self._turns.gives_way(place):
-            self._leave_place(engine, now)
-            if (place := self._turns.choose(filter(has_work, self._turns.open.values()))) is None:
-                return []
-            if not fits(place.design):
-                raise NeedsFreshEngine
-            place.keep_time(now)
-            place.workers.add(engine)
-            self._places[engine] = place
-        ledger = place.ledger
-        if ledger.waiting and (overdue := self._delays.copy(place.design, now)):
-            return [(place.design, overdue)]
-        start = ledger.next_index(place.limit) or 0
-        size = self._jobs.size_in_a_run(engine.id, self._roster.round_seconds)
-        if self._roster.round_seconds < RUN_JOB_SECONDS:  # in a crowd, few reports matter more
-            size = min(size, max(place.needed - start, math.ceil(start * _BEYOND_A_LOOK), 1))
-        return [(place.design, range(start, start + ledger.hand_out(start, size, place.limit)))]
+    def _batch(self, design: int, span: range) -> Batch:
+        evidence, params = self.evidence[design], self.designs[design].params
+        return Batch(
+            design, evidence.settings.seed, span.start, len(span), params, evidence.wants_draws
+        )
 
     def _overdue(self, fits: Fits, now: float) -> list[Span]:
         for design in list(self._delays.overdue):
@@ -352,18 +326,12 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
                 return [(design, overdue)]
         return []
 
-    def _leave_place(self, engine: Engine, now: float) -> SummedReplications | None:
-        if (place := self._places.pop(engine, None)) is not None:
-            place.keep_time(now)
-            place.workers.discard(engine)
-        return place
-
     def _give_back(self, batches: Sequence[Batch]) -> None:
         for batch in reversed(batches):
             evidence = self.evidence[batch.design]
             evidence.ledger.give_back(batch.start, batch.start + batch.count)
             if isinstance(evidence, LoggedReplications):
-                self._rounds.returned(evidence)
+                self._rounds.put_first(evidence)
             self._has_new_work = True
 
     def _fail_replication(

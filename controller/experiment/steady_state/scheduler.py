@@ -55,16 +55,16 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
 
     @property
     def vacancies(self) -> int | None:
-        fixed = self._settings.reproducible and self._designs.lone
+        fixed = self._settings.reproducible and self.designs.lone
         return self._share - self._roster.active if fixed else None
 
     @property
     def lacks_engines(self) -> bool:
-        begun = (one for one in self.open.values() if one.engines or self._designs.lone)
+        begun = (one for one in self.open.values() if one.engines or self.designs.lone)
         return self._settings.reproducible and any(len(one.crew) < self._share for one in begun)
 
     def expect(self, engines: int) -> None:
-        if self._designs.lone and not self._settings.reproducible:
+        if self.designs.lone and not self._settings.reproducible:
             self.of(0).pacer.expect(engines)
 
     def limit_reached(self) -> tuple[RunStatus, str] | None:
@@ -76,7 +76,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         roomy = (one for one in self.open.values() if not fixed or one.engines < self._share)
         if (evidence := self._turns.choose(roomy)) is None:
             full = Refusal(f"this reproducible run has its {self._share} engines.")
-            return full if self._designs.lone else None  # it may yet replace one that is lost
+            return full if self.designs.lone else None  # it may yet replace one that is lost
         evidence.keep_time(now)
         engine = Engine(hello.sender, hello.host, evidence.crew.next_stream())
         engine.number = self._roster.next_stream()
@@ -117,7 +117,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
             return
         evidence.keep_time(now)
         self._touch(evidence)
-        if engine.state == "crashed" and not self._designs.lone:
+        if engine.state == "crashed" and not self.designs.lone:
             evidence.crashes += 1
             if engine.exit_code == WEDGED_EXIT_CODE and not engine.dismissed:
                 self._hung(evidence, "Its engines stopped reporting")
@@ -128,7 +128,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         evidence = self.serves(engine)
         if evidence.decided:
             return Stop(evidence.status)
-        if not self._designs.lone:
+        if not self.designs.lone:
             unwanted = evidence.request is None or engine.state == "stopped"
             # Just after a report, so that none of its work is lost.
             if unwanted or (reported and engine.present and self._turns.gives_way(evidence)):
@@ -179,7 +179,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
 
     def restore(self, saved: Saved, earlier_starts: int, now: float) -> None:
         self._earlier_starts, self._opening = earlier_starts, False
-        self._share = 0 if self._designs.lone else self._share
+        self._share = 0 if self.designs.lone else self._share
         for design, one in saved.designs.items():
             evidence = self.evidence[design] = self._new_evidence(Request(design))
             evidence.restore(one)
@@ -216,7 +216,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         limit = self._hang_limit(max(self._longest_silence.values(), default=None))
         given = self._settings.hang_after is not None
         for evidence in self._staffed.values():
-            if not given and (evidence.count or self._designs.lone):
+            if not given and (evidence.count or self.designs.lone):
                 continue
             for engine in evidence.crew:
                 if not engine.present or engine.dismissed:

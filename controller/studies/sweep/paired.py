@@ -1,7 +1,6 @@
 """Compares two terminating points on the replications that both have done."""
 
 import math
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ from mrip.controller.stats.rule import MAX_DEGREES_OF_FREEDOM
 # largest differences yet. So the pairs are taken to be so many times as skewed as they look.
 # Tuned on 50 and 200 pairs whose differences are lognormal, or mostly 0.
 HIDDEN_SKEWNESS = 2
-_ROUND_OFF = 4 * sys.float_info.epsilon  # of the values' size: a model's own arithmetic errs too
+_ROUND_OFF = 4 * math.ulp(1.0)  # of the values' size: a model's own arithmetic errs too
 
 
 class _Side(NamedTuple):

@@ -61,3 +61,11 @@ def test_both_tables_are_written_for_a_paper(kind, row):
     assert (
         CliRunner().invoke(main, ["report", str(SAMPLE), "--format", kind]).stdout.count(row) == 2
     )
+
+
+@pytest.mark.parametrize("command", ["resume", "report"])
+def test_a_folder_that_has_lost_its_designs_is_not_taken_for_a_run(command, tmp_path):
+    copy = shutil.copytree(SAMPLE, tmp_path / "run")
+    (copy / "design.msgpack").unlink()
+    done = CliRunner().invoke(main, [command, str(copy)])
+    assert done.exit_code == 2 and "design.msgpack is missing" in done.stderr

@@ -6,7 +6,7 @@ from sweeping import InMemorySweep
 
 from mrip.common.health import warning
 from mrip.common.messages import Failure, Hello, Notice, Refusal, Running, Stop, Watch
-from mrip.controller.experiment.experiment import MAX_FAILURES_WITHOUT_DATA
+from mrip.controller.experiment.failures import FIRST_FAILURES, TRIALS
 from mrip.controller.experiment.turns import FIRST_TURN_SECONDS
 from mrip.controller.results.sweep_tables import points_table, remarks
 from support import near, stored
@@ -116,8 +116,18 @@ def test_a_model_that_fails_everywhere_ends_the_sweep_early():
     while in_memory.experiment.status == "running":
         in_memory.step()
         fail(in_memory, "usage")
-    assert len(in_memory.welcomes) == MAX_FAILURES_WITHOUT_DATA
+    assert len(in_memory.welcomes) == FIRST_FAILURES + TRIALS
     assert in_memory.experiment.usage_fault
+
+
+def test_many_points_that_fail_at_one_end_of_a_range_do_not_end_the_sweep():
+    in_memory = InMemorySweep("normal", {"mean": range(100, 140)})
+    while in_memory.experiment.status == "running":
+        in_memory.step()
+        if any(in_memory.engines.values()) and visits(in_memory, "mean")[-1] < 130:
+            fail(in_memory)
+    statuses = [point.status for point in in_memory.run().points]
+    assert statuses == ["failed"] * 30 + ["converged"] * 10
 
 
 def test_a_point_whose_engines_crash_fails_after_the_others_have_run():
