@@ -2,7 +2,9 @@
 
 Run it with that release's Python, on a host and in an empty folder whose names may be published:
 
-    python record.py /path/to/tests/released/VERSION
+    python record.py /path/to/tests/released/COMMIT
+
+With `--folders` it writes only the folders: the samples of a format that is not yet released.
 """
 
 import dataclasses
@@ -18,13 +20,20 @@ from pathlib import Path
 
 MODELS = Path(__file__).parent / "models"
 SEED = 2**100 + 12345
-COUNTER = "run counter.py --include gaps.py -n 2 --reproducible --max-observations 4000"
+OPTIONS = {"seed": 1, "terminating": True}
+QUEUE = "counter.py --include gaps.py -n 2 --max-observations 4000"
+COUNTER = f"run {QUEUE} --reproducible"
 DAY = "counter.py:day --include gaps.py --terminating -n 1"
+CLOSE = "--indifference 0.15"
 FOLDERS = {
     "steady-state": f"{COUNTER} -e wait -e wait:var@30% -e wait:p90 -e wait>2 -e busy",
     "published": f"{COUNTER} -e wait --method spectral --warmup 100",
     "terminating": f"run {DAY} -e work -e size --max-observations 100",
     "sweep": f"sweep {DAY} -D jobs=2,5 -e work --baseline jobs=2 --minimise --max-observations 60",
+    "curve": "run growth.py:day --terminating -n 1 -e total:curve -e first --max-observations 300",
+    "steady-sweep": f"sweep {QUEUE} -D load=0.2,0.5 -e wait",
+    "selection": f"select {DAY} -D jobs=40,41,50 --minimise work {CLOSE} --max-observations 90",
+    "steady-selection": f"select {QUEUE} -D load=0.45,0.5 --minimise wait {CLOSE}",
 }
 # Each writes what it draws to the file `draws`.
 DRAWS = {
@@ -88,26 +97,31 @@ def write_json(path, content):
     path.write_text(json.dumps(content, indent=1) + "\n")
 
 
-def record(samples):
-    from mrip.controller import run, sweep
-
-    shutil.copytree(MODELS, ".", dirs_exist_ok=True)
-    samples.mkdir()
-    write_json(samples / "interface.json", interface())
-
-    for name, arguments in FOLDERS.items():
-        mrip(f"{arguments} --seed 1 --precision 1% --out {name}")
-    scale = 3.0
-
+def shifted(scale):
     def function(sim, shift):
         return shift + scale * sim.rng.exponential()
 
-    options = {"seed": 1, "terminating": True}
-    run(function, 1, params={"shift": 2}, max_observations=60, out="function", **options)
+    return function
+
+
+def record_folders(samples):
+    from mrip.controller import run
+
+    shutil.copytree(MODELS, ".", dirs_exist_ok=True)
+    samples.mkdir()
+    for name, arguments in FOLDERS.items():
+        precision = "" if "select" in name else "--precision 1%"
+        mrip(f"{arguments} --seed 1 {precision} --out {name}")
+    run(shifted(3.0), 1, params={"shift": 2}, max_observations=60, out="function", **OPTIONS)
     for name in (*FOLDERS, "function"):
         private = shutil.ignore_patterns("token", "mrip.lock", "engines.log*")
         shutil.copytree(name, samples / name, ignore=private)
 
+
+def record_the_rest(samples):
+    from mrip.controller import run, select, sweep
+
+    write_json(samples / "interface.json", interface())
     unbroken = mrip(
         f"run {DAY} -e work -e size --max-observations 500 --precision 1% --seed 1 --json"
     )
@@ -117,7 +131,10 @@ def record(samples):
     results = {
         "result": run("mm1", 1, estimate=["wait", "wait:p90"], precision=0.2, seed=1),
         "sweep-result": sweep(
-            function, {"shift": [1, 2]}, 1, baseline={"shift": 1}, minimise=True, **options
+            shifted(3.0), {"shift": [1, 2]}, 1, baseline={"shift": 1}, minimise=True, **OPTIONS
+        ),
+        "selection-result": select(
+            shifted(3.0), {"shift": [1, 2]}, 1, minimise="value", indifference=0.5, **OPTIONS
         ),
     }
     for name, result in results.items():
@@ -136,4 +153,6 @@ def record(samples):
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    record_folders(Path(sys.argv[1]))
+    if "--folders" not in sys.argv:
+        record_the_rest(Path(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""The names, flags, exit codes and random streams of release 0.1.0 still hold."""
+"""The names, flags, exit codes and random streams of each release still hold."""
 
 import json
 import shlex
@@ -12,9 +12,21 @@ from released.record import DRAWS, MODELS, SEED, interface
 from mrip.engine.external import INCLUDE_FOLDER
 from support import MRIP, by_name, near
 
-SAMPLES = Path(__file__).parent / "0.1.0"
-RELEASED = json.loads((SAMPLES / "interface.json").read_text())
-DRAWN = json.loads((SAMPLES / "draws.json").read_text())
+RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/interface.json"))]
+
+
+def released(part):
+    """Each name of that part of an interface, with what a release said of it."""
+    return [
+        pytest.param(name, value, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name, value in json.loads((release / "interface.json").read_text())[part].items()
+    ]
+
+
+def drawn(name):
+    """What the models drew under the first release."""
+    return json.loads((Path(__file__).parent / "1da73bb/draws.json").read_text())[name]
 
 
 @pytest.fixture(scope="module")
@@ -22,31 +34,30 @@ def current():
     return interface()
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_a_command_keeps_its_flags(command, current):
-    for flag, (is_switch, repeats) in RELEASED["flags"][command].items():
+@pytest.mark.parametrize(("command", "flags"), released("flags"))
+def test_a_command_keeps_its_flags(command, flags, current):
+    for flag, (is_switch, repeats) in flags.items():
         now_switch, now_repeats = current["flags"][command][flag]
         assert now_switch == is_switch and now_repeats >= repeats, flag
 
 
-@pytest.mark.parametrize("name", RELEASED["members"])
-def test_a_public_class_imports_and_keeps_its_members(name, current):
-    assert set(current["members"][name]) >= set(RELEASED["members"][name])
+@pytest.mark.parametrize(("name", "members"), released("members"))
+def test_a_public_class_imports_and_keeps_its_members(name, members, current):
+    assert set(current["members"][name]) >= set(members)
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_a_public_function_imports_and_takes_its_arguments(name, current):
-    released, now = RELEASED["functions"][name], current["functions"][name]
-    required = {one[0]: one[2] for one in released if "_empty" in one[2]}  # may get a default
+@pytest.mark.parametrize(("name", "before"), released("functions"))
+def test_a_public_function_imports_and_takes_its_arguments(name, before, current):
+    now = current["functions"][name]
+    required = {one[0]: one[2] for one in before if "_empty" in one[2]}  # may get a default
     now = [[name, kind, required.get(name, default)] for name, kind, default in now]
-    positional = [one for one in released if one[1].startswith("POSITIONAL")]
+    positional = [one for one in before if one[1].startswith("POSITIONAL")]
     assert now[: len(positional)] == positional
     # Outside a notebook, None shows no progress either.
-    now = [
-        [*one[:2], "False"] if one == ["progress", "KEYWORD_ONLY", "None"] else one for one in now
-    ]
-    assert [one for one in released if one not in now] == []
-    assert [one for one in now if one not in released and "_empty" in one[2]] == []
+    if ["progress", "KEYWORD_ONLY", "False"] in before:
+        now = [[*one[:2], "False"] if one[::2] == ["progress", "None"] else one for one in now]
+    assert [one for one in before if one not in now] == []
+    assert [one for one in now if one not in before and "_empty" in one[2]] == []
 
 
 @pytest.mark.parametrize(
@@ -79,17 +90,16 @@ def draw(workspace, name):
 @pytest.mark.parametrize("name", ["steady-state", "terminating"])
 def test_a_seed_keeps_its_streams(workspace, name):
     shutil.copy(MODELS / "draws.py", workspace.folder)
-    assert set(draw(workspace, name)[1]) >= set(DRAWN[name])
+    assert set(draw(workspace, name)[1]) >= set(drawn(name))
 
 
 @pytest.mark.parametrize(
     ("name", "header"),
     [
-        ("steady-state program", SAMPLES),
-        ("terminating program", SAMPLES),
+        *((f"{kind} program", one) for one in RELEASES for kind in ("steady-state", "terminating")),
         ("terminating program", INCLUDE_FOLDER),
     ],
-    ids=["steady-state", "terminating", "recompiled"],
+    ids=lambda value: getattr(value, "name", value),
 )
 def test_a_program_for_the_released_header_runs_on_the_same_streams(workspace, name, header):
     program = workspace.folder / "program"
@@ -98,7 +108,7 @@ def test_a_program_for_the_released_header_runs_on_the_same_streams(workspace, n
     estimates = by_name(result)
     assert estimates.keys() == {"size:mean", "lamp:mean"}
     if name == "terminating program":
-        assert lines[: len(DRAWN[name])] == DRAWN[name]
+        assert lines[: len(drawn(name))] == drawn(name)
     else:
-        assert sorted(lines) == sorted(DRAWN[name])
+        assert sorted(lines) == sorted(drawn(name))
         assert near(estimates["size:mean"], 2) and near(estimates["lamp:mean"], 0.5)
