@@ -3,7 +3,7 @@
     python benchmarks/selection.py [STUDY ...] [--share 0.1]
 
 All run in memory, at 95%. `best`, `flow`, `awkward` and `neighbours` drive the race alone,
-since engines do not alter its course. The others drive the whole coordinator.
+since engines do not alter its course. The others drive the whole experiment.
 """
 
 import argparse
@@ -159,15 +159,15 @@ def flow(seeds):
 def engines(seeds):
     """Their speeds differ a hundredfold, and a replication with a large value takes longer.
 
-    Every run must take the very course that the race takes alone.
+    Every run must take the very course that it takes with one engine.
     """
     paces, outcomes = np.geomspace(0.01, 1, 64), []
     for seed in seeds(400):
         measures = {"x": table_of(one_ahead(10), normal, seed)}
-        run = TerminatingSelection(measures, 10, paces, np.exp, maximise="x", indifference=DELTA)
-        outcome = run.run()
-        winner, used = race(measures["x"], 10, DELTA)
-        assert (outcome.best, outcome.observations) == ({"design": winner}, used.sum())
+        asked = {"maximise": "x", "indifference": DELTA}
+        run = TerminatingSelection(measures, 10, paces, np.exp, **asked)
+        outcome, alone = run.run(), TerminatingSelection(measures, 10, **asked).run()
+        assert (outcome.best, outcome.observations) == (alone.best, alone.observations)
         outcomes.append((outcome.best == {"design": 0}, outcome.observations, run.simulated))
     show("10 designs, one ahead, 64 engines of unequal speed", outcomes)
 

@@ -1,1 +1,1 @@
-"""The ways to use the analyser, a package for each. Internal."""
+"""The studies, and the other uses of the experiment, a package for each. Internal."""
