@@ -13,14 +13,14 @@ import time
 from pathlib import Path
 from statistics import fmean, median
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.controller.api.plan import make_plan
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.engine.external import INCLUDE_FOLDER
 
 ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests/helpers"))
 import control_models  # noqa: E402
 
 REPORT_SEED = 2029  # never used for tuning

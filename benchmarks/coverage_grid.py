@@ -17,13 +17,13 @@ from statistics import fmean
 import numpy as np
 
 import mrip.controller
-from mrip.common.specs import Spec, parse_spec
+from mrip.common.settings.specs import Spec, parse_spec
 from mrip.controller.api.plan import make_plan
 from mrip.controller.hosts.cores import usable_cores
-from mrip.controller.studies.coverage.cell import Row, make_cell
+from mrip.controller.studies.coverage.cell import CoverageFigures, make_cell
 from mrip.controller.studies.coverage.count import proportion_interval
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
-from mrip.controller.studies.coverage.study import Study
+from mrip.controller.studies.coverage.study import CoverageAnalysis
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 
 REPORT_SEED = 2027  # never used for tuning
@@ -148,7 +148,7 @@ def engines_heading(first: str, counts: tuple[int, ...] = ENGINES) -> None:
     heading(first, *(f"{count:,} engine{'s' * (count > 1)}" for count in counts))
 
 
-def figures(row: Row) -> str:
+def figures(row: CoverageFigures) -> str:
     if row.coverage is None:
         return "none finished"
     cost = f"{row.cost:.2f}×" if row.cost and row.cost < 1000 else f"{row.mean_observations:,.0f}"
@@ -156,7 +156,7 @@ def figures(row: Row) -> str:
 
 
 class Grid:
-    def __init__(self, study: Study, seed: int, share: float) -> None:
+    def __init__(self, study: CoverageAnalysis, seed: int, share: float) -> None:
         self._study = study
         self._seed = seed
         self._share = share
@@ -164,7 +164,9 @@ class Grid:
     def runs(self, full: int) -> int:
         return max(1, round(full * self._share))
 
-    def measure(self, process: Process, mix: EngineMix, runs: int = 1000, **options: object) -> Row:
+    def measure(
+        self, process: Process, mix: EngineMix, runs: int = 1000, **options: object
+    ) -> CoverageFigures:
         plan = make_plan(
             process.model,
             params=process.params,
@@ -300,7 +302,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {min(unknown)}")
-    with Study(arguments.jobs) as study:
+    with CoverageAnalysis(arguments.jobs) as study:
         for name in arguments.sections or SECTIONS:
             print(f"\n## {name}\n")
             SECTIONS[name](Grid(study, arguments.seed, arguments.share))

@@ -31,10 +31,9 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 import zmq
 
-from mrip.common.controls import Controls
-from mrip.common.keys import derive_keys, new_token
-from mrip.common.link import configure
-from mrip.common.messages import (
+from mrip.common.protocol.keys import derive_keys, new_token
+from mrip.common.protocol.link import configure
+from mrip.common.protocol.messages import (
     Checkpoint,
     Hello,
     Replications,
@@ -45,13 +44,14 @@ from mrip.common.messages import (
     decode,
     encode,
 )
-from mrip.common.outputs import Column, Outputs
-from mrip.common.settings import make_settings
-from mrip.common.summaries import BatchSums, batch_counts
+from mrip.common.settings.run import make_settings
+from mrip.common.summaries.checkpoint import BatchSums, batch_counts
+from mrip.common.summaries.controls import Controls
+from mrip.common.summaries.outputs import Column, Outputs
 from mrip.controller.hosts.versions import installed_versions
-from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
-from mrip.engine.session import RESEND_SECONDS
+from mrip.engine.process.session import RESEND_SECONDS
+from mrip.engine.series.block import Block
 
 MRIP = Path(sys.executable).with_name("mrip")
 PLAYERS, ON_A_HOST, MEASURES = 2, 16, "abc"

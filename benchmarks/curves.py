@@ -13,21 +13,21 @@ import curve_models as models
 import numpy as np
 from scipy import stats
 
-from mrip.common.curves import CurveRows
-from mrip.common.messages import Assignment, Hello, decode, encode
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
-from mrip.common.summaries import MAX_BATCHES
+from mrip.common.protocol.messages import Assignment, Hello, decode, encode
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import make_settings
+from mrip.common.summaries.checkpoint import MAX_BATCHES
+from mrip.common.summaries.curves import CurveRows
 from mrip.controller.experiment.assessment.assessor import Assessor
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.experiment.replications.curves import CurveTally
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.studies.single.study import THE_MODEL, Run
-from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.replications import Worksheet
-from mrip.engine.replicator import Replicator
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.process.terminating import Worksheet
+from mrip.engine.series.block import Block
 
 FIRST_SEED = 3_000_000  # the constants were chosen on seeds below 1,000
 # The model, its arguments and the precision. No constant was chosen on the last four.

@@ -21,14 +21,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.external import INCLUDE_FOLDER
 from mrip.engine.external.program import program_model
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.replicator import Replicator
-from mrip.engine.simulation import RunOver, Simulation
-from mrip.engine.streams import Streams
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.randomness.streams import Streams
+from mrip.engine.sim.simulation import RunOver, Simulation
 
 REPEATS = 3
 PROGRAM = """#include <mrip.h>

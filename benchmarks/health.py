@@ -11,13 +11,13 @@ from statistics import fmean
 
 import numpy as np
 
-from mrip.common.settings import make_settings
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.assessment.assessor import Assessor
-from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
+from mrip.engine.series.block import Block
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests/helpers"))
 import families
 import traps
 

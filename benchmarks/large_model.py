@@ -15,9 +15,9 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from mrip.common.keys import new_token
-from mrip.common.link import Link
-from mrip.engine.joining import join
+from mrip.common.protocol.keys import new_token
+from mrip.common.protocol.link import Link
+from mrip.engine.process.joining import join
 
 SIZE = 40 * 2**20
 MRIP = Path(sys.executable).with_name("mrip")

@@ -19,16 +19,16 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from mrip.common.messages import Hello, decode, encode
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
+from mrip.common.protocol.messages import Hello, decode, encode
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.experiment import Experiment
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.runtime.updates import UPDATE_SECONDS
 from mrip.controller.studies.single.study import THE_MODEL, Run
 from mrip.controller.web.live import LivePage
-from mrip.engine.block import Block
-from mrip.engine.session import Session
+from mrip.engine.process.session import Session
+from mrip.engine.series.block import Block
 
 TABS = 5
 
@@ -91,7 +91,7 @@ def control(engines, seconds, together, pipe):
     experiment, checkpoints = prepared(engines)
     page, printed = LivePage(None), io.StringIO()
     with contextlib.redirect_stderr(printed):
-        page.open(experiment, Controls())
+        page.open(experiment, UserCommands())
     together.wait()
     pipe.send(re.search(r"http\S+", printed.getvalue())[0])
     pipe.send(work(experiment, checkpoints, page, seconds))

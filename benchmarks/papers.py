@@ -15,13 +15,13 @@ from functools import partial
 
 import numpy as np
 
-from mrip.common.methods import CYCLE_METHODS
-from mrip.common.specs import Goal, parse_spec
-from mrip.common.summaries import BatchSums, MeasureSummary
+from mrip.common.settings.methods import CYCLE_METHODS
+from mrip.common.settings.specs import Goal, parse_spec
+from mrip.common.summaries.checkpoint import BatchSums, MeasureSummary
 from mrip.controller.stats.pooling import pooled_interval, student_t
 from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
-from mrip.engine.steps import MAX_READ
+from mrip.engine.series.steps import MAX_READ
 
 LOOK_GROWTH = 0.03
 REPORT_SEED = 1  # never used for tuning

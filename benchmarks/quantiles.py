@@ -7,8 +7,8 @@ import numpy as np
 
 from mrip.common import wire
 from mrip.common.arrays import Floats
-from mrip.engine.block import Block
 from mrip.engine.estimators.quantile_sketch import QuantileSketch
+from mrip.engine.series.block import Block
 
 PROBABILITIES = (0.5, 0.9, 0.99)
 OBSERVATIONS = 100_000_000

@@ -60,7 +60,7 @@ def fresh_start():
     times = []
     for _ in range(3):
         began = time.monotonic()
-        imports = "import mrip.engine.process, scipy.stats, simpy"
+        imports = "import mrip.engine.process.main, scipy.stats, simpy"
         subprocess.run([sys.executable, "-c", imports], check=True)
         times.append(1000 * (time.monotonic() - began))
     print(f"A start of Python with those imports takes {statistics.median(times):.0f} ms")

@@ -9,7 +9,7 @@ import math
 import sys
 from statistics import fmean, median
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.controller.api.plan import make_plan
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix

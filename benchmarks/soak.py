@@ -26,7 +26,7 @@ from pathlib import Path
 from forwarder import Forwarder
 
 from mrip.controller.store.reader import RunFolder, is_run_folder
-from mrip.engine.streams import Streams
+from mrip.engine.randomness.streams import Streams
 
 MRIP = str(Path(sys.executable).parent / "mrip")
 HOSTS = "a", "b"

@@ -20,15 +20,15 @@ from statistics import median, quantiles
 import numpy as np
 
 import mrip.controller
-from mrip.common.messages import Hello
+from mrip.common.protocol.messages import Hello
 from mrip.controller.api.plan import make_plan
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.runtime.execute import execute
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.studies.single.study import THE_MODEL, Run
-from mrip.engine.block import Block
+from mrip.engine.process.session import Session
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
-from mrip.engine.session import Session
+from mrip.engine.series.block import Block
 
 MODELS = Path(__file__).with_name("speed_models.py")
 QUANTILES = "x:p50", "x:p90", "x:p99"

@@ -14,7 +14,7 @@ import numpy as np
 
 from mrip.controller.studies.sweep.differences import compare
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests/helpers"))
 from sweeping import InMemorySweep
 
 FIRST_SEED = 2_000_000

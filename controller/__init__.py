@@ -6,7 +6,7 @@ The names in `__all__` are public. The modules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from mrip.controller.moved import keep_old_paths
+from mrip.common.moved import keep_old_paths
 
 if TYPE_CHECKING:
     from mrip.common.errors import MripError
@@ -42,7 +42,7 @@ _HOMES = {
     "sweep": "controller.api.sweep",
 }
 
-keep_old_paths()
+keep_old_paths(__path__)
 
 
 def __getattr__(name: str) -> object:

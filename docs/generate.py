@@ -7,9 +7,10 @@ import types
 from pathlib import Path
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
-from mrip.common import messages, wire
+from mrip.common import wire
 from mrip.common.arrays import Floats
-from mrip.common.model import ModelSource
+from mrip.common.protocol import messages
+from mrip.common.protocol.model import ModelSource
 from mrip.controller.api.run import OPTIONS
 from mrip.controller.experiment.snapshot import LogEntry, SavedDesign, Snapshot
 from mrip.controller.results.run import Result

@@ -3,6 +3,9 @@
 `Simulation`, the type of a model's `sim`, is public. The rest is internal.
 """
 
-from mrip.engine.simulation import Simulation
+from mrip.common.moved import keep_old_paths
+from mrip.engine.sim.simulation import Simulation
 
 __all__ = ["Simulation"]
+
+keep_old_paths(__path__)

@@ -3,7 +3,7 @@
 import gc
 import sys
 
-from mrip.engine.process import main
+from mrip.engine.process.main import main
 
 gc.freeze()  # spares each collection, and the exit, a walk through all that was imported
 sys.exit(main())

@@ -1,7 +1,6 @@
 import ast
 import subprocess
 import sys
-import tomllib
 
 from support import ROOT
 
@@ -17,7 +16,7 @@ def imported_modules(path):
 def test_the_logic_has_no_input_or_output():
     folders = "experiment", "stats", "studies/single", "studies/sweep", "studies/select"
     logic = [path for folder in folders for path in (ROOT / "controller" / folder).rglob("*.py")]
-    logic += ROOT / "controller/studies/many_designs.py", ROOT / "engine/session.py"
+    logic += ROOT / "controller/studies/many_designs.py", ROOT / "engine/process/session.py"
     banned = "zmq", "socket", "subprocess", "os", "sys", "pathlib", "time", "threading", "secrets"
     shells = "runtime", "store", "hosts", "launchers", "views"
     banned += tuple(f"mrip.controller.{name}" for name in shells)
@@ -30,18 +29,6 @@ def test_the_logic_has_no_input_or_output():
             if isinstance(node, ast.Call)
         )
         assert not {"open", "print", "input"} & {getattr(call, "id", "") for call in calls}, path
-
-
-def test_every_package_is_shipped():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = (
-        path
-        for top in ("common", "engine", "controller")
-        for path in (ROOT / top).rglob("__init__.py")
-    )
-    assert set(listed) - {"mrip"} == {
-        ".".join(("mrip", *p.parent.relative_to(ROOT).parts)) for p in found
-    }
 
 
 def test_every_benchmark_can_be_imported():

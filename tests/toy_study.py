@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import click
 
 from mrip.controller.api.definitions import parse_params
-from mrip.controller.api.plan import make_plan
+from mrip.controller.api.run import plan_run
 from mrip.controller.cli import designs, options
 from mrip.controller.cli.carry_out import carry_out
 from mrip.controller.cli.main import main
@@ -78,7 +78,7 @@ class Bisection(ManyDesigns[Crossing]):
 @options.model_options
 @designs.closing_options
 def command(argument, between, level, params, as_json, web, web_listen, csv, **given):
-    plan = make_plan(params=parse_params(params), default_out=True, **given)
+    plan = plan_run(params=parse_params(params), default_out=True, **given)
     question = Crossing(argument=argument, low=between[0], high=between[1], level=level)
     carry_out(plan, Bisection, question, as_json, web, web_listen, csv)
 

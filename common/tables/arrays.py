@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.tables import times
 from mrip.common.tables.options import ReadOptions
-from mrip.common.tables.rows import UNUSABLE, BadCell, Origin, Place, Rows, Selection, Texts
-from mrip.common.tables.text import cells
+from mrip.common.tables.rows import UNUSABLE, BadCell, Origin, Place, Rows, Texts, WantedColumns
+from mrip.common.tables.text import cells, times
 
 PIECE_CELLS = 1 << 18
 Array = np.ndarray[Any, Any]
@@ -19,7 +18,7 @@ _SAMPLE_ROWS = 2000
 _NOTHING = frozenset({"nan", "nat", "<na>", "--"})  # how numpy and pandas print a missing value
 
 
-class Piece(NamedTuple):
+class RowBlock(NamedTuple):
     """Consecutive rows. A later piece may have more columns, after those of the earlier ones."""
 
     names: list[str]
@@ -28,7 +27,11 @@ class Piece(NamedTuple):
 
 
 def read_arrays(
-    pieces: Iterable[Piece], form: str, options: ReadOptions, label: str, nan_is_empty: bool = True
+    pieces: Iterable[RowBlock],
+    form: str,
+    options: ReadOptions,
+    label: str,
+    nan_is_empty: bool = True,
 ) -> Iterator[Rows]:
     reader = _Reader(form, options, label, nan_is_empty)
     return (reader.read(piece) for piece in pieces if piece.columns and len(piece.columns[0]))
@@ -56,9 +59,9 @@ class _Reader:
         self._empty_numbers = [number for number in marks if number is not None]
         self._nan_is_empty = nan_is_empty or "nan" in self._empty_words
         self._numeric: list[bool | None] = []  # None while a column is empty
-        self._selection: Selection | None = None
+        self._selection: WantedColumns | None = None
 
-    def read(self, piece: Piece) -> Rows:
+    def read(self, piece: RowBlock) -> Rows:
         names, columns, place = piece
         chosen = self._select(piece)
 
@@ -72,7 +75,7 @@ class _Reader:
         origin = Origin(self._form, [names[i] for i in chosen.texts], place, bad_cell)
         return chosen.rows(numbers, {i: _texts(columns[i]) for i in chosen.words}, origin)
 
-    def _select(self, piece: Piece) -> Selection:
+    def _select(self, piece: RowBlock) -> WantedColumns:
         known = self._numeric + [None] * (len(piece.names) - len(self._numeric))
         kinds = [
             _holds_numbers(column) if kind is None else kind
@@ -84,7 +87,9 @@ class _Reader:
                 return list(_texts(piece.columns[position][:_SAMPLE_ROWS]))
 
             numeric = [kind is not False for kind in kinds]
-            self._selection = Selection(piece.names, numeric, sample, self._options, self._label)
+            self._selection = WantedColumns(
+                piece.names, numeric, sample, self._options, self._label
+            )
         self._numeric = kinds
         return self._selection
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Piece, read_arrays
+from mrip.common.tables.arrays import RowBlock, read_arrays
 from mrip.common.tables.memory import read_object
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.records import Records, as_record, too_deep
@@ -47,7 +47,7 @@ def _without_comments(text: str) -> str:
     return re.sub(r"(?m)^(#|//|```).*", "", text)
 
 
-def _lines(first: str, rest: Iterable[str], label: str, note: Note) -> Iterator[Piece]:
+def _lines(first: str, rest: Iterable[str], label: str, note: Note) -> Iterator[RowBlock]:
     records, start, following = Records(label), 1, iter(rest)
     text: str | None = first
     while text is not None:

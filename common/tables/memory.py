@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, Piece, by_index, read_arrays, steps
+from mrip.common.tables.arrays import Array, RowBlock, by_index, read_arrays, steps
 from mrip.common.tables.names import unnamed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.records import Records, as_record
@@ -20,7 +20,7 @@ def read_object(
     return read_arrays(_pieces(data, label), form, options, label)
 
 
-def _pieces(data: object, label: str) -> Iterator[Piece]:
+def _pieces(data: object, label: str) -> Iterator[RowBlock]:
     if isinstance(data, list | tuple) and data and as_record(data[0]) is not None:
         yield from Records(label).pieces(data, by_index(label, 0))
         return
@@ -31,7 +31,7 @@ def _pieces(data: object, label: str) -> Iterator[Piece]:
             "Fill up the shorter ones with None, or analyse each by itself."
         )
     for first, count in steps(max(lengths, default=0), len(names)):
-        yield Piece(
+        yield RowBlock(
             names, [each[first : first + count] for each in columns], by_index(label, first)
         )
 

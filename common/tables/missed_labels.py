@@ -87,7 +87,7 @@ class Suspect:
         return len(self.labels) > MAX_WATCHED_LABELS
 
 
-class Watch:
+class SuspectCheck:
     def __init__(self, suspects: Iterable[Suspect], split_by: list[str]) -> None:
         self._suspects = sorted(suspects, key=lambda one: one.setting)[:_MAX_WATCHED]
         self._split_by = split_by

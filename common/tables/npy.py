@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, Piece, by_index, read_arrays, steps
+from mrip.common.tables.arrays import Array, RowBlock, by_index, read_arrays, steps
 from mrip.common.tables.names import unnamed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note, Rows, check_width
@@ -25,7 +25,7 @@ def read(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iter
         parts = _by_columns(stream, shape[0], width, kind, label)
     else:
         parts = _by_rows(stream, shape[0], width, kind)
-    pieces = (Piece(names, columns, by_index(label, first)) for first, columns in parts)
+    pieces = (RowBlock(names, columns, by_index(label, first)) for first, columns in parts)
     return read_arrays(pieces, "a numpy array", options, label, options.one_replication)
 
 

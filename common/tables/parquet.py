@@ -8,7 +8,7 @@ import pyarrow as pa  # type: ignore[import-untyped]
 import pyarrow.parquet as pq  # type: ignore[import-untyped]
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, Piece, by_index, piece_rows, read_arrays
+from mrip.common.tables.arrays import Array, RowBlock, by_index, piece_rows, read_arrays
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.records import MAX_NESTING, too_deep
 from mrip.common.tables.rows import Note, Rows, check_width
@@ -25,7 +25,7 @@ def read(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iter
             raise UsageError(f"{label} is cut short, or no sound Parquet file: {error}") from None
 
 
-def _pieces(file: BinaryIO, label: str) -> Iterator[Piece]:
+def _pieces(file: BinaryIO, label: str) -> Iterator[RowBlock]:
     table = pq.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
     check_width(width := table.metadata.num_columns, label)
     first = 0
@@ -36,7 +36,9 @@ def _pieces(file: BinaryIO, label: str) -> Iterator[Piece]:
             if not name.startswith("__index_level_")  # the row numbers of pandas
             for flat in _flattened(name, column, label, 0)
         ]
-        yield Piece([name for name, _ in columns], [a for _, a in columns], by_index(label, first))
+        yield RowBlock(
+            [name for name, _ in columns], [a for _, a in columns], by_index(label, first)
+        )
         first += len(batch)
 
 

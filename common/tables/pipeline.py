@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.summaries import MAX_MEASURES
-from mrip.common.tables.missed_labels import Watch
+from mrip.common.summaries.checkpoint import MAX_MEASURES
+from mrip.common.tables.missed_labels import SuspectCheck
 from mrip.common.tables.names import Hint, find_column, folded, hint_of, is_vague, listed
 from mrip.common.tables.options import EACH_FILE, ReadOptions
 from mrip.common.tables.order import Order
-from mrip.common.tables.plan import Plan, make_plan
+from mrip.common.tables.plan import ColumnRoles, make_plan
 from mrip.common.tables.rows import UNUSABLE, Note, Rows, no_such_column
 from mrip.common.tables.split import groups, labels_in
 from mrip.common.text import counted
@@ -33,14 +33,14 @@ class Pipeline:
         self.accounts: dict[str, list[str]] = {}  # how tables were understood, and their labels
         self._options, self._note = options, note
         self._wanted = set(map(folded, options.wanted))
-        self._plans: dict[tuple[str, ...], Plan] = {}
+        self._plans: dict[tuple[str, ...], ColumnRoles] = {}
         self._runs_seen: set[str] = set()
 
     def read(self, label: str, pieces: Iterable[Rows]) -> Iterator[tuple[str | None, Rows]]:
         """Rows whose columns are measures, each with its replication if the table tells one."""
-        table: _Table | None = None
+        table: _TableSplitter | None = None
         for rows in pieces:
-            table = table or _Table(self._plan_for(rows, label), self._options, self._note)
+            table = table or _TableSplitter(self._plan_for(rows, label), self._options, self._note)
             self.rows += len(rows)
             self._check_single_run(table.plan, rows)
             for run, name, part in table.split(rows):
@@ -51,7 +51,7 @@ class Pipeline:
         if not self._options.one_replication:
             self.accounts.setdefault(table.account(), []).append(label)
 
-    def _plan_for(self, rows: Rows, label: str) -> Plan:
+    def _plan_for(self, rows: Rows, label: str) -> ColumnRoles:
         names = (*rows.columns, *rows.words, *rows.origin.texts)
         notes: list[str] = []
         if names not in self._plans:
@@ -63,7 +63,7 @@ class Pipeline:
             self._note(text)
         return plan
 
-    def _check_single_run(self, plan: Plan, rows: Rows) -> None:
+    def _check_single_run(self, plan: ColumnRoles, rows: Rows) -> None:
         if (column := plan.possible_replication) is not None:
             self._runs_seen.update(labels_in(rows, [column]).names)
             if len(self._runs_seen) > 1:
@@ -73,7 +73,7 @@ class Pipeline:
                     f"--ignore {shlex.quote(column)}."
                 )
 
-    def _measures(self, rows: Rows, label: str, plan: Plan) -> Rows:
+    def _measures(self, rows: Rows, label: str, plan: ColumnRoles) -> Rows:
         columns = {name: each for name, each in rows.columns.items() if name not in plan.left_out}
         named = {}
         for column, values in columns.items():
@@ -125,12 +125,12 @@ def _compared(name: str) -> str:
     return re.split("[=!]=", name)[0].strip()
 
 
-class _Table:
+class _TableSplitter:
     """Splits the rows of one table as its plan says."""
 
-    def __init__(self, plan: Plan, options: ReadOptions, note: Note) -> None:
+    def __init__(self, plan: ColumnRoles, options: ReadOptions, note: Note) -> None:
         self.plan, self._options, self._note = plan, options, note
-        self._watch = Watch(copy.deepcopy(plan.suspects), plan.labels)
+        self._watch = SuspectCheck(copy.deepcopy(plan.suspects), plan.labels)
         self._replicated = plan.replication is not None
         self._order = plan.clock and Order(plan.clock, options, self._replicated, note)
         self._cycles: dict[str, float] = {}

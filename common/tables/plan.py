@@ -23,7 +23,7 @@ _NAMING_FIRST = Hint.MEASURE, Hint.KEY, Hint.ENTITY
 
 
 @dataclass
-class Plan:
+class ColumnRoles:
     labels: list[str] = field(default_factory=list)  # the columns that name the measures
     replication: str | None = None
     possible_replication: str | None = None  # has the name for it, but only one value so far
@@ -33,7 +33,7 @@ class Plan:
     suspects: list[Suspect] = field(default_factory=list)
 
 
-def make_plan(rows: Rows, options: ReadOptions, note: Note) -> Plan:
+def make_plan(rows: Rows, options: ReadOptions, note: Note) -> ColumnRoles:
     """Each guess gets a note, with the option that overrides it."""
     return _Planner(rows, options, note).plan
 
@@ -42,7 +42,7 @@ class _Planner:
     def __init__(self, rows: Rows, options: ReadOptions, note: Note) -> None:
         self._rows, self._options, self._note = rows, options, note
         self._wanted = set(map(folded, options.wanted))
-        self.plan = plan = Plan(
+        self.plan = plan = ColumnRoles(
             [name for given in options.measure if (name := as_spelt(given, rows.words))],
             as_spelt(options.replication, rows.words),
             regenerate=as_spelt(options.regenerate, rows.columns),

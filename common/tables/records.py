@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Piece, steps
+from mrip.common.tables.arrays import RowBlock, steps
 from mrip.common.tables.rows import Place, check_width
 
 MAX_NESTING = 20
@@ -37,7 +37,7 @@ class Records:
         self._label = label
         self._names: dict[str, None] = {}
 
-    def pieces(self, items: Sequence[Any], place: Place) -> Iterator[Piece]:
+    def pieces(self, items: Sequence[Any], place: Place) -> Iterator[RowBlock]:
         records = []
         for row, item in enumerate(items):
             if (record := item if type(item) is dict else as_record(item)) is None:
@@ -53,7 +53,7 @@ class Records:
             columns = [
                 np.fromiter((r.get(key) for r in part), object, count) for key in self._names
             ]
-            yield Piece([*map(str, self._names)], columns, _shifted(place, first))
+            yield RowBlock([*map(str, self._names)], columns, _shifted(place, first))
 
     def _flattened(
         self, record: Mapping[Any, Any], prefix: str, depth: int

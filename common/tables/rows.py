@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import UsageError, suggestion
-from mrip.common.summaries import MAX_MEASURES
+from mrip.common.summaries.checkpoint import MAX_MEASURES
 from mrip.common.tables.names import Hint, find_column, hint_of, listed
 from mrip.common.tables.options import ReadOptions
 
@@ -93,7 +93,7 @@ class Rows:
         return row if self.positions is None else int(self.positions[row])
 
 
-class Selection:
+class WantedColumns:
     """Which columns a reader reads as numbers and which as words, by position."""
 
     def __init__(

@@ -103,7 +103,7 @@ def analyse(
     """
     given = dict(locals())
     # Loaded here, so that `import mrip` and the command's help stay quick.
-    from mrip.common.settings import make_settings
+    from mrip.common.settings.run import make_settings
     from mrip.common.tables.options import make_options
     from mrip.common.text import printable
     from mrip.controller.studies.recorded.analysis import analyse_recorded

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.infinity import read_infinity
+from mrip.common.settings.infinity import read_infinity
 
 MAX_COMBINATIONS = 1000
 _WORDS = {"true": True, "false": False}

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.model import ModelArgument
-from mrip.common.settings import make_settings
+from mrip.common.protocol.model import ModelArgument
+from mrip.common.settings.run import make_settings
 from mrip.common.text import printable
 from mrip.controller.api.design_options import STUDY_KEYS
 from mrip.controller.api.plan import make_plan
-from mrip.controller.api.run import run
+from mrip.controller.api.run import RUN_KEYS, run
 from mrip.controller.api.scenarios import read_scenarios
-from mrip.controller.api.study_file import read_study
+from mrip.controller.api.study_file import is_study_file, read_study
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion, make_question
 from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
@@ -34,9 +34,9 @@ def with_study(model: ModelArgument, command: str, given: Mapping[str, Any]) -> 
         if value is not None and not (isinstance(value, tuple | list | dict) and not value)
         if value is not False or name == "control_variates"
     }
-    if not (isinstance(model, str | Path) and str(model).lower().endswith(".toml")):
+    if not is_study_file(model):
         return options | {"model": model}
-    study: dict[str, Any] = read_study(Path(model), STUDY_KEYS[command])
+    study = read_study(Path(str(model)), RUN_KEYS | STUDY_KEYS[command])
     if options.keys() & {"minimise", "maximise"}:
         study = {k: v for k, v in study.items() if k not in ("minimise", "maximise")}
     fixed = options.get("params", {})
@@ -46,7 +46,7 @@ def with_study(model: ModelArgument, command: str, given: Mapping[str, Any]) -> 
 
 
 @dataclass(frozen=True)
-class Layout:
+class DesignOptions:
     """The designs, and the options of a run that go with them."""
 
     space: Space
@@ -54,7 +54,7 @@ class Layout:
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, options: dict[str, Any], limit: int) -> "Layout":
+    def of(cls, options: dict[str, Any], limit: int) -> "DesignOptions":
         """It takes its own out of the `options`. Others may take theirs until the plan is made."""
         seed = options["seed"] = make_settings(seed=options.get("seed")).seed
         axes = []

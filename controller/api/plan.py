@@ -1,13 +1,14 @@
 """From the options of a run, however they were given, to a checked plan."""
 
 import signal
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.link import split_address
-from mrip.common.model import ModelArgument
-from mrip.common.settings import make_settings
+from mrip.common.protocol.link import split_address
+from mrip.common.protocol.model import ModelArgument
+from mrip.common.settings.run import make_settings
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.placement import take_placement
 from mrip.controller.runtime.plan import Plan
@@ -16,16 +17,8 @@ from mrip.controller.studies.models.program_options import with_program_options
 
 
 def make_plan(model: ModelArgument, **options: Any) -> Plan:
-    """From `run`'s arguments. Those that are given override a study file's."""
-    if options.get("control_variates") is False:  # any other False stands for "not given"
-        options["control_variates"] = "off"
-    options = {name: value for name, value in options.items() if _is_given(value)}
-    if isinstance(model, str | Path) and str(model).lower().endswith(".toml"):
-        from mrip.controller.api.study_file import read_study
-
-        study: dict[str, Any] = read_study(Path(model))
-        model = study.pop("model")
-        options = study | options | {"params": study.get("params", {}) | options.get("params", {})}
+    """From `run`'s arguments, other than a study file."""
+    options = given_options(options)
     listen = options.pop("listen", None)
     if listen is not None:
         split_address(listen)
@@ -59,6 +52,13 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
         placement,
         passed_on=tuple(passed_on),
     )
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that the user has left at their defaults."""
+    if options.get("control_variates") is False:  # any other False stands for "not given"
+        options = {**options, "control_variates": "off"}
+    return {name: value for name, value in options.items() if _is_given(value)}
 
 
 def _is_given(value: object) -> bool:

@@ -1,15 +1,20 @@
 """The options of a run: their one table, and `run`, which takes them as keywords.
 
 The table feeds the command line, study files and docs/reference.md. A new option gets a row and a
-keyword here, and its meaning in common/settings.py.
+keyword here, and its meaning in common/settings/run.py.
 """
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from mrip.common.methods import METHODS
-from mrip.common.model import ModelArgument, StrPath
+from mrip.common.protocol.model import ModelArgument, StrPath
+from mrip.common.settings.methods import METHODS
 from mrip.controller.api.option import Option
 from mrip.controller.results.run import Result
+
+if TYPE_CHECKING:
+    from mrip.controller.runtime.plan import Plan
 
 # How output is analysed. `mrip analyse` takes these too.
 ANALYSIS_OPTIONS = (
@@ -130,6 +135,7 @@ OPTIONS = {
     option.keyword: option
     for option in (*HOST_OPTIONS, *ANALYSIS_OPTIONS, *MODEL_OPTIONS, *LAUNCHER_OPTIONS)
 }
+RUN_KEYS = {keyword: option.value for keyword, option in OPTIONS.items()}  # of a study file
 
 
 def run(
@@ -223,10 +229,21 @@ def run(
     """
     options = dict(locals())
     # Loaded here, so that commands which need only the table start quickly.
-    from mrip.controller.api.plan import make_plan
     from mrip.controller.api.start import from_python
     from mrip.controller.studies.single.study import THE_MODEL, Run
 
     del options["progress"]
-    result: Result = from_python(make_plan(**options), Run, THE_MODEL, progress)
+    result: Result = from_python(plan_run(**options), Run, THE_MODEL, progress)
     return result
+
+
+def plan_run(model: ModelArgument, **options: Any) -> "Plan":
+    """From `run`'s arguments. If the model is a study file, those that are given override it."""
+    from mrip.controller.api.plan import given_options, make_plan
+    from mrip.controller.api.study_file import is_study_file, read_study
+
+    if not is_study_file(model):
+        return make_plan(model, **options)
+    study, options = read_study(Path(str(model)), RUN_KEYS), given_options(options)
+    params = study.get("params", {}) | options.get("params", {})
+    return make_plan(**study | options | {"params": params})

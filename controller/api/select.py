@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.model import ModelArgument
+from mrip.common.protocol.model import ModelArgument
 from mrip.controller.api.design_options import QUESTION_OPTIONS
-from mrip.controller.api.designs import Layout, check_run_options, with_study
+from mrip.controller.api.designs import DesignOptions, check_run_options, with_study
 from mrip.controller.api.start import from_python
 from mrip.controller.experiment.replications.rounds import MAX_VALUES
 from mrip.controller.results.selection import SelectionResult
@@ -80,7 +80,7 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
         raise UsageError(
             "A steady-state selection goes by its engines' speed, so it cannot repeat."
         )
-    layout = Layout.of(options, MAX_DESIGNS if terminating else MAX_POINTS)
+    layout = DesignOptions.of(options, MAX_DESIGNS if terminating else MAX_POINTS)
     asked = {o.keyword: options.pop(o.keyword) for o in QUESTION_OPTIONS if o.keyword in options}
     criteria = read_criteria(layout.space, **asked)
     options["estimate"] = estimate_texts(criteria, options.get("estimate", ()))

@@ -7,12 +7,12 @@ import tomllib
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.textfile import read_settings_text
 from mrip.controller.api.design_options import STUDY_KEYS
 from mrip.controller.api.option import ValueType
-from mrip.controller.api.run import OPTIONS
 
 MAX_DEPTH = 100
 # What a word processor or a web page puts in place of the characters that TOML wants.
@@ -20,13 +20,16 @@ _TYPOGRAPHY = str.maketrans("\xa0\u2009\u202f\u3000“”„‘’−＝", '    
 _SWITCH_WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
-def read_study(path: Path, more: Mapping[str, ValueType] | None = None) -> dict[str, object]:
-    """The file's settings as keyword arguments of `mrip.controller.run`.
+def is_study_file(model: object) -> bool:
+    return isinstance(model, str | Path) and str(model).lower().endswith(".toml")
 
-    Paths in it count from the file's folder. A program's command comes back as a list. `more`
-    are the further keys of a sweep or a selection.
+
+def read_study(path: Path, known: Mapping[str, ValueType]) -> dict[str, Any]:
+    """The file's settings, as keyword arguments. It may hold `model` and the `known` keys.
+
+    Paths in it count from the file's folder. A program's command comes back as a list.
     """
-    readers = _READERS | {key: _BY_TYPE[kind] for key, kind in (more or {}).items()}
+    readers = {"model": _model} | {key: _BY_TYPE[kind] for key, kind in known.items()}
     folder = path.absolute().parent
     text = read_settings_text(path)
     study: dict[str, object] = {}
@@ -213,8 +216,4 @@ _BY_TYPE: dict[ValueType, _Reader] = {
     "paths": _paths,
     "table": _params,
     "any": _any,
-}
-_READERS: dict[str, _Reader] = {
-    "model": _model,
-    **{keyword: _BY_TYPE[option.value] for keyword, option in OPTIONS.items()},
 }

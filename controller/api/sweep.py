@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mrip.common.model import ModelArgument
-from mrip.controller.api.designs import Layout, check_run_options, with_study
+from mrip.common.protocol.model import ModelArgument
+from mrip.controller.api.designs import DesignOptions, check_run_options, with_study
 from mrip.controller.api.start import from_python
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.runtime.plan import Plan
@@ -71,6 +71,6 @@ def plan_sweep(model: ModelArgument, **given: Any) -> tuple[Plan, SweepQuestion]
     options = with_study(model, "sweep", given)
     baseline = options.pop("baseline", {})
     aimed = options.pop("minimise", False), options.pop("maximise", False)
-    layout = Layout.of(options, MAX_POINTS)
+    layout = DesignOptions.of(options, MAX_POINTS)
     plan = layout.plan()
     return plan, layout.question(plan, baseline, read_aims(plan.settings, *aimed))

@@ -12,7 +12,7 @@ from mrip.controller.cli.engine import token_file_option
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.launch_requests import ask_to_launch
 from mrip.controller.launchers.placement import Placement, inherit_placement
-from mrip.controller.runtime.client import Target
+from mrip.controller.runtime.client import RunLocation
 
 
 @click.command("add")
@@ -27,7 +27,7 @@ def command(run: str, engines: str | None, token_file: Path | None, **given: Any
 
     RUN is its folder, or its address. Launchers keep the run's settings, unless given anew.
     """
-    target = Target.named(run, token_file)
+    target = RunLocation.named(run, token_file)
     placement = inherit_placement(given, target.folder.record.placement if target.folder else {})
     count = engine_count(engines) if engines is not None else int(placement is None)
     if placement is not None:
@@ -37,7 +37,7 @@ def command(run: str, engines: str | None, token_file: Path | None, **given: Any
         click.echo(f"Added {counted(count, 'engine')} on the controller's host.")
 
 
-def _launch(target: Target, placement: Placement) -> None:
+def _launch(target: RunLocation, placement: Placement) -> None:
     if target.folder is None:
         raise UsageError(
             "Launchers need the run folder, not an address: the token alone must not start ssh "

@@ -13,16 +13,16 @@ import click
 
 from mrip.common import units
 from mrip.common.errors import MripError, UsageError
-from mrip.common.specs import Spec, parse_spec
+from mrip.common.settings.specs import Spec, parse_spec
 from mrip.controller.api.definitions import parse_grid
-from mrip.controller.api.plan import make_plan
+from mrip.controller.api.run import plan_run
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
 from mrip.controller.hosts.cores import usable_cores
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 
 if TYPE_CHECKING:
-    from mrip.controller.studies.coverage.cell import Cell, Row
+    from mrip.controller.studies.coverage.cell import Cell, CoverageFigures
 
 MAX_ENGINES = 10_000
 _OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
@@ -121,7 +121,7 @@ def _make_cells(
     cells = []
     methods = method.split(",") if method else [None]
     for point, one_method in itertools.product(parse_grid(params), methods):
-        plan = make_plan(params=point, method=one_method, **given)
+        plan = plan_run(params=point, method=one_method, **given)
         given["seed"] = plan.settings.seed
         settings = replace(plan.settings, reproducible=False)  # an in-memory run always is
         cells += [
@@ -140,12 +140,12 @@ def _parse_truth(text: str) -> tuple[Spec, float]:
 
 def _measure(
     cells: "list[Cell]", runs: int | None, precision: float, jobs: int
-) -> "tuple[list[Row], bool]":
+) -> "tuple[list[CoverageFigures], bool]":
     """The rows, and whether they are complete: Ctrl-C gives those so far."""
     from rich.progress import Progress
 
     from mrip.controller.studies.coverage.count import MIN_MISSES, CoverageCount
-    from mrip.controller.studies.coverage.study import Study
+    from mrip.controller.studies.coverage.study import CoverageAnalysis
     from mrip.controller.views.terminal.tables import plain_console
 
     console = plain_console(stderr=True)
@@ -158,7 +158,7 @@ def _measure(
         bar.update(task, completed=index + done, description=words)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with Study(jobs) as study, bar:
+    with CoverageAnalysis(jobs) as study, bar:
         try:
             for index, cell in enumerate(cells):  # noqa: B007
                 study.measure(cell, runs, precision, show)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from mrip.common.keys import TOKEN_VARIABLE, required_token
+from mrip.common.protocol.keys import TOKEN_VARIABLE, required_token
 from mrip.common.units import parse_duration
 from mrip.controller.cli import options
 from mrip.controller.hosts.pool import engine_count

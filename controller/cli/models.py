@@ -5,7 +5,7 @@ import inspect
 import click
 import numpy as np
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
 from mrip.controller.results.table import Table

@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.common.text import printable
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
@@ -20,7 +20,7 @@ from mrip.controller.studies.stored.folder import StudyFolder
 from mrip.controller.studies.stored.project import Project, find_project
 from mrip.controller.studies.stored.replay import replay
 from mrip.controller.views.terminal.progress import PlainOutput
-from mrip.engine.faults import describe, original_error
+from mrip.engine.process.faults import describe, original_error
 
 
 @click.command("replay")

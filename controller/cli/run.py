@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from mrip.controller.api.definitions import parse_params
-from mrip.controller.api.plan import make_plan
+from mrip.controller.api.run import plan_run
 from mrip.controller.cli import options
 from mrip.controller.cli.carry_out import carry_out
 from mrip.controller.cli.web import web_options
@@ -15,7 +15,7 @@ from mrip.controller.studies.single.study import THE_MODEL, Run
 def run_and_conclude(
     params: tuple[str, ...], as_json: bool, web: bool, web_listen: str | None, **given: Any
 ) -> None:
-    plan = make_plan(params=parse_params(params), default_out=True, **given)
+    plan = plan_run(params=parse_params(params), default_out=True, **given)
     carry_out(plan, Run, THE_MODEL, as_json, web, web_listen)
 
 

@@ -12,7 +12,7 @@ from mrip.controller.cli import options
 from mrip.controller.cli.engine import token_file_option
 from mrip.controller.cli.outcome import print_json
 from mrip.controller.results.run import Result
-from mrip.controller.runtime.client import Target
+from mrip.controller.runtime.client import RunLocation
 from mrip.controller.runtime.liveness import was_touched_lately
 
 _ASK_SECONDS = 3.0  # after which the folder's files will do
@@ -29,7 +29,7 @@ def command(run: str, token_file: Path | None, as_json: bool) -> None:
 
     RUN is a run folder, or the address of a live run.
     """
-    result = _newest(Target.named(run, token_file))
+    result = _newest(RunLocation.named(run, token_file))
     if as_json:
         print_json(result.to_dict())
         return
@@ -44,7 +44,7 @@ def command(run: str, token_file: Path | None, as_json: bool) -> None:
         console.print(drawn([Styled(""), hosts, *map(Styled, hosts.notes)]))
 
 
-def _newest(target: Target) -> Result:
+def _newest(target: RunLocation) -> Result:
     if target.folder is None:
         return target.live_result()
     if not (over := target.is_over):

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from mrip.controller.cli.engine import token_file_option
-from mrip.controller.runtime.client import Target
+from mrip.controller.runtime.client import RunLocation
 
 _ENDING_SECONDS = 60.0
 
@@ -19,7 +19,7 @@ def command(run: str, token_file: Path | None) -> None:
 
     RUN is its folder, or its address. This returns when the run has been saved.
     """
-    target = Target.named(run, token_file)
+    target = RunLocation.named(run, token_file)
     if target.is_over:
         click.echo("The run is not live.")
         return

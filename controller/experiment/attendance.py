@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from mrip.common.exits import FAULT_EXIT_CODE, describe_end
+from mrip.common.processes.exits import FAULT_EXIT_CODE, describe_end
 from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Engine, Roster
 from mrip.controller.experiment.engines.wedged import WedgeWatch
 from mrip.controller.experiment.scheduler import Scheduler

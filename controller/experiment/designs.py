@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrip.common.errors import MripError
-from mrip.common.model import ModelSource
+from mrip.common.protocol.model import ModelSource
 from mrip.controller.results.swept_values import Params, label_of, shown_as
 
 COMMON_STREAMS = 0

@@ -7,10 +7,10 @@ from typing import ClassVar
 
 from mrip.common.arrays import Floats
 from mrip.common.health import HealthWarning
-from mrip.common.messages import Checkpoint
-from mrip.common.rows import ReplicationRows
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal, Spec
+from mrip.common.protocol.messages import Checkpoint
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, Memory
 from mrip.controller.experiment.assessment.finite import finite_look
 from mrip.controller.experiment.health import HEALTHY, Verdict

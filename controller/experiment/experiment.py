@@ -15,7 +15,7 @@ from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import MripError
-from mrip.common.messages import (
+from mrip.common.protocol.messages import (
     Checkpoint,
     Exited,
     Failure,
@@ -32,9 +32,9 @@ from mrip.common.messages import (
     Welcome,
     supervisor_of,
 )
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal
 from mrip.controller.experiment.attendance import Attendance
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.host_book import HostBook

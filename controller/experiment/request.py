@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from mrip.common.specs import Goal
+from mrip.common.settings.specs import Goal
 
 Ending = Literal["done", "failed", "timed out", "withdrawn"]
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import ClassVar, Generic, Literal, TypeVar
 
 from mrip.common.health import HealthWarning
-from mrip.common.messages import (
+from mrip.common.protocol.messages import (
     Assignment,
     Checkpoint,
     Failure,
@@ -18,8 +18,8 @@ from mrip.common.messages import (
     Replications,
     Stop,
 )
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.roster import Engine, Roster
 from mrip.controller.experiment.evidence import Evidence, SummedEvidence

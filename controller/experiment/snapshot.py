@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mrip.common.health import HealthWarning
-from mrip.common.messages import Batch, Checkpoint
-from mrip.common.outputs import Outputs
-from mrip.common.rows import ReplicationRows
-from mrip.common.specs import Goal
-from mrip.common.summaries import MeasureSummary
+from mrip.common.protocol.messages import Batch, Checkpoint
+from mrip.common.settings.specs import Goal
+from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.outputs import Outputs
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.common.wire import stored_as
 from mrip.controller.experiment.assessment.assessor import Memory
 from mrip.controller.experiment.designs import Design

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 from mrip.common.health import HealthWarning
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.common.wire import stored_as
 from mrip.controller.experiment.designs import Design, Designs
 from mrip.controller.experiment.evidence import Evidence

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Self
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.exits import (
+from mrip.common.processes.exits import (
     FAULT_EXIT_CODE,
     FROZEN_EXIT_CODE,
     FROZEN_FORK_EXIT_CODE,
@@ -24,9 +24,9 @@ from mrip.common.exits import (
     WEDGED_EXIT_CODE,
     ModelMark,
 )
-from mrip.common.frozen import FrozenWatch
-from mrip.common.keys import TOKEN_VARIABLE
-from mrip.common.messages import MAX_ENGINES_ON_A_HOST, SCRATCH_PREFIX
+from mrip.common.processes.frozen import FrozenWatch
+from mrip.common.protocol.keys import TOKEN_VARIABLE
+from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST, SCRATCH_PREFIX
 from mrip.controller.hosts import reaper
 from mrip.controller.hosts.cores import usable_cores
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO, Literal, NamedTuple, Protocol
 
-from mrip.common.keys import TOKEN_VARIABLE
+from mrip.common.protocol.keys import TOKEN_VARIABLE
 from mrip.common.text import describe_exit
 
 _TAIL_BYTES = 4000  # of what a process printed; a cause is looked for in these

@@ -5,12 +5,12 @@ from dataclasses import MISSING, InitVar, asdict, dataclass, field, fields, repl
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from mrip.common.curves import Curve
-from mrip.common.distribution import Histogram
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.health import HealthWarning
-from mrip.common.rows import ReplicationRows
-from mrip.common.specs import parse_spec
+from mrip.common.settings.specs import parse_spec
+from mrip.common.summaries.curves import Curve
+from mrip.common.summaries.distribution import Histogram
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.results import data_tables, run_tables, words
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.table import Part, Table

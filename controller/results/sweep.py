@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
 from mrip.common.errors import ProtocolError
-from mrip.common.rows import ReplicationRows
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.common.text import counted
 from mrip.controller.results import data_tables, sweep_tables, words
 from mrip.controller.results.run import HostReport, Outcome, Result, RunStatus

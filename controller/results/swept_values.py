@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mrip.common.infinity import read_infinity
+from mrip.common.settings.infinity import read_infinity
 
 if TYPE_CHECKING:
     from mrip.controller.results.sweep import PointResult

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mrip.common.curves import Curve
+from mrip.common.summaries.curves import Curve
 from mrip.common.text import counted
 from mrip.controller.results.estimate import Estimate
 

@@ -11,8 +11,8 @@ import threading
 from collections.abc import Callable
 from typing import IO
 
-from mrip.common.addresses import split_address
 from mrip.common.errors import MripError
+from mrip.common.protocol.addresses import split_address
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.launch_spec import MAX_SPEC_BYTES, LaunchSpec
 from mrip.controller.launchers.tunnel import GREETING, Tunnel

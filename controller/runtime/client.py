@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Literal
 
 from mrip.common import wire
-from mrip.common.addresses import split_address
 from mrip.common.errors import MripError, ProtocolError, UsageError
-from mrip.common.keys import required_token
-from mrip.common.link import Link
-from mrip.common.messages import Answer, Command
+from mrip.common.protocol.addresses import split_address
+from mrip.common.protocol.keys import required_token
+from mrip.common.protocol.link import Link
+from mrip.common.protocol.messages import Answer, Command
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.liveness import is_live, recorded_address
 from mrip.controller.store.reader import RunFolder
@@ -25,7 +25,7 @@ _ENDING_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class Target:
+class RunLocation:
     """A run, by its folder or by its controller's address."""
 
     address: str
@@ -33,7 +33,7 @@ class Target:
     token_file: Path | None
 
     @classmethod
-    def named(cls, name: str, token_file: Path | None) -> "Target":
+    def named(cls, name: str, token_file: Path | None) -> "RunLocation":
         if Path(name).exists():
             folder = RunFolder(Path(name))
             return cls(recorded_address(folder), folder, None)

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from mrip.common.addresses import split_address
 from mrip.common.errors import MripError, ProtocolError, UsageError
-from mrip.common.keys import TOKEN_VARIABLE, given_token, new_token, write_token
+from mrip.common.protocol.addresses import split_address
+from mrip.common.protocol.keys import TOKEN_VARIABLE, given_token, new_token, write_token
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.experiment.study import Question, Study
 from mrip.controller.hosts.pool import EnginePool

@@ -10,10 +10,10 @@ import socket
 import time
 from pathlib import Path
 
-from mrip.common.addresses import probe
 from mrip.common.errors import MripError, UsageError
-from mrip.common.link import Link
-from mrip.common.messages import Command, VersionMismatch
+from mrip.common.protocol.addresses import probe
+from mrip.common.protocol.link import Link
+from mrip.common.protocol.messages import Command, VersionMismatch
 from mrip.controller.store.reader import RunFolder, is_run_folder
 from mrip.controller.store.record import LOCK, RESULT, TOUCH_SECONDS
 

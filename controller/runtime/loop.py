@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.exits import FAULT_EXIT_CODE, describe_end
-from mrip.common.messages import (
+from mrip.common.processes.exits import FAULT_EXIT_CODE, describe_end
+from mrip.common.protocol.messages import (
     MAX_ENGINES_ON_A_HOST,
     Answer,
     Checkpoint,
@@ -20,7 +20,7 @@ from mrip.controller.hosts.pool import EnginePool
 from mrip.controller.hosts.signals import Interruption
 from mrip.controller.hosts.versions import installed_versions
 from mrip.controller.results.run import Result, RunStatus
-from mrip.controller.runtime.controls import AddEngines, ChangeGoal, Controls, Request, StopRun
+from mrip.controller.runtime.commands import AddEngines, ChangeGoal, Request, StopRun, UserCommands
 from mrip.controller.runtime.fleet import Fleet
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.runtime.report_cost import ReportCost
@@ -60,7 +60,7 @@ class Controller:
         self._last_exit: int | None = None
         self._said_deserted = experiment.deserted
         self._complaints: set[str] = set()
-        self._controls = Controls()
+        self._controls = UserCommands()
         self._stoppers: list[str] = []
 
     def run(self, interruption: Interruption, least_seconds: float = 0.0) -> Result:

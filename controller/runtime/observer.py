@@ -2,13 +2,13 @@
 
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 
 
 class Observer:
     """Called on the controller's thread, so each method must be quick. This one ignores all."""
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         """The run begins. The experiment may be read, but only during these calls."""
 
     def announce(self, text: str) -> None:

@@ -4,8 +4,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mrip.common import wire
-from mrip.common.model import ModelSource, digest_of
-from mrip.common.transfer import BULKY_FIELDS, MAX_PIECE_BYTES, MIN_PIECE_BYTES, Fetch, Part, Piece
+from mrip.common.protocol.model import ModelSource, digest_of
+from mrip.common.protocol.transfer import (
+    BULKY_FIELDS,
+    MAX_PIECE_BYTES,
+    MIN_PIECE_BYTES,
+    Fetch,
+    Part,
+    Piece,
+)
 
 MAX_INLINE_BYTES = 2**14  # a smaller field stays in the Welcome
 BYTES_UNDER_WAY = 2**22  # to all engines together, unless there are very many

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
 from mrip.controller.experiment.history import History
 from mrip.controller.experiment.snapshot import Saved
 from mrip.controller.launchers.placement import Placement

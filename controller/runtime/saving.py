@@ -8,7 +8,7 @@ from typing import Any
 from mrip.common.errors import MripError
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
-from mrip.controller.runtime.controls import Controls, StopRun
+from mrip.controller.runtime.commands import StopRun, UserCommands
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.runtime.plan import Earlier
 from mrip.controller.store import record as names
@@ -44,7 +44,7 @@ class FolderWriter(Observer):
         self._next_touch = 0.0
         self.failure: str | None = None  # why the last save did not work
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._experiment, self._controls = experiment, controls
         try:
             for name, value in self._answer(time.monotonic()).items():

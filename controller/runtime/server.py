@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 import zmq
 from zmq.utils import z85
 
-from mrip.common.addresses import needs_ipv6, resolve, split_address
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.keys import derive_keys
-from mrip.common.link import configure
-from mrip.common.messages import (
+from mrip.common.protocol.addresses import needs_ipv6, resolve, split_address
+from mrip.common.protocol.keys import derive_keys
+from mrip.common.protocol.link import configure
+from mrip.common.protocol.messages import (
     MAX_ID_LENGTH,
     FromController,
     Refusal,

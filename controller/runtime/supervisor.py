@@ -11,9 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mrip.common.errors import MripError
-from mrip.common.exits import describe_end
-from mrip.common.link import Link
-from mrip.common.messages import WATCH_SECONDS, Exited, Replace, Running, Stop, Watch
+from mrip.common.processes.exits import describe_end
+from mrip.common.protocol.link import Link
+from mrip.common.protocol.messages import WATCH_SECONDS, Exited, Replace, Running, Stop, Watch
 from mrip.controller.hosts.pool import EnginePool
 from mrip.controller.hosts.signals import Interruption
 from mrip.controller.hosts.versions import installed_versions

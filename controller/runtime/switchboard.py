@@ -7,8 +7,8 @@ back the failures that may be a host's.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from mrip.common.exits import FAULT_EXIT_CODE, describe_end
-from mrip.common.messages import (
+from mrip.common.processes.exits import FAULT_EXIT_CODE, describe_end
+from mrip.common.protocol.messages import (
     WATCH_SECONDS,
     Checkpoint,
     Exited,
@@ -24,7 +24,7 @@ from mrip.common.messages import (
     Welcome,
     supervisor_of,
 )
-from mrip.common.transfer import Fetch, Manifest
+from mrip.common.protocol.transfer import Fetch, Manifest
 from mrip.controller.experiment.engines.host_book import MAX_HOSTS
 from mrip.controller.experiment.engines.host_faults import (
     HeldFailure,

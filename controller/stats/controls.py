@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
-from mrip.common.controls import GIVEN, MAX_COLUMNS, Controls, family_of
+from mrip.common.summaries.controls import GIVEN, MAX_COLUMNS, Controls, family_of
 from mrip.controller.stats.batch_sums import Pool, Series
 
 FOLDS = 4

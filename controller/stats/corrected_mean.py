@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from mrip.common.controls import Controls
+from mrip.common.summaries.controls import Controls
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.controls import corrected, find_correction
 from mrip.controller.stats.independent import MIN_REPLICATIONS

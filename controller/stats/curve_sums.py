@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.curves import Axis, longer_times
 from mrip.common.errors import ProtocolError
+from mrip.common.summaries.curves import Axis, longer_times
 
 # The first replications are kept whole, for the quantiles and for how times vary together:
 # as many as make up so many values, between these two numbers.

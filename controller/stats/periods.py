@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mrip.common.settings import Settings
-from mrip.common.summaries import MeasureSummary, Periods
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MeasureSummary, Periods
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 

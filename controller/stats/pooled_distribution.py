@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.distribution import Distribution
+from mrip.common.summaries.distribution import Distribution
 from mrip.controller.stats.batch_sums import Pool, Series
 
 # Shares travel in single precision. A rank that a point misses by less than this still reaches it.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrip.common.distribution import Histogram
-from mrip.common.summaries import LocalEstimate, MeasureSummary
+from mrip.common.summaries.checkpoint import LocalEstimate, MeasureSummary
+from mrip.common.summaries.distribution import Histogram
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 KEEPING_UP = (
@@ -30,7 +30,7 @@ class Pooled(NamedTuple):
     observations: int
 
 
-class _Engine(NamedTuple):
+class _EngineSums(NamedTuple):
     simulated: int  # observations of the measure, warm-up included
     local: LocalEstimate
 
@@ -69,7 +69,7 @@ def pooled_interval(
         An estimate whose counts add up to all that was simulated, although each engine's share of
         the value dates from its method's latest checkpoint.
     """
-    engines = [_Engine(one.batch_sums.count, one.published[column]) for one in summaries]
+    engines = [_EngineSums(one.batch_sums.count, one.published[column]) for one in summaries]
     discarded = sum(engine.local.discarded for engine in engines)
     counts = (
         sum(engine.simulated for engine in engines) - discarded,
@@ -99,7 +99,7 @@ def _has_variance(local: LocalEstimate) -> bool:
 
 
 def _furthest(
-    engines: Sequence[_Engine], is_ready: Callable[[LocalEstimate], bool]
+    engines: Sequence[_EngineSums], is_ready: Callable[[LocalEstimate], bool]
 ) -> list[LocalEstimate]:
     """From the engines that are ahead of every unready one; from none while those matter."""
     unready = max((one.simulated for one in engines if not is_ready(one.local)), default=-1)

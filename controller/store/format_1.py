@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from mrip.common.health import HealthWarning
-from mrip.common.messages import Batch
-from mrip.common.outputs import Column, Outputs
-from mrip.common.specs import Goal
+from mrip.common.protocol.messages import Batch
+from mrip.common.settings.specs import Goal
+from mrip.common.summaries.outputs import Column, Outputs
 from mrip.common.wire import stored_as
 from mrip.controller.experiment.assessment.assessor import Memory
 from mrip.controller.experiment.assessment.give_up import GiveUpCounters

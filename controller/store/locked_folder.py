@@ -12,8 +12,8 @@ from typing import Self
 
 from mrip.common import wire
 from mrip.common.errors import MripError, UsageError
-from mrip.common.keys import write_token
-from mrip.common.model import ModelSource
+from mrip.common.protocol.keys import write_token
+from mrip.common.protocol.model import ModelSource
 from mrip.controller.experiment.snapshot import LogEntry, Saved
 from mrip.controller.experiment.study import Question
 from mrip.controller.hosts.file_lock import FileLock

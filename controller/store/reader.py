@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from mrip.common import wire
 from mrip.common.errors import ProtocolError, UsageError
-from mrip.common.keys import given_token
-from mrip.common.model import ModelSource
+from mrip.common.protocol.keys import given_token
+from mrip.common.protocol.model import ModelSource
 from mrip.controller.experiment.history import History, HistoryEntry
 from mrip.controller.experiment.snapshot import LogEntry, Saved, SavedDesign, Snapshot
 from mrip.controller.experiment.study import Q

@@ -7,8 +7,8 @@ from datetime import datetime
 from pathlib import Path
 
 from mrip.common.errors import ProtocolError
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
 from mrip.controller.hosts.versions import installed_versions
 
 RECORD = "run.json"  # written last, so a folder that has it has all that resuming needs

@@ -6,10 +6,10 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from mrip.controller.results.table import Table
-from mrip.controller.studies.coverage.cell import Row
+from mrip.controller.studies.coverage.cell import CoverageFigures
 
 
-def _arguments(row: Row) -> str:
+def _arguments(row: CoverageFigures) -> str:
     return " ".join(f"{name}={value}" for name, value in row.params.items())
 
 
@@ -17,7 +17,7 @@ def _shown(number: float | None, form: str) -> str:
     return "-" if number is None else format(number, form)
 
 
-def table(rows: Sequence[Row]) -> Table:
+def table(rows: Sequence[CoverageFigures]) -> Table:
     headings = "Estimate", "Method", "Engines", "Runs", "Unfinished", "Coverage", "95% interval"
     cells = [
         (
@@ -35,14 +35,16 @@ def table(rows: Sequence[Row]) -> Table:
     return Table([*headings, "Filtered", "Observations", "Cost"], cells, left=2)
 
 
-def write_csv(rows: Sequence[Row], path: Path) -> None:
+def write_csv(rows: Sequence[CoverageFigures], path: Path) -> None:
     cells = [list((asdict(row) | {"params": _arguments(row)}).values()) for row in rows]
     path.write_text(
-        Table([field.name for field in fields(Row)], cells).csv(), "utf-8", newline="\r\n"
+        Table([field.name for field in fields(CoverageFigures)], cells).csv(),
+        "utf-8",
+        newline="\r\n",
     )
 
 
-def write_plot(rows: Sequence[Row], path: Path) -> None:
+def write_plot(rows: Sequence[CoverageFigures], path: Path) -> None:
     """Coverage against the model's arguments where they vary, and else against the engines."""
     from matplotlib.figure import Figure
 
@@ -50,10 +52,10 @@ def write_plot(rows: Sequence[Row], path: Path) -> None:
 
     by_arguments = len(set(map(_arguments, rows))) > 1
 
-    def label(row: Row) -> str:
+    def label(row: CoverageFigures) -> str:
         return f"{row.name}, {row.method}" + (f", {row.engines} engines" if by_arguments else "")
 
-    def place(row: Row) -> str:
+    def place(row: CoverageFigures) -> str:
         return _arguments(row) if by_arguments else str(row.engines)
 
     figure = Figure(figsize=(7, 4), layout="constrained")

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.experiment.history import History
 from mrip.controller.results.run import Outcome, Result
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.store.record import Start
 from mrip.controller.views.report.study_page import study_content
 from mrip.controller.views.report.view import RunView
-from mrip.controller.web.controls import forms
+from mrip.controller.web.commands import forms
 
 MIN_GAP_SECONDS = 0.4  # seconds between drawings
 DRAWING_SHARE = 0.04  # of the time, at most, however many pages are open
@@ -34,7 +34,7 @@ class Feed(Observer):
     """The controller only leaves references here. Pages are drawn on demand, on another thread."""
 
     view: RunView  # from `open` on
-    controls: Controls
+    controls: UserCommands
 
     def __init__(self, home: str | None = None) -> None:
         """`home` is the address of the page that lists runs, if there is one."""
@@ -46,7 +46,7 @@ class Feed(Observer):
         self._drawing = threading.Lock()
         self._followers: dict[str, float] = {}  # by tab: until when it is expected to call again
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._experiment, self.controls = experiment, controls
         self._start = replace(Start.now("", ""), time="")  # it may be a resumption
         self.update(experiment.result(time.monotonic()))

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from mrip.common.errors import UsageError
-from mrip.common.methods import METHODS
+from mrip.common.settings.methods import METHODS
 from mrip.controller.api.definitions import parse_params
-from mrip.controller.api.plan import make_plan
+from mrip.controller.api.run import plan_run
 from mrip.controller.hosts.cores import usable_cores
 from mrip.controller.results import words
 from mrip.controller.results.table import Table
@@ -16,7 +16,7 @@ from mrip.controller.store.reader import RunFolder
 from mrip.controller.views.report.page import ui
 from mrip.controller.views.report.provenance import title
 from mrip.controller.views.report.run_page import status_badge
-from mrip.controller.web.controls import forms
+from mrip.controller.web.commands import forms
 from mrip.controller.web.model_discovery import discover
 
 MAX_RUNS_LISTED = 200
@@ -57,7 +57,7 @@ def plan_from(fields: Mapping[str, str], root: Path) -> Plan:
     if model not in discover(root).models:
         raise UsageError(f"{model!r} is not one of the models under {root}.")
     definitions = re.split(r"[,\s]+(?=\w+\s*=)", fields.get("params", ""))
-    return make_plan(
+    return plan_run(
         str(root / model),
         params=parse_params(filter(None, definitions)),
         estimate=[text for text in fields.get("estimate", "").split(",") if text.strip()],

@@ -11,7 +11,7 @@ from urllib.parse import quote
 from mrip.common.errors import MripError, UsageError
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results import words
-from mrip.controller.runtime.controls import Controls, StopRun
+from mrip.controller.runtime.commands import StopRun, UserCommands
 from mrip.controller.runtime.execute import execute
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.store.reader import RunFolder
@@ -39,7 +39,7 @@ class _Run(Feed):
         self.thread = threading.Thread(target=self._execute, args=[plan], name="run")
         self.thread.start()
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         super().open(experiment, controls)
         self.opened.set_result(experiment.run)
 

@@ -9,11 +9,11 @@ from tornado.iostream import StreamClosedError
 
 from mrip.common.errors import UsageError
 from mrip.controller.experiment.experiment import Experiment
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.views.report.page import asset, document
 from mrip.controller.views.report.provenance import title
 from mrip.controller.views.terminal.progress import PlainOutput
-from mrip.controller.web.controls import request_for
+from mrip.controller.web.commands import request_for
 from mrip.controller.web.feed import Feed
 from mrip.controller.web.server import Handler, Route, WebServer
 
@@ -28,7 +28,7 @@ class LivePage(Feed):
         super().__init__()
         self._server = WebServer(listen)
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         super().open(experiment, controls)
         self._server.start(run_routes("/()", {"": self}))
         PlainOutput().announce(self._server.invitation("Watch the run at"))

@@ -16,7 +16,7 @@ from tornado.netutil import bind_sockets
 from tornado.web import Application, Finish, RequestHandler
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.link import split_address
+from mrip.common.protocol.link import split_address
 
 MAX_BODY_BYTES = 64 * 1024
 _IDLE_SECONDS = 60

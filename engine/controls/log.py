@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats, Ints
-from mrip.common.controls import GIVEN, ID_RANGE
+from mrip.common.summaries.controls import GIVEN, ID_RANGE
 from mrip.engine.controls.laws import Moments
 
 MAX_ENTRIES = 2**16  # that wait to be summed; two for each draw
@@ -27,7 +27,7 @@ def digest(*parts: Hashable) -> int:
     return zlib.crc32(repr(parts).encode(errors="backslashreplace")) % ID_RANGE
 
 
-class Origin(NamedTuple):
+class GeneratorStart(NamedTuple):
     """How a generator began. One whose seed mrip or the system chose needs no `start`."""
 
     family: int
@@ -70,7 +70,7 @@ class DrawLog:
     def forget_families(self) -> None:
         self._made.clear()
 
-    def admit(self, origin: Origin) -> Family | None:
+    def admit(self, origin: GeneratorStart) -> Family | None:
         """At a generator's first draw. None if its draws cannot be trusted."""
         if origin.start in self.starts:
             self.repeated |= {origin.family, self.starts[origin.start]}

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
-from mrip.common.controls import MAX_STARTS, DrawRows
-from mrip.common.summaries import MAX_SUM
+from mrip.common.summaries.checkpoint import MAX_SUM
+from mrip.common.summaries.controls import MAX_STARTS, DrawRows
 from mrip.engine.controls.log import DrawLog
 
 _FEW_ENTRIES = 200  # are summed more quickly without numpy

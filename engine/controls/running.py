@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
-from mrip.common.controls import COLUMNS_OF_A_SOURCE, WORTHWHILE_GAIN, Controls
-from mrip.common.settings import Settings
-from mrip.common.summaries import BatchSums
-from mrip.engine.block import DrawnBlock
-from mrip.engine.buffers import unpack_change
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import BatchSums
+from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, WORTHWHILE_GAIN, Controls
 from mrip.engine.controls.log import DrawLog
 from mrip.engine.controls.sums import ControlSums, Slots
+from mrip.engine.series.block import DrawnBlock, unpack_change
 
 MAX_MEASURES = 16
 _RECENT = 8  # values in the short mean

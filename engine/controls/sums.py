@@ -7,15 +7,15 @@ from itertools import islice
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
-from mrip.common.controls import (
+from mrip.common.errors import ProtocolError
+from mrip.common.summaries.checkpoint import MAX_BATCHES, MAX_SUM, BatchSums
+from mrip.common.summaries.controls import (
     COLUMNS_OF_A_SOURCE,
     ID_RANGE,
     MAX_SOURCES,
     MAX_STARTS,
     Controls,
 )
-from mrip.common.errors import ProtocolError
-from mrip.common.summaries import MAX_BATCHES, MAX_SUM, BatchSums
 
 _BATCHES = MAX_BATCHES + 2  # a draw may belong to an observation that is not complete yet
 _TAKEOVER = 4  # a source takes the slot of one that it has outdrawn so many times

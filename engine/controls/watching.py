@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from mrip.engine.controls.laws import NUMPY_LAWS, RANDOM_LAWS, Law, moments
-from mrip.engine.controls.log import MAX_ENTRIES, NO_LOG, DrawLog, Family, Origin, digest
+from mrip.engine.controls.log import MAX_ENTRIES, NO_LOG, DrawLog, Family, GeneratorStart, digest
 
 _START_RANGE = 2**52  # so that a float holds it
 _GLOBAL_RANDOM: Any = vars(random)["_inst"]
-_GLOBAL_ORIGIN = Origin(digest("random"))
+_GLOBAL_ORIGIN = GeneratorStart(digest("random"))
 _default_rng = np.random.default_rng
 _PLAIN = {name: getattr(random.Random, name) for name in (*RANDOM_LAWS, "seed", "setstate")}
 random_state = random.Random.getstate  # for mrip's own use: the generator stays watched
@@ -76,7 +76,7 @@ def _meet(
     if log is NO_LOG:
         return
     family = generator._mrip_origin
-    if isinstance(family, Origin) and log.open:
+    if isinstance(family, GeneratorStart) and log.open:
         family = generator._mrip_origin = log.admit(family)
     if not (isinstance(family, Family) and family.log is log and log.open):
         _unwatch(generator)
@@ -98,12 +98,12 @@ def _place(frame: FrameType) -> Hashable:
     return _places[key][1]
 
 
-def _origin(start: int | None) -> Origin:
+def _origin(start: int | None) -> GeneratorStart:
     """For a generator that the model is making or seeding."""
     frame = sys._getframe(1)
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals is vars(random)):
         frame = frame.f_back
-    return Origin(_log.new_family(_place(frame)), start and start % _START_RANGE)
+    return GeneratorStart(_log.new_family(_place(frame)), start and start % _START_RANGE)
 
 
 def _unwatch(generator: Any) -> None:
@@ -113,7 +113,7 @@ def _unwatch(generator: Any) -> None:
 
 
 class _Unwatched(np.random.Generator):
-    _mrip_origin: Origin | Family | None = None
+    _mrip_origin: GeneratorStart | Family | None = None
 
 
 class _Watched(_Unwatched):
@@ -220,7 +220,7 @@ def own_generator(seeds: np.random.SeedSequence) -> np.random.Generator:
 
 def name_generator(generator: np.random.Generator, name: str | None) -> None:
     if isinstance(generator, _Watched):
-        generator._mrip_origin = Origin(digest("stream", name))
+        generator._mrip_origin = GeneratorStart(digest("stream", name))
 
 
 def seed_global_random(seed: int) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
-from mrip.common.summaries import MAX_BATCHES, MAX_SUM, BatchSums, batch_counts
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MAX_BATCHES, MAX_SUM, BatchSums, batch_counts
 from mrip.engine.estimators.units import Units
+from mrip.engine.series.block import Block
 
 
 class UnusableValue(Exception):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.summaries import MAX_EXTREMES
+from mrip.common.summaries.checkpoint import MAX_EXTREMES
 
 _MAX_WINDOW = 1 << 19  # so that a long run pays next to nothing
 _FIRST_PIECE = 4096

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.settings import Settings
-from mrip.common.summaries import MAX_BATCHES, OPENING_VALUES, MeasureSummary
-from mrip.engine.block import Block
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MAX_BATCHES, OPENING_VALUES, MeasureSummary
 from mrip.engine.estimators.batch_sums import BatchSumsBuilder
 from mrip.engine.estimators.extremes import Extremes, SavedExtremes
 from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.estimators.quantile_sketch import QuantileSketch, SavedSketch
 from mrip.engine.estimators.units import POINTS, Units
-from mrip.engine.steps import part
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import part
 from mrip.engine.warmup.batch_mser import detect_warmup
 from mrip.engine.warmup.catalogue import make_detector
 

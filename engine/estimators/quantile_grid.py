@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.estimators.quantile_points import Points
+from mrip.engine.estimators.quantile_points import WeightedValues
 
 
 class Resolution(NamedTuple):
@@ -31,7 +31,7 @@ def ranks_near(probabilities: tuple[float, ...], scale: int, resolution: Resolut
     return np.sort(ranks)[:: len(ranks) // resolution.most_edges + 1]
 
 
-def choose_edges(points: Points, ranks: Floats, even_cells: int) -> Floats:
+def choose_edges(points: WeightedValues, ranks: Floats, even_cells: int) -> Floats:
     """Edges at these ranks and at even ones, among points that are in order.
 
     A run may open with a transient of unknown length. So half of the ranks are taken without its

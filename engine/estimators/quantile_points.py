@@ -19,33 +19,33 @@ from mrip.common.arrays import Floats, Ints
 _MAX_ROW = 4096
 
 
-class Points(NamedTuple):
+class WeightedValues(NamedTuple):
     values: Floats
     weights: Floats
     batches: NDArray[np.uint8]
 
-    def take(self, which: Ints | NDArray[np.bool_]) -> "Points":
-        return Points(self.values[which], self.weights[which], self.batches[which])
+    def take(self, which: Ints | NDArray[np.bool_]) -> "WeightedValues":
+        return WeightedValues(self.values[which], self.weights[which], self.batches[which])
 
-    def merged(self, factor: int) -> "Points":
+    def merged(self, factor: int) -> "WeightedValues":
         """The same points in batches that are longer by a power of two."""
         return self._replace(batches=self.batches >> np.uint8(factor.bit_length() - 1))
 
 
-def as_points(values: Floats, durations: Floats | None, start: int, batch: int) -> Points:
+def as_points(values: Floats, durations: Floats | None, start: int, batch: int) -> WeightedValues:
     """Copies of the observations numbered from `start`, one point each."""
     batches = np.arange(start, start + len(values)) >> (batch.bit_length() - 1)
     weights = np.ones(len(values)) if durations is None else durations.copy()
-    return Points(values.copy(), weights, batches.astype(np.uint8))
+    return WeightedValues(values.copy(), weights, batches.astype(np.uint8))
 
 
-def in_order(parts: Sequence[Points]) -> Points:
+def in_order(parts: Sequence[WeightedValues]) -> WeightedValues:
     """All the points, by value."""
-    joined = Points(*map(np.concatenate, zip(*parts, strict=True)))
+    joined = WeightedValues(*map(np.concatenate, zip(*parts, strict=True)))
     return joined.take(joined.values.argsort())
 
 
-def thin(points: Points, edges: Floats) -> Points:
+def thin(points: WeightedValues, edges: Floats) -> WeightedValues:
     """One point for each batch and cell. The points must be in order."""
     bounds = np.concatenate(([0], points.values.searchsorted(edges, "right"), [len(points.values)]))
     order = points.batches.argsort(kind="stable")
@@ -59,10 +59,10 @@ def thin(points: Points, edges: Floats) -> Points:
     chosen = np.minimum(
         np.maximum(running.searchsorted(running[last] - draws * totals), first), last
     )
-    return Points(points.values[order[chosen]], totals, batches[first])
+    return WeightedValues(points.values[order[chosen]], totals, batches[first])
 
 
-def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> Points:
+def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> WeightedValues:
     """As `thin`, several times faster, for observations of equal weight in the order made.
 
     `start` and the number of values must be multiples of the batch, or lie within one batch
@@ -86,7 +86,7 @@ def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> Points:
     row = batches * per_batch + within
     column = bounds[row, cells + 1] - (running[batches, within, cells] - places)
     numbers = (batches + start // batch).astype(np.uint8)
-    return Points(rows[row, column], totals.astype(np.float64), numbers)
+    return WeightedValues(rows[row, column], totals.astype(np.float64), numbers)
 
 
 def row_length(batch: int) -> int:

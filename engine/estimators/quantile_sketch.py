@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.distribution import MAX_BATCHES, MIN_BATCHES, Distribution
 from mrip.common.errors import ProtocolError
-from mrip.engine.block import Block
+from mrip.common.summaries.distribution import MAX_BATCHES, MIN_BATCHES, Distribution
 from mrip.engine.estimators.quantile_grid import (
     Resolution,
     choose_edges,
@@ -16,7 +15,7 @@ from mrip.engine.estimators.quantile_grid import (
     set_atoms_apart,
 )
 from mrip.engine.estimators.quantile_points import (
-    Points,
+    WeightedValues,
     as_points,
     in_order,
     row_length,
@@ -24,6 +23,7 @@ from mrip.engine.estimators.quantile_points import (
     thin_run,
 )
 from mrip.engine.estimators.quantile_windows import MAX_WINDOWS, choose_windows, sift
+from mrip.engine.series.block import Block
 
 _KEPT = Resolution(even_cells=16, nearest=1.0, ratio=3.0, most_edges=480)
 _SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
@@ -79,7 +79,7 @@ class QuantileSketch:
         """Each `unit` values in a row count as one observation, and stay in one batch."""
         self._unit = unit
         self._probabilities = tuple(probabilities)
-        self._parts: list[Points] = []  # the first is compact, and later ones are loose
+        self._parts: list[WeightedValues] = []  # the first is compact, and later ones are loose
         self._loose = 0  # points in those
         self._edges: Floats | None = None
         self._windows: Floats | None = None
@@ -150,7 +150,7 @@ class QuantileSketch:
 
     def restore(self, saved: SavedSketch) -> None:
         self._parts = [
-            Points(one.values, one.weights, np.frombuffer(one.batches, np.uint8))
+            WeightedValues(one.values, one.weights, np.frombuffer(one.batches, np.uint8))
             for one in saved.parts
         ]
         self._unit, self._batch, self._loose = saved.unit, saved.batch, saved.loose
@@ -181,7 +181,7 @@ class QuantileSketch:
         if 8 * len(values) <= count and len(values) < _MAX_CHUNK:
             self._values = np.empty(2 * len(values))
 
-    def _points_of(self, values: Floats, batch: int) -> list[Points]:
+    def _points_of(self, values: Floats, batch: int) -> list[WeightedValues]:
         """Points for the observations that come next after the parts. It may reorder them."""
         start = self._absorbed
         if self._durations is not None:

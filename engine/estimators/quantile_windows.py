@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.estimators.quantile_points import Points
+from mrip.engine.estimators.quantile_points import WeightedValues
 
 MAX_WINDOWS = 6  # each takes two passes, and more would cost as much as a sort
 _REACH = 0.01  # in rank, times √(p(1 − p)): 40 standard errors of 16 million independent values
@@ -19,7 +19,7 @@ _SAMPLED_ONE_IN = 64
 _CROWDED = 1 / 8  # of the values; an atom can fill a window beyond that
 
 
-def choose_windows(points: Points, probabilities: Sequence[float]) -> Floats:
+def choose_windows(points: WeightedValues, probabilities: Sequence[float]) -> Floats:
     """The limits of the windows in pairs, from the later half of points that are in order."""
     wanted = np.unique(probabilities)[:, None]
     ranks = wanted + _REACH * np.sqrt(wanted * (1 - wanted)) * np.array([-1, 1])
@@ -29,7 +29,7 @@ def choose_windows(points: Points, probabilities: Sequence[float]) -> Floats:
     return np.maximum.accumulate(limits.ravel())
 
 
-def sift(values: Floats, start: int, batch: int, limits: Floats) -> Points | None:
+def sift(values: Floats, start: int, batch: int, limits: Floats) -> WeightedValues | None:
     """Points in order for values that lie in one batch. None if they need a whole sort."""
     inside = np.zeros(len(values), bool)
     up_to = [0]
@@ -47,4 +47,4 @@ def sift(values: Floats, start: int, batch: int, limits: Floats) -> Points | Non
     if counts[found == 0].any():  # the sample has missed a gap
         return None
     weights = (counts / np.maximum(found, 1)).repeat(found)
-    return Points(kept, weights, np.full(len(kept), start // batch, np.uint8))
+    return WeightedValues(kept, weights, np.full(len(kept), start // batch, np.uint8))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
+from mrip.engine.series.block import Block
 
 POINTS = (
     64  # that stand for a unit's distribution; a power of two, so that batches hold whole units

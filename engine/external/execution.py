@@ -12,7 +12,7 @@ from mrip.common.errors import MripError
 from mrip.engine.external.child import Child
 from mrip.engine.external.frames import FrameParser
 from mrip.engine.external.lines import LineParser
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.simulation import Simulation
 
 _TRICKLE_BYTES, _NAP_SECONDS = 1 << 14, 0.001
 

@@ -12,7 +12,7 @@ from mrip.engine.external.output_checks import REPLICATIONS_WATCHED
 from mrip.engine.external.report import ReportParser
 from mrip.engine.external.result_file import ResultFile
 from mrip.engine.external.runner import ProgramOptions, Runner
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.simulation import Simulation
 
 _MAX_ATTEMPTS = 10  # of one replication, while its folder is being put right
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import MripError
-from mrip.engine.block import Block
 from mrip.engine.controls.log import DrawLog
-from mrip.engine.simulation import Simulation
+from mrip.engine.series.block import Block
+from mrip.engine.sim.simulation import Simulation
 
 MAGIC, VERSION = b"MRIP", 1
 MAX_BODY_BYTES = 1 << 24

@@ -12,7 +12,7 @@ from mrip.engine.external import suggestions
 from mrip.engine.external.output_checks import MAX_VALUES_COMPARED
 from mrip.engine.external.patterns import plain
 from mrip.engine.external.suggestions import LINES_KEPT, Line
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.simulation import Simulation
 
 BARE_MEASURE = "value"
 MAX_LINE_LENGTH = 1 << 20

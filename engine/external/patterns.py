@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.summaries import MAX_NAME_LENGTH
+from mrip.common.summaries.checkpoint import MAX_NAME_LENGTH
 
 MAX_PATTERNS, MAX_PATTERN_LENGTH = 1000, 1000
 EXAMPLE = "--match 'wait=Mean wait: {}'"

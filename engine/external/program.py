@@ -12,7 +12,7 @@ from mrip.engine.external.output_checks import REPLICATIONS_WATCHED, may_be_resu
 from mrip.engine.external.report import REMEDY, ReportParser
 from mrip.engine.external.runner import ProgramOptions, Runner
 from mrip.engine.external.suggestions import LINES_KEPT
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.simulation import Simulation
 
 SILENCE_SECONDS = 5.0
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from mrip.engine.external.lines import LineParser
 from mrip.engine.external.output_checks import OutputChecks
 from mrip.engine.external.patterns import Pattern, plain
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.simulation import Simulation
 
 REMEDY = (
     "Put more of the line in the pattern, begin it with ^ for the line's start, or write NAME#2= "

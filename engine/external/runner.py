@@ -16,8 +16,8 @@ from mrip.engine.external.lines import LineParser
 from mrip.engine.external.output_checks import OutputChecks
 from mrip.engine.external.patterns import parse_patterns
 from mrip.engine.external.report import Matcher
-from mrip.engine.replicator import NO_OUTPUT
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.returned import NO_OUTPUT
+from mrip.engine.sim.simulation import Simulation
 
 # A line may be absent now and then, so patterns are given so long to find their first.
 UNMATCHED_REPLICATIONS, UNMATCHED_SECONDS = 5, 1.5

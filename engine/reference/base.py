@@ -10,9 +10,9 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
-from mrip.common.specs import Spec
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
 from mrip.engine.reference.laws import Law
+from mrip.engine.series.block import Block
 
 MIN_STRETCH = 512
 MAX_STRETCH = 16_384  # stays in the processor's cache, and keeps running sums small

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
 from mrip.engine.reference.base import ReferenceModel, Tape, parameter
 from mrip.engine.reference.laws import Law, delay_law
 from mrip.engine.reference.walks import birth_death_events, reflect
+from mrip.engine.series.block import Block
 
 LIGHTEST_LOAD = 1e-6
 HEAVIEST_LOAD = 1e3

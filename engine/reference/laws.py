@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 
 
 @dataclass(frozen=True)

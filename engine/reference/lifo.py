@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.block import Block
 from mrip.engine.reference.base import ReferenceModel, Tape, parameter
 from mrip.engine.reference.fifo import LIGHTEST_LOAD
 from mrip.engine.reference.laws import Law, delay_law
 from mrip.engine.reference.walks import birth_death_events
+from mrip.engine.series.block import Block
 
 ARRIVAL_RATE = 1.0
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
-from mrip.common.specs import Spec
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
 from mrip.engine.reference.base import ReferenceModel, Tape, parameter
 from mrip.engine.reference.fifo import check_load
 from mrip.engine.reference.laws import Law, bernoulli_law
 from mrip.engine.reference.walks import clamped_walk
+from mrip.engine.series.block import Block
 
 MAX_CAPACITY = 1000
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.engine.reference.base import MAX_STRETCH, ReferenceModel
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
-from mrip.engine.simulation import Simulation
+from mrip.engine.sim.simulation import Simulation
 
 
 def start_reference(

@@ -11,10 +11,10 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError, suggestion
-from mrip.common.specs import Spec
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
 from mrip.engine.reference.base import MAX_STRETCH, ReferenceModel, Tape, parameter
 from mrip.engine.reference.laws import Law, bernoulli_law, normal_law
+from mrip.engine.series.block import Block
 
 DRIFT_MEAN = 10.0
 # How far below its steady state the mean is, as a share of `size`, at t = observations / scale.
@@ -27,7 +27,7 @@ DRIFT_SHAPES: dict[str, Callable[[Floats], Floats]] = {
 DRIFT_ENDS = 50  # scales, after which every shape is below a float's last digit
 
 
-class _Series(ReferenceModel):
+class _TimeSeries(ReferenceModel):
     measures = ("value",)
     regenerates: ClassVar[bool] = True  # at every observation
 
@@ -50,7 +50,7 @@ class _Series(ReferenceModel):
         return self.exact(Spec("value", "var")) if spec.kind == "mean" else exact * (1 - exact)
 
 
-class AR1(_Series):
+class AR1(_TimeSeries):
     summary = "First-order autoregressive process with unit normal innovations"
     regenerates = False
 
@@ -94,7 +94,7 @@ def _powers(phi: float) -> tuple[Floats, Floats]:
     return powers, 1 / powers
 
 
-class Lognormal(_Series):
+class Lognormal(_TimeSeries):
     summary = "Independent, strongly skewed values: exp(sigma times a standard normal)"
 
     def __init__(self, rng: np.random.Generator, sigma: float = 1.5) -> None:
@@ -114,7 +114,7 @@ class Lognormal(_Series):
         )
 
 
-class Bernoulli(_Series):
+class Bernoulli(_TimeSeries):
     summary = "Independent rare events: 1 with probability p, otherwise 0"
 
     def __init__(self, rng: np.random.Generator, p: float = 0.002) -> None:
@@ -128,7 +128,7 @@ class Bernoulli(_Series):
         return bernoulli_law(self._p)
 
 
-class Normal(_Series):
+class Normal(_TimeSeries):
     summary = "Independent normal values"
 
     def __init__(self, rng: np.random.Generator, mean: float = 10.0, sd: float = 10.0) -> None:
@@ -143,7 +143,7 @@ class Normal(_Series):
         return normal_law(self._mean, self._sd)
 
 
-class Drift(_Series):
+class Drift(_TimeSeries):
     summary = "Unit normal noise around a mean that takes long to settle at 10"
     regenerates = False
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrip.common.summaries import BatchSums
+from mrip.common.summaries.checkpoint import BatchSums
 
 # MSER's minimum chases noise: it cuts away the high stretches of a skewed process, and so biases
 # the rest. The earliest cut that comes within this factor of the minimum does not.

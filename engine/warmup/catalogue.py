@@ -1,6 +1,6 @@
 """The detectors, by what users give to --warmup."""
 
-from mrip.engine.steps import Steps, skip
+from mrip.engine.series.steps import Steps, skip
 from mrip.engine.warmup.detector import Detector
 from mrip.engine.warmup.mser import mser
 from mrip.engine.warmup.schruben import schruben

@@ -1,8 +1,8 @@
 """What every detector of the initial transient offers."""
 
 from mrip.common.arrays import Floats
-from mrip.engine.block import Block
-from mrip.engine.steps import Stepper, Steps
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import Stepper, Steps
 
 
 class Detector:

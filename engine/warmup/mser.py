@@ -3,8 +3,8 @@
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import Shifted, read_batches, regroup
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import Shifted, read_batches, regroup
+from mrip.engine.series.steps import Steps
 
 BATCHES = 200
 FIRST_BATCH_SIZE = 5

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import (
+from mrip.engine.series.batches import (
     CONSTANT_FREEDOM,
     MIN_SPECTRAL_VALUES,
     QUADRATIC_FREEDOM,
@@ -14,7 +14,7 @@ from mrip.engine.batches import (
     regroup,
     spectral_variance,
 )
-from mrip.engine.steps import MAX_READ, Steps
+from mrip.engine.series.steps import MAX_READ, Steps
 
 CROSSINGS = 25
 MIN_WINDOW = 2 * MIN_SPECTRAL_VALUES

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from mrip.common import messages
 from mrip.common.errors import MripError
-from mrip.common.link import Link
+from mrip.common.protocol import messages
+from mrip.common.protocol.link import Link
 from support import MRIP, ROOT, TOKEN, free_port, near, wait_until
 
 UNIFORM = """

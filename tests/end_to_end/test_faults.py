@@ -9,11 +9,11 @@ import socket
 import pytest
 import zmq
 
-from mrip.common import messages
-from mrip.common.keys import derive_keys
-from mrip.common.link import Link
+from mrip.common.protocol import messages
+from mrip.common.protocol.keys import derive_keys
+from mrip.common.protocol.link import Link
 from mrip.controller.hosts.pool import MAX_REPLACEMENTS
-from mrip.controller.runtime.client import Target
+from mrip.controller.runtime.client import RunLocation
 from support import TOKEN, free_port, wait_until
 
 GENTLE = """
@@ -35,7 +35,7 @@ def live(workspace):
         command = workspace.start("run", workspace.write(GENTLE), *options, *arguments, token=TOKEN)
         commands.append(command)
         command.wait_for("Run folder")
-        return command, Target.named(str(workspace.folder / "out"), None)
+        return command, RunLocation.named(str(workspace.folder / "out"), None)
 
     yield start
     for command in commands:

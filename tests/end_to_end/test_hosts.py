@@ -16,8 +16,8 @@ import pytest
 import zmq
 
 from mrip.common import wire
-from mrip.common.keys import derive_keys
-from mrip.controller.runtime.client import Target
+from mrip.common.protocol.keys import derive_keys
+from mrip.controller.runtime.client import RunLocation
 from support import MRIP, ROOT, TOKEN, free_port, near, wait_until
 
 Forwarder = runpy.run_path(str(ROOT / "benchmarks/forwarder.py"))["Forwarder"]
@@ -62,7 +62,7 @@ def install(workspace, host, text):
 
 
 def live(workspace):
-    return Target.named(str(workspace.folder / "out"), None).live_result()
+    return RunLocation.named(str(workspace.folder / "out"), None).live_result()
 
 
 def states(workspace):
@@ -212,7 +212,7 @@ if "mrip.engine" not in sys.orig_argv and "-I" not in sys.orig_argv:
     from mrip.controller.experiment import attendance
     from mrip.controller.experiment.steady_state import scheduler as steady_state
     from mrip.controller.experiment.engines import wedged
-    from mrip.common import frozen
+    from mrip.common.processes import frozen
     attendance.PROBE_SECONDS = 0.2
     steady_state.STALLED_SECONDS = frozen.FROZEN_SECONDS = wedged.MIN_SECONDS = 1
     wedged.SILENCE_FACTOR = 0
@@ -249,7 +249,7 @@ def test_a_wedged_engine_of_a_sweep_is_replaced(workspace, fault):
     impatient = f"""
 import sys
 if "mrip.engine" in sys.orig_argv:
-    from mrip.common import frozen
+    from mrip.common.processes import frozen
     frozen.FROZEN_SECONDS = 1
 elif {hung} and "-I" not in sys.orig_argv:
     from mrip.controller.experiment import attendance

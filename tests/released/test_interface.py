@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -112,3 +113,25 @@ def test_a_program_for_the_released_header_runs_on_the_same_streams(workspace, n
     else:
         assert sorted(lines) == sorted(drawn(name))
         assert near(estimates["size:mean"], 2) and near(estimates["lamp:mean"], 0.5)
+
+
+OLD_PATHS = """
+import sys
+hooks = [*sys.meta_path, *sys.path_hooks]
+from importlib import import_module
+from mrip.common.moved import MOVED
+for old, new in MOVED.items():
+    module = import_module(f"mrip.{old}")
+    assert new is None or module is import_module(f"mrip.{new}"), old
+import mrip.engine.simulation
+from mrip.common.settings import Settings, make_settings
+from mrip.common.summaries import BatchSums
+from mrip.controller.result import Result
+assert mrip.engine.simulation.Simulation is mrip.engine.Simulation and Result is mrip.Result
+assert [*sys.meta_path, *sys.path_hooks] == hooks
+"""
+
+
+def test_old_module_paths_import_and_leave_other_imports_alone():
+    ended = subprocess.run([sys.executable, "-c", OLD_PATHS], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr

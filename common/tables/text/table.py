@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables import times
 from mrip.common.tables.names import Hint, hint_of, listed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.order import only_rises
-from mrip.common.tables.rows import BadCell, Note, Origin, Rows, Selection
-from mrip.common.tables.text import cells
+from mrip.common.tables.rows import BadCell, Note, Origin, Rows, WantedColumns
+from mrip.common.tables.text import cells, times
 from mrip.common.tables.text.clean import Columns, parse_clean
 from mrip.common.tables.text.delimiter import commas_do_both
 from mrip.common.tables.text.footer import TotalsWatch, without_cut_row, without_footer
@@ -121,7 +120,7 @@ class _Table:
             or Hint.REPLICATION in map(hint_of, layout.names)
             or _opens_with_a_clock(layout)
         )
-        self._chosen = chosen = Selection(
+        self._chosen = chosen = WantedColumns(
             layout.names, layout.numeric, self._sample, options, label
         )
         self._clocked = [  # the columns that are read as dates or durations

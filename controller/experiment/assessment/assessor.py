@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from mrip.common.curves import Curve
-from mrip.common.distribution import Histogram
 from mrip.common.health import HealthWarning, warning
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import MAX_MEASURES, MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import MAX_MEASURES, MeasureSummary
+from mrip.common.summaries.curves import Curve
+from mrip.common.summaries.distribution import Histogram
 from mrip.common.text import some_of
 from mrip.controller.experiment import health
 from mrip.controller.experiment.assessment.control_gain import gain_of_run

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mrip.common.specs import Goal
+from mrip.common.settings.specs import Goal
 from mrip.controller.experiment.assessment.precision import shortfall_of
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 

@@ -1,8 +1,8 @@
 """Whether a summary that was sent or stored holds what the settings call for."""
 
 from mrip.common.errors import ProtocolError
-from mrip.common.settings import Settings
-from mrip.common.summaries import MeasureSummary, Periods
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MeasureSummary, Periods
 
 
 def check_fit(summary: MeasureSummary, settings: Settings) -> None:

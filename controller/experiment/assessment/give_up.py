@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal, Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal, Spec
 from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import EstimateStatus
 from mrip.controller.stats.interval_estimate import IntervalEstimate

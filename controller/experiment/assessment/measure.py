@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
-from mrip.common.distribution import Histogram
 from mrip.common.health import HealthWarning
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.distribution import Histogram
 from mrip.controller.experiment import health
 from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import Per

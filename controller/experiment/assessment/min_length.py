@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.controller.experiment.assessment.sampling import sampling_of
 
 # No test can see a slow swell in a run much shorter than the swell. So a steady-state measure gets

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from mrip.common.errors import suggestion
-from mrip.common.specs import Goal, Spec
+from mrip.common.settings.specs import Goal, Spec
 from mrip.controller.experiment.assessment.min_length import Shortage
 from mrip.controller.results.estimate import Estimate, EstimateStatus, Per
 from mrip.controller.stats.interval_estimate import IntervalEstimate

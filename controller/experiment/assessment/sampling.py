@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from mrip.common.settings import Settings
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment import health
 from mrip.controller.results.estimate import Per
 from mrip.controller.stats.independent import MIN_REPLICATIONS

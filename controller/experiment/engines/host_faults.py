@@ -17,7 +17,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from mrip.common.messages import Checkpoint, Failure, Replications, supervisor_of
+from mrip.common.protocol.messages import Checkpoint, Failure, Replications, supervisor_of
 from mrip.controller.experiment.steady_state.pacing import FIRST_REPORT
 
 GRACE_SECONDS = 3.0  # for a host that was started at the same time to call

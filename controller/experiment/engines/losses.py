@@ -14,10 +14,10 @@ from statistics import NormalDist, fmean
 
 import numpy as np
 
-from mrip.common.exits import FAULT_EXIT_CODE, FROZEN_EXIT_CODE, describe_end
 from mrip.common.health import HealthWarning, warning
-from mrip.common.messages import Checkpoint
-from mrip.common.summaries import MeasureSummary
+from mrip.common.processes.exits import FAULT_EXIT_CODE, FROZEN_EXIT_CODE, describe_end
+from mrip.common.protocol.messages import Checkpoint
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.text import counted, some_of
 from mrip.controller.experiment.engines.roster import Engine
 

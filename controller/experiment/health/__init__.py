@@ -6,7 +6,7 @@ which compare designs. Its sentence is in common/health.py.
 
 from collections.abc import Sequence
 
-from mrip.common.summaries import MeasureSummary
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment.health.engines import disagreement, stuck_output
 from mrip.controller.experiment.health.fault import HEALTHY, Fault, Sources, Verdict
 from mrip.controller.experiment.health.replications import (

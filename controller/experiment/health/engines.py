@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.common.health import warning
-from mrip.common.summaries import MeasureSummary
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.text import some_of
 from mrip.controller.experiment.health.fault import Fault, Sources
 from mrip.controller.stats.batch_sums import Batches, Pool, Trimmed

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from mrip.common.health import HealthWarning
-from mrip.common.summaries import MeasureSummary
+from mrip.common.summaries.checkpoint import MeasureSummary
 
 Sources = Mapping[MeasureSummary, str]  # where each summary comes from, such as "engine 3"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.health import HealthWarning, warning
-from mrip.common.summaries import MeasureSummary
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment.health.fault import Fault
 from mrip.controller.stats.noise import chi_square_ratio
 

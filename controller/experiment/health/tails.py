@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.health import warning
-from mrip.common.summaries import MAX_EXTREMES, MeasureSummary
+from mrip.common.summaries.checkpoint import MAX_EXTREMES, MeasureSummary
 from mrip.controller.experiment.health.fault import Fault
 
 TAIL_SHARE = 1 / 100  # deeper in, a lognormal looks like a power law too

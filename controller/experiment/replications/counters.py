@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from mrip.common.outputs import Column
-from mrip.engine.streams import small_seeds
+from mrip.common.summaries.outputs import Column
+from mrip.engine.randomness.streams import small_seeds
 
 _MIN_VALUES = 5  # before a real measure cannot have matched by chance
 

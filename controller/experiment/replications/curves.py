@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.curves import CurveRows, longer_times
 from mrip.common.errors import ProtocolError
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.curves import CurveRows, longer_times
 from mrip.controller.stats.curve_sums import CurveSums
 from mrip.controller.stats.kinds.curve import MeanCurve
 

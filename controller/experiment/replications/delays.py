@@ -6,7 +6,7 @@ its engine's, and in the end it is taken to hang.
 
 from collections.abc import Mapping
 
-from mrip.common.messages import Batch
+from mrip.common.protocol.messages import Batch
 from mrip.controller.experiment.replications.evidence import ReplicationEvidence
 from mrip.controller.experiment.replications.jobs import Job, Jobs
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.controls import WORTHWHILE_GAIN
 from mrip.common.errors import ProtocolError
-from mrip.common.outputs import Column, Outputs
-from mrip.common.settings import Settings
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.controls import WORTHWHILE_GAIN
+from mrip.common.summaries.outputs import Column, Outputs
 from mrip.controller.experiment.assessment.control_gain import GainSoFar, SavedGain
 from mrip.engine.controls.log import MAX_REMEMBERED
 from mrip.engine.controls.sums import ControlSums, SavedSlots, SavedSums, Slots

@@ -8,10 +8,10 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 from mrip.common.errors import ProtocolError
-from mrip.common.outputs import Outputs
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
-from mrip.common.summaries import MAX_MEASURES
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MAX_MEASURES
+from mrip.common.summaries.outputs import Outputs
 from mrip.controller.experiment.assessment.assessor import TOO_MANY_MEASURES
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.replications.curves import check_curves

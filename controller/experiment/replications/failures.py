@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 
 from mrip.controller.experiment.replications.ledger import FailedReplication
-from mrip.engine.streams import Streams
+from mrip.engine.randomness.streams import Streams
 
 _MAX_CAUSE_LENGTH = 300
 _SLOW = "takes far longer than the others. It may hang."

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from mrip.common.health import HealthWarning, warning
-from mrip.common.outputs import Column, Outputs
-from mrip.common.specs import Goal
+from mrip.common.settings.specs import Goal
+from mrip.common.summaries.outputs import Column, Outputs
 from mrip.controller.experiment.snapshot import LevelStarts, SavedState
 
 # An empty day is no fault. A model has nothing to give if all are empty, in so many replications,

@@ -4,7 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from mrip.common.messages import BUSY_SECONDS, MAX_REPLICATIONS_AT_ONCE, Batch, Replications
+from mrip.common.protocol.messages import (
+    BUSY_SECONDS,
+    MAX_REPLICATIONS_AT_ONCE,
+    Batch,
+    Replications,
+)
 from mrip.controller.experiment.snapshot import SavedJob
 
 # Of work at a time: long beside a round trip, and short beside a run, or a round of a race.

@@ -9,9 +9,9 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError
-from mrip.common.outputs import Column, Outputs
-from mrip.common.rows import ReplicationRows
-from mrip.common.specs import Goal, Spec
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.outputs import Column, Outputs
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, examine
 from mrip.controller.experiment.assessment.finite import finite_look
 from mrip.controller.experiment.assessment.give_up import FAULT_GROWTH

@@ -12,20 +12,20 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
-from mrip.common.outputs import Column
-from mrip.common.rows import DOUBLES
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
-from mrip.common.summaries import MAX_BATCHES, MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MAX_BATCHES, MeasureSummary
+from mrip.common.summaries.outputs import Column
+from mrip.common.summaries.rows import DOUBLES
 from mrip.controller.experiment.assessment.fit import check_fit
 from mrip.controller.experiment.snapshot import Origin, SavedState
 from mrip.controller.results.estimate import Estimate, Per
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds import estimator_for
-from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker, SavedTracker
 from mrip.engine.estimators.units import row_width
-from mrip.engine.rows import mixed_ways
+from mrip.engine.process.rows import mixed_ways
+from mrip.engine.series.block import Block
 
 _MAX_NOTES = 5
 _PER: dict[Origin, Per] = {"returned": "replication", "observed": "observation", "level": "time"}

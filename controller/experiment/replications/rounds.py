@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from mrip.common.outputs import Outputs
+from mrip.common.summaries.outputs import Outputs
 from mrip.controller.experiment.engines.roster import Roster
 from mrip.controller.experiment.replications.jobs import Jobs
 from mrip.controller.experiment.replications.logged import LoggedReplications

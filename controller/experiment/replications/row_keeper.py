@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrip.common.outputs import Column
-from mrip.common.rows import DOUBLES, MAX_ROWS, MAX_VALUES, ReplicationRows
-from mrip.engine.streams import small_seeds
+from mrip.common.summaries.outputs import Column
+from mrip.common.summaries.rows import DOUBLES, MAX_ROWS, MAX_VALUES, ReplicationRows
+from mrip.engine.randomness.streams import small_seeds
 
 _MISSING = np.array(np.nan, DOUBLES).tobytes()
 

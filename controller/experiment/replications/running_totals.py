@@ -12,7 +12,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.engine.estimators.units import POINTS, Units
 
 MILESTONES_A_DOUBLING = 64

@@ -13,8 +13,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import ProtocolError
-from mrip.common.exits import FROZEN_EXIT_CODE, WEDGED_EXIT_CODE
-from mrip.common.messages import (
+from mrip.common.processes.exits import FROZEN_EXIT_CODE, WEDGED_EXIT_CODE
+from mrip.common.protocol.messages import (
     BUSY_SECONDS,
     Assignment,
     Batch,
@@ -23,8 +23,8 @@ from mrip.common.messages import (
     Replications,
     Stop,
 )
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Engine, Roster
 from mrip.controller.experiment.evidence import at_the_limit

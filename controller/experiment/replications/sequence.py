@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.controls import DrawRows
-from mrip.common.curves import CurveRows, longer_times
-from mrip.common.outputs import Column, Outputs
+from mrip.common.summaries.controls import DrawRows
+from mrip.common.summaries.curves import CurveRows, longer_times
+from mrip.common.summaries.outputs import Column, Outputs
 
 
 class Sequencer:

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.outputs import Outputs
-from mrip.common.rows import DOUBLES, ReplicationRows
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.outputs import Outputs
+from mrip.common.summaries.rows import DOUBLES, ReplicationRows
 from mrip.controller.experiment.assessment.assessor import REPEATING, Assessor, Look
 from mrip.controller.experiment.engines.roster import Engine, Roster
 from mrip.controller.experiment.evidence import SummedEvidence

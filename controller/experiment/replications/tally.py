@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import MripError
-from mrip.common.outputs import Outputs
-from mrip.common.rows import ReplicationRows
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.outputs import Outputs
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look
 from mrip.controller.experiment.replications.counters import Counters
 from mrip.controller.experiment.replications.curves import CurveTally

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.messages import Checkpoint, Pace
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
-from mrip.common.summaries import MAX_MEASURES, MeasureSummary
+from mrip.common.protocol.messages import Checkpoint, Pace
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MAX_MEASURES, MeasureSummary
 from mrip.controller.experiment.assessment.assessor import TOO_MANY_MEASURES, Assessor, Look
 from mrip.controller.experiment.assessment.control_gain import GainSoFar
 from mrip.controller.experiment.assessment.fit import check_fit

@@ -2,9 +2,9 @@
 
 import math
 
-from mrip.common.messages import Pace
-from mrip.common.settings import Settings
-from mrip.common.summaries import MAX_BATCHES
+from mrip.common.protocol.messages import Pace
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MAX_BATCHES
 from mrip.controller.experiment.engines.roster import Crew, Engine, Roster
 
 FIRST_REPORT = 256

@@ -6,10 +6,10 @@ Such a model never returns, and is cut off wherever it stands. So the next desig
 from collections.abc import Sequence
 
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.exits import WEDGED_EXIT_CODE
-from mrip.common.messages import Checkpoint, Hello, Refusal, Replications, Stop
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.processes.exits import WEDGED_EXIT_CODE
+from mrip.common.protocol.messages import Checkpoint, Hello, Refusal, Replications, Stop
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Crew, Engine, Roster
 from mrip.controller.experiment.evidence import at_the_limit

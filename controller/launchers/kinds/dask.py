@@ -9,9 +9,9 @@ import time
 from dataclasses import dataclass
 from typing import Any, Self
 
-from mrip.common.addresses import resolve, split_address
 from mrip.common.errors import MripError, UsageError
-from mrip.common.messages import MAX_ENGINES_ON_A_HOST
+from mrip.common.protocol.addresses import resolve, split_address
+from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
 from mrip.controller.launchers.dask_task import make_task
 from mrip.controller.launchers.launch_spec import LaunchSpec
 from mrip.controller.launchers.launcher import Contact, Launcher, explain_exit

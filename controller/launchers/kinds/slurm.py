@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.messages import MAX_ENGINES_ON_A_HOST
+from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
 from mrip.common.text import some_of
 from mrip.controller.hosts.detached import run_detached, start_detached
 from mrip.controller.hosts.ownership import is_private

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
 
-from mrip.common.addresses import split_address
 from mrip.common.errors import UsageError
-from mrip.common.messages import MAX_ENGINES_ON_A_HOST
+from mrip.common.protocol.addresses import split_address
+from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
 from mrip.controller.hosts.detached import kill_with_children, start_detached
 from mrip.controller.launchers.launch_spec import SUBCOMMAND, LaunchSpec
 from mrip.controller.launchers.launcher import (

@@ -1,7 +1,7 @@
-"""One file for each kind of estimate. How a kind is written stands in common/specs.py."""
+"""One file for each kind of estimate. How a kind is written stands in common/settings/specs.py."""
 
-from mrip.common.settings import Settings
-from mrip.common.specs import Kind, Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Kind, Spec
 from mrip.controller.stats.kinds.base import Estimator
 from mrip.controller.stats.kinds.mean import Mean
 from mrip.controller.stats.kinds.proportion import Proportion

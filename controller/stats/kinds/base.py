@@ -8,10 +8,10 @@ from functools import partial
 from typing import NamedTuple
 
 from mrip.common.arrays import Floats
-from mrip.common.distribution import Histogram
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.distribution import Histogram
 from mrip.controller.stats.batch_sums import Series
 from mrip.controller.stats.corrected_mean import corrected_mean
 from mrip.controller.stats.independent import MIN_REPLICATIONS, estimate_independent_mean

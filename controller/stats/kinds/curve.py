@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.curves import Curve
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.curves import Curve
 from mrip.controller.stats.band import reaches
 from mrip.controller.stats.curve_sums import CurveSums
 from mrip.controller.stats.independent import MIN_REPLICATIONS

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from mrip.common.distribution import Distribution, Histogram
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.distribution import Distribution, Histogram
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.corrected_mean import MIN_GAIN
 from mrip.controller.stats.interval_estimate import IntervalEstimate

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Goal
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.specs import Goal
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import (
     Estimator,

@@ -2,16 +2,16 @@
 
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
-from mrip.controller.runtime.controls import Controls, StopRun
+from mrip.controller.runtime.commands import StopRun, UserCommands
 from mrip.controller.runtime.observer import Observer
 
 
 class WarmupLimit(Observer):
     def __init__(self, limit: int | None) -> None:
         self._limit = limit
-        self._controls: Controls | None = None
+        self._controls: UserCommands | None = None
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._controls = controls
 
     def update(self, result: Result) -> None:

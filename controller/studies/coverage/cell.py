@@ -9,13 +9,13 @@ from statistics import NormalDist, fmean
 import numpy as np
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.results.run import Result
 from mrip.controller.studies.coverage.count import CoverageCount, proportion_interval
 from mrip.controller.studies.coverage.in_memory_run import EngineMix, run_in_memory
-from mrip.engine.loader import read_arguments
+from mrip.engine.loading.loader import read_arguments
 from mrip.engine.reference.running import start_reference
 
 DEFAULT_LIMIT = 100_000_000  # observations in a run
@@ -72,7 +72,7 @@ def make_cell(
 
 
 @dataclass(frozen=True)
-class Row:
+class CoverageFigures:
     """The figures for one estimate of one cell. All but `runs` are of the runs that converged."""
 
     name: str
@@ -92,7 +92,7 @@ class Row:
     cost: float | None  # those observations over the ideal
 
 
-def make_row(cell: Cell, name: str, counted: CoverageCount) -> Row:
+def make_row(cell: Cell, name: str, counted: CoverageCount) -> CoverageFigures:
     coverage = low = high = filtered = length = cost = None
     if counted.held:
         length = fmean(counted.lengths)
@@ -100,7 +100,7 @@ def make_row(cell: Cell, name: str, counted: CoverageCount) -> Row:
     if counted.held and counted.truth is not None:
         coverage, filtered = fmean(counted.held), fmean(counted.without_short_runs())
         low, high = proportion_interval(sum(counted.held), len(counted.held))
-    return Row(
+    return CoverageFigures(
         name,
         cell.model.target,
         json.loads(cell.model.params),

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.errors import MripError
-from mrip.common.messages import Assignment, Hello, Pace, Welcome
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
+from mrip.common.protocol.messages import Assignment, Hello, Pace, Welcome
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
 from mrip.controller.experiment.experiment import Experiment, Outgoing
 from mrip.controller.results.run import Result
 from mrip.controller.studies.coverage.sources import Source, load_in_place, model_fault, open_source
 from mrip.controller.studies.single.study import THE_MODEL, Run
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.replications import Worksheet
-from mrip.engine.replicator import Replicator
-from mrip.engine.session import Session
-from mrip.engine.simulation import RunOver
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.process.session import Session
+from mrip.engine.process.terminating import Worksheet
+from mrip.engine.sim.simulation import RunOver
 
 _REPLICATION_RATE = 1000.0
 SLOWEST_RATE = 100_000.0  # observations a second, about that of a SimPy model

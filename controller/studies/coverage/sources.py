@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import NoReturn, Protocol
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.messages import Welcome
-from mrip.engine.block import Block
+from mrip.common.protocol.messages import Welcome
 from mrip.engine.controls import watching
-from mrip.engine.faults import describe
-from mrip.engine.loader import Model, load_model, read_arguments
-from mrip.engine.periods import may_end_periods
+from mrip.engine.loading.loader import Model, load_model, read_arguments
+from mrip.engine.process.faults import describe
+from mrip.engine.process.periods import may_end_periods
+from mrip.engine.process.session import Session
+from mrip.engine.process.steady_state import RETURNED
+from mrip.engine.randomness.streams import Streams
 from mrip.engine.reference.running import start_reference
-from mrip.engine.session import Session
-from mrip.engine.simulation import RunOver, Simulation
-from mrip.engine.streams import Streams
-from mrip.engine.worker import RETURNED
+from mrip.engine.series.block import Block
+from mrip.engine.sim.simulation import RunOver, Simulation
 
 _MAX_BLOCK = 65_536
 

@@ -13,7 +13,7 @@ from typing import Self
 from mrip.common.errors import MripError
 from mrip.controller.hosts.workers import kill_workers, start_workers
 from mrip.controller.results.run import Result
-from mrip.controller.studies.coverage.cell import Cell, Row, make_row
+from mrip.controller.studies.coverage.cell import Cell, CoverageFigures, make_row
 from mrip.controller.studies.coverage.count import CoverageCount
 
 MAX_RUNS = 100_000  # of a sequential analysis, which a method that never misses would not end
@@ -21,17 +21,17 @@ _PILOT_RUNS = 5
 _RUNS_IN_A_TASK = 5
 
 
-class Study:
+class CoverageAnalysis:
     """Results count in the order of their runs, so the figures do not depend on the cores."""
 
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
-        self._finished: list[Row] = []
+        self._finished: list[CoverageFigures] = []
         self._current: tuple[Cell, dict[str, CoverageCount]] | None = None
         self._executor = start_workers(jobs)
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[CoverageFigures]:
         """So far, the cell under way included."""
         if self._current is None:
             return self._finished

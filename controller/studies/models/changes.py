@@ -18,7 +18,7 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
 from mrip.common.errors import UsageError
-from mrip.common.model import UserModule
+from mrip.common.protocol.model import UserModule
 from mrip.controller.hosts.aside import ask_python
 from mrip.controller.studies.models import fingerprints
 from mrip.controller.studies.models.fingerprints import DEFINITION, members_of

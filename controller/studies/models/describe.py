@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mrip.common.errors import MripError, UsageError, suggestion
-from mrip.common.model import (
+from mrip.common.protocol.model import (
     ModelArgument,
     ModelSource,
     StrPath,
@@ -23,7 +23,7 @@ from mrip.common.model import (
 )
 from mrip.controller.studies.models.imports import with_imports
 from mrip.controller.studies.models.packing import pack
-from mrip.engine.imports import refuse_while_loading
+from mrip.engine.loading.imports import refuse_while_loading
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 
 MAX_MODEL_BYTES = 48 * 2**20

@@ -17,8 +17,8 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from mrip.engine.generators import GENERATOR_TYPES, is_global_generator
-from mrip.engine.imports import loading, serve_modules
+from mrip.engine.loading.imports import loading, serve_modules
+from mrip.engine.randomness.generators import GENERATOR_TYPES, is_global_generator
 
 _PLAIN = {bool, int, float, complex, str, bytes, types.NoneType}
 DEFINITION = "def "  # begins the fingerprint of a function or class, where the module defines it

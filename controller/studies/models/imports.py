@@ -16,8 +16,8 @@ from dataclasses import replace
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-from mrip.common.model import ModelSource, UserModule
-from mrip.engine.bytecode import imported_names
+from mrip.common.bytecode import imported_names
+from mrip.common.protocol.model import ModelSource, UserModule
 
 _INSTALLED_FOLDERS = {"site-packages", "dist-packages"}
 

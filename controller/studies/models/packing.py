@@ -14,7 +14,7 @@ import types
 from collections.abc import Callable, Iterator, Mapping
 
 from mrip.common.errors import UsageError
-from mrip.common.model import UserModule
+from mrip.common.protocol.model import UserModule
 from mrip.controller.studies.models.imports import find_modules, in_session
 
 Function = Callable[..., object] | None

@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from mrip.common.bytecode import imported_names, nested
 from mrip.controller.studies.models.imports import absolute_names
-from mrip.engine.bytecode import imported_names, nested
 
 _PLAIN = {bool, int, float, complex, str, bytes, types.NoneType}
 _NO_FILE = "<dynamic-code>"

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mrip.common.errors import UsageError, suggestion
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.engine.external import invocation
 from mrip.engine.external.patterns import parse_patterns
 

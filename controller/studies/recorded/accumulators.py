@@ -7,13 +7,13 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
-from mrip.common.summaries import MAX_BATCHES, MeasureSummary
-from mrip.engine.block import Block
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MAX_BATCHES, MeasureSummary
 from mrip.engine.estimators.batch_sums import UnusableValue
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.estimators.units import UnitBuilder
+from mrip.engine.series.block import Block
 
 # The last digits of a sum depend on the blocks, so these must not depend on how a file is written.
 BLOCK = 4096

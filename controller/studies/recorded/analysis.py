@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mrip.common.errors import UsageError
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.common.tables.options import EACH_FILE, ReadOptions
 from mrip.common.tables.pipeline import Pipeline
 from mrip.common.text import counted

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
-from mrip.common.summaries import MAX_NAME_LENGTH, MeasureSummary
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MAX_NAME_LENGTH, MeasureSummary
 from mrip.common.tables.names import folded, listed
 from mrip.common.tables.pipeline import Pipeline
 from mrip.common.tables.rows import Note, Rows

@@ -9,7 +9,7 @@ from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
 from mrip.common.tables.rows import Rows
 from mrip.controller.studies.recorded.accumulators import Accumulator, Average, Unit
-from mrip.engine.buffers import LevelBuffer
+from mrip.engine.sim.buffers import LevelBuffer
 
 Store = TypeVar("Store", bound=Accumulator | Average | Unit)
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.common.text import counted, percent, some_of
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.study import Progress

@@ -7,7 +7,7 @@ rule gives neither an interval, yet both can be told from a limit that is far aw
 from dataclasses import dataclass, replace
 from typing import Self
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.stats.rule import DOMINATED
 

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.selection import DesignVerdict

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from mrip.common import units
 from mrip.common.errors import ProtocolError, UsageError, suggestion
-from mrip.common.specs import Goal, Spec, parse_spec
+from mrip.common.settings.specs import Goal, Spec, parse_spec
 from mrip.common.wire import stored_as
 from mrip.controller.experiment.study import Question
 from mrip.controller.results.swept_values import shown_as

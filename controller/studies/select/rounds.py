@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import suggestion
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.health.tails import may_be_heavy
 from mrip.controller.experiment.replications.logged import FULL_POWER
@@ -36,7 +36,7 @@ class _MissingValues(Exception):
     """Some replication had no value, so the others cannot be paired by their place."""
 
 
-class Rounds:
+class TerminatingRace:
     def __init__(self, criteria: Criteria, settings: Settings, designs: int) -> None:
         self.decided = False
         self.misuse: str | None = None  # why it cannot be decided as it was asked

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mrip.common.errors import ProtocolError
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.controller.experiment.assessment.min_length import (
     SAFE_OBSERVATIONS,
     RunSize,

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mrip.common import wire
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.common.text import counted
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
@@ -16,7 +16,7 @@ from mrip.controller.results.selection import SelectionResult
 from mrip.controller.studies.many_designs import ManyDesigns
 from mrip.controller.studies.select.answer import Conclusion
 from mrip.controller.studies.select.question import SelectionQuestion
-from mrip.controller.studies.select.rounds import Rounds
+from mrip.controller.studies.select.rounds import TerminatingRace
 from mrip.controller.studies.select.steady_state import Looks, SavedStandings
 
 
@@ -31,8 +31,8 @@ class Selection(ManyDesigns[SelectionQuestion]):
 
     def __init__(self, question: SelectionQuestion, settings: Settings, designs: Designs) -> None:
         super().__init__(question, settings, designs)
-        course = Rounds if settings.terminating else Looks
-        self._course: Rounds | Looks = course(question.criteria, settings, len(designs))
+        course = TerminatingRace if settings.terminating else Looks
+        self._course: TerminatingRace | Looks = course(question.criteria, settings, len(designs))
 
     @property
     def decisive(self) -> Sequence[Spec]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mrip.common.specs import Goal
+from mrip.common.settings.specs import Goal
 from mrip.controller.experiment.designs import AS_GIVEN
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.request import Request

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.model import ModelSource
-from mrip.common.rows import ReplicationRows
+from mrip.common.protocol.model import ModelSource
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.replications.logged import rows_of
 from mrip.controller.experiment.replications.sequence import joined

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mrip.common.model import ModelSource, digest_of, moved_path
+from mrip.common.protocol.model import ModelSource, digest_of, moved_path
 from mrip.controller.store.reader import RunFolder
 
 

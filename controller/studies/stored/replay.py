@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
 from mrip.controller.studies.stored.project import Project
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.loader import load_model, unpack_files
-from mrip.engine.replicator import Replicator
-from mrip.engine.streams import Streams
+from mrip.engine.loading.loader import load_model, unpack_files
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.randomness.streams import Streams
 
 
 def replay(

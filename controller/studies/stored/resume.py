@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mrip.common.addresses import split_address
 from mrip.common.errors import UsageError
-from mrip.common.settings import Settings, make_settings
+from mrip.common.protocol.addresses import split_address
+from mrip.common.settings.run import Settings, make_settings
 from mrip.controller.experiment.snapshot import Saved, Snapshot
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.placement import resume_placement

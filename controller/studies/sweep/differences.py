@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.sweep import Difference, Verdict

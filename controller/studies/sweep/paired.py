@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.replications.running_totals import (
     COUNTS,
     FIRST_HITS,
@@ -31,7 +31,7 @@ HIDDEN_SKEWNESS = 2
 _ROUND_OFF = 4 * math.ulp(1.0)  # of the values' size: a model's own arithmetic errs too
 
 
-class _Side(NamedTuple):
+class _BatchErrors(NamedTuple):
     """One point's estimate, as `origin + value`, and what each batch adds to its error."""
 
     origin: float
@@ -141,9 +141,9 @@ def _degrees_of_freedom(residuals: Floats) -> float:
     return 2 / max(float(unevenness), 2 / MAX_DEGREES_OF_FREEDOM)
 
 
-def _side(estimator: Estimator, batches: PairedBatches) -> _Side | None:
+def _side(estimator: Estimator, batches: PairedBatches) -> _BatchErrors | None:
     if (found := estimator.paired_sums(batches)) is None:
         return None
     (origin, sums), total = found, batches.counts.sum()
     value = float(sums.sum() / total)
-    return _Side(origin, value, (sums - value * batches.counts) / total)
+    return _BatchErrors(origin, value, (sums - value * batches.counts) / total)

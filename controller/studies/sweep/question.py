@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mrip.common.errors import ProtocolError, UsageError
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
-from mrip.common.specs import parse_spec
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import parse_spec
 from mrip.controller.experiment.designs import Design
 from mrip.controller.experiment.study import Question
 from mrip.controller.results.swept_values import shown_as

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
-from mrip.common.infinity import infinity_if_meant
+from mrip.common.settings.infinity import infinity_if_meant
 from mrip.common.units import parse_count, parse_number
 from mrip.controller.results.swept_values import NAME, label_of, positions_of, shown_as
 

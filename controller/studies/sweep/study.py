@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mrip.common.settings import Settings
+from mrip.common.settings.run import Settings
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.request import Request

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.curves import Curve
+from mrip.common.summaries.curves import Curve
 from mrip.common.text import percent
 from mrip.controller.views.report.plots import PALETTE, Axis, Figure, Layer, Mark, Plot
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from mrip.common.distribution import Histogram
+from mrip.common.summaries.distribution import Histogram
 from mrip.common.text import percent
 from mrip.controller.results import words
 from mrip.controller.results.estimate import Estimate

@@ -5,9 +5,9 @@ import os
 import shlex
 from pathlib import Path
 
-from mrip.common.messages import MAX_ENGINES_ON_A_HOST
-from mrip.common.model import ModelSource
-from mrip.common.specs import Goal
+from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.specs import Goal
 from mrip.common.text import counted, percent
 from mrip.common.units import times_text
 from mrip.controller.store.record import ModelRecord, Start

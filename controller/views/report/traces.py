@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.settings import Settings
-from mrip.common.specs import Spec
-from mrip.common.summaries import BatchSums, MeasureSummary, batch_counts
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import BatchSums, MeasureSummary, batch_counts
 from mrip.controller.stats.kinds import estimator_for
 from mrip.controller.stats.periods import in_periods
 from mrip.controller.stats.rule import RuleMode

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mrip.common.messages import Checkpoint
-from mrip.common.model import ModelSource
-from mrip.common.settings import Settings
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import MeasureSummary
+from mrip.common.protocol.messages import Checkpoint
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment.history import History
 from mrip.controller.results import words
 from mrip.controller.results.estimate import Estimate

@@ -10,7 +10,7 @@ from mrip.common.text import counted, printable
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results import words
 from mrip.controller.results.run import Outcome, Result
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.views.host_table import engines_in_brief
 
@@ -91,7 +91,7 @@ class PlainOutput(Observer):
         self._explained: set[object] = set()
         self._summary = Summary()
 
-    def open(self, experiment: Experiment, controls: Controls) -> None:
+    def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._summary.experiment = experiment
 
     def update(self, result: Result) -> None:

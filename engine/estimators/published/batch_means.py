@@ -7,10 +7,10 @@ from statistics import NormalDist
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import Terms, Variance, read_batches, regroup
 from mrip.engine.estimators.published.procedure import CHECKPOINT_GROWTH, Procedure
 from mrip.engine.estimators.published.terms import RatioMoments, RatioTerms, residuals
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import Terms, VarianceOfMean, read_batches, regroup
+from mrip.engine.series.steps import Steps
 
 TESTED_BATCHES = 100
 SIZE_STEP = 50
@@ -58,7 +58,7 @@ class BatchMeans(BatchProcedure):
         while True:
             moments.add(batches)
             observations = moments.count * size
-            variance = Variance(moments.variance(), moments.count - 1)
+            variance = VarianceOfMean(moments.variance(), moments.count - 1)
             self._publish(spec, observations, terms.value(moments.totals), variance)
             more = math.ceil(moments.count * (CHECKPOINT_GROWTH - 1))
             batches = yield from read_batches(more, size, terms)

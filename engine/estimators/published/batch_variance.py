@@ -3,12 +3,12 @@
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import Shifted, Variance, read_batches, regroup
-from mrip.engine.block import Block
 from mrip.engine.estimators.published.batch_means import TESTED_BATCHES, BatchProcedure
 from mrip.engine.estimators.published.spectral import MIN_NEW_BATCHES
 from mrip.engine.estimators.published.spectral_variance import VARIANCE_WARMUP
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import Shifted, VarianceOfMean, read_batches, regroup
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import Steps
 
 
 class BatchVariance(BatchProcedure):
@@ -33,7 +33,7 @@ class BatchVariance(BatchProcedure):
         while True:
             series = self._series(batches)
             count = len(series)
-            variance = Variance(series.var(ddof=1) / count, count - 1)
+            variance = VarianceOfMean(series.var(ddof=1) / count, count - 1)
             self._publish(self._specs[0], count * size, series.mean(), variance)
             if count == 2 * TESTED_BATCHES:
                 batches, size = regroup(batches, 2), 2 * size

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import Shifted, Variance
 from mrip.engine.estimators.published.cycles import MARKED_BY, MAX_STRETCH, CycleProcedure
 from mrip.engine.estimators.published.quantiles import QuantileProcedure, order_statistic
 from mrip.engine.estimators.published.terms import RatioMoments
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import Shifted, VarianceOfMean
+from mrip.engine.series.steps import Steps
 
 BATCH_CYCLES = 50  # as in the papers' experiments; they leave the number to the analyst
 MIN_BATCHES = 30
@@ -57,7 +57,7 @@ class Batching(CycleProcedure, QuantileProcedure):
             observations += used
             if moments.count >= MIN_BATCHES:
                 value = shifted.origin + moments.totals[0] / moments.count
-                variance = Variance(moments.variance(), moments.count - 1)
+                variance = VarianceOfMean(moments.variance(), moments.count - 1)
                 self._publish(spec, observations, value, variance)
 
 

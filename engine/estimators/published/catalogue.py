@@ -3,11 +3,11 @@
 import pkgutil
 from collections.abc import Sequence
 
-from mrip.common.methods import check_method
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import LocalEstimate
-from mrip.engine.block import Block
+from mrip.common.settings.methods import check_method
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import LocalEstimate
 from mrip.engine.estimators.published.procedure import Choices, Procedure
+from mrip.engine.series.block import Block
 
 # By name, so that an engine loads only the method that it uses.
 _FOR_VARIANCES = {

@@ -4,9 +4,9 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import MripError
-from mrip.engine.block import Block
 from mrip.engine.estimators.published.procedure import Procedure
-from mrip.engine.steps import Steps, next_read, part
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import Steps, next_read, part
 
 MIN_CYCLES = 100  # before a variance is trusted
 MAX_WAIT_FOR_A_POINT = 100_000

@@ -8,7 +8,6 @@ import itertools
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
-from mrip.engine.batches import Variance
 from mrip.engine.estimators.published.cycles import (
     LONG_OPEN_CYCLE,
     MAX_STRETCH,
@@ -17,7 +16,8 @@ from mrip.engine.estimators.published.cycles import (
     OpenCycle,
 )
 from mrip.engine.estimators.published.quantiles import QuantileProcedure, sample_quantile
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import VarianceOfMean
+from mrip.engine.series.steps import Steps
 
 GRID_POINTS = 41
 MIN_IN_THE_TAIL = 100  # of the observations that the grid is laid from
@@ -35,7 +35,7 @@ class Linear(CycleProcedure, QuantileProcedure):
                 block, ends = yield from self._read_cycles()
                 pilot.append((block, ends))
                 length, cycles = length + len(block.values), cycles + len(ends)
-            counts = _GridCounts(_lay_grid(np.concatenate([b.values for b, _ in pilot]), p))
+            counts = _CycleSums(_lay_grid(np.concatenate([b.values for b, _ in pilot]), p))
             for block, ends in pilot:
                 counts.add(block.values, ends)
             while found := counts.quantile(p):
@@ -58,7 +58,7 @@ def _lay_grid(values: Floats, p: float) -> Floats:
     return np.linspace(low, high, GRID_POINTS)
 
 
-class _GridCounts:
+class _CycleSums:
     """Sums over cycles of y, the count at or below each grid point, and of a, the length."""
 
     def __init__(self, grid: Floats) -> None:
@@ -79,7 +79,7 @@ class _GridCounts:
         self._ended += len(ends)
         self._sums += _sums_and_products(self._open_cycle.complete(counts))
 
-    def quantile(self, p: float) -> tuple[float, Variance] | None:
+    def quantile(self, p: float) -> tuple[float, VarianceOfMean] | None:
         sums = self._sums + _sums_and_products(self._open_cycle.sums)
         (y, yy, ya), aa = sums[:, :-1], sums[1, -1]
         shares = y / self.observations
@@ -91,7 +91,7 @@ class _GridCounts:
         squares = yy - 2 * shares * ya + shares**2 * aa
         spread = np.interp(p, shares[cell], squares[cell]) * (self._ended + 1) / self._ended
         value = self._grid[above] - (shares[above] - p) * slope
-        return value, Variance(spread * (slope / self.observations) ** 2, self._ended)
+        return value, VarianceOfMean(spread * (slope / self.observations) ** 2, self._ended)
 
 
 def _sums_and_products(y: Floats) -> Floats:

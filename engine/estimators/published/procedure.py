@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from mrip.common.errors import MripError
-from mrip.common.specs import Goal, Spec
-from mrip.common.summaries import LocalEstimate
-from mrip.engine.batches import Variance
-from mrip.engine.block import Block
-from mrip.engine.steps import Backlog, Stepper, Steps, next_read
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import LocalEstimate
+from mrip.engine.series.batches import VarianceOfMean
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import Backlog, Stepper, Steps, next_read
 from mrip.engine.warmup.catalogue import make_detector
 
 # Heidelberger and Welch's spacing. Every checkpoint is a chance to stop on a variance that is low
@@ -103,7 +103,7 @@ class Procedure(ABC):
         spec: Spec,
         observations: int,
         value: float,
-        variance: Variance | None,
+        variance: VarianceOfMean | None,
         waiting_for: str = "the values hardly vary so far",
     ) -> None:
         """A variance of 0 is never passed on: it would end a run that has seen no rare event."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.engine.estimators.published.procedure import Procedure
-from mrip.engine.steps import Steps, skip
+from mrip.engine.series.steps import Steps, skip
 
 AGREEING_BATCHES = 16
 MIN_ATOM_BATCH = 4096

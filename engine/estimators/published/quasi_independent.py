@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
-from mrip.engine.batches import Variance
+from mrip.common.settings.specs import Spec
 from mrip.engine.estimators.published.quantiles import QuantileProcedure
-from mrip.engine.steps import Steps, reads
+from mrip.engine.series.batches import VarianceOfMean
+from mrip.engine.series.steps import Steps, reads
 
 # The paper's experiments: the median's probability within 0.005, with 95% confidence.
 INDEPENDENT_SAMPLES = 38_416
@@ -73,7 +73,9 @@ class QuasiIndependent(QuantileProcedure):
             if spread is None:
                 self._publish(spec, total.count, values.mean(), None, self.first_wait)
             else:
-                self._publish(spec, total.count, values.mean(), Variance(spread / count, count - 1))
+                self._publish(
+                    spec, total.count, values.mean(), VarianceOfMean(spread / count, count - 1)
+                )
         grid, shares = (tuple(array.tolist()) for array in total.distribution())
         first = self._specs[0]
         self._estimates[first] = replace(self._estimates[first], grid=grid, shares=shares)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mrip.engine.batches import Variance
 from mrip.engine.estimators.published.cycles import (
     LONG_OPEN_CYCLE,
     MIN_CYCLES,
@@ -10,7 +9,8 @@ from mrip.engine.estimators.published.cycles import (
     OpenCycle,
 )
 from mrip.engine.estimators.published.terms import RatioMoments, RatioTerms
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import VarianceOfMean
+from mrip.engine.series.steps import Steps
 
 
 class Regenerative(CycleProcedure):
@@ -32,5 +32,5 @@ class Regenerative(CycleProcedure):
                     self._publish(spec, observations, value, None, LONG_OPEN_CYCLE)
                 else:
                     self._publish(
-                        spec, observations, value, Variance(cycles.variance(), ended.count)
+                        spec, observations, value, VarianceOfMean(cycles.variance(), ended.count)
                     )

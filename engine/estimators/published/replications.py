@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.summaries import LocalEstimate
-from mrip.engine.batches import Shifted, Variance
-from mrip.engine.block import Block
+from mrip.common.summaries.checkpoint import LocalEstimate
 from mrip.engine.estimators.published.procedure import Procedure
-from mrip.engine.steps import MAX_READ, Steps, skip
+from mrip.engine.series.batches import Shifted, VarianceOfMean
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import MAX_READ, Steps, skip
 
 MIN_REPLICATIONS = 100
 MAX_CORRELATION = 0.1  # between neighbours, beyond what chance explains
 CORRELATION_Z = 4.0
 
 
-class Replications(Procedure):
+class IndependentReplications(Procedure):
     default_warmup = 1000
     first_wait = f"fewer than {MIN_REPLICATIONS} replications"
 
@@ -59,7 +59,7 @@ class Replications(Procedure):
         value = (raw2 - mean**2) * count / (count - 1)
         fourth = raw4 - 4 * mean * raw3 + 6 * mean**2 * raw2 - 3 * mean**4
         variance = (fourth - (count - 3) / (count - 1) * value**2) / count
-        self._publish(self._specs[0], count, value, Variance(variance, count - 1))
+        self._publish(self._specs[0], count, value, VarianceOfMean(variance, count - 1))
 
 
 class _Streaks:

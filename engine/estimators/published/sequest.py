@@ -12,10 +12,10 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
-from mrip.engine.batches import Variance
+from mrip.common.settings.specs import Spec
 from mrip.engine.estimators.published.quantiles import QuantileProcedure, sample_quantile
-from mrip.engine.steps import Steps, reads
+from mrip.engine.series.batches import VarianceOfMean
+from mrip.engine.series.steps import Steps, reads
 
 T = TypeVar("T")
 # Yields a run length, and is sent the whole run up to there.
@@ -69,7 +69,9 @@ class Sequest(QuantileProcedure):
             kept = (yield warmup + BATCHES * size)[warmup:]
             value = sample_quantile(kept, p)
             half_width = adjusted_half_width(_batch_quantiles(kept, size, p) - value, t)
-            self._publish(spec, len(kept), value, Variance((half_width / t) ** 2, BATCHES - 1))
+            self._publish(
+                spec, len(kept), value, VarianceOfMean((half_width / t) ** 2, BATCHES - 1)
+            )
             discarded = self._discarded + warmup
             self._estimates[spec] = replace(self._estimates[spec], discarded=discarded)
             allowed = goal.half_width(value)

@@ -6,16 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import (
+from mrip.engine.estimators.published.procedure import CHECKPOINT_GROWTH, Procedure
+from mrip.engine.estimators.published.terms import RatioTerms, residuals
+from mrip.engine.series.batches import (
     MIN_SPECTRAL_VALUES,
     Terms,
     read_batches,
     regroup,
     spectral_variance,
 )
-from mrip.engine.estimators.published.procedure import CHECKPOINT_GROWTH, Procedure
-from mrip.engine.estimators.published.terms import RatioTerms, residuals
-from mrip.engine.steps import Steps
+from mrip.engine.series.steps import Steps
 
 MAX_BATCHES = 2 * MIN_SPECTRAL_VALUES
 FIRST_BATCH_SIZE = 4

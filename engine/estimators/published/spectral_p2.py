@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import Shifted, spectral_variance
-from mrip.engine.block import Block
 from mrip.engine.estimators.published.procedure import CHECKPOINT_GROWTH
 from mrip.engine.estimators.published.quantiles import QuantileProcedure
 from mrip.engine.estimators.published.spectral import spectral_steps
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import Shifted, spectral_variance
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import Steps
 
 
 class SpectralP2(QuantileProcedure):

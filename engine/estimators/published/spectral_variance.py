@@ -3,11 +3,11 @@
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.engine.batches import Shifted, spectral_variance
-from mrip.engine.block import Block
 from mrip.engine.estimators.published.procedure import Procedure
 from mrip.engine.estimators.published.spectral import spectral_steps
-from mrip.engine.steps import Steps
+from mrip.engine.series.batches import Shifted, spectral_variance
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import Steps
 
 VARIANCE_WARMUP = 20_000  # the paper's, for want of a detector that watches the spread
 

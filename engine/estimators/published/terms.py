@@ -5,9 +5,9 @@ import copy
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.specs import Spec
-from mrip.engine.batches import Shifted
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Spec
+from mrip.engine.series.batches import Shifted
+from mrip.engine.series.block import Block
 
 
 class RatioTerms:

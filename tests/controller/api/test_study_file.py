@@ -1,6 +1,7 @@
 import pytest
 
 from mrip.common.errors import UsageError
+from mrip.controller.api.run import RUN_KEYS
 from mrip.controller.api.study_file import read_study
 
 STUDY = """\
@@ -20,7 +21,7 @@ load = 0.8
 
 def read(folder, text, encoding="utf-8"):
     (folder / "study.toml").write_bytes(text.encode(encoding))
-    return read_study(folder / "study.toml")
+    return read_study(folder / "study.toml", RUN_KEYS)
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,6 @@ def test_a_mistake_is_named_with_its_line(tmp_path, line, message):
 
 def test_an_empty_or_absent_study_is_refused(tmp_path):
     with pytest.raises(UsageError, match="No such file"):
-        read_study(tmp_path / "study.toml")
+        read_study(tmp_path / "study.toml", RUN_KEYS)
     with pytest.raises(UsageError, match="names no model"):
         read(tmp_path, "")

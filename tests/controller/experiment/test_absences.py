@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mrip.common.errors import ProtocolError
-from mrip.common.messages import Assignment, Hello, Pace, Refusal, Watch
+from mrip.common.protocol.messages import Assignment, Hello, Pace, Refusal, Watch
 from support import Replicating, Wire, batch_of
 
 NOISE = np.random.default_rng(1).normal(10, 1, 10_000)

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from sweeping import InMemorySweep
 
-from mrip.common.controls import Controls
-from mrip.common.messages import Hello
-from mrip.common.outputs import Outputs
+from mrip.common.protocol.messages import Hello
+from mrip.common.summaries.controls import Controls
+from mrip.common.summaries.outputs import Outputs
 from mrip.controller.experiment.replications.sequence import Sequencer
 from mrip.controller.experiment.steady_state import evidence as steady_state
 from mrip.controller.runtime.report_cost import ReportCost

@@ -5,14 +5,14 @@ import pytest
 
 from mrip.common import wire
 from mrip.common.errors import UsageError
-from mrip.common.messages import Assignment, Hello, decode, encode
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
+from mrip.common.protocol.messages import Assignment, Hello, decode, encode
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import make_settings
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.replications import Worksheet
-from mrip.engine.replicator import Replicator
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.process.terminating import Worksheet
 from support import batch_of, single_run, stored
 
 SOURCE = ModelSource("reference", "normal")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mrip.common.exits import FROZEN_EXIT_CODE
-from mrip.common.messages import Replace
+from mrip.common.processes.exits import FROZEN_EXIT_CODE
+from mrip.common.protocol.messages import Replace
 from mrip.controller.experiment.engines import wedged
 from support import Wire, stored
 

@@ -7,13 +7,13 @@ import pytest
 from selecting import Table, TerminatingSelection
 from sweeping import InMemorySweep
 
-from mrip.common.messages import Assignment, Hello
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
+from mrip.common.protocol.messages import Assignment, Hello
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import make_settings
 from mrip.engine.controls import watching
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.replications import Worksheet
-from mrip.engine.replicator import Replicator
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.process.terminating import Worksheet
 from support import Wire, batch_of, single_run, stored
 
 

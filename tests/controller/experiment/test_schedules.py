@@ -5,13 +5,21 @@ import random
 import numpy as np
 import pytest
 
-from mrip.common.messages import Assignment, Batch, Checkpoint, Hello, Pace, Refusal, Welcome
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
+from mrip.common.protocol.messages import (
+    Assignment,
+    Batch,
+    Checkpoint,
+    Hello,
+    Pace,
+    Refusal,
+    Welcome,
+)
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.assessment.assessor import Assessor
-from mrip.engine.block import Block
-from mrip.engine.replications import Worksheet
-from mrip.engine.session import Session
+from mrip.engine.process.session import Session
+from mrip.engine.process.terminating import Worksheet
+from mrip.engine.series.block import Block
 from support import batch_of, single_run, stored
 
 MODEL = ModelSource("reference", "normal")

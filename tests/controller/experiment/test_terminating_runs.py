@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 
 from mrip.common.errors import MripError, ProtocolError
-from mrip.common.messages import Assignment, Hello, decode, encode
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
+from mrip.common.protocol.messages import Assignment, Hello, decode, encode
+from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.replications import row_keeper
 from mrip.controller.experiment.request import Request
 from mrip.controller.studies.sweep.paired import Pairing
-from mrip.engine.interrupts import Interrupts
-from mrip.engine.replications import Worksheet
-from mrip.engine.replicator import NO_OUTPUT, Replicator
-from mrip.engine.streams import Streams
+from mrip.engine.process.interrupts import Interrupts
+from mrip.engine.process.replicator import Replicator
+from mrip.engine.process.terminating import Worksheet
+from mrip.engine.randomness.streams import Streams
+from mrip.engine.sim.returned import NO_OUTPUT
 from support import batch_of, single_run, stored
 
 SOURCE = ModelSource("reference", "normal")

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrip.common.messages import (
+from mrip.common.protocol.messages import (
     Checkpoint,
     Failure,
     Hello,
@@ -18,16 +18,16 @@ from mrip.common.messages import (
     decode,
     encode,
 )
-from mrip.common.model import ModelSource
-from mrip.common.settings import make_settings
-from mrip.common.transfer import MAX_PIECE_BYTES, Fetch, Manifest, assemble
+from mrip.common.protocol.model import ModelSource
+from mrip.common.protocol.transfer import MAX_PIECE_BYTES, Fetch, Manifest, assemble
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.engines.host_faults import GRACE_SECONDS, LAUNCH_SECONDS, HostFaults
 from mrip.controller.runtime.parts import BYTES_UNDER_WAY, Parts
 from mrip.controller.runtime.switchboard import Switchboard
-from mrip.engine.block import Block
-from mrip.engine.faults import describe
-from mrip.engine.replications import Worksheet
-from mrip.engine.session import Session
+from mrip.engine.process.faults import describe
+from mrip.engine.process.session import Session
+from mrip.engine.process.terminating import Worksheet
+from mrip.engine.series.block import Block
 from support import batch_of, single_run, stored
 
 ERROR = "The model raised an exception:\n\nTraceback:\n  File x\nTypeError: no such keyword\n"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mrip.common.settings import make_settings
+from mrip.common.settings.run import make_settings
 from mrip.controller.stats.band import MARGIN
 from mrip.controller.stats.curve_sums import CurveSums
 from mrip.controller.stats.kinds.curve import MeanCurve

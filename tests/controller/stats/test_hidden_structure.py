@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import traps
 
-from mrip.common.settings import make_settings
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.assessment.assessor import Assessor
 from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS, SAFE_SECONDS
-from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
-from mrip.engine.periods import may_end_periods
+from mrip.engine.process.periods import may_end_periods
+from mrip.engine.series.block import Block
 from support import Wire, by_name, near
 
 

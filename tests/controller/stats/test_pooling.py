@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrip.common.summaries import BatchSums, LocalEstimate, MeasureSummary
+from mrip.common.summaries.checkpoint import BatchSums, LocalEstimate, MeasureSummary
 from mrip.controller.api.plan import make_plan
 from mrip.controller.stats.pooling import pool, pooled_interval
 from mrip.controller.studies.coverage.in_memory_run import EngineMix, run_in_memory

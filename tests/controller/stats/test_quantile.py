@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrip.common.distribution import Distribution
-from mrip.common.specs import Goal, Spec
+from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.distribution import Distribution
 from mrip.controller.stats.independent import estimate_independent_mean
 from mrip.controller.stats.kinds.quantile import assess_quantile, pooled_histogram
 from mrip.controller.stats.rule import estimate_mean
 from mrip.controller.stats.skewness_correction import correction_for_rank
-from mrip.engine.block import Block
 from mrip.engine.estimators.quantile_sketch import QuantileSketch
+from mrip.engine.series.block import Block
 
 RULE = partial(estimate_mean, confidence=0.95, correction=correction_for_rank)
 

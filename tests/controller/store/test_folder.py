@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mrip.common.errors import UsageError
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.runtime.saving import FolderWriter
 from mrip.controller.store import files
 from mrip.controller.store.locked_folder import lock_default, lock_existing, lock_new
@@ -44,7 +44,7 @@ def begin(path, wire, model=None):
     )
     locked.begin(record, model, THE_MODEL, TOKEN)
     writer = FolderWriter(locked, record, None)
-    writer.open(experiment, Controls())
+    writer.open(experiment, UserCommands())
     return locked, writer
 
 

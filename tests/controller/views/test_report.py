@@ -12,8 +12,8 @@ import pytest
 from click.testing import CliRunner
 from pages import Parsed, view_of
 
-from mrip.common.methods import METHODS
-from mrip.common.settings import make_settings
+from mrip.common.settings.methods import METHODS
+from mrip.common.settings.run import make_settings
 from mrip.controller import run
 from mrip.controller.cli.main import main
 from mrip.controller.store.reader import RunFolder

@@ -12,9 +12,9 @@ import pytest
 from matplotlib import pyplot
 from pages import MARKUP, Parsed, view_of
 
-from mrip.common.curves import Curve
 from mrip.common.health import HealthWarning
-from mrip.common.rows import ReplicationRows
+from mrip.common.summaries.curves import Curve
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
 from mrip.controller.results.run_tables import estimates_table

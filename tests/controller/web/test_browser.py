@@ -10,7 +10,7 @@ import pytest
 from pages import MARKUP, SLOW_MODEL, Site, view_of
 from playwright.sync_api import expect, sync_playwright
 
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.views.report.run_page import report
 from mrip.controller.web.live import LivePage
 from support import DEADLINE, Wire, by_name, wait_until
@@ -193,7 +193,7 @@ def test_a_thousand_engines_stay_filtered_and_sorted_as_the_page_updates(page, c
     for engine in "7", "257", "757":
         wire.experiment.unreachable(engine)
     with contextlib.closing(live):
-        live.open(wire.experiment, Controls())
+        live.open(wire.experiment, UserCommands())
         page.goto(re.search(r"http\S+", capsys.readouterr().err)[0])
         numbers = page.locator(".listing tbody tr:not([hidden]) td:first-child")
         assert numbers.count() == 1000

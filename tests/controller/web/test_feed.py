@@ -7,9 +7,9 @@ import pytest
 from pages import Parsed
 
 from mrip.common.errors import UsageError
-from mrip.controller.runtime.controls import Controls
+from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.web import feed as feed_module
-from mrip.controller.web.controls import request_for
+from mrip.controller.web.commands import request_for
 from mrip.controller.web.feed import DRAWING_SHARE, Feed
 from support import Wire
 
@@ -32,7 +32,7 @@ def clock(monkeypatch):
 
 def opened(engines=1, **options):
     wire, feed = Wire(engines, **options), Feed()
-    feed.open(wire.experiment, Controls())
+    feed.open(wire.experiment, UserCommands())
     return wire, feed
 
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrip.common.settings import make_settings
-from mrip.common.specs import parse_spec
-from mrip.engine.block import Block
+from mrip.common.settings.run import make_settings
+from mrip.common.settings.specs import parse_spec
 from mrip.engine.estimators.batch_sums import BatchSumsBuilder
 from mrip.engine.estimators.measure import MeasureTracker
+from mrip.engine.series.block import Block
 
 SPECS = [parse_spec("x:var"), parse_spec("x>0.5")]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from mrip.common import wire
-from mrip.common.distribution import Distribution
-from mrip.engine.block import Block
+from mrip.common.summaries.distribution import Distribution
 from mrip.engine.estimators.quantile_points import as_points, in_order, thin, thin_run
 from mrip.engine.estimators.quantile_sketch import QuantileSketch
+from mrip.engine.series.block import Block
 
 THREE = (0.5, 0.9, 0.99)
 SHAPES = {

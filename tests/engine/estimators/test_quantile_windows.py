@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from mrip.engine.block import Block
 from mrip.engine.estimators import quantile_sketch
 from mrip.engine.estimators.quantile_points import as_points, in_order
 from mrip.engine.estimators.quantile_sketch import QuantileSketch
 from mrip.engine.estimators.quantile_windows import choose_windows, sift
+from mrip.engine.series.block import Block
 
 SIZE = 1 << 14
 LIMITS = np.array([0.49, 0.51, 0.89, 0.91])

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrip.common import wire
-from mrip.common.settings import make_settings
-from mrip.common.summaries import MeasureSummary
+from mrip.common.settings.run import make_settings
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.stats.kinds import estimator_for
-from mrip.engine.block import Block
 from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.estimators.units import UnitBuilder, row_width
+from mrip.engine.series.block import Block
 
 SETTINGS = make_settings(estimate=["x", "x:var", "x>1", "x:p90"], terminating=True)
 

@@ -10,7 +10,7 @@ from programs import Recorder, Replications, compile_main, compile_with_header
 from mrip.common.errors import MripError
 from mrip.engine.external import program
 from mrip.engine.external.program import program_model
-from mrip.engine.simulation import RunOver
+from mrip.engine.sim.simulation import RunOver
 
 
 def model_of(*command, terminating=True, **params):

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 from mrip.common.errors import UsageError
-from mrip.common.specs import Spec, parse_spec
+from mrip.common.settings.specs import Spec, parse_spec
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 from mrip.engine.reference.walks import birth_death_events, clamped_walk, reflect
 

@@ -3,7 +3,7 @@
 import pytest
 from selecting import SteadySelection
 
-from mrip.common.specs import Spec
+from mrip.common.settings.specs import Spec
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.studies.select.bounds import Bounds
 

@@ -11,7 +11,7 @@ from mrip.common.errors import UsageError
 from mrip.controller.api.definitions import parse_grid
 from mrip.controller.api.sweep import plan_sweep, sweep
 from mrip.controller.experiment.designs import Designs
-from mrip.engine.loader import read_arguments
+from mrip.engine.loading.loader import read_arguments
 
 GRID = {"load": [0.5, 0.6, 0.7], "start": [0, 9]}
 

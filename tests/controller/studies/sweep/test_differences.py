@@ -8,7 +8,7 @@ from scipy import stats
 from sweeping import InMemorySweep
 
 from mrip.common import wire
-from mrip.common.settings import make_settings
+from mrip.common.settings.run import make_settings
 from mrip.controller.experiment.replications.running_totals import (
     OPENING,
     MeasureTotals,

@@ -5,7 +5,7 @@ import numpy as np
 from sweeping import InMemorySweep
 
 from mrip.common.health import warning
-from mrip.common.messages import Failure, Hello, Notice, Refusal, Running, Stop, Watch
+from mrip.common.protocol.messages import Failure, Hello, Notice, Refusal, Running, Stop, Watch
 from mrip.controller.experiment.failures import FIRST_FAILURES, TRIALS
 from mrip.controller.experiment.turns import FIRST_TURN_SECONDS
 from mrip.controller.results.sweep_tables import points_table, remarks

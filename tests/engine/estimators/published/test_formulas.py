@@ -8,12 +8,12 @@ import pytest
 from scipy.signal import lfilter
 
 from mrip.common.errors import MripError
-from mrip.common.specs import Goal, parse_spec
-from mrip.engine.block import Block
+from mrip.common.settings.specs import Goal, parse_spec
 from mrip.engine.estimators.published import batch_means, quasi_independent, spectral_p2
 from mrip.engine.estimators.published.batching import jackknifed_quantile
 from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.estimators.published.sequest import adjusted_half_width
+from mrip.engine.series.block import Block
 
 
 def estimate(method, text, values, starts=None, warmup=0):

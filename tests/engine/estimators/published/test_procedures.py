@@ -9,13 +9,13 @@ import pytest
 from scipy.special import stdtrit
 
 from mrip.common.errors import MripError
-from mrip.common.methods import METHODS
-from mrip.common.specs import Goal, parse_spec
-from mrip.engine.block import Block
+from mrip.common.settings.methods import METHODS
+from mrip.common.settings.specs import Goal, parse_spec
 from mrip.engine.estimators.published import cycles, procedure, sequest
 from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
-from mrip.engine.steps import part
+from mrip.engine.series.block import Block
+from mrip.engine.series.steps import part
 
 DEFAULT_GOAL = Goal()
 CASES = [

@@ -1,0 +1,1 @@
+"""What the controller and the engines both need to know of their child processes."""

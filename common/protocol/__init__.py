@@ -1,0 +1,1 @@
+"""What the controller and its engines say to each other, and the link that carries it."""

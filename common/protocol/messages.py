@@ -1,0 +1,332 @@
+"""What engines, their hosts and the controller say to each other. See docs/protocol.md."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from mrip.common import wire
+from mrip.common.errors import ProtocolError
+from mrip.common.health import HealthWarning
+from mrip.common.protocol.model import ModelSource
+from mrip.common.protocol.transfer import Fetch, Manifest, Part, Piece
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import MeasureSummary, check_names
+from mrip.common.summaries.outputs import Outputs
+
+PROTOCOL = 3
+MAX_MESSAGE_BYTES = 64 * 2**20
+MAX_REPLICATIONS_AT_ONCE = 100_000  # times the numbers that each gives, in one Assignment
+BUSY_SECONDS = 1.0  # after which an engine says which replication it is in, unless in a crowd
+MAX_ENGINES_ON_A_HOST = 1024
+MAX_OBSERVATIONS = 2**53  # of one engine
+MAX_ID_LENGTH, MAX_HOST_LENGTH, MAX_FAILURE_LENGTH = 64, 255, 30_000
+SCRATCH_PREFIX = "mrip-engines-"  # of a supervisor's folder among the temporary files
+WATCH_SECONDS = 2.0  # between two Watch messages, unless the controller asks for fewer
+_MAX_VERSIONS = 16
+
+
+@dataclass(frozen=True)
+class Hello:
+    """An engine asks to join. Saying it again gets the same answer."""
+
+    sender: str
+    host: str
+    has_files: bool = False
+    holds: tuple[str, ...] = ()  # the digests of the model's parts that it has fetched
+
+    def check(self) -> None:
+        _check_host(self.host)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that an engine has seen. The newest replaces every earlier one."""
+
+    sender: str
+    run: str
+    sequence: int
+    seconds: float  # spent simulating
+    measures: tuple[MeasureSummary, ...]
+    final: bool = False
+    stream: int = 0  # this and the host are for a resumed controller that never saved the engine
+    host: str = ""
+    design: int = 0
+
+    @property
+    def observations(self) -> int:
+        return sum(measure.batch_sums.count for measure in self.measures)
+
+    def check(self) -> None:
+        _check_report(self)
+        check_names([measure.name for measure in self.measures])
+        if self.observations > MAX_OBSERVATIONS:
+            raise ProtocolError("a checkpoint has more observations than an engine can have")
+
+
+@dataclass(frozen=True)
+class Replications:
+    """The first replications of an Assignment are done."""
+
+    sender: str
+    run: str
+    sequence: int
+    seconds: float  # that they took
+    outputs: tuple[Outputs, ...]  # one for each batch that was begun
+    final: bool = False
+    stream: int = 0
+    host: str = ""
+    # These two are about the replication that follows the last of the outputs.
+    fault: str | None = None  # it failed, and this is why
+    busy: bool = False  # it is taking long; the engine goes on with it, and with no other
+
+    @property
+    def count(self) -> int:
+        return sum(one.count for one in self.outputs)
+
+    @property
+    def unfinished(self) -> tuple[int, int] | None:
+        """The design and the index of the replication that failed or is taking long."""
+        if self.fault is None and not self.busy:
+            return None
+        return self.outputs[-1].design, self.outputs[-1].stop
+
+    def check(self) -> None:
+        _check_report(self)
+        if self.count > MAX_REPLICATIONS_AT_ONCE:
+            raise ProtocolError("the count of replications is impossible")
+        if (self.fault is not None or self.busy) and not self.outputs:
+            raise ProtocolError("a report does not say which replication it is in")
+        if len(self.fault or "") > MAX_FAILURE_LENGTH:
+            raise ProtocolError("a failure's text is too long")
+
+
+def _check_host(host: str) -> None:
+    if len(host) > MAX_HOST_LENGTH:
+        raise ProtocolError("a host's name is too long")
+
+
+def _check_report(report: Checkpoint | Replications) -> None:
+    _check_host(report.host)
+    if report.sequence < 1 or report.seconds < 0:
+        raise ProtocolError("a report's number or age is impossible")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An engine cannot go on. Only a fault of its host leaves the run alive."""
+
+    sender: str
+    run: str
+    fault: Literal["model", "usage", "host"]
+    text: str
+    design: int = 0  # that it was loading or running
+
+    def check(self) -> None:
+        if len(self.text) > MAX_FAILURE_LENGTH:
+            raise ProtocolError("a failure's text is too long")
+
+
+@dataclass(frozen=True)
+class Notice:
+    """An engine has seen something wrong with the model, and goes on."""
+
+    sender: str
+    run: str
+    warning: HealthWarning
+    design: int | None = None  # None if it is about the model, whatever its arguments
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The process that keeps a host's engines asks, again and again, whether the run goes on."""
+
+    sender: str
+    engines: int
+    run: str | None = None  # once it knows
+    host: str = ""
+    versions: dict[str, str] = field(default_factory=dict)  # of Python, mrip and numpy there
+
+    def check(self) -> None:
+        _check_engines(self.engines)
+        _check_host(self.host)
+        texts = [*self.versions, *self.versions.values()]
+        if len(self.versions) > _MAX_VERSIONS or max(map(len, texts), default=0) > MAX_ID_LENGTH:
+            raise ProtocolError("a host's versions are too many or too long")
+
+
+def supervisor_of(engine: str) -> str:
+    """An engine's id begins with its supervisor's and a dash, unless the controller started it."""
+    return engine.rpartition("-")[0]
+
+
+def _check_engines(count: int) -> None:
+    if not 0 <= count <= MAX_ENGINES_ON_A_HOST:
+        raise ProtocolError("a number of engines is impossible")
+
+
+@dataclass(frozen=True)
+class Exited:
+    """That process reports the end of one of its engines."""
+
+    sender: str
+    engine: str
+    code: int  # see exits.py
+
+
+@dataclass(frozen=True)
+class Command:
+    """From `mrip status`, `add` or `stop`. It is sent once, because adding twice would show."""
+
+    sender: str
+    action: Literal["status", "add", "stop", "ping"]
+    engines: int = 0  # to add on the controller's host
+    run: str | None = None  # if known
+
+    def check(self) -> None:
+        _check_engines(self.engines)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The command was carried out. `stop` gets a second one, once the run has been saved."""
+
+    result: str = ""  # for `status`: how things stand, as JSON
+
+
+@dataclass(frozen=True)
+class Pace:
+    """When to report next. It also acknowledges checkpoints."""
+
+    acknowledged: int  # the newest sequence number received
+    report_at: int  # a count of the engine's observations
+    wait: bool  # there, until a later Pace moves it
+    interval: float  # seconds between checkpoints at the most
+    batches: int  # of each measure's sums, at the most
+    # By which control variates shorten the run, once known. An engine drops them unless that pays.
+    control_gain: float | None = None
+
+    def check(self) -> None:
+        if self.interval <= 0 or self.batches < 1:
+            raise ProtocolError("a pace is impossible")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some consecutive replications of one design."""
+
+    design: int
+    seed: str  # of the design's streams
+    start: int
+    count: int
+    params: str = ""  # in the place of the ModelSource's, if that is of another design
+    wants_draws: bool = True  # for control variates
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Which replications to run next; with no batch, none for now."""
+
+    acknowledged: int
+    batches: tuple[Batch, ...] = ()
+    seconds: float = BUSY_SECONDS  # after which the engine hands in what it has, or says it is busy
+
+
+@dataclass(frozen=True)
+class Welcome:
+    run: str
+    stream: int  # the index of the engine's replication
+    settings: Settings  # with the seed of the design's streams
+    model: ModelSource  # with the design's arguments
+    instruction: Pace | Assignment
+    relay: bool = False  # other designs may follow, so a fresh engine should succeed it
+    number: int | None = None  # what a program knows the engine by, where that is not `stream`
+    parts: tuple[Part, ...] = ()  # that `model` is sent without
+    design: int = 0
+
+
+@dataclass(frozen=True)
+class Running:
+    """The answer to Watch while the run goes on."""
+
+    run: str
+    interval: float = WATCH_SECONDS  # until the next Watch
+    paused: bool = False  # the controller is being suspended, so engines wait for its next word
+
+
+@dataclass(frozen=True)
+class Replace:
+    """To the supervisor of an engine that is wedged."""
+
+    engine: str
+
+
+@dataclass(frozen=True)
+class Stop:
+    status: str
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The one message that every version of the protocol can read."""
+
+    reason: str
+
+
+ToExperiment = Hello | Checkpoint | Replications | Failure | Notice | Watch | Exited
+ToController = ToExperiment | Command | Fetch
+FromController = (
+    Welcome | Pace | Assignment | Running | Replace | Stop | Answer | Refusal | Manifest | Piece
+)
+Message = ToController | FromController
+# The tag that each message has on the wire, which stays when its class is renamed.
+KINDS: dict[str, type[Message]] = {
+    "Hello": Hello,
+    "Checkpoint": Checkpoint,
+    "Replications": Replications,
+    "Failure": Failure,
+    "Notice": Notice,
+    "Watch": Watch,
+    "Exited": Exited,
+    "Command": Command,
+    "Fetch": Fetch,
+    "Manifest": Manifest,
+    "Piece": Piece,
+    "Welcome": Welcome,
+    "Pace": Pace,
+    "Assignment": Assignment,
+    "Running": Running,
+    "Replace": Replace,
+    "Stop": Stop,
+    "Answer": Answer,
+    "Refusal": Refusal,
+}
+_TAGS = {kind: tag for tag, kind in KINDS.items()}
+
+
+class VersionMismatch(ProtocolError):
+    def __init__(self, theirs: int, from_controller: bool) -> None:
+        ours = PROTOCOL
+        controller, peer = (theirs, ours) if from_controller else (ours, theirs)
+        older = "the controller's host" if controller < peer else "the host that calls it"
+        super().__init__(
+            f"The controller speaks version {controller} of mrip's protocol, and its caller "
+            f"version {peer}. Upgrade mrip on {older}, so that both have the same release."
+        )
+
+
+def encode(message: Message) -> bytes:
+    data = wire.pack([PROTOCOL, _TAGS[type(message)], message])
+    if len(data) > MAX_MESSAGE_BYTES:  # ZeroMQ would drop the connection without a word
+        raise ProtocolError(
+            f"A {type(message).__name__} message of {len(data) >> 20} MB is past the limit of "
+            f"{MAX_MESSAGE_BYTES >> 20} MB."
+        )
+    return data
+
+
+def decode(data: bytes) -> Message:
+    match wire.unpack(data):
+        case [int(version), name, _] if version != PROTOCOL:
+            raise VersionMismatch(version, from_controller=name == "Refusal")
+        case [int(), str(name), body] if name in KINDS:
+            return wire.build(KINDS[name], body)
+    raise ProtocolError("not a message of mrip's")

@@ -1,0 +1,65 @@
+"""How the bulk of a large model travels: in pieces that an engine asks for, one at a time.
+
+In one message it would hold up the heartbeat of a slow link, and the controller would keep a copy
+for every engine that is still receiving it.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mrip.common import wire
+from mrip.common.errors import ProtocolError
+from mrip.common.protocol.model import ModelSource
+
+MIN_PIECE_BYTES, MAX_PIECE_BYTES = 2**13, 2**20
+# The fields of a model that can be large. Each is a part of its own, because the points of a sweep
+# share some of them.
+BULKY_FIELDS = ("files", "digests", "executables", "modules", "pickled", "params")
+
+
+@dataclass(frozen=True)
+class Part:
+    """The msgpack of one field of the model, which its message leaves empty."""
+
+    field: str
+    digest: str
+    size: int
+
+    def check(self) -> None:
+        if self.field not in BULKY_FIELDS or not re.fullmatch(r"[0-9a-f]{64}", self.digest):
+            raise ProtocolError("a part of the model has an impossible name")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The answer to a Hello that lacks these parts: fetch them, and say it again."""
+
+    parts: tuple[Part, ...]
+
+
+@dataclass(frozen=True)
+class Fetch:
+    sender: str
+    host: str
+    digest: str
+    offset: int
+    size: int  # at the most
+
+    def check(self) -> None:
+        if self.offset < 0 or self.size < 1:
+            raise ProtocolError("a piece of the model is impossible")
+
+
+@dataclass(frozen=True)
+class Piece:
+    digest: str
+    offset: int
+    data: bytes  # empty if the controller does not have the part, as just after it was resumed
+
+
+def assemble(model: ModelSource, contents: Mapping[str, bytes]) -> ModelSource:
+    """The whole model, given the contents of its parts by their fields."""
+    plain: dict[str, Any] = wire.unpack(wire.pack(model))
+    return wire.build(ModelSource, plain | {key: wire.unpack(one) for key, one in contents.items()})

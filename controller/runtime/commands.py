@@ -1,0 +1,37 @@
+"""Requests to a live run, from any thread."""
+
+import queue
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from mrip.common.settings.specs import Goal
+
+
+@dataclass(frozen=True)
+class AddEngines:
+    count: int  # on the controller's host
+
+
+@dataclass(frozen=True)
+class ChangeGoal:
+    goal: Goal
+
+
+@dataclass(frozen=True)
+class StopRun:
+    by: str  # completes "The run was stopped by ..."
+
+
+Request = AddEngines | ChangeGoal | StopRun
+
+
+class UserCommands:
+    def __init__(self) -> None:
+        self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
+
+    def submit(self, request: Request) -> None:
+        self._requests.put(request)
+
+    def take(self) -> Iterator[Request]:
+        while not self._requests.empty():
+            yield self._requests.get()

@@ -1,0 +1,222 @@
+"""Works out how a Python model wants to be called: with `sim`, with a seed, or with neither."""
+
+import contextlib
+import functools
+import inspect
+import random
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from inspect import Parameter
+from typing import Any
+
+import numpy as np
+
+from mrip.common.bytecode import attributes_used
+from mrip.common.errors import UsageError, suggestion
+from mrip.common.protocol.model import check_params
+from mrip.common.settings.infinity import infinity_if_meant
+from mrip.common.settings.run import Settings
+from mrip.engine.sim.simulation import Simulation
+
+SEED_NAMES = ("seed", "random_seed", "random_state", "rng")
+_SIM_ATTRIBUTES = {name for name in dir(Simulation) if not name.startswith("_")}
+_BY_PLACE = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD, Parameter.VAR_POSITIONAL)
+_BY_NAME = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
+_VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+
+Supplier = Callable[[Simulation], object]
+
+
+@dataclass(frozen=True)
+class Call:
+    function: Callable[..., object]
+    params: dict[str, object]  # the user's
+    by_place: tuple[Supplier, ...]  # what mrip passes
+    by_name: dict[str, Supplier]
+    defaults: tuple[object, ...] = ()  # that the call uses, and that the model might change
+    guessed: str | None = None  # the argument that gets `sim`, if nothing shows that it wants it
+
+    def __call__(self, sim: Simulation) -> object:
+        supplied = {name: supply(sim) for name, supply in self.by_name.items()}
+        return self.function(*[supply(sim) for supply in self.by_place], **self.params, **supplied)
+
+
+def plan_call(
+    function: Callable[..., object], params: Mapping[str, object], settings: Settings
+) -> Call:
+    """Raises UsageError if no call fits the function."""
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise UsageError(
+            "The model is a generator or coroutine, so calling it runs nothing. Make it a plain "
+            "function that sets up the simulation and runs it, such as with env.run()."
+        )
+    try:
+        signature, inner = _signature(function)
+    except ValueError:  # compiled functions may not tell
+        if settings.seed_argument is None:
+            return Call(function, dict(params), (_itself,), {})
+        return Call(function, dict(params), (), {settings.seed_argument: _seed})
+    parameters = signature.parameters
+    uses = functools.partial(_attributes, inner)
+    taker = None if settings.seed_argument else _taker_of_sim(parameters, params, uses, settings)
+    if taker is None and not settings.terminating:
+        raise UsageError(
+            "The model takes no `sim`, so it can only return its results. Pass --terminating, "
+            "which makes each call one replication."
+        )
+    named = {n: one for n, one in parameters.items() if one.kind in _BY_NAME and one is not taker}
+    open_ended = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    if not open_ended:
+        check_params(params, list(named))
+    supplied: dict[str, Supplier] = {} if taker is None else {taker.name: _itself}
+    for at, name in enumerate(_seed_names(parameters, params, taker, settings, open_ended)):
+        supplied[name] = _seed_supplier(name, parameters.get(name), uses(name), first=at == 0)
+    by_place = tuple(
+        supplied.pop(name)
+        for name, one in parameters.items()
+        if name in supplied and one.kind in _BY_PLACE and (one is taker or name not in named)
+    )
+    given = {name: _as_meant(value, named.get(name)) for name, value in params.items()}
+    try:
+        signature.bind(*by_place, **given, **supplied)
+    except TypeError as error:
+        raise UsageError(
+            f"The model cannot be called as model({'sim, ' if taker else ''}...): {error}. "
+            + (f"Its first argument, {taker.name!r}, gets sim. " if taker else "")
+            + "Give the others defaults, or values with -D NAME=VALUE. If one is for a seed or a "
+            "run number, name it with --seed-argument NAME."
+        ) from None
+    defaults = (one.default for name, one in named.items() if name not in {*given, *supplied})
+    sure = taker is None or _is_sim(taker, uses) or taker.kind in _VARIADIC
+    return Call(
+        function,
+        given,
+        by_place,
+        supplied,
+        tuple(one for one in defaults if not (type(one) is dict and not one)),  # `cache={}` stays
+        None if sure or taker is None else taker.name,
+    )
+
+
+def _taker_of_sim(
+    parameters: Mapping[str, Parameter],
+    params: Mapping[str, object],
+    uses: Callable[[str], set[str]],
+    settings: Settings,
+) -> Parameter | None:
+    """The first argument, whatever its name, unless it shows that it is for something else."""
+    first = next(iter(parameters.values()), None)
+    if first is None or first.kind not in _BY_PLACE:
+        return parameters.get("sim")
+    if first.name in params and first.name != "sim":
+        return None
+    if _is_sim(first, uses):
+        return first
+    seeded = any(name in parameters for name in SEED_NAMES)
+    if first.default is not Parameter.empty and (first.default is not None or seeded):
+        return None if settings.terminating or first.default is not None else first
+    return None if first.name in SEED_NAMES and settings.terminating else first
+
+
+def _is_sim(parameter: Parameter, uses: Callable[[str], set[str]]) -> bool:
+    used = uses(parameter.name)
+    # A generator has `seed` too, and an object of parameters may have both that and `rng`.
+    optional = parameter.default is not Parameter.empty and not used <= _SIM_ATTRIBUTES
+    return (
+        parameter.name == "sim"
+        or bool(re.search(r"mrip.*\bSimulation\b|^Simulation$", str(parameter.annotation)))
+        or bool(
+            used & _SIM_ATTRIBUTES
+            and not optional
+            and (used <= _SIM_ATTRIBUTES or "observe" in used)
+        )
+    )
+
+
+def _seed_names(
+    parameters: Mapping[str, Parameter],
+    params: Mapping[str, object],
+    taker: Parameter | None,
+    settings: Settings,
+    open_ended: bool,
+) -> list[str]:
+    if (name := settings.seed_argument) is None:
+        # Beside `sim`, a seed with a default is a setting of the model, as for a fixed layout.
+        return [
+            name
+            for name, one in parameters.items()
+            if name in SEED_NAMES and name not in params and one is not taker
+            if taker is None or one.default is one.empty
+        ]
+    if name in params:
+        raise UsageError(f"{name!r} gets the seed of each replication, so it takes no value.")
+    if name not in parameters and not open_ended:
+        raise UsageError(
+            f"--seed-argument names {name!r}, but the model has no such argument."
+            f"{suggestion(name, parameters)} It takes {', '.join(parameters) or 'none'}."
+        )
+    return [name]
+
+
+def _seed_supplier(name: str, parameter: Parameter | None, used: set[str], first: bool) -> Supplier:
+    """A number or a generator, whichever the argument's name, default, type and use call for."""
+
+    def generator(sim: Simulation) -> np.random.Generator:
+        return sim.rng if first else sim.stream(name)
+
+    def number(sim: Simulation) -> int:
+        return sim.seed if first else int(sim.stream(name).integers(1, 2**31 - 1))
+
+    default, annotation = (
+        (parameter.default, str(parameter.annotation)) if parameter else (None, "")
+    )
+    kinds: dict[type, Supplier] = {
+        int: number,
+        np.random.Generator: generator,
+        np.random.RandomState: lambda sim: np.random.RandomState(number(sim)),
+        random.Random: lambda sim: random.Random(number(sim)),
+    }
+    if default is random or default is np.random:
+        return lambda sim: default  # mrip seeds those anyway
+    for kind, supplier in kinds.items():
+        if isinstance(default, kind) or re.search(rf"\b{kind.__name__}\b", annotation):
+            return supplier
+    fitting = [kind for kind in kinds if used <= set(dir(kind))]
+    return kinds[next((kind for kind in fitting if name != "rng" or kind is not int), int)]
+
+
+def _as_meant(value: object, parameter: Parameter | None) -> object:
+    if parameter is None:
+        return value
+    numeric = re.search(r"\b(int|float)\b", str(parameter.annotation))
+    return infinity_if_meant(value, [0 if numeric else parameter.default])
+
+
+def _signature(function: Any) -> tuple[inspect.Signature, object]:
+    """With the plain function whose code has those arguments."""
+    signature, plain = inspect.signature(function), function
+    while isinstance(plain, functools.partial):
+        plain = plain.func
+    if not hasattr(plain, "__code__") and not hasattr(plain, "__wrapped__"):
+        plain = type(plain).__call__
+    with contextlib.suppress(ValueError):
+        # A decorator may take `sim` and hand something else to the function that it wraps.
+        outer = inspect.signature(function, follow_wrapped=False)
+        first = list(outer.parameters.values())[:1]
+        if any(one.kind not in _VARIADIC and one.name not in signature.parameters for one in first):
+            return outer, plain
+    return signature, inspect.unwrap(plain)
+
+
+def _attributes(function: object, name: str) -> set[str]:
+    code = getattr(function, "__code__", None)
+    return attributes_used(code, name) if code else set()
+
+
+def _itself(sim: Simulation) -> Simulation:
+    return sim
+
+
+def _seed(sim: Simulation) -> int:
+    return sim.seed

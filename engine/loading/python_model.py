@@ -1,0 +1,97 @@
+"""A Python model, ready for one replication after another."""
+
+import contextlib
+import functools
+import os
+import sys
+import traceback
+import types
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mrip.common.health import HealthWarning, warning
+from mrip.common.text import some_of
+from mrip.engine.loading.arguments import Arguments
+from mrip.engine.loading.calling import Call
+from mrip.engine.randomness.constant_seeds import ConstantSeeds
+from mrip.engine.randomness.generators import TravelledGenerators, seeds_itself
+from mrip.engine.sim.simulation import RunOver, Simulation
+
+_NAMES_SHOWN = 5
+
+
+class PythonModel:
+    def __init__(
+        self,
+        call: Call,
+        terminating: bool,
+        generators: TravelledGenerators,
+        constants: ConstantSeeds,
+        codes: Sequence[types.CodeType],
+        modules: Sequence[types.ModuleType] = (),
+    ) -> None:
+        """`codes` are those of the user's functions, and `modules` the user's that are loaded."""
+        self.call = call
+        self.modules = modules
+        self._generators = generators
+        self._checks = {
+            "shared-generator": generators.drawn_from,
+            "constant-seed": constants.drawn_from,
+        }
+        self._seeds_itself = functools.cache(lambda name: seeds_itself(name, codes))
+        self.arguments = _arguments_in(call) if terminating else Arguments(None)
+        self._process = os.getpid()
+
+    def rebind(self, call: Call) -> None:
+        """For another design."""
+        self.call, self.arguments = call, _arguments_in(call)
+
+    def __call__(self, sim: Simulation) -> object:
+        self.arguments.restore()
+        if self._generators:
+            self._generators.reseed(sim.stream)
+        try:
+            returned = self.call(sim)
+        except BaseException as error:
+            if os.getpid() != self._process:
+                _end_child(error)
+            if (name := self.call.guessed) and isinstance(error, Exception):
+                error.add_note(
+                    f"\nmrip passed `sim` as {name!r}. If that is for a seed or a run number, give "
+                    f"--terminating --seed-argument {name}. If it is a setting, give it a value "
+                    f"with -D {name}=VALUE."
+                )
+            raise
+        if os.getpid() != self._process:
+            _end_child(SystemExit())
+        return returned
+
+    def new_warnings(self) -> list[HealthWarning]:
+        """Each is given once."""
+        found = []
+        for code, drawn_from in list(self._checks.items()):
+            if names := [name for name in drawn_from() if not self._seeds_itself(name)]:
+                del self._checks[code]
+                found.append(warning(code, names=some_of(names, _NAMES_SHOWN)))
+        return found
+
+
+def _arguments_in(call: Call) -> Arguments:
+    return Arguments([call.params, call.function, list(call.defaults)])
+
+
+def arguments_of(model: object) -> Arguments:
+    """Those that are restored between replications; none, if the model is not Python's."""
+    return model.arguments if isinstance(model, PythonModel) else Arguments(None)
+
+
+def _end_child(error: BaseException) -> NoReturn:
+    """A process that the model forked ends as a script would, and never carries on as an engine."""
+    code = error.code if isinstance(error, SystemExit) else 1
+    with contextlib.suppress(OSError, ValueError):
+        if not isinstance(error, SystemExit | RunOver):
+            traceback.print_exception(error)
+        elif not isinstance(code, int | None):
+            print(code, file=sys.stderr)
+        sys.stdout.flush()
+    os._exit(code if isinstance(code, int) else int(code is not None))

@@ -1,0 +1,1 @@
+"""An engine's process: it joins a run, runs the model, and reports to the controller."""

@@ -1,0 +1,59 @@
+"""Takes a terminating engine from one design to another, without a fresh process where it can.
+
+No design is affected by the one before it. So the engine stays only if the model has left nothing
+behind. Otherwise it hands in what it has and ends, and a fresh one takes its place.
+"""
+
+import json
+import types
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mrip.common.protocol.messages import Batch, Welcome
+from mrip.engine.loading.calling import plan_call
+from mrip.engine.loading.loader import Model
+from mrip.engine.loading.python_model import PythonModel
+from mrip.engine.process.footprint import Footprint
+
+_NUMBERS = bool, int, float
+
+
+class Mover:
+    def __init__(self, model: Model, welcome: Welcome) -> None:
+        """Before the first replication."""
+        self.sees_draws = True  # until they are given up, which holds for the whole process
+        self._model = model
+        self._settings = welcome.settings
+        self._params = welcome.model.params
+        self._footprint: Footprint | None = None
+        if welcome.relay and isinstance(model, PythonModel):
+            own = {*welcome.model.modules, *(module.__name__ for module in model.modules)}
+            self._footprint = Footprint(model.call.function, own, model.call.params.values())
+
+    def is_clean(self, batch: Batch) -> bool:
+        """Whether the batch would run here as it does in a fresh process."""
+        if self._footprint is None or (batch.wants_draws and not self.sees_draws):
+            return False
+        assert isinstance(self._model, PythonModel)
+        self._model.arguments.restore()
+        return self._footprint.unchanged()
+
+    def move(self, batch: Batch) -> None:
+        """Raises UsageError if the model does not take the design's arguments."""
+        assert isinstance(self._model, PythonModel)
+        call, before, after = self._model.call, json.loads(self._params), json.loads(batch.params)
+        given = {name: one for name, one in call.params.items() if name not in before} | after
+        if _only_numbers_differ(call.params, given):
+            self._model.call = replace(call, params=given)
+        else:
+            self._model.rebind(plan_call(call.function, given, self._settings))
+        self._params = batch.params
+
+
+def _only_numbers_differ(before: Mapping[str, object], after: Mapping[str, object]) -> bool:
+    """Then the model is called in the same way, and has no argument that it could change."""
+    return before.keys() == after.keys() and all(
+        (type(one) in _NUMBERS and type(before[name]) in _NUMBERS)
+        or (type(one) in (str, types.NoneType) and one == before[name])
+        for name, one in after.items()
+    )

@@ -1,0 +1,81 @@
+"""Notices a generator that the user's modules seed with a constant when they are imported.
+
+Every engine draws the same numbers from it. That shows in the output only if the model has no other
+randomness. It is not seeded anew, because it may be meant, as for a layout that is to stay fixed.
+"""
+
+import contextlib
+import random
+import types
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mrip.engine.randomness.generators import is_global_generator, state_of
+
+_FRESH_ENTROPY = 2**64  # numpy takes 128 bits from the system; nobody types so long a seed
+_DEPTH = 3  # as in `Settings.arrivals.rng`
+_MAX_ITEMS = 1000  # of a container that is looked into
+
+
+class ConstantSeeds:
+    def __init__(self) -> None:
+        self._seeded: list[random.Random] = []
+        self._found: dict[str, tuple[object, bytes]] = {}  # by name, with the state after loading
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """While the modules load: a `random.Random` does not tell later how it was seeded."""
+        original = random.Random.seed
+
+        def seed(generator: random.Random, a: Any = None, version: int = 2) -> None:
+            if a is not None:
+                self._seeded.append(generator)
+            original(generator, a, version)
+
+        random.Random.seed = seed  # type: ignore[method-assign, assignment]
+        try:
+            yield
+        finally:
+            random.Random.seed = original  # type: ignore[method-assign]
+
+    def search(self, modules: Iterable[types.ModuleType], travelled: Iterable[object]) -> None:
+        """Generators that travelled get streams anyway."""
+        seen = set(map(id, travelled))
+        level: list[tuple[str, Any]] = [pair for one in modules for pair in vars(one).items()]
+        for _ in range(_DEPTH):
+            fresh = {id(one): (name, one) for name, one in level if id(one) not in seen}
+            seen.update(fresh)
+            level = []
+            for name, value in fresh.values():
+                if self.has_constant_seed(value):
+                    source = getattr(value, "_bit_generator", value)
+                    self._found[name] = source, state_of(source)
+                elif not name.startswith("__"):
+                    level += _inside(name, value)
+
+    def drawn_from(self) -> list[str]:
+        """The names of those that the model has used."""
+        used = [name for name, (one, state) in self._found.items() if state_of(one) != state]
+        for name in used:
+            del self._found[name]
+        return used
+
+    def has_constant_seed(self, value: Any) -> bool:
+        if isinstance(value, np.random.Generator | np.random.RandomState):
+            seeds: Any = value._bit_generator.seed_seq  # type: ignore[union-attr]
+            entropy = getattr(seeds, "entropy", 0)  # RandomState(42) has none
+            return not is_global_generator(value) and np.max(entropy) < _FRESH_ENTROPY
+        return any(value is one for one in self._seeded)
+
+
+def _inside(name: str, value: Any) -> list[tuple[str, object]]:
+    if isinstance(value, types.MethodType | types.BuiltinMethodType):
+        return [(name, value.__self__)]
+    if type(value) in (dict, list, tuple) and len(value) <= _MAX_ITEMS:
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return [(f"{name}[{key!r}]", one) for key, one in items]
+    if isinstance(value, types.ModuleType) or not type(value).__dictoffset__:
+        return []
+    return [(f"{name}.{key}", one) for key, one in vars(value).items()]

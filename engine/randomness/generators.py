@@ -1,0 +1,131 @@
+"""Gives a stream of its own to each random generator that travelled with the model.
+
+Every engine gets the same copy of such a generator. It is seeded in place at the start of each
+replication, from the run's seed and the replication's index, so the digits of a terminating run do
+not depend on which engine ran what.
+"""
+
+import contextlib
+import copy
+import pickle
+import random
+import types
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mrip.common.bytecode import attributes_used
+from mrip.engine.controls.watching import random_state
+
+_SEEDED = (np.random.BitGenerator, random.Random, np.random.SeedSequence)
+_WRAPPERS = (np.random.Generator, np.random.RandomState)
+GENERATOR_TYPES = (*_SEEDED, *_WRAPPERS)
+_RESEEDING = {"seed", "setstate", "set_state", "bit_generator"}
+_MAX_NAME_PARTS = 3
+
+
+def is_global_generator(value: object) -> bool:
+    """Whether it is behind the functions of `random` or `numpy.random`, which mrip seeds anyway."""
+    return value is vars(random)["_inst"] or value is vars(np.random.mtrand)["_rand"]
+
+
+class TravelledGenerators:
+    def __init__(self, travelled: Sequence[object]) -> None:
+        """`travelled` are all the objects that were unpickled, in order."""
+        found = [
+            one
+            for one in travelled
+            if isinstance(one, GENERATOR_TYPES) and not is_global_generator(one)
+        ]
+        self._legacy = [one for one in found if isinstance(one, np.random.RandomState)]
+        inside = {id(one.seed_seq) for one in found if isinstance(one, np.random.BitGenerator)}
+        own = [one for one in found if isinstance(one, _SEEDED) and id(one) not in inside]
+        # Two that were in the same state are common random numbers, and stay in step.
+        numbers: dict[bytes, int] = {}
+        self._streams = [(one, numbers.setdefault(state_of(one), len(numbers))) for one in own]
+        self._seeds: list[Any] = []
+        holders = {
+            id(held): (holder, key)
+            for holder, key, held in _holdings(travelled if own else ())[::-1]
+        }
+        self._names = {id(one): _name(one, holders) for one in own}
+
+    def __bool__(self) -> bool:
+        return bool(self._streams)
+
+    def reseed(self, stream: Callable[[str], np.random.Generator]) -> None:
+        self._seeds = [
+            stream(f"\0travelled {number}").bit_generator.seed_seq for _, number in self._streams
+        ]
+        for (generator, _), seeds in zip(self._streams, self._seeds, strict=True):
+            _seed(generator, seeds)
+        for legacy in self._legacy:  # it may hold the second of a pair of normal values
+            state: Any = legacy.get_state(legacy=False)
+            legacy.set_state(state | {"has_gauss": 0})
+
+    def drawn_from(self) -> list[str]:
+        """The names of those that the newest replication has used."""
+        used = []
+        for (generator, _), seeds in zip(self._streams, self._seeds, strict=False):
+            _seed(untouched := copy.deepcopy(generator), seeds)
+            if state_of(untouched) != state_of(generator):
+                used.append(generator)
+        return list(dict.fromkeys(self._names[id(generator)] for generator in used))
+
+
+def seeds_itself(name: str, codes: Sequence[types.CodeType]) -> bool:
+    """Whether the code sets the state of the generator of this name, as in `rng.seed(...)`."""
+    last = name.rpartition(".")[2]
+    return any(_RESEEDING & attributes_used(code, last, dotted=True) for code in codes)
+
+
+def _seed(generator: Any, seeds: Any) -> None:
+    if isinstance(generator, random.Random):
+        generator.seed(int.from_bytes(seeds.generate_state(4).astype("<u4").tobytes()))
+    elif isinstance(generator, np.random.SeedSequence):
+        # As a seed it is a constant, like a number. Only the children that it spawns differ.
+        first_child = int(seeds.generate_state(1)[0]) >> 1
+        type(generator).__init__(generator, **generator.state | {"n_children_spawned": first_child})
+    else:
+        type(generator).__init__(generator, np.random.SeedSequence(**seeds.state))
+
+
+def state_of(generator: Any) -> bytes:
+    if isinstance(generator, random.Random):
+        plain = type(generator) is random.Random
+        return pickle.dumps(random_state(generator) if plain else generator.getstate())
+    spawned = getattr(getattr(generator, "seed_seq", None), "n_children_spawned", 0)
+    return pickle.dumps((generator.state, spawned))
+
+
+def _holdings(objects: Sequence[Any]) -> list[tuple[object, str, object]]:
+    """Each object with what holds it, and under which name. The more telling holders come first."""
+
+    def of_objects() -> Iterator[tuple[object, str, object]]:
+        for one in objects:
+            if isinstance(one, _WRAPPERS):
+                yield one, "", one._bit_generator  # type: ignore[union-attr]
+            elif isinstance(one, types.FunctionType):
+                for name, cell in zip(one.__code__.co_freevars, one.__closure__ or (), strict=True):
+                    with contextlib.suppress(ValueError):  # the variable has no value yet
+                        yield None, name, cell.cell_contents
+            elif isinstance(one, types.MethodType | types.BuiltinMethodType):
+                yield one, "", one.__self__
+            elif type(one).__dictoffset__ and not isinstance(one, types.ModuleType):
+                yield from ((one, name, held) for name, held in vars(one).items())
+
+    in_dicts = (pair for one in objects if type(one) is dict for pair in one.items())
+    named = [(None, key, held) for key, held in in_dicts if isinstance(key, str)]
+    in_lists = [(one, "", held) for one in objects if type(one) is list for held in one]
+    return [*of_objects(), *named, *in_lists]
+
+
+def _name(generator: object, holders: dict[int, tuple[object, str]]) -> str:
+    """Such as `service.rng`."""
+    parts: list[str] = []
+    held = generator
+    while id(held) in holders and len(parts) < 2 * _MAX_NAME_PARTS and held is not None:
+        held, key = holders[id(held)]
+        parts.insert(0, "" if key.startswith("__") else key.replace(":", "."))
+    return ".".join([part for part in parts if part][-_MAX_NAME_PARTS:]) or "A random generator"

@@ -1,0 +1,261 @@
+"""Gathers a replication's curves, from levels, from observations or from what the model returns."""
+
+import functools
+import math
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.common.errors import MripError, UsageError
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.curves import (
+    MAX_CURVE_VALUE,
+    Axis,
+    CurveRows,
+    largest_size,
+    longer_times,
+)
+from mrip.common.units import MAX_CURVE_POINTS
+from mrip.engine.series.block import Block, LevelBlock
+from mrip.engine.sim.conversion import NOT_PLAIN, to_float, to_floats
+from mrip.engine.sim.returned import Returned
+
+TIME_COLUMNS = "time", "times", "t", "Time"
+_MAX_UNREAD_CHANGES = 4096  # of a level; reading them costs a pass over all its times
+_LATE_PART = 0.1  # of the times; a replication that ends before it has ended early
+_EMPTY = np.empty(0)
+
+
+class Trace(NamedTuple):
+    """One measure's curve in one replication."""
+
+    axis: Axis
+    times: Floats
+    values: Floats  # NaN where there is none
+    held: bool = False  # it ended early, and its last value stands in for the rest
+
+
+_NO_TRACE = Trace("index", _EMPTY, _EMPTY)
+
+
+class _Grid:
+    """The times at which levels are read."""
+
+    def __init__(self, times: Sequence[float]) -> None:
+        self.times = np.array(times)
+        # A clock that adds up steps of 0.1 reaches 0.30000000000000004, and that must count as 0.3.
+        slack = min(1e-9 * largest_size(self.times), 1e-4 * np.diff(self.times).min(initial=np.inf))
+        self._reading_times = self.times + slack
+        self._late = times[-1] - _LATE_PART * (times[-1] - times[0])
+        self.whole = not (self.times % 1).any()
+
+    def read(self, values: Floats, times: Floats, earlier: Floats | None) -> Floats:
+        """The latest value at each time. `earlier` is the same from the changes before these."""
+        found: Floats = values[times.searchsorted(self._reading_times, "right") - 1]
+        before = self._reading_times.searchsorted(times[0])
+        found[:before] = np.nan if earlier is None else earlier[:before]
+        return found
+
+    def trace(self, readings: Floats, end: float) -> Trace:
+        # A curve that ends at 0 has died out, so holding that value needs no remark.
+        return Trace("time", self.times, readings, bool(end < self._late and readings[-1]))
+
+
+class _Level:
+    """Reads a level as it changes, so that a long replication needs no more memory."""
+
+    def __init__(self, grid: _Grid) -> None:
+        self._grid = grid
+        self._unread: list[tuple[Floats, Floats]] = []
+        self._count = 0
+        self._readings: Floats | None = None
+        self._end = 0.0
+
+    def add(self, values: Floats, times: Floats) -> None:
+        self._unread.append((values, times))
+        self._count += len(values)
+        if self._count > _MAX_UNREAD_CHANGES:
+            self._read()
+
+    def trace(self) -> Trace:
+        if self._unread:
+            self._read()
+        assert self._readings is not None
+        return self._grid.trace(self._readings, self._end)
+
+    def _read(self) -> None:
+        values, times = map(np.concatenate, zip(*self._unread, strict=True))
+        self._readings = self._grid.read(values, times, self._readings)
+        self._unread, self._count, self._end = [], 0, times[-1]
+
+
+class CurveRecorder:
+    """Follows the measures that the run wants curves of, through one replication at a time."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.names = frozenset(spec.measure for spec in settings.specs if spec.needs_curve)
+        self._grid = _Grid(settings.times) if settings.times else None
+        self._times: dict[str, Floats] = {}  # the longest of any replication so far
+        self._levels: dict[str, _Level] = {}
+        self._observed: dict[str, Floats] = {}
+        self._returned: dict[str, Trace] = {}
+
+    def begin(self) -> None:
+        self._levels, self._observed, self._returned = {}, {}, {}
+
+    def end_warm_up(self) -> None:
+        """Observations count from 1 again. A level's curve keeps its past: its times are fixed."""
+        self._observed = {}
+
+    def add(self, name: str, block: Block) -> None:
+        """Takes a block of a measure among `names`. Raises MripError if it can have no curve."""
+        if name in self._returned:  # its values come again, for the estimates that are no curve
+            return
+        if not isinstance(block, LevelBlock):
+            earlier = self._observed.get(name, _EMPTY)
+            _check_length(name, len(earlier) + len(block.values))
+            self._observed[name] = np.concatenate((earlier, block.values))
+        elif self._grid is None:
+            raise UsageError(
+                f"{name!r} is a level, so its curve needs the times at which to read it. Give "
+                "them as START:END:STEP, such as --times 0:100:1."
+            )
+        elif len(block.changes[0]):
+            if name not in self._levels:
+                self._levels[name] = _Level(self._grid)
+            self._levels[name].add(*block.changes)
+
+    def take_returned(self, returned: Returned) -> dict[str, Floats]:
+        """Takes the lists, arrays and columns among `names`. Gives the values of each."""
+        for name in self.names - self._levels.keys() - self._observed.keys():
+            if name in returned.sequences:
+                self._returned[name] = self._read_sequence(name, returned)
+            elif not math.isnan(returned.numbers.get(name, math.nan)):
+                raise UsageError(
+                    f"The model returns one number for {name!r}, so it has no curve. Return a "
+                    "list, an array or a Series; or record it with sim.level, and give --times."
+                )
+            elif parts := [part for part in returned.numbers if part.startswith(f"{name}.")]:
+                raise UsageError(
+                    f"The model returns {name!r} in labelled parts, such as {parts[0]!r}, so it "
+                    "has no curve. Return a list, an array, or a Series indexed by time."
+                )
+        return {name: trace.values for name, trace in self._returned.items()}
+
+    def traces(self) -> dict[str, Trace]:
+        """The replication is over. Raises MripError on values or times that are of no use."""
+        found = {name: level.trace() for name, level in self._levels.items()} | self._returned
+        for name, values in self._observed.items():
+            found[name] = Trace("observation", _positions(1, len(values)), values)
+        for name, trace in found.items():
+            if (size := largest_size(trace.values)) >= MAX_CURVE_VALUE:
+                need = "too large to add up" if np.isfinite(size) else "not a finite number"
+                raise MripError(f"The curve {name!r} has a value of size {size}, which is {need}.")
+            self._times[name] = longer_times(name, self._times.get(name, trace.times), trace.times)
+        return {name: trace for name, trace in found.items() if len(trace.values)}
+
+    def _read_sequence(self, name: str, returned: Returned) -> Trace:
+        sequence = returned.sequences[name]
+        values = _numbers(name, sequence)
+        times = _index(sequence)
+        if self._grid is not None and len(values):
+            if times is None:
+                times = _times_beside(name, returned, len(values))
+            if times is None and self._grid.whole and hasattr(sequence, "iloc"):
+                times = np.arange(float(len(values)))  # a row for each step, as Mesa collects them
+            if times is not None:
+                _check_ascending(name, times)
+                return self._grid.trace(self._grid.read(values, times, None), times[-1])
+        _check_length(name, len(values))
+        if times is None:
+            return Trace("index", _positions(0, len(values)), values)
+        _check_ascending(name, times)
+        return Trace("index", times, values)
+
+
+@functools.lru_cache(maxsize=64)
+def _positions(first: int, count: int) -> Floats:
+    """Cached, so that the times of two replications are one object and need no comparing."""
+    return np.arange(float(first), first + count)
+
+
+def _numbers(name: str, sequence: Any) -> Floats:
+    """A copy, since the model may fill the same array again. What is missing becomes NaN."""
+    try:
+        if hasattr(sequence, "iloc") and not isinstance(sequence.dtype, np.dtype):
+            sequence = sequence.to_numpy(object, na_value=None)  # one of pandas' own types
+        array = np.asarray(sequence)
+        if array.ndim != 1:
+            raise MripError(
+                f"A curve has one value at each time, but {name!r} has the shape {array.shape}. "
+                "Return each column under a name of its own."
+            )
+        values = to_floats(array)
+        if values is None:
+            values = np.array([_number(one) for one in array], float)
+        copy = values.copy()
+    except NOT_PLAIN:
+        raise MripError(
+            f"The curve {name!r} needs numbers, not {reprlib.repr(sequence)}."
+        ) from None
+    if isinstance(sequence, np.ma.MaskedArray):
+        copy[np.ma.getmaskarray(sequence)] = np.nan
+    return copy
+
+
+def _number(value: object) -> float | None:
+    return None if value is None or type(value).__name__ == "NAType" else to_float(value)
+
+
+def _index(sequence: Any) -> Floats | None:
+    """The times that a Series has. None if its index only counts rows, or holds no numbers."""
+    if not hasattr(sequence, "iloc"):
+        return None
+    times = to_floats(sequence.index.to_numpy())
+    counts_rows = sequence.index.dtype.kind in "iu" and np.array_equal(
+        sequence.index.to_numpy(), np.arange(len(sequence))
+    )
+    return None if counts_rows else times
+
+
+def _times_beside(name: str, returned: Returned, length: int) -> Floats | None:
+    """A column of times in the same table or dict."""
+    outer, dot, _ = name.rpartition(".")
+    for column in TIME_COLUMNS:
+        own = outer + dot + column
+        beside = (
+            [returned.numbers[own]] if own in returned.numbers else returned.sequences.get(own, ())
+        )
+        if len(beside) == length:
+            return _numbers(column, beside)
+    return None
+
+
+def _check_ascending(name: str, times: Floats) -> None:
+    if not ((times[1:] >= times[:-1]).all() and np.isfinite(times).all()):
+        raise MripError(
+            f"The times of the curve {name!r} do not ascend: {reprlib.repr(times.tolist())}. Sort "
+            "it by time, or return its values alone."
+        )
+
+
+def _check_length(name: str, length: int) -> None:
+    if length > MAX_CURVE_POINTS:
+        raise MripError(
+            f"The curve {name!r} has more than {MAX_CURVE_POINTS:,} points, the limit. Keep every "
+            "tenth value, say, or make it a level and choose its times with --times."
+        )
+
+
+def to_curve_rows(replications: Sequence[Mapping[str, Trace]]) -> tuple[CurveRows, ...]:
+    """The traces of consecutive replications, as a report carries them."""
+    found = []
+    for name in sorted({name for traces in replications for name in traces}):
+        own = [traces.get(name, _NO_TRACE) for traces in replications]
+        axis, times, _, _ = max(own, key=lambda trace: len(trace.times))
+        held = np.array([trace.held for trace in own], float)
+        found.append(CurveRows.of(name, axis, times, (trace.values for trace in own), held))
+    return tuple(found)

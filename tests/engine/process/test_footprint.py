@@ -1,0 +1,127 @@
+import decimal
+import sys
+import textwrap
+import types
+
+import numpy as np
+import pytest
+
+from mrip.engine.process.footprint import Footprint
+
+SETUP = """
+import collections, dataclasses, decimal, enum, functools, itertools, logging, os, random, re, sys
+import numpy as np, simpy
+
+log, PATTERN, TABLE = logging.getLogger("model"), re.compile("a"), np.zeros(3)
+numbers, rng, seen, total = itertools.count(), np.random.default_rng(), [], 0
+Pair = collections.namedtuple("Pair", "a b")
+
+class Kind(enum.Enum):
+    A = 1
+
+@dataclasses.dataclass
+class Patient:
+    count = 0
+    everyone = []
+
+@functools.cache
+def cached():
+    return []
+
+def counter(n=[0]):
+    def inner():
+        nonlocal n
+        n = [n[0] + 1]
+    return inner
+
+bump, one = counter(), Patient()
+
+def model(default={}):
+    global total
+"""
+
+
+def leaves_something(body, monkeypatch):
+    module = types.ModuleType("users_own")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(SETUP + textwrap.indent(body, "    "), vars(module))
+    footprint = Footprint(module.model, {module.__name__})
+    assert footprint.unchanged()
+    module.model()
+    return not footprint.unchanged(), module
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "total += 1",
+        "seen.append(1)",
+        "TABLE[1] = 1",
+        "next(numbers)",
+        "rng.random()",
+        "Patient.count += 1",
+        "Patient.everyone.append(1)",
+        "one.age = 3",
+        "bump()",
+        "default['a'] = 1",
+        "model.calls = 1",
+        "simpy.left_behind = 1",
+        "import colorsys; colorsys.left_behind = 1",
+        "np.random.left_behind = 1",
+        "simpy.Resource.left_behind = 1",
+        "sys.path.append('left behind')",
+        "decimal.getcontext().prec += 1",
+        "os.environ['LEFT_BEHIND'] = '1'",
+        "os.chdir('/')",
+    ],
+)
+def test_what_a_model_leaves_behind_is_seen(body, monkeypatch):
+    import colorsys
+
+    import simpy
+
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    for library in simpy, colorsys, np.random, simpy.Resource:
+        monkeypatch.setattr(library, "left_behind", 0, raising=False)
+    monkeypatch.setenv("LEFT_BEHIND", "0")
+    monkeypatch.chdir(sys.prefix)
+    with decimal.localcontext():
+        assert leaves_something(body, monkeypatch)[0]
+
+
+def test_a_tidy_model_leaves_nothing_and_its_caches_are_emptied(monkeypatch):
+    body = "simpy.Environment().run(1); Patient(); Pair(1, Kind.A); random.random()\n"
+    body += "np.random.rand(); log.debug('a'); PATTERN.match('a'); cached().append(1)"
+    left, module = leaves_something(body, monkeypatch)
+    assert not left and module.cached() == []
+
+
+@pytest.mark.parametrize(("call", "left"), [("twice(1)", False), ("count()", True)])
+def test_a_library_that_is_not_well_known_is_gone_through(call, left, tmp_path, monkeypatch):
+    library = tmp_path / "site-packages/unheard_of"
+    library.mkdir(parents=True)
+    (library / "__init__.py").write_text("from unheard_of.deep import count, twice")
+    (library / "deep.py").write_text(
+        "class Ids:\n    last = [0]\ndef count():\n    Ids.last[0] += 1\n"
+        "def twice(x):\n    return 2 * x"
+    )
+    monkeypatch.syspath_prepend(library.parent)
+    for name in "unheard_of", "unheard_of.deep":
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    __import__("unheard_of")
+    assert leaves_something(f"import unheard_of; unheard_of.{call}", monkeypatch)[0] == left
+
+
+def test_the_class_of_an_argument_is_covered():
+    class Ward:
+        admitted = 0
+
+    footprint = Footprint(len, (), [Ward()])
+    assert footprint.unchanged()
+    Ward.admitted += 1
+    assert not footprint.unchanged()
+
+
+def test_a_system_that_cannot_show_children_gets_a_fresh_process(monkeypatch):
+    monkeypatch.delattr("os.waitid")
+    assert not Footprint(len, ()).unchanged()
