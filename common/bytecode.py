@@ -1,4 +1,4 @@
-"""What a function's compiled code shows of it, for a notebook's functions have no file to read."""
+"""Inspects compiled code, because a function defined in a notebook has no source file to read."""
 
 import dis
 import itertools
@@ -11,11 +11,16 @@ _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    """The code, and that of the functions and classes inside it."""
+    """Yields `code`, and the code of every function and class defined inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from nested(constant)
+
+
+def names_used(code: types.CodeType) -> Iterator[str]:
+    """The global and attribute names that the code, or code inside it, uses."""
+    return (name for inner in nested(code) for name in inner.co_names)
 
 
 def attributes_used(code: types.CodeType, name: str, dotted: bool = False) -> set[str]:
@@ -40,9 +45,9 @@ def _loads(step: dis.Instruction, dotted: bool) -> object:
 
 
 def imported_names(code: types.CodeType) -> Iterator[str]:
-    """The modules that it may import, relative ones with their dots.
+    """The modules that the code may import. Relative names keep their leading dots.
 
-    `from a import b` gives both `a` and `a.b`, of which the second may be no module.
+    `from a import b` gives both `a` and `a.b`, although `a.b` may not be a module.
     """
     for inner in nested(code):
         if "import_module" in inner.co_names:
@@ -62,7 +67,7 @@ def _instructions(code: types.CodeType) -> list[dis.Instruction]:
 
 
 def codes_among(values: Iterable[object]) -> Iterator[types.CodeType]:
-    """Of the functions among them, and of those in the modules and classes."""
+    """The code of each function in `values`, and of the functions in its modules and classes."""
     for value in values:
         if isinstance(value, types.ModuleType):
             inside = vars(value).values()

@@ -1,4 +1,4 @@
-"""The faults that reach a user as a message and not as our traceback."""
+"""The errors that a user sees as a message, without a traceback of mrip's own code."""
 
 import difflib
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ class ProtocolError(MripError):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence to append to a message when `word` looks like a slip for a known one."""
+    """Returns " Did you mean ...?" if `word` looks like a typo of a known word, or else ""."""
     by_folded = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -1,7 +1,7 @@
 """The warnings about a model's health: a stable code for each, with its cause and its remedy.
 
-The checks are in controller/experiment/health/, but for those that only an engine can make.
-docs/not-stopping.md has an entry for each code.
+Most checks are in controller/experiment/health/. The rest are in the engine, which alone can make
+them. docs/not-stopping.md has an entry for each code.
 """
 
 from dataclasses import dataclass

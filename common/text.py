@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 
 def printable(text: str, keep: str = "") -> str:
-    """With control characters spelt out, so that a name cannot steer the terminal."""
+    """The text with control characters escaped, so that a name cannot control the terminal."""
     return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in text)
 
 

@@ -117,7 +117,7 @@ def _time_range(text: str) -> list[float]:
 
 
 def times_text(times: Sequence[float]) -> str | None:
-    """As `parse_times` reads it."""
+    """The times as a text that `parse_times` can read, or None if there are none."""
     if len(times) > 2:
         text = f"{times[0]:.14g}:{times[-1]:.14g}:{times[1] - times[0]:.10g}"
         if _time_range(text) == list(times):

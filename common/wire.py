@@ -5,8 +5,8 @@ dict[str, X], one-dimensional finite `Floats` or another dataclass. A dataclass 
 method for what types cannot say. Unknown fields are ignored and absent ones take their defaults.
 
 A field's key is its name, unless `stored_as` gives another. docs/schema.json lists every key that
-is stored or sent, and a test holds the classes to it. msgspec cannot do this job: it accepts NaN,
-and cannot read a union of two dataclasses without a tag, which the first format has.
+is stored or sent, and a test compares the classes with it. msgspec cannot do this job: it accepts
+NaN, and cannot read an untagged union of two dataclasses, which format 1 of run folders has.
 """
 
 import dataclasses
@@ -41,7 +41,7 @@ def pack(value: object) -> bytes:
 
 
 def pack_in_pieces(value: object, depth: int) -> Iterator[bytes]:
-    """What `pack` gives, with a piece for each thing that lies so many containers deep."""
+    """The bytes of `pack(value)`, in one piece for each item that is `depth` containers deep."""
     if depth and dataclasses.is_dataclass(value):
         value = fields_of(value)
     if depth and isinstance(value, dict):
@@ -68,7 +68,7 @@ def unpack(data: bytes) -> Any:
 
 
 def _limit_containers(most: int) -> _Reader:
-    """An empty map takes one byte to send and sixty-four to hold."""
+    """A hook that limits containers, since an empty map is 1 byte on the wire but 64 in memory."""
     seen = itertools.count(1)
 
     def count(container: Any) -> Any:
@@ -80,7 +80,7 @@ def _limit_containers(most: int) -> _Reader:
 
 
 def build(kind: type[T], plain: object) -> T:
-    """The dataclass that `plain`, as `unpack` gives it, describes."""
+    """Builds and checks a dataclass of type `kind` from the plain data that `unpack` gives."""
     built: T = _reader(kind)(plain)  # type: ignore[arg-type]
     return built
 

@@ -1,4 +1,4 @@
-"""Finds child processes that stay stopped, as after a SIGSTOP that nobody follows up."""
+"""Finds child processes that stay stopped, as after a SIGSTOP with no SIGCONT."""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ CHECK_SECONDS = 1.0
 
 
 class FrozenWatch:
-    """It counts its own checks, so a pause of the whole job or machine is held against nobody."""
+    """Counts checks, not seconds, so a pause of the whole job or machine marks no child frozen."""
 
     def __init__(self) -> None:
         self._checks: dict[int, int] = {}
@@ -25,7 +25,7 @@ class FrozenWatch:
 
 
 def _is_stopped(child: int) -> bool:
-    """A stop by a debugger does not count: the system tells only the debugger of that."""
+    """A stop by a debugger does not count: the system reports it only to the debugger."""
     with contextlib.suppress(ChildProcessError, AttributeError):  # macOS has waitid from 3.13 on
         return os.waitid(os.P_PID, child, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
     return False

@@ -1,4 +1,4 @@
-"""Addresses, the names in them, and a first look at what listens there."""
+"""Parses and resolves network addresses, and probes what listens at one."""
 
 import re
 import socket
@@ -6,7 +6,7 @@ from typing import Literal
 
 from mrip.common.errors import UsageError
 
-_SIGNATURE = b"\xff" + bytes(7) + b"\x01\x7f"  # with which both ends open ZeroMQ's protocol
+_SIGNATURE = b"\xff" + bytes(7) + b"\x01\x7f"  # the first bytes of ZeroMQ's greeting
 
 Listener = Literal["nobody", "silent", "speaks", "unknown"]
 
@@ -35,7 +35,7 @@ def resolve(host: str) -> str:
 
 
 def needs_ipv6(host: str) -> bool | None:
-    """None if the name is not known, or not yet."""
+    """Whether the host has only an IPv6 address. None if its name does not resolve, or not yet."""
     try:
         return resolve(host).startswith("[")
     except OSError:
@@ -43,7 +43,7 @@ def needs_ipv6(host: str) -> bool | None:
 
 
 def probe(address: str, seconds: float) -> Listener:
-    """Who answers a plain connection. A forwarder that leads nowhere hangs up, so it is nobody."""
+    """What answers a plain TCP connection. A forwarder that leads nowhere counts as "nobody"."""
     host, port = split_address(address)
     try:
         connection = socket.create_connection((resolve(host).strip("[]"), port), seconds)

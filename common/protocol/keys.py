@@ -54,7 +54,7 @@ def required_token(token_file: Path | None) -> str:
 
 
 def write_token(path: Path, token: str) -> None:
-    """Into a file that only its owner can read, from the moment that it exists."""
+    """Writes the token to a file that only its owner can read, from the moment it is created."""
     path.unlink(missing_ok=True)
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(os.fsencode(token) + b"\n")

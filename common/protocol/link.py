@@ -14,9 +14,9 @@ from mrip.common.protocol.messages import MAX_MESSAGE_BYTES, Message, Refusal, d
 
 HEARTBEAT_MS = 5_000
 HEARTBEAT_TIMEOUT_MS = 10_000
-_HANDSHAKE_MS = 120_000  # when thousands call at once, giving up sooner only wastes the work
+_HANDSHAKE_MS = 120_000  # when thousands connect at once, a shorter timeout only wastes work
 _LINGER_MS = 1_000
-_UNSENT_MESSAGES = 16  # more are dropped: whatever matters is said again
+_UNSENT_MESSAGES = 16  # further messages are dropped; those that matter are sent again later
 # A wrong token looks like a connection that broke during the handshake, every time.
 _BROKEN_HANDSHAKES = 4
 _PROBE_SECONDS, _LOOKUP_SECONDS = 1.0, 2.0
@@ -29,7 +29,7 @@ _HANDSHAKE_EVENTS = (
 
 
 def configure(socket: zmq.Socket[bytes]) -> None:
-    """The options that both ends of a connection share."""
+    """Sets the socket options that both ends of a connection share."""
     socket.rcvhwm = 0  # with a bound, heartbeats make a stalled receiver lose messages
     socket.maxmsgsize = MAX_MESSAGE_BYTES
     socket.heartbeat_ivl = HEARTBEAT_MS
@@ -42,7 +42,7 @@ class Link:
     """Connects in the background, and again whenever the connection breaks."""
 
     def __init__(self, address: str, token: str, vouched: bool = False) -> None:
-        """`vouched` says that the token is known to be right, so broken handshakes are bad luck."""
+        """`vouched` means that the token is known to be right, so failed handshakes are ignored."""
         host, port = split_address(address)
         self.address = f"tcp://{host}:{port}"
         self._context = zmq.Context()
@@ -94,7 +94,7 @@ class Link:
         self.close()
 
     def _check_name(self) -> None:
-        """A name may come into being later, as a service's does, and prove to be IPv6's."""
+        """Looks the host up again: a service's name may appear late, with only an IPv6 address."""
         if self._ipv6 is None and time.monotonic() >= self._next_lookup:
             self._ipv6 = needs_ipv6(split_address(self.address)[0])
             self._next_lookup = time.monotonic() + _LOOKUP_SECONDS
@@ -110,7 +110,7 @@ class Link:
             events.add(int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder))
         if zmq.EVENT_HANDSHAKE_SUCCEEDED in events:
             self._admitted = True
-            self._socket.disable_monitor()  # unread events would block ZeroMQ in the end
+            self._socket.disable_monitor()  # unread events would eventually block ZeroMQ
         elif events and self._is_turned_away(events):
             raise MripError(
                 f"{self.address} does not accept this token. Either the token is not that "
@@ -118,7 +118,10 @@ class Link:
             )
 
     def _is_turned_away(self, failures: set[int]) -> bool:
-        """A forwarder such as `ssh -L` breaks handshakes too, until the controller is there."""
+        """Whether the failed handshakes mean a wrong token.
+
+        A forwarder such as `ssh -L` also breaks handshakes, until the controller is there.
+        """
         if failures != {zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL}:
             return True
         somebody = probe(self.address, _PROBE_SECONDS) == "speaks"

@@ -14,19 +14,19 @@ from mrip.common.summaries.outputs import Outputs
 
 PROTOCOL = 3
 MAX_MESSAGE_BYTES = 64 * 2**20
-MAX_REPLICATIONS_AT_ONCE = 100_000  # times the numbers that each gives, in one Assignment
-BUSY_SECONDS = 1.0  # after which an engine says which replication it is in, unless in a crowd
+MAX_REPLICATIONS_AT_ONCE = 100_000  # limit on replications × numbers in each, in one Assignment
+BUSY_SECONDS = 1.0  # an engine then reports a slow replication; later in a run of many engines
 MAX_ENGINES_ON_A_HOST = 1024
 MAX_OBSERVATIONS = 2**53  # of one engine
 MAX_ID_LENGTH, MAX_HOST_LENGTH, MAX_FAILURE_LENGTH = 64, 255, 30_000
-SCRATCH_PREFIX = "mrip-engines-"  # of a supervisor's folder among the temporary files
-WATCH_SECONDS = 2.0  # between two Watch messages, unless the controller asks for fewer
+SCRATCH_PREFIX = "mrip-engines-"  # of the name of a supervisor's temporary folder
+WATCH_SECONDS = 2.0  # between two Watch messages, unless the controller asks for a longer gap
 _MAX_VERSIONS = 16
 
 
 @dataclass(frozen=True)
 class Hello:
-    """An engine asks to join. Saying it again gets the same answer."""
+    """An engine asks to join. A repeated Hello gets the same answer."""
 
     sender: str
     host: str
@@ -47,7 +47,7 @@ class Checkpoint:
     seconds: float  # spent simulating
     measures: tuple[MeasureSummary, ...]
     final: bool = False
-    stream: int = 0  # this and the host are for a resumed controller that never saved the engine
+    stream: int = 0  # `stream` and `host` are for a resumed controller with no record of the engine
     host: str = ""
     design: int = 0
 
@@ -64,19 +64,19 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Replications:
-    """The first replications of an Assignment are done."""
+    """An engine has finished the first replications of its Assignment, or all of them."""
 
     sender: str
     run: str
     sequence: int
-    seconds: float  # that they took
+    seconds: float  # spent on these replications
     outputs: tuple[Outputs, ...]  # one for each batch that was begun
     final: bool = False
     stream: int = 0
     host: str = ""
-    # These two are about the replication that follows the last of the outputs.
-    fault: str | None = None  # it failed, and this is why
-    busy: bool = False  # it is taking long; the engine goes on with it, and with no other
+    # `fault` and `busy` describe the replication that follows the last one in `outputs`.
+    fault: str | None = None  # why that replication failed
+    busy: bool = False  # that replication is slow; the engine finishes it, and starts no other
 
     @property
     def count(self) -> int:
@@ -112,13 +112,13 @@ def _check_report(report: Checkpoint | Replications) -> None:
 
 @dataclass(frozen=True)
 class Failure:
-    """An engine cannot go on. Only a fault of its host leaves the run alive."""
+    """An engine cannot go on. The run survives this only if the fault is the host's."""
 
     sender: str
     run: str
     fault: Literal["model", "usage", "host"]
     text: str
-    design: int = 0  # that it was loading or running
+    design: int = 0  # the design that the engine was loading or running
 
     def check(self) -> None:
         if len(self.text) > MAX_FAILURE_LENGTH:
@@ -132,18 +132,18 @@ class Notice:
     sender: str
     run: str
     warning: HealthWarning
-    design: int | None = None  # None if it is about the model, whatever its arguments
+    design: int | None = None  # None if the warning holds for every design
 
 
 @dataclass(frozen=True)
 class Watch:
-    """The process that keeps a host's engines asks, again and again, whether the run goes on."""
+    """The supervisor of a host's engines asks at intervals whether the run is still going."""
 
     sender: str
     engines: int
-    run: str | None = None  # once it knows
+    run: str | None = None  # None until the supervisor has learnt the run's id
     host: str = ""
-    versions: dict[str, str] = field(default_factory=dict)  # of Python, mrip and numpy there
+    versions: dict[str, str] = field(default_factory=dict)  # of the host's Python, mrip and numpy
 
     def check(self) -> None:
         _check_engines(self.engines)
@@ -165,7 +165,7 @@ def _check_engines(count: int) -> None:
 
 @dataclass(frozen=True)
 class Exited:
-    """That process reports the end of one of its engines."""
+    """A supervisor reports that one of its engines has ended."""
 
     sender: str
     engine: str
@@ -174,7 +174,7 @@ class Exited:
 
 @dataclass(frozen=True)
 class Command:
-    """From `mrip status`, `add` or `stop`. It is sent once, because adding twice would show."""
+    """From `mrip status`, `add` or `stop`. It is never resent: a second `add` would add twice."""
 
     sender: str
     action: Literal["status", "add", "stop", "ping"]
@@ -187,9 +187,9 @@ class Command:
 
 @dataclass(frozen=True)
 class Answer:
-    """The command was carried out. `stop` gets a second one, once the run has been saved."""
+    """The command was carried out. `stop` gets a second Answer once the run has been saved."""
 
-    result: str = ""  # for `status`: how things stand, as JSON
+    result: str = ""  # for `status`: the result so far, as JSON
 
 
 @dataclass(frozen=True)
@@ -198,10 +198,10 @@ class Pace:
 
     acknowledged: int  # the newest sequence number received
     report_at: int  # a count of the engine's observations
-    wait: bool  # there, until a later Pace moves it
-    interval: float  # seconds between checkpoints at the most
-    batches: int  # of each measure's sums, at the most
-    # By which control variates shorten the run, once known. An engine drops them unless that pays.
+    wait: bool  # whether to pause at `report_at` until a later Pace raises it
+    interval: float  # the most seconds between two checkpoints
+    batches: int  # the most batch sums to send for each measure
+    # The factor by which control variates shorten the run. An engine drops them if it is too low.
     control_gain: float | None = None
 
     def check(self) -> None:
@@ -217,17 +217,17 @@ class Batch:
     seed: str  # of the design's streams
     start: int
     count: int
-    params: str = ""  # in the place of the ModelSource's, if that is of another design
+    params: str = ""  # the design's arguments, if the engine's ModelSource is of another design
     wants_draws: bool = True  # for control variates
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """Which replications to run next; with no batch, none for now."""
+    """Which replications to run next. No batches means that there is no work for now."""
 
     acknowledged: int
     batches: tuple[Batch, ...] = ()
-    seconds: float = BUSY_SECONDS  # after which the engine hands in what it has, or says it is busy
+    seconds: float = BUSY_SECONDS  # the engine then reports what it has, or that it is busy
 
 
 @dataclass(frozen=True)
@@ -237,9 +237,9 @@ class Welcome:
     settings: Settings  # with the seed of the design's streams
     model: ModelSource  # with the design's arguments
     instruction: Pace | Assignment
-    relay: bool = False  # other designs may follow, so a fresh engine should succeed it
-    number: int | None = None  # what a program knows the engine by, where that is not `stream`
-    parts: tuple[Part, ...] = ()  # that `model` is sent without
+    relay: bool = False  # other designs may follow, so start a fresh engine when this one ends
+    number: int | None = None  # the engine's number as a program sees it, if that is not `stream`
+    parts: tuple[Part, ...] = ()  # large fields left out of `model`, which the engine fetches
     design: int = 0
 
 
@@ -249,12 +249,12 @@ class Running:
 
     run: str
     interval: float = WATCH_SECONDS  # until the next Watch
-    paused: bool = False  # the controller is being suspended, so engines wait for its next word
+    paused: bool = False  # the controller is being suspended; engines wait for its next message
 
 
 @dataclass(frozen=True)
 class Replace:
-    """To the supervisor of an engine that is wedged."""
+    """Asks a supervisor to replace an engine that hangs."""
 
     engine: str
 

@@ -37,24 +37,24 @@ class ModelSource:
     working_folder: str = "."  # below `root`, for engines that are sent the files
     search_path: tuple[str, ...] = ()  # for imports, on the controller's host
     modules: dict[str, UserModule] = field(default_factory=dict)  # by their names in `import`
-    module: str = ""  # the one of those that is the model's file, if it is to be imported
-    python: str = field(default_factory=platform.python_version)  # that made `pickled`
+    module: str = ""  # the key in `modules` of the model's own file, if that is to be imported
+    python: str = field(default_factory=platform.python_version)  # the version that made `pickled`
 
     @property
     def digest(self) -> str:
-        """Changes with the model's code and files, and not with where they lie."""
+        """A hash that changes with the model's code and files, but not with their location."""
         parts = (self.kind, self.target, self.function, self.command, sorted(self.digests.items()))
         texts = (f"{name} {digest_of(one.text or b'')}" for name, one in self.modules.items())
         return digest_of(repr(parts).encode() + self.pickled + "".join(sorted(texts)).encode())
 
     @property
     def size(self) -> int:
-        """In bytes, near enough."""
+        """The approximate size in bytes."""
         texts = [*self.files.values(), *(one.text or b"" for one in self.modules.values())]
         return len(self.pickled) + len(self.params) + sum(map(len, texts))
 
     def moved(self, old: PurePath, new: PurePath) -> "ModelSource":
-        """The same model, with all that lay in the folder `old` now in `new`."""
+        """The same model, with every path below the folder `old` moved to `new`."""
         modules = {
             name: replace(one, path=moved_path(one.path, old, new))
             for name, one in self.modules.items()
@@ -65,7 +65,7 @@ class ModelSource:
         return replace(self, root=root, search_path=tuple(dict.fromkeys(folders)), modules=modules)
 
     def for_host_with_files(self) -> "ModelSource":
-        """The model's own file goes all the same, so that its author may edit it during the run."""
+        """Without the files, except the model's own, which its author may edit during the run."""
         own = {name: text for name, text in self.files.items() if name == self.target}
         return replace(self, files=own if self.kind == "file" else {})
 
@@ -78,9 +78,8 @@ class ModelSource:
 
 
 def moved_path(path: str, old: PurePath, new: PurePath) -> str:
-    return (
-        str(new / PurePath(path).relative_to(old)) if PurePath(path).is_relative_to(old) else path
-    )
+    place = PurePath(path)
+    return str(new / place.relative_to(old)) if place.is_relative_to(old) else path
 
 
 def digest_of(content: bytes) -> str:
@@ -97,7 +96,7 @@ def check_params(given: Iterable[str], accepted: Collection[str]) -> None:
 
 
 def no_function(target: str, wanted: str, functions: Sequence[str]) -> UsageError:
-    """`functions` are those of the file or module that could be a model."""
+    """The error for a missing function. `functions` are those that could be the model."""
     text = f"{target} has no function {wanted!r}.{suggestion(wanted, functions)} "
     if functions:
         text += f"It has {', '.join(functions)}; name one as {target}:{functions[-1]}. If the "

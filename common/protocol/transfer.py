@@ -1,7 +1,7 @@
-"""How the bulk of a large model travels: in pieces that an engine asks for, one at a time.
+"""Messages that carry a large model in pieces, which an engine asks for one at a time.
 
-In one message it would hold up the heartbeat of a slow link, and the controller would keep a copy
-for every engine that is still receiving it.
+One large message would delay the heartbeat on a slow link, and the controller would keep a copy of
+it for every engine that is still receiving it.
 """
 
 import re
@@ -14,14 +14,14 @@ from mrip.common.errors import ProtocolError
 from mrip.common.protocol.model import ModelSource
 
 MIN_PIECE_BYTES, MAX_PIECE_BYTES = 2**13, 2**20
-# The fields of a model that can be large. Each is a part of its own, because the points of a sweep
-# share some of them.
+# The fields of a model that can be large. Each is sent as a separate part, because the designs of a
+# sweep share some of them.
 BULKY_FIELDS = ("files", "digests", "executables", "modules", "pickled", "params")
 
 
 @dataclass(frozen=True)
 class Part:
-    """The msgpack of one field of the model, which its message leaves empty."""
+    """Describes one msgpack-encoded field of the model, which the Welcome leaves empty."""
 
     field: str
     digest: str
@@ -34,7 +34,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Manifest:
-    """The answer to a Hello that lacks these parts: fetch them, and say it again."""
+    """Answers the Hello of an engine that lacks these parts: fetch them, then say Hello again."""
 
     parts: tuple[Part, ...]
 
@@ -45,7 +45,7 @@ class Fetch:
     host: str
     digest: str
     offset: int
-    size: int  # at the most
+    size: int  # the most bytes to send
 
     def check(self) -> None:
         if self.offset < 0 or self.size < 1:
@@ -60,6 +60,6 @@ class Piece:
 
 
 def assemble(model: ModelSource, contents: Mapping[str, bytes]) -> ModelSource:
-    """The whole model, given the contents of its parts by their fields."""
+    """The whole model. `contents` has the bytes of each part, by the name of its field."""
     plain: dict[str, Any] = wire.unpack(wire.pack(model))
     return wire.build(ModelSource, plain | {key: wire.unpack(one) for key, one in contents.items()})

@@ -14,9 +14,9 @@ def read_infinity(text: str) -> float | None:
 
 
 def infinity_if_meant(value: object, others: Iterable[object]) -> object:
-    """Infinity for the text `inf`, where a number is among the argument's other values.
+    """Turns the text `inf` into infinity if `others` holds a number. Other values are unchanged.
 
-    Anything else stays as it is. `others` may be the argument's default, or a sweep's values.
+    `others` are the argument's other values: its default, or its values in a sweep.
     """
     if not isinstance(value, str) or (infinity := read_infinity(value)) is None:
         return value

@@ -23,7 +23,7 @@ DETECTORS = ("schruben", "mser")
 
 
 def check_method(method: str, specs: Sequence[Spec], warmup: str | int | None) -> None:
-    """Refuse what cannot work, before any engine starts. No specs means every measure's mean."""
+    """Refuses, before any engine starts, what the method cannot do. No specs means all means."""
     if method not in METHODS:
         raise UsageError(
             f"There is no method {method!r}.{suggestion(str(method), METHODS)} "

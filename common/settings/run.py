@@ -43,7 +43,7 @@ class Settings:
 
     @property
     def keeps_controls(self) -> bool:
-        """The published methods stay as their papers have them."""
+        """Whether to collect control variates. The published methods never use them."""
         useful = not self.specs or any(spec.takes_controls for spec in self.specs)
         return self.control_variates and self.method == "auto" and useful
 
@@ -53,11 +53,11 @@ class Settings:
 
     @property
     def fixed_engines(self) -> bool:
-        """A terminating run needs none: it gives the same digits whatever its engines do."""
+        """Whether the set of engines must not change. A terminating run's digits ignore it."""
         return self.reproducible and not self.terminating
 
     def to_options(self) -> dict[str, object]:
-        """The arguments of `make_settings` that give these settings again, but for the seed."""
+        """The arguments of `make_settings` that give these settings again, except the seed."""
         goal = self.goal
         return {
             "estimate": [spec.text for spec in self.specs],
@@ -91,11 +91,11 @@ class Settings:
         return tuple(spec for spec in meant if spec.measure == measure)
 
     def place_of(self, spec: Spec) -> int:
-        """Among the estimates of its measure, as a summary lists the local ones."""
+        """The spec's index among the estimates of its measure, as in `MeasureSummary.published`."""
         return self.specs_of(spec.measure).index(spec)
 
     def row_of(self, proportion: Spec) -> int:
-        """Among the proportions of its measure, as a summary lists their hits."""
+        """The proportion's index among those of its measure, as in `BatchSums.hits`."""
         specs = self.specs_of(proportion.measure)
         return [spec for spec in specs if spec.needs_hits].index(proportion)
 

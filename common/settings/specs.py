@@ -60,17 +60,17 @@ class Spec:
 
     @property
     def text(self) -> str:
-        """As `parse_spec` reads it."""
+        """The spec as a text that `parse_spec` can read."""
         body = self.written or self.name
         return body if self.precision is None else f"{body}@{percent(self.precision)}"
 
     def among(self, measures: Container[str]) -> "Spec":
-        """What it means for a model with these measures: one named `a==1` gets its mean."""
+        """The spec for a model with these measures. If one is named `a==1`, that means its mean."""
         if self.written is not None and self.written in measures:
             return Spec(self.written, precision=self.precision)
         return self
 
-    # What an engine must keep for it, beside the batch sums of the values.
+    # What an engine must keep for this estimate, besides the batch sums of the values.
 
     @property
     def needs_squares(self) -> bool:
@@ -94,7 +94,7 @@ class Spec:
 
     @property
     def needs_unit(self) -> bool:
-        """Whether the count and the sum of a replication's observations are not enough."""
+        """Whether each replication must send more than the count and sum of its observations."""
         return self.needs_squares or self.needs_hits or self.needs_distribution
 
     def hits(self, values: Floats) -> NDArray[np.bool_]:
@@ -109,9 +109,10 @@ class Spec:
 
 @functools.cache
 def _in_single_precision(threshold: float) -> float:
-    """The float32 that prints as the threshold, if any. A value that is just that counts as equal.
+    """The float32 that prints as `threshold`, if any. Such a value counts as equal to it.
 
-    A float32 0.3 reaches us as 0.30000001192..., which its author does not take to be above 0.3.
+    A float32 0.3 reaches us as 0.30000001192..., but the model's author does not mean it to be
+    above 0.3.
     """
     with np.errstate(over="ignore"):
         single = np.float32(threshold)
@@ -128,7 +129,7 @@ class Goal:
     absolute: float | None = None
 
     def half_width(self, value: float) -> float:
-        """The largest half-width that will do for an estimate of this value."""
+        """The largest acceptable half-width for an estimate of this value."""
         return max((self.relative or 0.0) * abs(value), self.absolute or 0.0)
 
 

@@ -1,4 +1,4 @@
-"""What engines send in place of their observations, and what results keep of it."""
+"""The summaries that engines send instead of observations, and those that results keep."""
 
 from mrip.common.moved import names_of
 

@@ -17,15 +17,15 @@ MAX_EXTREMES = 128  # at each end
 OPENING_VALUES = 512
 _MIN_MERGED_BATCHES = 8  # with fewer, a warm-up of half the run could leave none
 MAX_SUM = 1e150  # its square is still a float
-_MAX_TOTAL = 1e300  # a run's worth of them can still be added up
+_MAX_TOTAL = 1e300  # the totals of a whole run can still be added up without overflow
 
 
 @dataclass(frozen=True)
 class LocalEstimate:
-    """What a published method makes of one engine's observations, as of its latest step."""
+    """A published method's latest estimate from the observations of one engine."""
 
     name: str  # of the estimate, such as wait:p95
-    observations: int = 0  # that the value rests on, after the warm-up
+    observations: int = 0  # used for the value, after the warm-up
     discarded: int = 0
     value: float | None = None
     variance: float | None = None  # of the value; None until the method trusts one
@@ -92,7 +92,7 @@ class BatchSums:
 
 
 def check_names(names: list[str]) -> None:
-    """Of the measures in one report."""
+    """Checks the names of the measures in one report."""
     if len(names) > MAX_MEASURES or len(set(names)) < len(names):
         raise ProtocolError("a report has too many measures, or one twice")
     if not all(0 < len(name) <= MAX_NAME_LENGTH for name in names):
@@ -115,7 +115,7 @@ class Periods:
     distribution: Distribution | None = None
     before: int = 0  # observations until the first period ended, which are warm-up
     observations: int = 0  # in the whole periods since
-    ended: bool = False  # whether any period has
+    ended: bool = False  # whether any period has ended
 
     def check(self) -> None:
         count = self.batch_sums.count
@@ -134,7 +134,7 @@ class MeasureSummary:
     warmup: int = 0  # observations in the transient that the engine detected
     local_mean: float | None = None  # after that warm-up
     last: float | None = None  # the newest value
-    unchanged: int = 0  # so many of the newest values equal `last`
+    unchanged: int = 0  # how many of the newest values equal `last`
     # Digests of stretches of output, to find engines that repeat one another.
     fingerprints: tuple[int, ...] = field(default=(), metadata=stored_as("marks"))
     distribution: Distribution | None = None  # when `auto` is to give quantiles

@@ -1,9 +1,10 @@
-"""The control variates that engines send: sums of draws less their means.
+"""The control variates that engines send: sums of random draws minus their known means.
 
-A *source* is a place in the model that draws from one law, with generators of one *family*, which
-were made at one place. A *column* is a source's deviations, each times something that was known
-before the draw. Their ids are digests, so engines agree on them without a word, and each id holds
-the one above it in its high digits.
+A *source* is a place in the model that draws from one distribution, with generators of one
+*family*. A family is all the generators that were created at one place. A *column* is a source's
+deviations, each multiplied by something that was known before the draw. The ids are hashes, so
+engines agree on them without communicating. The high digits of a column's id are its source's id,
+and those of a source's id are its family's.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,11 +17,11 @@ from mrip.common.errors import ProtocolError
 
 ID_RANGE = 2**24  # of families, and of the sources in a family
 COLUMNS_OF_A_SOURCE = 3
-MAX_SOURCES = 24  # whose columns are kept
+MAX_SOURCES = 24  # the most sources whose columns are kept
 MAX_COLUMNS = MAX_SOURCES * COLUMNS_OF_A_SOURCE
 MAX_STARTS = 128  # in a summary or a replication
 GIVEN = 0  # the family of the draws that a model or a program reports itself
-# Where the clock may have no say, this gain is taken to pay for the bookkeeping.
+# The least gain that pays for the bookkeeping, in runs whose result must not depend on timing.
 WORTHWHILE_GAIN = 1.25
 
 
@@ -39,11 +40,11 @@ class Controls:
     columns: Floats
     sums: Floats  # all batches of the first column, then of the second, and so on
     starts: Floats = field(default_factory=_empty)  # digests of generators' first states
-    families: Floats = field(default_factory=_empty)  # of each start
+    families: Floats = field(default_factory=_empty)  # the family of each start
     repeated: Floats = field(default_factory=_empty)  # families in which a start came twice
 
     def in_batches(self, factor: int) -> Self | None:
-        """That are so many times as long."""
+        """The sums in batches `factor` times as long. None if `factor` is 0."""
         if factor <= 1:
             return self if factor else None
         rows = self.sums.reshape(len(self.columns), -1)
@@ -59,13 +60,13 @@ class Controls:
 
 @dataclass(frozen=True, eq=False)
 class DrawRows:
-    """What some replications drew. Offsets ascend, and count from the first of them."""
+    """The draws of consecutive replications. Offsets ascend, and the first replication has 0."""
 
     offsets: Floats
     sources: Floats
     deviations: Floats  # the total of that source in that replication
     start_offsets: Floats
-    starts: Floats  # one that came twice in a replication stands twice
+    starts: Floats  # a start that occurred twice in a replication is listed twice
     families: Floats
 
     @property

@@ -32,7 +32,7 @@ class Curve:
     p5: list[float]
     p50: list[float]
     p95: list[float]
-    replications: list[int] = field(default_factory=list)  # that have a value at each time
+    replications: list[int] = field(default_factory=list)  # how many have a value at each time
     # What `times` holds: a level's model times, the numbers of a measure's observations from 1,
     # or the index of a returned array, Series or DataFrame.
     axis: Axis = "time"
@@ -45,9 +45,9 @@ class CurveRows:
     name: str
     axis: Axis
     times: Floats
-    lengths: Floats  # a row has values for so many of the first times
-    cells: bytes  # the rows, end to end; NaN stands for no value, and `Floats` may not hold that
-    held: Floats  # for each row: 1 if it ended early and its last value stands in, else 0
+    lengths: Floats  # for each row: how many of the first times it has values for
+    cells: bytes  # the rows end to end; not `Floats`, because NaN marks a missing value
+    held: Floats  # for each row: 1 if it ended early and its last value fills the rest, else 0
 
     @classmethod
     def of(cls, name: str, axis: Axis, times: Floats, rows: Iterable[Floats], held: Floats) -> Self:
@@ -60,7 +60,7 @@ class CurveRows:
         return len(self.cells) // _FLOATS.itemsize
 
     def matrix(self, width: int) -> Floats:
-        """With NaN after the end of each row. Do not change it."""
+        """The rows as a matrix, padded with NaN. The caller must not change it."""
         cells = np.frombuffer(self.cells, _FLOATS)
         if len(cells) == len(self.lengths) * width:
             return cells.reshape(-1, width)
@@ -87,13 +87,13 @@ class CurveRows:
 
 
 def largest_size(values: Floats) -> float:
-    """The largest absolute value. NaN is passed over."""
+    """The largest absolute value, ignoring NaN."""
     most = np.fmax.reduce(values, axis=None, initial=0.0)
     return float(max(most, -np.fmin.reduce(values, axis=None, initial=0.0)))
 
 
 def longer_times(name: str, ours: Floats, theirs: Floats) -> Floats:
-    """Replications may end at different times, but must share the times until then."""
+    """The longer of two arrays of times. Raises MripError unless it begins with the shorter."""
     shorter, longer = (theirs, ours) if len(theirs) <= len(ours) else (ours, theirs)
     if shorter is longer or np.array_equal(shorter, longer[: len(shorter)]):
         return longer

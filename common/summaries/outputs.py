@@ -11,7 +11,7 @@ from mrip.common.summaries.checkpoint import check_names
 from mrip.common.summaries.controls import DrawRows
 from mrip.common.summaries.curves import CurveRows
 
-MAX_REPLICATION_VALUE = 1e130  # so that any run of them can be added up
+MAX_REPLICATION_VALUE = 1e130  # so that the values of a whole run can be added up without overflow
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -19,11 +19,11 @@ class Column:
     """The values of one measure in some replications. Not every replication need have one."""
 
     name: str
-    offsets: Floats  # ascending, from the first of the replications
+    offsets: Floats  # of the replications that have a value; ascending, and the first is 0
     values: Floats  # what was returned, or the average of what was observed
     # These have an entry for each value, if the measure was observed.
-    weights: Floats | None = None  # how many observations it averages; of a level, how much time
-    starts: Floats | None = None  # of a level: when it got its first value, from any reset on
+    weights: Floats | None = None  # the number of observations averaged; for a level, the time
+    starts: Floats | None = None  # for a level: the time of its first value, since any reset
     units: Floats | None = None  # rows of engine/estimators/units.py, if more than a mean is wanted
 
     @property
@@ -58,12 +58,12 @@ class Column:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Outputs:
-    """Of `count` replications of one design, from the index `start` on."""
+    """The outputs of `count` replications of one design, from the index `start` on."""
 
     start: int
     count: int
     columns: tuple[Column, ...] = ()
-    silent: Floats | None = None  # the offsets of those in which a program gave no output
+    silent: Floats | None = None  # the offsets of replications in which a program gave no output
     curves: tuple[CurveRows, ...] = ()  # each has a row for every one of the replications
     draws: DrawRows | None = None  # for control variates
     design: int = 0
@@ -76,7 +76,7 @@ class Outputs:
 
     @property
     def size(self) -> int:
-        """How many numbers it holds, near enough."""
+        """Roughly how many numbers the outputs hold."""
         draws = 0 if self.draws is None else self.draws.size
         return draws + sum(part.size for parts in (self.columns, self.curves) for part in parts)
 

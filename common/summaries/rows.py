@@ -24,7 +24,7 @@ class ReplicationRows:
         return len(self.seeds) // DOUBLES.itemsize
 
     def columns(self) -> dict[str, Floats]:
-        """The measures by heading, which is the name unless `to_dicts` needs that for itself."""
+        """The values by heading: the measure's name, with `_` added to `index` or `seed`."""
         columns = {}
         for name, values in self.measures.items():
             heading = name
