@@ -5,5 +5,5 @@ import sys
 
 from mrip.engine.process.main import main
 
-gc.freeze()  # spares each collection, and the exit, a walk through all that was imported
+gc.freeze()  # garbage collections and the exit can then skip all that was imported
 sys.exit(main())

@@ -14,11 +14,11 @@ from mrip.engine.series.block import Block
 
 
 class UnusableValue(Exception):
-    """A block holds NaN, an infinity, or a number so large that its square is not one."""
+    """A block holds NaN, an infinity, or a number so large that its square overflows."""
 
 
 class BatchSumsBuilder:
-    """Fills batches from the first observation on, and merges neighbours when it is full."""
+    """Fills batches from the first observation on, and merges neighbours when all are full."""
 
     def __init__(self, specs: Sequence[Spec], timed: bool) -> None:
         self.batch = 1
@@ -31,7 +31,7 @@ class BatchSumsBuilder:
         self._squares = np.zeros(MAX_BATCHES) if wants_variance else None
 
     def add(self, block: Block, units: Units | None = None) -> None:
-        """With `units`, the block holds their means and weights."""
+        """With `units`, the block holds the units' means as values, and weights as durations."""
         values, durations = block.values, block.durations
         if self.count + len(values) > MAX_BATCHES * self.batch:
             self._make_room(self.count + len(values))
@@ -66,7 +66,7 @@ class BatchSumsBuilder:
         self.count += len(values)
 
     def batch_sums(self, batches: int) -> BatchSums:
-        """A copy with at most so many batches."""
+        """A copy of the sums, merged into at most `batches` batches."""
         batch = self._batch_for(self.count, batches)
         totals, squares = self._merged(batch)
         return BatchSums(
@@ -79,7 +79,7 @@ class BatchSumsBuilder:
         )
 
     def restore(self, saved: BatchSums) -> None:
-        """From what `batch_sums(MAX_BATCHES)` gave."""
+        """Continues from a result of `batch_sums(MAX_BATCHES)`."""
         self.batch, self.count, size = saved.batch, saved.count, len(saved.sums)
         durations = [] if saved.durations is None else [saved.durations]
         self._totals[:, :size] = [saved.sums, *saved.hits, *durations]
@@ -109,7 +109,7 @@ class BatchSumsBuilder:
         totals = np.add.reduceat(parts, starts, axis=1)
         if self._squares is None:
             return totals, None
-        # Squares stay centred on their own batch's mean, so that 1e12 ± 1 keeps its digits.
+        # Squares stay centred on their own batch's mean, so that values like 1e12 ± 1 stay precise.
         weights = parts[-1] if self._timed else batch_counts(self.batch, self.count)
         means = totals[0] / np.add.reduceat(weights, starts)
         gaps = parts[0] / weights - means[np.arange(size) * self.batch // batch]

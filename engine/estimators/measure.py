@@ -1,7 +1,7 @@
 """Everything that an engine keeps about one measure."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,30 +9,30 @@ from mrip.common.arrays import Floats
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import MAX_BATCHES, OPENING_VALUES, MeasureSummary
 from mrip.engine.estimators.batch_sums import BatchSumsBuilder
-from mrip.engine.estimators.extremes import Extremes, SavedExtremes
+from mrip.engine.estimators.extremes import Extremes
 from mrip.engine.estimators.published.catalogue import make_estimator
 from mrip.engine.estimators.quantile_sketch import QuantileSketch, SavedSketch
 from mrip.engine.estimators.units import POINTS, Units
 from mrip.engine.series.block import Block
 from mrip.engine.series.steps import part
 from mrip.engine.warmup.batch_mser import detect_warmup
-from mrip.engine.warmup.catalogue import make_detector
+from mrip.engine.warmup.detector import Detector
 
 _FINGERPRINT_BATCHES = 64
-# With fewer batches that stand out, as on rare events, two engines could match by chance.
+# If fewer batches differ from the median, as with rare events, two engines could match by chance.
 _FINGERPRINT_VARIETY = 20
 _FINGERPRINT_LEVELS = 61.3  # not round, so that whole-number sums do not fall between two levels
-_FINGERPRINT_VALUES = 32  # taken exactly, for a strong cycle gives all engines the same shape
+_FINGERPRINT_VALUES = 32  # hashed exactly, since a strong cycle gives all engines the same shape
 _ROUND_OFF = 1e-13
 
 
 @dataclass(frozen=True)
 class SavedTracker:
-    """From this a tracker of replications goes on to the very same digits."""
+    """The state from which a tracker of replications resumes, and gives exactly the same digits."""
 
     summary: MeasureSummary
     latest_values: bytes
-    extremes: SavedExtremes | None
+    extremes: Extremes | None
     sketch: SavedSketch | None
 
 
@@ -54,13 +54,13 @@ class MeasureTracker:
                 settings.method, specs, settings.goal, warmup, settings.batch_cycles
             )
         elif settings.warmup is not None:
-            self._detector = make_detector(settings.warmup)
+            self._detector = Detector(settings.warmup)
         self._last: float | None = None
         self._unchanged = 0
         self._fingerprints: tuple[int, ...] = ()
         self._next_fingerprint = 2 * _FINGERPRINT_BATCHES
         self._latest_values = b""
-        self._extremes = Extremes() if auto else None
+        self._extremes = Extremes(np.empty(0), 0, np.empty(0), 0) if auto else None
         self._opening = np.empty(0) if settings.terminating else None
 
     @property
@@ -68,7 +68,7 @@ class MeasureTracker:
         return self._batch_sums.count
 
     def add(self, block: Block) -> None:
-        # Cut where a fingerprint is due, so that all engines take theirs of the same stretches.
+        # Split where a fingerprint is due, so that all engines fingerprint the same stretches.
         while len(block.values) > (room := self._next_fingerprint - self._batch_sums.count):
             self._add_part(part(block, 0, room))
             block = part(block, room, len(block.values))
@@ -76,7 +76,7 @@ class MeasureTracker:
             self._add_part(block)
 
     def add_units(self, rows: Floats) -> None:
-        """For a timed tracker, in the place of `add`: a UnitBuilder's rows, an observation each."""
+        """Like `add`, for a UnitBuilder's rows: one observation each. Needs a timed tracker."""
         if self._probabilities and not self._batch_sums.count:
             self._sketch = QuantileSketch(self._probabilities, POINTS)
         while len(rows):
@@ -113,7 +113,7 @@ class MeasureTracker:
         return SavedTracker(
             self.summary(MAX_BATCHES),
             self._latest_values,
-            extremes.save() if extremes else None,
+            replace(extremes) if extremes else None,
             sketch.save() if sketch else None,
         )
 
@@ -126,14 +126,14 @@ class MeasureTracker:
         self._next_fingerprint <<= len(summary.fingerprints)
         self._opening = summary.opening
         if self._extremes is not None and saved.extremes is not None:
-            self._extremes.restore(saved.extremes)
+            self._extremes = replace(saved.extremes)
         if self._sketch is not None and saved.sketch is not None:
             self._sketch.restore(saved.sketch)
         if self._published is not None:
             self._published.add(Block(values.copy()))
 
     def _add_part(self, block: Block, units: Units | None = None) -> None:
-        self._batch_sums.add(block, units)  # first, because it refuses what is not finite
+        self._batch_sums.add(block, units)  # first, because it rejects values that are not finite
         self._follow_changes(block.values)
         if self._opening is not None and (room := OPENING_VALUES - len(self._opening)):
             self._opening = np.append(self._opening, block.values[:room])
@@ -154,7 +154,7 @@ class MeasureTracker:
 
     def _follow_changes(self, values: Floats) -> None:
         last = float(values[-1])
-        if len(values) > 1 and values[-2] != last:  # the usual case, which costs no pass
+        if len(values) > 1 and values[-2] != last:  # the usual case, which needs no scan
             self._unchanged = 1
         elif run := _run_after_change(values[-64:]) or _run_after_change(values):
             self._unchanged = run
@@ -163,13 +163,10 @@ class MeasureTracker:
         self._last = last
 
     def _take_fingerprint(self) -> None:
-        """Digest the newest stretch between two powers of two. 0 stands for "cannot tell"."""
+        """Hashes the newest stretch between two powers of two. A fingerprint of 0 means unknown."""
         stop = self._batch_sums.count
-        sums = (
-            self._batch_sums.sums_between(stop // 2, stop)
-            .reshape(_FINGERPRINT_BATCHES, -1)
-            .sum(axis=1)
-        )
+        stretch = self._batch_sums.sums_between(stop // 2, stop)
+        sums = stretch.reshape(_FINGERPRINT_BATCHES, -1).sum(axis=1)
         middle = np.sort(sums)[_FINGERPRINT_BATCHES // 2]
         sums -= middle
         scale = max(np.abs(sums).max(), _ROUND_OFF * abs(middle)) or 1.0

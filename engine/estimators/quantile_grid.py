@@ -1,4 +1,4 @@
-"""Where to cut the line into cells: finely at the quantiles wanted, coarsely elsewhere."""
+"""Chooses the edges of cells: close together near the wanted quantiles, far apart elsewhere."""
 
 import functools
 from typing import NamedTuple
@@ -11,14 +11,14 @@ from mrip.engine.estimators.quantile_points import WeightedValues
 
 class Resolution(NamedTuple):
     even_cells: int  # of equal weight, over the whole distribution
-    nearest: float  # edge beside a quantile, in standard errors of independent observations
-    ratio: float  # by which each further edge is farther away
+    nearest: float  # from a quantile to its first edge, in standard errors of independent values
+    ratio: float  # each further edge is this factor farther from the quantile
     most_edges: int
 
 
 @functools.lru_cache(maxsize=256)
 def ranks_near(probabilities: tuple[float, ...], scale: int, resolution: Resolution) -> Floats:
-    """The ranks of the edges about these quantiles, for about `scale` observations."""
+    """The ranks of the edges around these quantiles, for roughly `scale` observations."""
     wanted = np.unique(probabilities)
     middles = [0.0, *(wanted[1:] + wanted[:-1]) / 2, 1.0]
     ranks = []
@@ -32,10 +32,10 @@ def ranks_near(probabilities: tuple[float, ...], scale: int, resolution: Resolut
 
 
 def choose_edges(points: WeightedValues, ranks: Floats, even_cells: int) -> Floats:
-    """Edges at these ranks and at even ones, among points that are in order.
+    """Edges at these ranks and at evenly spaced ones. The points must be sorted.
 
-    A run may open with a transient of unknown length. So half of the ranks are taken without its
-    first eighth, and the others without its first half.
+    A run may begin with a transient of unknown length. So half of the ranks are found without the
+    run's first eighth, and the others without its first half.
     """
     size = int(points.batches.max()) + 1
     even = np.arange(1, even_cells) / even_cells

@@ -1,9 +1,9 @@
 """Thinning many observations to a few weighted points, without bias.
 
-Edges cut the line into cells, each open below and closed above. All that one batch has in one
-cell is replaced by a single member, drawn by weight, that carries the weight of them all. A
-batch's weight up to an edge stays exact, and up to any other value it stays right on average.
-So the edges decide only how much noise there is, and that noise shows between the batches.
+Edges cut the line into cells, each open below and closed above. The values that one batch has in
+one cell are replaced by one of them, drawn by weight, which gets their total weight. A batch's
+weight up to an edge stays exact, and up to any other value it stays right on average. So the edges
+decide only how much noise there is, and that noise shows in the variance between batches.
 """
 
 import hashlib
@@ -56,14 +56,13 @@ def thin(points: WeightedValues, edges: Floats) -> WeightedValues:
     totals = np.add.reduceat(weights, first)
     running = weights.cumsum()
     draws = _draws(points.values, totals)
-    chosen = np.minimum(
-        np.maximum(running.searchsorted(running[last] - draws * totals), first), last
-    )
+    drawn = running.searchsorted(running[last] - draws * totals)
+    chosen = np.minimum(np.maximum(drawn, first), last)
     return WeightedValues(points.values[order[chosen]], totals, batches[first])
 
 
 def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> WeightedValues:
-    """As `thin`, several times faster, for observations of equal weight in the order made.
+    """Like `thin` but several times faster, for equally weighted observations in time order.
 
     `start` and the number of values must be multiples of the batch, or lie within one batch
     and number a multiple of `row_length`. It sorts the values in place, a row at a time.
@@ -74,7 +73,7 @@ def thin_run(values: Floats, start: int, batch: int, edges: Floats) -> WeightedV
     bounds = np.zeros((len(rows), len(edges) + 2), np.int64)
     bounds[:, 1:-1] = [row.searchsorted(edges, "right") for row in rows]
     bounds[:, -1] = length
-    # Line up each batch's members of a cell, row after row, and draw a place in that line.
+    # List each batch's members of a cell, row after row, and draw a position in that list.
     per_batch = min(batch // length, len(rows))
     counts = (bounds[:, 1:] - bounds[:, :-1]).reshape(-1, per_batch, len(edges) + 1)
     running = counts.cumsum(axis=1)

@@ -27,12 +27,13 @@ from mrip.engine.series.block import Block
 
 _KEPT = Resolution(even_cells=16, nearest=1.0, ratio=3.0, most_edges=480)
 _SENT = Resolution(even_cells=8, nearest=1.5, ratio=4.0, most_edges=240)
-# Few batches are asked of an engine that is one of many, whose points fill each other's gaps.
+# An engine that is one of many is asked for few batches, and sends fewer points, because the points
+# of other engines fill its gaps.
 _ASKED_OF_MANY = 128
 _SENT_BY_MANY = Resolution(even_cells=4, nearest=1.5, ratio=8.0, most_edges=240)
-_POINTS_SENT = 3600  # 47 KB, unless so many quantiles are wanted that the fewest batches need more
+_POINTS_SENT = 3600  # 47 KB; exceeded only if even MIN_BATCHES need more, for many quantiles
 _MIN_CHUNK, _MAX_CHUNK = 1 << 13, 1 << 17
-_MIN_ROW = 64  # below which `thin_run` saves nothing
+_MIN_ROW = 64  # with shorter rows, `thin_run` saves no time
 _MAX_LOOSE_POINTS = 1 << 15
 
 
@@ -76,11 +77,11 @@ class QuantileSketch:
     """
 
     def __init__(self, probabilities: Sequence[float], unit: int = 1) -> None:
-        """Each `unit` values in a row count as one observation, and stay in one batch."""
+        """Each run of `unit` values counts as one observation, and stays in one batch."""
         self._unit = unit
         self._probabilities = tuple(probabilities)
-        self._parts: list[WeightedValues] = []  # the first is compact, and later ones are loose
-        self._loose = 0  # points in those
+        self._parts: list[WeightedValues] = []  # the first is compacted; the rest are "loose"
+        self._loose = 0  # the number of points in the loose parts
         self._edges: Floats | None = None
         self._windows: Floats | None = None
         self._batch = unit
@@ -88,7 +89,7 @@ class QuantileSketch:
         self._compacted = 0  # observations in the first part
         self._values = np.empty(_MIN_CHUNK)
         self._durations: Floats | None = None
-        self._waiting = 0  # observations in those two buffers
+        self._waiting = 0  # observations in `_values` and `_durations`
 
     def add(self, block: Block) -> None:
         values, durations = block.values, block.durations
@@ -182,7 +183,7 @@ class QuantileSketch:
             self._values = np.empty(2 * len(values))
 
     def _points_of(self, values: Floats, batch: int) -> list[WeightedValues]:
-        """Points for the observations that come next after the parts. It may reorder them."""
+        """Points for the observations that follow the absorbed ones. It may reorder `values`."""
         start = self._absorbed
         if self._durations is not None:
             return [as_points(values, self._durations[: len(values)], start, batch)]

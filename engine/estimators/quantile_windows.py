@@ -1,9 +1,9 @@
-"""Sorting only what lies near the quantiles, once a run has shown where they are.
+"""Saves time by sorting only the values near the quantiles, once their places are known.
 
 Each quantile has a window, whose members are all kept. The gaps between windows keep their exact
 counts, but only a random sample of their members. So a share is still right on average everywhere,
-and is noisier only where no quantile is. Output so correlated that a quantile leaves its window has
-far more noise of its own than the sample adds.
+and is noisier only where no quantile is. If the output is so correlated that a quantile leaves its
+window, it has far more noise of its own than the sampling adds.
 """
 
 from collections.abc import Sequence
@@ -14,13 +14,13 @@ from mrip.common.arrays import Floats
 from mrip.engine.estimators.quantile_points import WeightedValues
 
 MAX_WINDOWS = 6  # each takes two passes, and more would cost as much as a sort
-_REACH = 0.01  # in rank, times √(p(1 − p)): 40 standard errors of 16 million independent values
+_REACH = 0.01  # half a window, in rank ÷ √(p(1 − p)): 40 standard errors of 16 million iid values
 _SAMPLED_ONE_IN = 64
-_CROWDED = 1 / 8  # of the values; an atom can fill a window beyond that
+_CROWDED = 1 / 8  # if the windows hold more of the values, as with an atom, all are sorted
 
 
 def choose_windows(points: WeightedValues, probabilities: Sequence[float]) -> Floats:
-    """The limits of the windows in pairs, from the later half of points that are in order."""
+    """The windows' lower and upper limits in turn, from sorted points of the run's later half."""
     wanted = np.unique(probabilities)[:, None]
     ranks = wanted + _REACH * np.sqrt(wanted * (1 - wanted)) * np.array([-1, 1])
     running = (points.weights * (points.batches >= points.batches.max() // 2)).cumsum()
@@ -30,7 +30,7 @@ def choose_windows(points: WeightedValues, probabilities: Sequence[float]) -> Fl
 
 
 def sift(values: Floats, start: int, batch: int, limits: Floats) -> WeightedValues | None:
-    """Points in order for values that lie in one batch. None if they need a whole sort."""
+    """Sorted points for values that lie in one batch. None if all the values must be sorted."""
     inside = np.zeros(len(values), bool)
     up_to = [0]
     for limit in limits:

@@ -1,4 +1,4 @@
-"""Sums up all that a measure did in one unit: a replication, or a period of a steady-state run.
+"""Summarises a measure over one unit: a replication, or a period of a steady-state run.
 
 Observations within a unit depend on one another, so an interval must rest on whole units. A unit
 becomes one row of numbers, of the same width for every unit of the measure.
@@ -14,15 +14,13 @@ from mrip.common.arrays import Floats
 from mrip.common.settings.specs import Spec
 from mrip.engine.series.block import Block
 
-POINTS = (
-    64  # that stand for a unit's distribution; a power of two, so that batches hold whole units
-)
+POINTS = 64  # that represent a unit's distribution; a power of two, so batches hold whole units
 _MAX_HELD, _HELD_AFTER_THINNING = 1 << 14, 1 << 11
 _WEIGHT, _MEAN, _SQUARES, _FIRST_HIT = range(4)
 
 
 class Units(NamedTuple):
-    """The columns of some rows."""
+    """The rows of some units, split into their columns."""
 
     weights: Floats  # observations, or time
     means: Floats
@@ -79,7 +77,7 @@ class UnitBuilder:
                 self._held_count = len(points)
 
     def finish(self) -> Floats | None:
-        """The unit's row, or None if it observed nothing. The next unit begins."""
+        """Ends the unit and begins the next. Returns its row, or None if it observed nothing."""
         if not self._weight:
             return None
         shares = (min(hits / self._weight, 1.0) for hits in self._hits)

@@ -1,4 +1,4 @@
-"""Undoes what a replication did to the model's arguments, so that the next starts as they were.
+"""Undoes a replication's changes to the model's arguments, so that each replication starts alike.
 
 Objects are put back in place, not copied, because the model's globals and closures may refer to
 them too. Random generators, functions, classes and modules are left alone.
@@ -23,8 +23,8 @@ import numpy as np
 
 from mrip.engine.randomness.generators import GENERATOR_TYPES
 
-_ALWAYS_CHECKED = 500  # values, in all; more would slow a short replication
-_BYTES_FOR_A_VALUE = 64  # comparing so many takes about as long as comparing one reference
+_ALWAYS_CHECKED = 500  # values checked before every replication; more would slow a short one
+_BYTES_FOR_A_VALUE = 64  # comparing 64 bytes takes about as long as comparing one reference
 _MAX_BYTES = 64 * 2**20  # of an array or table; no argument that is sent can be so large
 _MAX_REPEATS = 3  # of an assignment; after that, everything is checked before each replication
 _PLAIN = {bool, int, float, str, bytes, types.NoneType}
@@ -58,11 +58,11 @@ class Arguments:
             self._restore(self._deferred)
 
     def intact(self) -> bool:
-        """Whether those that only `spoilt` checks are unchanged. Any thread may ask."""
+        """Whether the parts that only `spoilt` checks are unchanged. Any thread may call this."""
         return not self._deferred.changed()
 
     def spoilt(self) -> bool:
-        """Whether replications since the last call may have met a changed argument.
+        """Whether replications since the last call may have started with a changed argument.
 
         From the first call on, large arguments are checked only here. If the answer is yes, they
         have been restored and are watched from now on, and those replications must be repeated.
@@ -91,7 +91,7 @@ class Arguments:
 
 
 class _Container:
-    """A list, dict, set or the like, with the very objects that it held."""
+    """A list, dict, set or the like, and the objects that it held at first."""
 
     def __init__(self, value: Any) -> None:
         self._value = value
@@ -133,7 +133,7 @@ class _Slots:
 
     def extend(self, values: list[object]) -> None:
         for slot, value in zip(self._slots, values, strict=True):
-            if value is not _Slots:  # which stands for an empty slot
+            if value is not _Slots:  # `_Slots` marks an empty slot
                 slot.__set__(self._owner, value)
 
 
@@ -151,7 +151,7 @@ class _Array:
 
 
 class _Pickled:
-    """An object whose inside cannot be seen, such as an iterator. Its holders get a new one."""
+    """An opaque object, such as an iterator. To restore it, its holders get an unpickled copy."""
 
     def __init__(self, value: object) -> None:
         self.holders: list[tuple[_Container, int]] = []
@@ -163,7 +163,7 @@ class _Pickled:
     def changed(self) -> bool:
         try:
             return self._dumps() != self._saved
-        except Exception:  # it has taken in something that cannot be pickled
+        except Exception:  # it now holds something that cannot be pickled
             return True
 
     def restore(self) -> None:
@@ -215,7 +215,7 @@ def _same(views: Iterable[Iterable[object]], saved: list[object]) -> bool:
 
 
 def _parts_of(root: object) -> Iterator[_Part]:
-    """Nearest first."""
+    """The mutable parts that can be reached from `root`, breadth first."""
     seen: dict[int, object] = {}
     pickled: dict[int, _Pickled] = {}
     waiting: deque[tuple[Any, _Container | None, int]] = deque([(root, None, 0)])
@@ -224,7 +224,7 @@ def _parts_of(root: object) -> Iterator[_Part]:
         if id(value) not in seen and not _is_fixed(value):
             seen[id(value)] = value
             if _is_opaque(value):
-                with contextlib.suppress(Exception):  # what cannot be pickled stays as it is left
+                with contextlib.suppress(Exception):  # what cannot be pickled is not restored
                     pickled[id(value)] = _Pickled(value)
             elif isinstance(value, list | dict | set | deque | _Slots):
                 yield (part := _Container(value))
@@ -244,7 +244,7 @@ def _parts_of(root: object) -> Iterator[_Part]:
 
 
 def _is_fixed(value: object) -> bool:
-    # A compiled or cached function has `__wrapped__`, and must keep what it has worked out.
+    # A compiled or cached function has `__wrapped__`, and must keep its cache.
     wraps = hasattr(type(value), "__call__") and hasattr(value, "__wrapped__")  # noqa: B004
     return isinstance(value, _CONSTANT + _LEFT_ALONE) or (wraps and not _is_bound(value))
 

@@ -31,11 +31,11 @@ Supplier = Callable[[Simulation], object]
 @dataclass(frozen=True)
 class Call:
     function: Callable[..., object]
-    params: dict[str, object]  # the user's
-    by_place: tuple[Supplier, ...]  # what mrip passes
+    params: dict[str, object]  # the arguments that the user gave
+    by_place: tuple[Supplier, ...]  # what mrip passes, by position and by name
     by_name: dict[str, Supplier]
-    defaults: tuple[object, ...] = ()  # that the call uses, and that the model might change
-    guessed: str | None = None  # the argument that gets `sim`, if nothing shows that it wants it
+    defaults: tuple[object, ...] = ()  # the default values in use, which the model might change
+    guessed: str | None = None  # the argument that gets `sim`, if that was only a guess
 
     def __call__(self, sim: Simulation) -> object:
         supplied = {name: supply(sim) for name, supply in self.by_name.items()}
@@ -53,10 +53,10 @@ def plan_call(
         )
     try:
         signature, inner = _signature(function)
-    except ValueError:  # compiled functions may not tell
+    except ValueError:  # a compiled function may have no signature
         if settings.seed_argument is None:
             return Call(function, dict(params), (_itself,), {})
-        return Call(function, dict(params), (), {settings.seed_argument: _seed})
+        return Call(function, dict(params), (), {settings.seed_argument: lambda sim: sim.seed})
     parameters = signature.parameters
     uses = functools.partial(_attributes, inner)
     taker = None if settings.seed_argument else _taker_of_sim(parameters, params, uses, settings)
@@ -105,7 +105,7 @@ def _taker_of_sim(
     uses: Callable[[str], set[str]],
     settings: Settings,
 ) -> Parameter | None:
-    """The first argument, whatever its name, unless it shows that it is for something else."""
+    """The parameter that gets `sim`: the first, unless it is clearly for something else."""
     first = next(iter(parameters.values()), None)
     if first is None or first.kind not in _BY_PLACE:
         return parameters.get("sim")
@@ -142,7 +142,7 @@ def _seed_names(
     open_ended: bool,
 ) -> list[str]:
     if (name := settings.seed_argument) is None:
-        # Beside `sim`, a seed with a default is a setting of the model, as for a fixed layout.
+        # If the model takes `sim`, a seed with a default is one of its settings (a fixed layout).
         return [
             name
             for name, one in parameters.items()
@@ -160,7 +160,7 @@ def _seed_names(
 
 
 def _seed_supplier(name: str, parameter: Parameter | None, used: set[str], first: bool) -> Supplier:
-    """A number or a generator, whichever the argument's name, default, type and use call for."""
+    """Supplies a seed or a generator, as the argument's name, default, type and use suggest."""
 
     def generator(sim: Simulation) -> np.random.Generator:
         return sim.rng if first else sim.stream(name)
@@ -194,7 +194,7 @@ def _as_meant(value: object, parameter: Parameter | None) -> object:
 
 
 def _signature(function: Any) -> tuple[inspect.Signature, object]:
-    """With the plain function whose code has those arguments."""
+    """The function's signature, and the plain function whose code has those arguments."""
     signature, plain = inspect.signature(function), function
     while isinstance(plain, functools.partial):
         plain = plain.func
@@ -216,7 +216,3 @@ def _attributes(function: object, name: str) -> set[str]:
 
 def _itself(sim: Simulation) -> Simulation:
     return sim
-
-
-def _seed(sim: Simulation) -> int:
-    return sim.seed

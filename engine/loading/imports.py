@@ -18,7 +18,7 @@ _loads: list[None] = []  # one for each thread that is loading a model
 
 @contextlib.contextmanager
 def loading() -> Iterator[None]:
-    """Marks the time in which the user's top-level code runs."""
+    """Marks the time during which the user's top-level code runs."""
     _loads.append(None)
     try:
         yield
@@ -27,7 +27,7 @@ def loading() -> Iterator[None]:
 
 
 def refuse_while_loading() -> None:
-    """Each engine would start engines of its own, and they likewise, without end."""
+    """Refuses a run that starts during the model's import: engines would start engines for ever."""
     if _loads:
         raise UsageError(
             "The model's code starts a run when it is imported, and every engine imports it. Put "
@@ -37,7 +37,7 @@ def refuse_while_loading() -> None:
 
 def compile_text(text: bytes, path: str) -> types.CodeType:
     code = compile(text, path, "exec", dont_inherit=True)
-    # With no time of change, tracebacks keep to these lines whatever becomes of the file.
+    # With None as the modification time, tracebacks show these lines even if the file changes.
     linecache.cache[path] = len(text), None, io.StringIO(decode_source(text)).readlines(), path
     return code
 
@@ -58,7 +58,7 @@ class _Finder:
         if (module := self._modules.get(name)) is None:
             return None
         file = Path(module.path)
-        # This host's own copy gives the place, because data files may lie beside it.
+        # Use the path of this host's own copy, because data files may lie beside it.
         specs = (finder.find_spec(name, path) for finder in sys.meta_path if finder is not self)
         here = None if file.is_file() else next(filter(None, specs), None)
         if here is not None and module.text is None:

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mrip.common.bytecode import codes_among
-from mrip.common.errors import HostFault as HostFault
-from mrip.common.errors import UsageError
+from mrip.common.errors import HostFault, UsageError
 from mrip.common.protocol.model import ModelSource, digest_of, no_function
 from mrip.common.settings.run import Settings
 from mrip.engine.controls import watching
@@ -44,7 +43,7 @@ def unpack_files(source: ModelSource, root: Path) -> Path:
 
 
 def locate_files(
-    source: ModelSource, copy: Path | None, may_differ: Container[str] = ()
+    source: ModelSource, copy: Path | None, may_differ: Container[str]
 ) -> tuple[Path, Path]:
     """The root and main file of a copy on this host, which must equal the controller's."""
     root = Path(source.root)
@@ -117,7 +116,7 @@ def read_arguments(source: ModelSource) -> tuple[Callable[..., object] | None, d
 def _load_python(
     source: ModelSource, settings: Settings, root: Path, main: Path, first: bool
 ) -> PythonModel:
-    """`first` says that this may be the run's only engine."""
+    """`first` means that this is engine 0, which may be the run's only engine."""
     _prepare_imports(source, root, main)
     if settings.keeps_controls:
         watching.install()

@@ -28,9 +28,9 @@ class PythonModel:
         generators: TravelledGenerators,
         constants: ConstantSeeds,
         codes: Sequence[types.CodeType],
-        modules: Sequence[types.ModuleType] = (),
+        modules: Sequence[types.ModuleType],
     ) -> None:
-        """`codes` are those of the user's functions, and `modules` the user's that are loaded."""
+        """`codes` are the code of the user's functions; `modules` are the user's loaded modules."""
         self.call = call
         self.modules = modules
         self._generators = generators
@@ -43,7 +43,7 @@ class PythonModel:
         self._process = os.getpid()
 
     def rebind(self, call: Call) -> None:
-        """For another design."""
+        """Switches to the arguments of another design."""
         self.call, self.arguments = call, _arguments_in(call)
 
     def __call__(self, sim: Simulation) -> object:
@@ -67,7 +67,7 @@ class PythonModel:
         return returned
 
     def new_warnings(self) -> list[HealthWarning]:
-        """Each is given once."""
+        """The warnings about the model's generators that have not been given yet."""
         found = []
         for code, drawn_from in list(self._checks.items()):
             if names := [name for name in drawn_from() if not self._seeds_itself(name)]:
@@ -81,12 +81,12 @@ def _arguments_in(call: Call) -> Arguments:
 
 
 def arguments_of(model: object) -> Arguments:
-    """Those that are restored between replications; none, if the model is not Python's."""
+    """The arguments that are restored between replications. Only a Python model has any."""
     return model.arguments if isinstance(model, PythonModel) else Arguments(None)
 
 
 def _end_child(error: BaseException) -> NoReturn:
-    """A process that the model forked ends as a script would, and never carries on as an engine."""
+    """Ends a process that the model forked as a script would end, so it never acts as an engine."""
     code = error.code if isinstance(error, SystemExit) else 1
     with contextlib.suppress(OSError, ValueError):
         if not isinstance(error, SystemExit | RunOver):

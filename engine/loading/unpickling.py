@@ -19,7 +19,7 @@ from mrip.common.protocol.model import ModelSource
 
 @dataclass(frozen=True)
 class Parcel:
-    """It is sent as a tuple of these fields, of which older run folders have only the first two."""
+    """A pickled model. It is sent as a tuple of these fields; old run folders have only two."""
 
     function: Callable[..., object] | None = None
     params: dict[str, Any] = field(default_factory=dict)
@@ -39,17 +39,17 @@ class Parcel:
 
 
 def open_parcel(source: ModelSource) -> tuple[Parcel, list[object]]:
-    """With every object that came in it, in order. Its `params` are all the model's arguments."""
+    """The parcel, with all the model's arguments in `params`, and every object that came in it."""
     return _open(source, _Unpickler)
 
 
 def peek_at_parcel(source: ModelSource) -> Parcel:
-    """For the process that packed it, whose own classes must stay as they are."""
+    """Opens the parcel in the process that packed it, whose classes must not be changed."""
     return _open(source, _GentleUnpickler)[0]
 
 
 def share_with_children(travelled: list[object]) -> None:
-    """Let `multiprocessing` pass on functions and classes that no module here has."""
+    """Lets `multiprocessing` pickle functions and classes that no module on this host defines."""
     own = {id(one) for one in travelled if isinstance(one, type | types.FunctionType)}
     if not own:
         return
@@ -94,12 +94,12 @@ class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         found = super().find_class(module, name)
         self.imported.add(id(found))
-        if name == "_builtin_type":  # cloudpickle's way to the type of code, among others
+        if name == "_builtin_type":  # cloudpickle gets the type of code objects from this function
             return lambda kind: self._checked(found(kind))
         return found
 
     def _checked(self, kind: type) -> type:
-        """The bytecode of another Python would crash this one, or compute something else."""
+        """Refuses bytecode of another Python version, which would crash or compute wrongly."""
         theirs, ours = (v.split(".")[:2] for v in (self._python, platform.python_version()))
         if kind is types.CodeType and theirs != ours:
             raise HostFault(
@@ -119,7 +119,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 class _GentleUnpickler(_Unpickler):
-    """cloudpickle would give a class that it knows copies of its methods, with frozen globals."""
+    """Stops cloudpickle from replacing a known class's methods by copies with frozen globals."""
 
     def find_class(self, module: str, name: str) -> Any:
         found = super().find_class(module, name)

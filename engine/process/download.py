@@ -1,10 +1,10 @@
 """Fetches the parts of a large model, once for all the engines of a host.
 
-A part is kept under its digest in the scratch folder of the engine's supervisor. Engines look in
-those of the user's other supervisors too, since each job of an array has one. An engine that
-needs a part stakes a claim, which is an empty file. The oldest claim that is kept fresh downloads
-into its file and then renames it, and the others wait. So nobody holds a lock, and an engine that
-dies or freezes holds up the rest only for a while.
+A part is saved under its digest in the scratch folder of the engine's supervisor. Engines also look
+in the folders of the user's other supervisors, since each job of an array has its own. An engine
+that needs a part creates a *claim*, an empty file that it keeps touching. The engine with the
+oldest fresh claim downloads into that file and then renames it, and the others wait. So nobody
+holds a lock, and an engine that dies or freezes delays the rest only until its claim is stale.
 """
 
 import contextlib
@@ -21,14 +21,14 @@ from mrip.common.protocol.model import digest_of
 from mrip.common.protocol.transfer import MAX_PIECE_BYTES, MIN_PIECE_BYTES, Fetch, Part, Piece
 
 _FRESH_SECONDS = 20.0
-_WAIT_SECONDS = 0.1  # between two looks at the claims of others
-_PIECE_SECONDS = 0.5  # that a piece should take: far less than the heartbeat allows
+_WAIT_SECONDS = 0.1  # between two checks of other engines' claims
+_PIECE_SECONDS = 0.5  # the target time for a piece: far below the heartbeat timeout
 _FIRST_RESEND_SECONDS, _MAX_RESEND_SECONDS = 4.0, 16.0
 _PROGRESS_SECONDS = 5.0
 
 
 class Interrupted(Exception):
-    """The run has ended, or its controller has changed. Saying Hello again tells which."""
+    """The run has ended, or its controller has changed. The answer to a new Hello tells which."""
 
 
 class Downloader:
@@ -43,7 +43,7 @@ class Downloader:
         self._claimed = time.time_ns()
 
     def fetch(self, part: Part) -> bytes:
-        """Raises Interrupted, after which it can go on where it was, or HostFault."""
+        """The part's content. Raises HostFault, or Interrupted, after which a new call resumes."""
         claim = self._scratch / f"{part.digest}.{self._claimed:020}-{self._engine}"
         try:
             while (content := self._copy_here(part)) is None:
@@ -63,10 +63,10 @@ class Downloader:
     def _copy_here(self, part: Part) -> bytes | None:
         own = self._scratch / part.digest
         for path in [own] if own.exists() else self._on_this_host(part.digest):
-            with contextlib.suppress(OSError):  # its supervisor may be just ending
+            with contextlib.suppress(OSError):  # the supervisor that owns the file may be ending
                 if digest_of(content := path.read_bytes()) == part.digest:
                     with contextlib.suppress(OSError):
-                        own.hardlink_to(path)  # so that it outlasts that supervisor
+                        own.hardlink_to(path)  # so that the file outlives that supervisor
                     return content
         return None
 
@@ -85,7 +85,7 @@ class Downloader:
                     yield from list(folder.glob(pattern))
 
     def _download(self, part: Part, claim: Path) -> None:
-        """Returns early if the controller is silent, in case another engine has done better."""
+        """Returns early if the controller is silent: another engine may have got the part."""
         with claim.open("ab") as file:
             while (offset := file.tell()) < part.size:
                 if (data := self._ask(part, offset)) is None:
@@ -99,18 +99,14 @@ class Downloader:
         claim.replace(self._scratch / part.digest)
 
     def _ask(self, part: Part, offset: int) -> bytes | None:
-        """The size of a piece follows the speed of the link."""
+        """Asks for one piece, sized to the link's speed. None if no answer comes in time."""
         self._link.send(Fetch(self._engine, self._host, part.digest, offset, self._size))
         began = time.monotonic()
-        while message := self._link.receive(
-            max(began + self._resend_seconds - time.monotonic(), 0)
-        ):
+        deadline, wanted = began + self._resend_seconds, (part.digest, offset)
+        while message := self._link.receive(max(deadline - time.monotonic(), 0)):
             if isinstance(message, Stop) or (isinstance(message, Piece) and not message.data):
                 raise Interrupted
-            if isinstance(message, Piece) and (message.digest, message.offset) == (
-                part.digest,
-                offset,
-            ):
+            if isinstance(message, Piece) and (message.digest, message.offset) == wanted:
                 growth = min(_PIECE_SECONDS / max(time.monotonic() - began, 1e-9), 2.0)
                 size = int(len(message.data) * growth)
                 self._size = min(max(size, MIN_PIECE_BYTES), MAX_PIECE_BYTES)

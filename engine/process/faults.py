@@ -1,4 +1,4 @@
-"""Puts whatever ended a model into words for its author."""
+"""Turns whatever ended a model into a message for the model's author."""
 
 import errno
 import traceback
@@ -46,7 +46,7 @@ def describe(
 
 
 def is_disk_fault(error: BaseException) -> bool:
-    """Whether a disk is full or a mount has gone stale, which no model can help."""
+    """Whether a disk is full or a mount has gone stale, which is not the model's fault."""
     return isinstance(error, OSError) and error.errno in _DISK_FAULTS
 
 
@@ -57,7 +57,7 @@ def _shortened(text: str) -> str:
 
 
 def _advice(error: BaseException) -> list[str]:
-    """For the mistakes that come of not knowing how a model gets its `sim`."""
+    """Hints for the mistakes of an author who does not know how a model gets its `sim`."""
     ours = [name for name in dir(Simulation) if not name.startswith("_")]
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     library = frames[-1].f_globals.get("sim") if frames else None
@@ -82,7 +82,7 @@ def _advice(error: BaseException) -> list[str]:
 
 
 def original_error(error: BaseException) -> BaseException:
-    """SimPy raises a copy whose cause is the original: that alone has the model's lines."""
+    """SimPy raises a copy of an exception. Only its cause, the original, has the model's lines."""
     while (cause := error.__cause__) and type(cause) is type(error) and cause.args == error.args:
         error = cause
     return error

@@ -1,9 +1,9 @@
-"""Tells whether a model has left anything behind that another design could meet.
+"""Tells whether a model has changed any state that could affect the next design.
 
-It covers all that can be reached from the user's modules, functions and libraries, and the
-process's folder, environment, threads and children. Python's own library and some well-known ones
-are too large for that. Of those it covers the top-level names, and what the user's code names below
-them. When in doubt, it says that something has changed, which only costs a fresh process.
+The check covers all that can be reached from the user's modules, functions and libraries, and the
+process's folder, environment, threads and children. The standard library and some well-known ones
+are too large for that. For those it covers the top-level names, and whatever the user's code names
+below them. When in doubt it reports a change, which only costs a fresh process.
 """
 
 import builtins
@@ -22,11 +22,12 @@ from typing import Any
 
 import numpy as np
 
+from mrip.common.bytecode import names_used, nested
 from mrip.engine.process.template import environment, is_installed
 from mrip.engine.randomness.generators import is_global_generator
 
 _CACHED = type(functools.cache(len))
-# They hold nothing that changes, and most cannot be pickled.
+# These types hold nothing that changes, and most cannot be pickled.
 _FIXED = (
     types.GetSetDescriptorType,
     types.MemberDescriptorType,
@@ -35,9 +36,7 @@ _FIXED = (
     property,
 )
 _FIXED_NAMES = ("_abc_data", "_tuplegetter", "Logger", "RootLogger")
-
-
-# They keep nothing from one use to the next that would change a model's numbers.
+# These libraries keep no state between uses that would change a model's numbers.
 _WELL_KNOWN = sys.stdlib_module_names | {
     *("mrip", "cloudpickle", "numpy", "scipy", "pandas", "numba", "networkx", "simpy"),
     *("matplotlib", "seaborn", "plotly", "tqdm", "rich", "IPython"),
@@ -50,7 +49,7 @@ class Footprint:
     def __init__(self, function: object, own: Collection[str], arguments: Iterable[object] = ()):
         """`function` is the model. `own` names the user's modules.
 
-        The `arguments` are restored elsewhere, but not their classes and functions.
+        Another module restores the `arguments`, so only their classes and functions are checked.
         """
         self._roots = [function, *(v if isinstance(v, _CODE) else type(v) for v in arguments)]
         self._own = own
@@ -59,7 +58,7 @@ class Footprint:
         self._first, self._libraries = self._take()
 
     def unchanged(self) -> bool:
-        """It also empties the user's `functools` caches."""
+        """Whether the state is as it was at first. It also clears the user's `functools` caches."""
         if self._first is None:
             return False
         state, libraries = self._take()
@@ -72,7 +71,7 @@ class Footprint:
         return True
 
     def _take(self) -> tuple[object, list[list[object]]]:
-        """Its own state, which is None if that cannot be seen, and the values of each library."""
+        """The user's and the process's state (None if unreadable), and each library's values."""
         pickler = _Pickler(file := io.BytesIO(), self._own, self._named)
         try:
             pickler.dump([self._roots, builtins, [*filter(None, map(sys.modules.get, self._own))]])
@@ -80,7 +79,7 @@ class Footprint:
         except Exception:  # such as an open file, or a C library
             return None, []
         if self._below is None:
-            names = {name for code in self._named for name in _names(code)}
+            names = {name for code in self._named for name in names_used(code)}
             self._below = list(_named_below(pickler.libraries, names))
         views = [*(vars(module).values() for module in pickler.libraries), *self._below]
         threads = {one.ident for one in threading.enumerate() if not one.name.startswith("mrip ")}
@@ -97,7 +96,7 @@ def _named_below(modules: list[types.ModuleType], names: set[str]) -> Iterator[C
     """The contents of the submodules, classes and containers that have one of the names."""
     spaces: list[Mapping[str, object]] = list(map(vars, modules))
     seen = {*map(id, modules), id(sys.modules)}
-    for space in spaces:  # which grows meanwhile
+    for space in spaces:  # the list grows during the loop
         for value in (space[name] for name in sorted(names & space.keys())):
             if id(value) not in seen:
                 seen.add(id(value))
@@ -110,18 +109,18 @@ def _named_below(modules: list[types.ModuleType], names: set[str]) -> Iterator[C
 
 def _same(before: list[object], now: list[object]) -> bool:
     try:
-        return before == now  # which is quick where they are the very same objects
-    except Exception:  # as two arrays do
+        return before == now  # quick where the items are the very same objects
+    except Exception:  # comparing two arrays raises
         return False
 
 
 def _but_modules(values: list[object]) -> list[object]:
-    """A library gains one whenever it imports a part of itself."""
+    """Leaves out modules, because a library gains one whenever it imports a part of itself."""
     return [one for one in values if not isinstance(one, types.ModuleType)]
 
 
 def _children() -> tuple[bool, int]:
-    """Whether the process has any, and a number that grows with each that has ended."""
+    """Whether the process has children, and a number that grows whenever one has ended."""
     ended = resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
     if not hasattr(os, "waitid"):  # macOS has it from Python 3.13 on
         raise OSError("children cannot be seen")
@@ -132,7 +131,7 @@ def _children() -> tuple[bool, int]:
 
 
 class _Pickler(pickle.Pickler):
-    """Writes the insides of the user's modules, classes and functions, in the place of names."""
+    """Pickles the contents of the user's modules, classes and functions, not just their names."""
 
     def __init__(
         self,
@@ -161,10 +160,10 @@ class _Pickler(pickle.Pickler):
                 if self._library_functions > _MAX_LIBRARY_FUNCTIONS:
                     raise TypeError("a library is too large to go through")
                 return _with_state(self._inside_function(value))
-            if value.__closure__:  # it may wrap one of the user's
+            if value.__closure__:  # it may wrap a function of the user's
                 return _with_state(getattr(value, "__wrapped__", None))
         elif isinstance(value, type):
-            if value is int:  # which stands in for the others
+            if value is int:  # `int` is the placeholder for other objects, so pickle it as usual
                 return NotImplemented
             if not self._is_well_known(sys.modules.get(value.__module__)):
                 methods = [one for one in vars(value).values() if type(one) is types.FunctionType]
@@ -204,14 +203,8 @@ class _Pickler(pickle.Pickler):
 
 
 def _imports(code: types.CodeType) -> list[str]:
-    own = [one.argval for one in dis.get_instructions(code) if one.opname == "IMPORT_NAME"]
-    inner = (one for one in code.co_consts if isinstance(one, types.CodeType))
-    return [*own, *(name for one in inner for name in _imports(one))]
-
-
-def _names(code: types.CodeType) -> list[str]:
-    inner = (one for one in code.co_consts if isinstance(one, types.CodeType))
-    return [*code.co_names, *(name for one in inner for name in _names(one))]
+    steps = (step for inner in nested(code) for step in dis.get_instructions(inner))
+    return [step.argval for step in steps if step.opname == "IMPORT_NAME"]
 
 
 def _plain_names(names: Any) -> dict[str, object]:
@@ -219,7 +212,7 @@ def _plain_names(names: Any) -> dict[str, object]:
 
 
 def _is_fixed(value: object) -> bool:
-    """A function that numba compiles has its globals frozen. mrip seeds the global generators."""
+    """Whether to skip the value. numba freezes its globals, and mrip seeds global generators."""
     kind = type(value)
     compiled = kind.__module__.startswith("numba.")
     named = kind.__name__ in _FIXED_NAMES
@@ -227,5 +220,5 @@ def _is_fixed(value: object) -> bool:
 
 
 def _with_state(state: object) -> tuple[object, ...]:
-    """Pickle notes an object before it writes its state, so the state may refer back to it."""
+    """Pickle records an object before it writes the state, so the state may refer back to it."""
     return int, (), (state,)

@@ -1,4 +1,4 @@
-"""How the outside world gets a word in while a model has the main thread."""
+"""Lets timers, signals and messages interrupt a model that is running in the main thread."""
 
 import threading
 import time
@@ -14,9 +14,9 @@ TICK_SECONDS = 0.02
 
 
 class Interrupts:
-    """Forces ticks by the clock, and ends the model on a signal or a fault.
+    """Makes `sim` check for messages at intervals (ticks), and ends the model on signal or fault.
 
-    Inside `with interrupts:` a signal does not raise, so mrip's state is never left half done.
+    Inside `with interrupts:` a signal does not raise, so mrip's state is never half updated.
     """
 
     def __init__(self, report_failure: Callable[[MripError], None]) -> None:
@@ -35,12 +35,12 @@ class Interrupts:
         self._sim = sim
 
     def tick_due(self) -> bool:
-        """True once in each TICK_SECONDS: looking at the socket more often would slow the model."""
+        """True once every TICK_SECONDS. Checking the socket more often would slow the model."""
         tick_due, self._tick_due = self._tick_due, False
         return tick_due
 
     def messages(self, link: Link, seconds: float) -> list[Message]:
-        """Those that have come, waiting so long for a first. A Stop among them ends the model."""
+        """The messages that have come, waiting up to `seconds` for one. A Stop ends the model."""
         messages: list[Message] = []
         with self:
             while message := link.receive(0.0 if messages else seconds):

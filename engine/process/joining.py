@@ -1,4 +1,4 @@
-"""An engine's way into a run: it says Hello until it is welcomed, and gets the whole model."""
+"""How an engine joins a run: it sends Hello until it is welcomed, and gets the whole model."""
 
 import contextlib
 import socket
@@ -14,7 +14,7 @@ from mrip.engine.process.session import RESEND_SECONDS
 
 
 def join(link: Link, engine: str, has_files: bool, scratch: Path) -> Welcome | None:
-    """None if the run is over. `scratch` is the supervisor's folder.
+    """The Welcome, or None if the run is over. `scratch` is the supervisor's folder.
 
     Raises MripError if the engine is refused, or its host cannot hold the model.
     """

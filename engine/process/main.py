@@ -55,7 +55,7 @@ class Launch:
 
 
 class _EngineLink(Link):
-    """Sends the warnings about the model ahead of each report, which may be the run's last."""
+    """Sends any warnings about the model before each message, since that may be the run's last."""
 
     def __init__(self, launch: Launch) -> None:
         super().__init__(launch.address, launch.token, vouched=True)
@@ -64,7 +64,7 @@ class _EngineLink(Link):
 
     def send(self, message: Message) -> None:
         self._refuse_child()
-        if threading.current_thread() is threading.main_thread():  # so the model stands still
+        if threading.current_thread() is threading.main_thread():  # so the model is not running
             for notice in self.notices():
                 super().send(notice)
         super().send(message)
@@ -104,7 +104,7 @@ def main() -> int:
 
 
 def _serve_forked(launch: Launch, lineage: Lineage) -> int:
-    """The first joins again under the id that it has. Each later one tells how the last ended."""
+    """Runs a forked engine. The first rejoins under its id; later ones report the previous exit."""
     _watch_parent(os.getppid())
     engine = lineage.id_of(launch.engine)
     try:
@@ -124,7 +124,7 @@ def _clear_scratch(launch: Launch) -> None:
 
 
 def _watch_parent(parent: int) -> None:
-    """The last resort, for when the supervisor and its reaper were both killed."""
+    """Kills the process group if the parent dies, in case the supervisor's reaper died too."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -142,7 +142,7 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
     own.add(welcome.model.target.partition(".")[0] * (welcome.model.kind == "module"))
 
     def leave() -> int:
-        """Returns the exit code."""
+        """Clears the mark of a running model, and returns the exit code."""
         launch.mark.clear()
         if welcome.relay and not interrupts.signalled and "host" not in faults:
             return RELAY_EXIT_CODE
@@ -194,9 +194,9 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
 
 
 def _handle_termination(handler: Callable[..., None]) -> None:
-    """In this process alone: SIGTERM must end a process that the model forks, as a pool expects.
+    """Handles SIGTERM in this process only: it must still kill the workers of the model's pool.
 
-    The signal is blocked during the fork, because it may come before the child has reset it.
+    The signal is blocked during a fork, because it may come before the child has reset the handler.
     """
     masks: dict[int, Iterable[int]] = {}
 
@@ -219,7 +219,7 @@ def _load(launch: Launch, welcome: Welcome) -> loader.Model:
     source, scratch = welcome.model, Path(launch.scratch, launch.engine)
     if launch.has_files:
         copy = None if launch.model_copy is None else Path(launch.model_copy)
-        # What was sent runs as it was sent, but a copy that the user named must match.
+        # A file that was sent runs as it was sent, but a copy that the user named must match.
         root, main_file = loader.locate_files(source, copy, () if copy else source.files)
     else:
         root = loader.unpack_files(source, scratch)

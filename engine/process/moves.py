@@ -1,7 +1,7 @@
 """Takes a terminating engine from one design to another, without a fresh process where it can.
 
-No design is affected by the one before it. So the engine stays only if the model has left nothing
-behind. Otherwise it hands in what it has and ends, and a fresh one takes its place.
+A design must not be affected by the one before it. So the engine stays only if the model has left
+no state behind. Otherwise it reports what it has and exits, and a fresh engine takes its place.
 """
 
 import json
@@ -20,8 +20,8 @@ _NUMBERS = bool, int, float
 
 class Mover:
     def __init__(self, model: Model, welcome: Welcome) -> None:
-        """Before the first replication."""
-        self.sees_draws = True  # until they are given up, which holds for the whole process
+        """Create it before the first replication, so that it records the untouched state."""
+        self.sees_draws = True  # until control variates are dropped, for the whole process
         self._model = model
         self._settings = welcome.settings
         self._params = welcome.model.params
@@ -51,7 +51,7 @@ class Mover:
 
 
 def _only_numbers_differ(before: Mapping[str, object], after: Mapping[str, object]) -> bool:
-    """Then the model is called in the same way, and has no argument that it could change."""
+    """If so, the model is called in the same way, and has no argument that it could change."""
     return before.keys() == after.keys() and all(
         (type(one) in _NUMBERS and type(before[name]) in _NUMBERS)
         or (type(one) in (str, types.NoneType) and one == before[name])

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.bytecode import names_used
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import Periods
 from mrip.engine.estimators.measure import MeasureTracker
@@ -18,10 +19,11 @@ from mrip.engine.series.block import Block
 _CALL = "end_period"
 _MAX_WAITING_ROWS = 256
 _MAX_SEARCHED = 20_000  # functions, classes and modules
+_EMPTY_CELL = types.CellType()
 
 
 class PeriodTracker:
-    """Of one measure. What it observed before the first period ended is warm-up."""
+    """Tracks one measure by period. Observations before the first period ends are warm-up."""
 
     def __init__(self, name: str, settings: Settings, started: bool) -> None:
         self._builder = UnitBuilder(settings.specs_of(name))
@@ -60,9 +62,9 @@ class PeriodTracker:
 
 
 def may_end_periods(model: object) -> bool:
-    """Whether the model, or code of the user's that it names, has a call of `end_period`.
+    """Whether the model, or any code of the user's that it refers to, mentions `end_period`.
 
-    The run must know at its start, or it could stop in the first weeks of the first year.
+    The run must know this at its start, or it could stop before the first period has ended.
     """
     seen: set[int] = set()
     waiting = [model]
@@ -87,7 +89,7 @@ def _parts(one: object) -> Iterator[object]:
         yield from (cell.cell_contents for cell in one.__closure__ or () if cell != _EMPTY_CELL)
         if _is_users(one.__module__):
             yield one.__code__
-            yield from (one.__globals__.get(name) for name in _names(one.__code__))
+            yield from (one.__globals__.get(name) for name in names_used(one.__code__))
     elif isinstance(one, type):
         if _is_users(one.__module__):
             yield from (*one.__bases__, *vars(one).values())
@@ -98,16 +100,6 @@ def _parts(one: object) -> Iterator[object]:
         yield from (type(one), *getattr(one, "__dict__", {}).values())
     elif type(one).__module__.startswith("mrip.") and callable(one):  # a wrapper of the model
         yield from getattr(one, "__dict__", {}).values()
-
-
-_EMPTY_CELL = types.CellType()
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            yield from _names(inner)
 
 
 def _is_users(module: str | None) -> bool:

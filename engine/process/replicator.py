@@ -29,7 +29,7 @@ _BUFFERED = 65_536
 
 
 class _Totals:
-    """Of one measure in the replication that is running."""
+    """The totals of one measure in the current replication."""
 
     def __init__(self, name: str, specs: Sequence[Spec]) -> None:
         self._name = name
@@ -77,10 +77,10 @@ class Replicator:
         warn: Callable[[HealthWarning], None] = lambda _: None,
     ) -> None:
         """`attend` is called now and then while the model runs, to read messages."""
-        self.ahead = True  # whether enough will follow to prepare their streams in one go
+        self.ahead = True  # whether enough replications follow to prepare their streams together
         self.warn = warn
         self._model = model
-        self._seeds_globals = getattr(model, "uses_global_generators", True)  # a program does not
+        self._seeds_globals = getattr(model, "uses_global_generators", True)  # not programs
         self._settings = settings
         self._seed = int(settings.seed)
         self._streams = StreamsAhead(self._seed)
@@ -120,7 +120,7 @@ class Replicator:
         except BaseException:
             if self._fault is None:
                 raise
-            raise self._fault from None  # whatever the model has made of it
+            raise self._fault from None  # even if the model turned it into another exception
         finally:
             watching.watch(None)
 
@@ -172,7 +172,7 @@ class Replicator:
         return row
 
     def _check_ways(self, row: Row) -> None:
-        """The controller checks this between engines, but cannot within one report."""
+        """Checks that no measure is both returned and observed, which a report could hide."""
         self._ever_returned.update(
             name for name, one in row.returned.items() if not math.isnan(one)
         )
@@ -190,7 +190,7 @@ class Replicator:
         return found.numbers
 
     def _take_the_rest(self, sim: Simulation, returned: object, found: Returned) -> None:
-        """A sequence that an estimate names counts as observations."""
+        """Checks what else was returned, and observes each sequence that an estimate names."""
         sequences = {name: one for name, one in found.sequences.items() if name in self._specs}
         for name in (found.numbers.keys() | sequences) & self._totals.keys():
             raise MripError(f"The measure {name!r} is both observed and returned.")

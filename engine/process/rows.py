@@ -1,4 +1,4 @@
-"""The outcome of a replication, and the columns in which many travel to the controller."""
+"""The outcome of a replication, and the columns in which outcomes are sent to the controller."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -59,11 +59,9 @@ def to_columns(rows: Sequence[Row | dict[str, float]]) -> tuple[Column, ...]:
         column = Column(name, offsets, values)
         if name in observed:
             column = _observed_column(name, observed[name])
-            if len(values):  # returned by some replications, so all count as returned
-                offsets, values = (
-                    np.append(offsets, column.offsets),
-                    np.append(values, column.values),
-                )
+            if len(values):  # some replications returned it, so treat all values as returned
+                offsets = np.append(offsets, column.offsets)
+                values = np.append(values, column.values)
                 column = Column(name, np.sort(offsets), values[offsets.argsort()])
         columns.append(column)
     return tuple(columns)

@@ -34,7 +34,7 @@ class Session:
         self._sequence = 0
         self._reported_observations = 0
         self.draws = RunningLog(self.settings) if self.settings.keeps_controls else None
-        if self.pace.control_gain == 0:  # the controller has no room for them
+        if self.pace.control_gain == 0:  # the controller has no room for control variates
             self._drop_controls()
 
     def add(self, name: str, block: Block) -> None:
@@ -55,10 +55,10 @@ class Session:
             self._periods[name].add(block)
 
     def expect_periods(self) -> None:
-        """The published methods stay as their papers have them, and know no periods."""
+        """Starts to track periods, unless a published method is in use: those ignore periods."""
         if self._periods is None and self.settings.method == "auto":
             self._periods = {}
-            self._drop_controls()  # they are summed by observation, not by period
+            self._drop_controls()  # control variates are summed by observation, not by period
             for name, tracker in self._trackers.items():
                 self._periods[name] = PeriodTracker(name, self.settings, started=False)
                 self._periods[name].skip(tracker.count)
@@ -94,7 +94,7 @@ class Session:
         return self.pace.acknowledged >= self._sequence
 
     def due(self, now: float) -> bool:
-        """Whether to send a checkpoint. One at a time is under way, so queues cannot grow."""
+        """Whether to send a checkpoint. Only one is in flight at a time, so queues cannot grow."""
         if not self.acknowledged:
             return now - self._reported >= max(RESEND_SECONDS, 2 * self.pace.interval)
         arrived = self._reported_observations < self.pace.report_at <= self.observations
@@ -108,7 +108,8 @@ class Session:
         self._reported_observations = self.observations
         measures = tuple(tracker.summary(batches) for tracker in self._trackers.values())
         if (draws := self.draws) is not None:
-            # The digits of a sum depend on where flushes fall, so the clock may not place them.
+            # Round-off depends on where flushes fall, so in a reproducible run timing must not
+            # decide.
             if final or self.room <= 0 or not self.settings.reproducible:
                 draws.flush()
             measures = tuple(

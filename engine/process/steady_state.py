@@ -1,4 +1,4 @@
-"""Joins a model to its session and to the link: the I/O shell of a steady-state engine."""
+"""Connects a model to its Session and to the link: all the I/O of a steady-state engine."""
 
 import socket
 import time
@@ -76,7 +76,7 @@ class SteadyStateWorker:
         if self._interrupts.over:
             self._finish()  # before the model has a chance to swallow the exception
             raise RunOver
-        # The digits of a sum depend on where flushes fall, so then the clock must not place them.
+        # Round-off depends on where flushes fall, so in a reproducible run timing must not decide.
         return not self._session.settings.reproducible and self._session.due(time.monotonic())
 
     def report(self) -> int:

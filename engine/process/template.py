@@ -1,8 +1,9 @@
 """Forks one engine after another, so that each design of a sweep gets a fresh process quickly.
 
-The template never runs the user's code. It imports only the installed libraries that its engines
-turn out to need, so a new engine has those at once and runs the model's own files anew. Where that
-is not safe, it leaves the next start to the supervisor.
+The *template* is the process that is forked. It never runs the user's code. It imports only the
+installed libraries that its engines turn out to need, so a new engine has those at once, and runs
+the model's own files anew. When forking is not safe, the template exits and the supervisor starts
+the next engine.
 """
 
 import atexit
@@ -35,7 +36,7 @@ from mrip.engine.randomness.generators import is_global_generator
 
 _PR_SET_CHILD_SUBREAPER = 36
 _MAX_CRASHES = 50  # in a row, after which the supervisor decides
-_JOINED = "+"  # stands among the names of modules that an engine sends
+_JOINED = "+"  # sent among the names of modules, once the engine has joined the run
 _INSTALLED = (
     f"{sysconfig.get_path('stdlib')}/",
     f"{Path(__file__).parents[1]}/",
@@ -44,7 +45,7 @@ _INSTALLED = (
 
 
 def is_installed(module: object) -> bool:
-    """Whether it is a library's, and not the user's own."""
+    """Whether the module belongs to a library, and not to the user's own code."""
     file = getattr(module, "__dict__", {}).get("__file__")
     if not isinstance(file, str):
         return False
@@ -52,24 +53,24 @@ def is_installed(module: object) -> bool:
 
 
 class Lineage:
-    """What a forked engine knows of those before it, and its line to the template."""
+    """What a forked engine knows of the engines before it, and its pipe to the template."""
 
     def __init__(self, number: int = 0, code: int = 0, pipe: int | None = None) -> None:
-        self.number = number  # of the engines before it
-        self.code = code  # with which the one just before ended
+        self.number = number  # how many engines came before this one
+        self.code = code  # the exit code of the previous engine
         self._pipe = pipe
         self._known = set(sys.modules)
         self._environment = environment()
 
     def id_of(self, first: str, back: int = 0) -> str:
-        """Of this engine, or of one so far back in the line that began with `first`."""
+        """The id of this engine, or of the one `back` places earlier. `first` is the first's id."""
         return f"{first}.{self.number - back}" if self.number > back else first
 
     def joined(self) -> None:
         self._tell([_JOINED])
 
     def share_imports(self, own: Collection[str]) -> None:
-        """Name the libraries that later engines should find imported. `own` are the model's."""
+        """Tells the template which libraries to import. `own` are the model's top-level modules."""
         if self._pipe is None or environment() != self._environment:
             return  # a library may read a variable that the model sets before importing it
         if not sys.stdlib_module_names.isdisjoint(own):
@@ -96,17 +97,17 @@ class Template:
     def __init__(
         self, serve: Callable[[Lineage], int], clean_up: Callable[[], None], mark: ModelMark
     ) -> None:
-        """`serve` is an engine's whole life, and gives its exit code. `clean_up` follows it."""
+        """`serve` runs an engine and returns its exit code. `clean_up` runs between two engines."""
         self._serve = serve
         self._clean_up = clean_up
         self._mark = mark
         self._libc = ctypes.CDLL(None)
-        self._generators: list[Any] = []  # that libraries have seeded from the system
+        self._generators: list[Any] = []  # those that libraries have seeded from the system
         self._signalled = False
-        self._fit = True  # to be forked again
+        self._fit = True  # whether it is safe to fork again
 
     def possible(self) -> bool:
-        """Only Linux lets it adopt, and so notice, the processes that an engine leaves behind."""
+        """Only Linux lets the template adopt, and so notice, processes that an engine leaves."""
         try:
             os.close(os.pidfd_open(os.getpid()))
             return not self._libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
@@ -139,7 +140,7 @@ class Template:
             number += 1
 
     def _on_signal(self, *_: object) -> None:
-        """It is passed on, in case it was not sent to the whole group."""
+        """Passes the signal on, in case it was not sent to the whole process group."""
         if not self._signalled:
             self._signalled = True
             os.killpg(0, signal.SIGTERM)
@@ -158,7 +159,7 @@ class Template:
         return code  # Python's own exit waits for those threads, and flushes those files
 
     def _exit_quickly(self, code: int) -> NoReturn:
-        """Taking the interpreter apart would copy nearly every page that it shares."""
+        """A normal exit frees every object, which would copy nearly every shared memory page."""
         atexit._run_exitfuncs()
         with contextlib.suppress(OSError, ValueError):
             sys.stdout.flush()
@@ -167,11 +168,11 @@ class Template:
         os._exit(code)
 
     def _attend(self, child: int, pipe: int) -> tuple[int, bool]:
-        """Import what it names until it ends. Returns its exit code, and whether it had joined."""
+        """Imports what the child names until it ends. Returns its exit code, and if it joined."""
         ended, joined, rest = os.pidfd_open(child), False, b""
         watched, frozen = [pipe, ended], FrozenWatch()
         while (ready := select.select(watched, [], [], CHECK_SECONDS)[0]) != [ended]:
-            if frozen.check([child]):  # the supervisor cannot see that of a grandchild
+            if frozen.check([child]):  # the supervisor cannot see that a grandchild is stopped
                 self._mark.clear()
                 return FROZEN_FORK_EXIT_CODE, joined
             more = os.read(pipe, 2**16) if ready else b""
@@ -192,9 +193,9 @@ class Template:
             for name in names:
                 if self._signalled:
                     return
-                with contextlib.suppress(Exception):  # an engine will meet it, and report it
+                with contextlib.suppress(Exception):  # an engine will get the error, and report it
                     import_module(name)
-        self._fit = _count("task") <= threads  # a fork would be without the new ones
+        self._fit = _count("task") <= threads  # a fork would lack any new threads
         kinds = np.random.Generator, np.random.RandomState, random.Random
         self._generators += [
             one
@@ -206,7 +207,7 @@ class Template:
 
 
 def _reseed(generator: Any) -> None:
-    """Or all engines would draw the same numbers from it."""
+    """Seeds the generator from the system. Otherwise all engines would draw the same numbers."""
     if isinstance(generator, np.random.Generator):
         generator.bit_generator.state = type(generator.bit_generator)().state
     else:
@@ -214,7 +215,7 @@ def _reseed(generator: Any) -> None:
 
 
 def _count(kind: str) -> int:
-    """Of this process's threads or open files."""
+    """The number of this process's threads ("task") or open files ("fd")."""
     with contextlib.suppress(OSError):
         return len(os.listdir(f"/proc/self/{kind}"))  # noqa: PTH208
     return 0
@@ -230,7 +231,7 @@ def _has_orphans() -> bool:
 
 
 def _pass_on(code: int) -> int:
-    """End as the engine did, so that the supervisor can name the signal."""
+    """Ends in the same way as the engine did, so that the supervisor can name the signal."""
     if code < 0:
         with contextlib.suppress(OSError):
             signal.signal(-code, signal.SIG_DFL)

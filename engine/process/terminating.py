@@ -1,4 +1,4 @@
-"""The engine of a terminating run: takes assignments, runs them, and hands in their rows."""
+"""The engine of a terminating run: takes assignments, runs them, and reports their rows."""
 
 import contextlib
 import socket
@@ -35,7 +35,7 @@ from mrip.engine.sim.simulation import RunOver
 
 # These end the engine. Any other exception is the fault of one replication.
 _FATAL = (RunOver, UsageError, HostFault)
-_LONG_BATCH = 32  # replications, for which it pays to prepare streams ahead
+_LONG_BATCH = 32  # from this many replications on, it pays to prepare streams ahead
 
 
 class Worksheet:
@@ -100,34 +100,34 @@ class Worksheet:
 
 @dataclass
 class Work:
-    """An assignment, as far as it has got."""
+    """An assignment, and the progress on it."""
 
     batches: Sequence[Batch]
     began: float
     rows: list[Row] = field(default_factory=list)
     told: bool = False  # whether the controller knows which replication is taking long
-    running_since: float | None = None  # of the replication after the rows
+    running_since: float | None = None  # when the current replication began
 
 
 class TerminatingWorker:
     """Joins a Replicator and a Worksheet to the link."""
 
     def __init__(self, engine: str, welcome: Welcome, link: Link, interrupts: Interrupts) -> None:
-        self.design = welcome.design  # that it is at
+        self.design = welcome.design  # the design that the engine is running
         self._sheet = Worksheet(engine, welcome, socket.gethostname())
         self._link = link
         self._interrupts = interrupts
         self._welcome = welcome
         self._work = Work((), 0.0)
         self._replicator: Replicator | None = None  # of that design
-        self._lock = threading.RLock()  # on the link, the sheet and the work
+        self._lock = threading.RLock()  # guards the link, the sheet and the work
         self._warned: set[tuple[int, str, str | None]] = set()
 
     def run(self, model: Model) -> None:
-        """Raises RunOver when the run ends. What is finished by then is handed in."""
+        """Raises RunOver when the run ends, after reporting the finished replications."""
         self._model = model
         self._mover = Mover(model, self._welcome)
-        # Among several designs, one may import what the others do not need. Then only it fails.
+        # With several designs, an import may be needed by only one. Then only that design fails.
         fatal = _FATAL if self._welcome.relay else (*_FATAL, ImportError)
         threading.Thread(target=self._report_delays, name="mrip delays", daemon=True).start()
         while True:
@@ -159,7 +159,10 @@ class TerminatingWorker:
                     return
 
     def _go_to(self, batch: Batch, work: Work) -> Replicator | None:
-        """None if the work so far must be done again. Raises RunOver for a fresh process."""
+        """The replicator for the batch's design, or None if the work so far must be repeated.
+
+        Raises RunOver if the design needs a fresh process.
+        """
         if batch.design != self.design:
             with self._lock:
                 if arguments_of(self._model).spoilt():
@@ -189,15 +192,15 @@ class TerminatingWorker:
         with self._interrupts, self._lock:
             work, self._work = self._work, Work((), time.monotonic())
             seconds = time.monotonic() - work.began
-            if arguments_of(self._model).spoilt():  # the controller hands these out again
+            if arguments_of(self._model).spoilt():  # the controller assigns these again
                 work.rows, fault = [], None
             self._link.send(self._sheet.report(work.batches, work.rows, seconds, final, fault))
 
     def _report_delays(self) -> None:
-        """While a replication hangs, this thread hands in those before it, and so names it."""
+        """If a replication hangs, this thread reports those before it, which identifies it."""
         while True:
             time.sleep(BUSY_SECONDS / 2)
-            with self._lock, contextlib.suppress(MripError):  # the main thread will meet it too
+            with self._lock, contextlib.suppress(MripError):  # the main thread will get it too
                 work = self._work
                 since, seconds = work.running_since, self._sheet.assignment.seconds
                 if since is None or work.told or time.monotonic() < since + seconds:

@@ -16,7 +16,7 @@ from mrip.engine.series.block import Block
 
 MIN_STRETCH = 512
 MAX_STRETCH = 16_384  # stays in the processor's cache, and keeps running sums small
-MAX_PARAMETER = 1e100  # its square, summed over a run, is still a float
+MAX_PARAMETER = 1e100  # its square, summed over a run, does not overflow
 
 
 class ReferenceModel(ABC):
@@ -48,9 +48,9 @@ class ReferenceModel(ABC):
 
 
 class Tape:
-    """A sample path, made in stretches of set lengths and handed out in pieces of any length.
+    """A sample path, generated in stretches of fixed lengths and read in pieces of any length.
 
-    The digits therefore do not depend on the counts asked for, and a small count costs a slice.
+    So the digits do not depend on the counts asked for, and a small count costs only a slice.
     `extend(size)` gives the next stretch, of about that size, with time along its last axis.
     """
 

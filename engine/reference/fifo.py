@@ -120,7 +120,7 @@ class MM1(_Fifo):
 
     @cached_property
     def _levels(self) -> Tape:
-        """A sample path of its own, so that asking for it leaves the waits as they are."""
+        """A separate sample path for the queue, so that asking for it does not change the waits."""
         rng = self._rng.spawn(1)[0]
 
         def extend(size: int) -> Floats:
@@ -179,7 +179,7 @@ class MH21(_Fifo):
     def __init__(self, rng: np.random.Generator, load: float = 0.8, cv2: float = 5.0) -> None:
         super().__init__(rng, load)
         cv2 = parameter("cv2", cv2, least=1, most=1e6)
-        # Balanced means: either branch brings half of the work.
+        # Balanced means: each of the two branches brings half of the work.
         self._quick = (1 + math.sqrt((cv2 - 1) / (cv2 + 1))) / 2
 
     def _services(self, size: int) -> Floats:

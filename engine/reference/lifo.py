@@ -24,7 +24,7 @@ class Lifo(ReferenceModel):
         # An overloaded stack would grow for ever, and show only the lucky customers' waits.
         self._load = parameter("load", load, least=1000 * LIGHTEST_LOAD, below=1)
         self._in_system = 0
-        self._arrived = np.empty(0)  # when those who wait came, relative to now; latest last
+        self._arrived = np.empty(0)  # when waiting customers came, relative to now; latest last
         self._waits = Tape(self._extend)
 
     def draw(self, count: int, measures: Sequence[str]) -> dict[str, Block]:
@@ -35,8 +35,8 @@ class Lifo(ReferenceModel):
     def _extend(self, size: int) -> Floats:
         """Waits in the order in which service begins.
 
-        Who raises the number waiting to k is served when it next falls below k. So once events
-        are sorted by that k, each start of service stands just after its own arrival.
+        A customer who raises the number waiting to k is served when it next falls below k. So once
+        events are sorted by k, each start of service comes just after that customer's arrival.
         """
         path, gaps = birth_death_events(
             self._rng, self._in_system, ARRIVAL_RATE, ARRIVAL_RATE / self._load, 2 * size
@@ -56,7 +56,7 @@ class Lifo(ReferenceModel):
         return np.compress((stacked & ~rises) | (rises & ~stacked), waits * stacked)
 
     def _law(self, measure: str) -> Law:
-        """Who finds the server busy waits for one busy period."""
+        """A customer who finds the server busy waits for one busy period."""
         load, service_rate = self._load, ARRIVAL_RATE / self._load
         mean = load / (service_rate - ARRIVAL_RATE)
         second_moment = 2 * load / (service_rate**2 * (1 - load) ** 3)

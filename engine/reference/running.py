@@ -1,4 +1,4 @@
-"""A reference model in the shape of any other model."""
+"""Runs a reference model through `sim`, like any other model."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -20,16 +20,16 @@ DRIFT_MEAN = 10.0
 # How far below its steady state the mean is, as a share of `size`, at t = observations / scale.
 DRIFT_SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "decay": lambda t: np.exp(-t),
-    "overshoot": lambda t: (1 - t) * np.exp(-t),  # its whole area is 0: it cancels itself
+    "overshoot": lambda t: (1 - t) * np.exp(-t),  # its integral is 0, so its bias cancels out
     "oscillation": lambda t: np.cos(2 * np.pi * t) * np.exp(-t),
     "step": lambda t: (t <= 1).astype(float),
 }
-DRIFT_ENDS = 50  # scales, after which every shape is below a float's last digit
+DRIFT_ENDS = 50  # in units of `scale`; by then every shape is smaller than round-off
 
 
 class _TimeSeries(ReferenceModel):
     measures = ("value",)
-    regenerates: ClassVar[bool] = True  # at every observation
+    regenerates: ClassVar[bool] = True  # whether every observation starts a new cycle
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
@@ -43,7 +43,7 @@ class _TimeSeries(ReferenceModel):
         return dict.fromkeys(measures, Block(self._values.take(count), None, starts))
 
     def variance_constant(self, spec: Spec) -> float | None:
-        """For independent observations."""
+        """This holds for independent observations; correlated series differ."""
         exact = self.exact(spec)
         if exact is None or spec.kind in ("var", "quantile"):
             return None

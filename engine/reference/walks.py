@@ -35,7 +35,7 @@ def clamped_walk(
 ) -> NDArray[np.int32]:
     """`start`, and then x = clip(x + step, 0, ceiling) for each step.
 
-    Two such maps in a row are again one, so log2(n) rounds of composing give every prefix.
+    Two such maps compose into one of the same form, so log2(n) rounds give every prefix.
     """
     shift = np.concatenate([[0], steps], dtype=np.int32)
     bounds = np.zeros((2, len(shift)), dtype=np.int32)

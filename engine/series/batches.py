@@ -28,7 +28,7 @@ class VarianceOfMean(NamedTuple):
 
 
 class Shifted:
-    """The values less the first of them, so that sums of 1e12 ± 1 keep their digits."""
+    """Subtracts the first value from all, so that sums of values like 1e12 ± 1 stay precise."""
 
     def __init__(self) -> None:
         self.origin = 0.0

@@ -25,14 +25,14 @@ class Block(NamedTuple):
 
 
 class DrawnBlock(Block):
-    """A reference model's block, with its control variates ready: a draw for each observation."""
+    """A reference model's block with its control variates: a draw for each observation."""
 
-    draws: dict[str, Floats]  # by source, less their mean
-    before: Floats  # the state in which each was drawn
+    draws: dict[str, Floats]  # by source, minus their mean
+    before: Floats  # the model's state at each draw
 
 
 class LevelBlock(Block):
-    """A level's block as it leaves its buffer, which still tells the times."""
+    """A level's block as it leaves its buffer, with the times of the changes."""
 
     # The values and times as the model gave them, beginning with the last of the block before.
     changes: tuple[Floats, Floats]

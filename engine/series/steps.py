@@ -91,7 +91,7 @@ def joined(blocks: Sequence[Block]) -> Block:
 
 
 def next_read(seen: int) -> int:
-    """How far an open-ended procedure reads ahead: about 3%, so that it lags by little."""
+    """The length of the next read: about 3% of what was seen, so that the procedure lags little."""
     return min(max(seen // 32, MIN_READ), MAX_READ)
 
 

@@ -16,7 +16,7 @@ from mrip.common.arrays import Floats
 NOT_PLAIN = (TypeError, ValueError, OverflowError, UserWarning, struct.error)
 warnings.filterwarnings("error", ".*converting a masked element", UserWarning, r"mrip\.engine\.")
 
-# They accept some of these, but with another meaning than `to_float` gives them.
+# `array` and `struct` accept some values of these types, but read them unlike `to_float`.
 MISREAD_TYPES = (np.timedelta64, np.datetime64, np.float16, np.ndarray)
 
 _SECOND = np.timedelta64(1, "s")
@@ -34,7 +34,7 @@ def to_float(value: Any) -> float | None:
     if isinstance(value, np.timedelta64):
         return float(value / _SECOND)
     if isinstance(value, np.float16):
-        return float(str(value))  # as it prints, so that its 0.3 equals a threshold of 0.3
+        return float(str(value))  # as it prints, so that a float16 0.3 equals a threshold of 0.3
     if isinstance(value, np.datetime64):
         raise TypeError
     number: float = array("d", [value])[0]  # unlike float(), this refuses text
@@ -46,7 +46,7 @@ def to_time(at: Any) -> float | None:
     if isinstance(at, np.datetime64):
         return float((at - np.datetime64(0, "s")) / _SECOND)
     if isinstance(at, datetime.datetime):
-        # With no zone it counts as UTC: the host's own zone could put the clocks back.
+        # With no time zone it counts as UTC: in the host's zone, clocks could go back in autumn.
         return (at if at.tzinfo else at.replace(tzinfo=datetime.UTC)).timestamp()
     if isinstance(at, datetime.date):
         return to_time(datetime.datetime.combine(at, datetime.time()))

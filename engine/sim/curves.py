@@ -24,8 +24,8 @@ from mrip.engine.sim.conversion import NOT_PLAIN, to_float, to_floats
 from mrip.engine.sim.returned import Returned
 
 TIME_COLUMNS = "time", "times", "t", "Time"
-_MAX_UNREAD_CHANGES = 4096  # of a level; reading them costs a pass over all its times
-_LATE_PART = 0.1  # of the times; a replication that ends before it has ended early
+_MAX_UNREAD_CHANGES = 4096  # of a level; they are read together, since each read scans all times
+_LATE_PART = 0.1  # a replication "ended early" if it did not reach this last share of the times
 _EMPTY = np.empty(0)
 
 
@@ -35,7 +35,7 @@ class Trace(NamedTuple):
     axis: Axis
     times: Floats
     values: Floats  # NaN where there is none
-    held: bool = False  # it ended early, and its last value stands in for the rest
+    held: bool = False  # the replication ended early, and its last value fills the rest
 
 
 _NO_TRACE = Trace("index", _EMPTY, _EMPTY)
@@ -53,19 +53,19 @@ class _Grid:
         self.whole = not (self.times % 1).any()
 
     def read(self, values: Floats, times: Floats, earlier: Floats | None) -> Floats:
-        """The latest value at each time. `earlier` is the same from the changes before these."""
+        """The latest value at each time. `earlier` is the result for the previous changes."""
         found: Floats = values[times.searchsorted(self._reading_times, "right") - 1]
         before = self._reading_times.searchsorted(times[0])
         found[:before] = np.nan if earlier is None else earlier[:before]
         return found
 
     def trace(self, readings: Floats, end: float) -> Trace:
-        # A curve that ends at 0 has died out, so holding that value needs no remark.
+        # A curve that ends at 0 has died out, so extending that value needs no warning.
         return Trace("time", self.times, readings, bool(end < self._late and readings[-1]))
 
 
 class _Level:
-    """Reads a level as it changes, so that a long replication needs no more memory."""
+    """Reads a level as it changes, so that memory does not grow with the replication's length."""
 
     def __init__(self, grid: _Grid) -> None:
         self._grid = grid
@@ -107,12 +107,12 @@ class CurveRecorder:
         self._levels, self._observed, self._returned = {}, {}, {}
 
     def end_warm_up(self) -> None:
-        """Observations count from 1 again. A level's curve keeps its past: its times are fixed."""
+        """Observations count from 1 again. A level's curve is kept, because its times are fixed."""
         self._observed = {}
 
     def add(self, name: str, block: Block) -> None:
         """Takes a block of a measure among `names`. Raises MripError if it can have no curve."""
-        if name in self._returned:  # its values come again, for the estimates that are no curve
+        if name in self._returned:  # returned values are added again for the other estimates
             return
         if not isinstance(block, LevelBlock):
             earlier = self._observed.get(name, _EMPTY)
@@ -129,7 +129,7 @@ class CurveRecorder:
             self._levels[name].add(*block.changes)
 
     def take_returned(self, returned: Returned) -> dict[str, Floats]:
-        """Takes the lists, arrays and columns among `names`. Gives the values of each."""
+        """Records the returned sequences that `names` lists, and returns the values of each."""
         for name in self.names - self._levels.keys() - self._observed.keys():
             if name in returned.sequences:
                 self._returned[name] = self._read_sequence(name, returned)
@@ -146,7 +146,7 @@ class CurveRecorder:
         return {name: trace.values for name, trace in self._returned.items()}
 
     def traces(self) -> dict[str, Trace]:
-        """The replication is over. Raises MripError on values or times that are of no use."""
+        """The finished replication's curves. Raises MripError on unusable values or times."""
         found = {name: level.trace() for name, level in self._levels.items()} | self._returned
         for name, values in self._observed.items():
             found[name] = Trace("observation", _positions(1, len(values)), values)
@@ -183,7 +183,7 @@ def _positions(first: int, count: int) -> Floats:
 
 
 def _numbers(name: str, sequence: Any) -> Floats:
-    """A copy, since the model may fill the same array again. What is missing becomes NaN."""
+    """The values as floats, NaN where missing. It copies, since the model may reuse the array."""
     try:
         if hasattr(sequence, "iloc") and not isinstance(sequence.dtype, np.dtype):
             sequence = sequence.to_numpy(object, na_value=None)  # one of pandas' own types
@@ -222,7 +222,7 @@ def _index(sequence: Any) -> Floats | None:
 
 
 def _times_beside(name: str, returned: Returned, length: int) -> Floats | None:
-    """A column of times in the same table or dict."""
+    """The times from a column such as `time` in the same table or dict, if there is one."""
     outer, dot, _ = name.rpartition(".")
     for column in TIME_COLUMNS:
         own = outer + dot + column

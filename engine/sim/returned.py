@@ -18,7 +18,7 @@ from mrip.engine.sim.conversion import NOT_PLAIN, to_float
 
 UNNAMED = "value"  # the measure of a bare number
 _MAX_DEPTH = 16
-_MAX_NUMBERED = 32  # parts that have a number for a name; more of them are a sequence
+_MAX_NUMBERED = 32  # a tuple or integer-indexed Series that is longer is a sequence, not parts
 _PLAIN_TYPES = frozenset((float, int, bool, np.float64, np.float32, np.int64, np.bool_))
 _Parts = Iterable[tuple[Any, Any]]
 # Returned for a program that exited with no output, as it does when a shell hides its crash.
@@ -33,7 +33,7 @@ class Returned:
     ) -> None:
         """A Series or a DataFrame's column that `whole` names counts as one sequence.
 
-        So does a single cell of such a column; it keeps its time if `curves` names it too.
+        So does a column with a single cell, which keeps its time if `curves` names it too.
 
         Raises MripError if there are too many names, or one is too long or comes twice.
         """
@@ -53,12 +53,13 @@ class Returned:
             self._add(_own_name(returned), returned, ())
 
     def _outermost_parts(self, returned: Any) -> _Parts | None:
-        if type(returned) is tuple:  # its places alone would make poor names
+        if type(returned) is tuple:  # positions alone would make poor names
             return None
         parts = self._parts(_own_name(returned), "", returned)
         if parts is not None or hasattr(returned, "__len__") or hasattr(returned, "__float__"):
             return parts
-        # An object of the model's own class. Further in, such objects are the model's machinery.
+        # An object of the model's own class. Only the outermost is read; inner ones are not
+        # results.
         names = getattr(returned, "__dict__", None) or getattr(returned, "__slots__", ())
         public = [name for name in names if not name.startswith("_")]
         return [(name, getattr(returned, name, None)) for name in public] or None
@@ -106,7 +107,7 @@ class Returned:
             if hasattr(value, "_fields"):
                 return zip(value._fields, value, strict=True)
             return None if name in self._whole or len(value) > _MAX_NUMBERED else enumerate(value)
-        if pandas := sys.modules.get("pandas"):  # or else the model cannot have used it
+        if pandas := sys.modules.get("pandas"):  # if not imported, the model cannot have used it
             if isinstance(value, pandas.DataFrame):
                 return self._columns(prefix, value)
             if isinstance(value, pandas.Series) and _labelled(value.index, name in self._whole):
@@ -133,7 +134,7 @@ class Returned:
 
 
 def present(sequence: Any) -> Any:
-    """The sequence without any None, or the like of it from pandas."""
+    """The sequence without missing values: None, or pandas' NA and NaT."""
     if hasattr(sequence, "dtype") and np.asarray(sequence).dtype != object:
         return sequence
     if not any(map(_is_absent, {type(one): one for one in sequence}.values())):
@@ -156,7 +157,7 @@ def _own_name(value: object) -> str:
 
 def _label(key: object) -> str:
     if isinstance(key, enum.Enum):
-        # A member of a StrEnum is a text already, by which people know it.
+        # A member of a StrEnum is known by its text, not by its name.
         return str.__str__(key) if isinstance(key, str) else str(key.name)
     if isinstance(key, tuple):
         return ".".join(label for label in map(_label, key) if label)
@@ -164,15 +165,15 @@ def _label(key: object) -> str:
 
 
 def _labelled(index: Any, wanted_whole: bool) -> bool:
-    """Whether a Series' index names things, as a row's does, and does not count steps or time."""
-    if index.dtype.kind in "iu":  # classes 1, 2 and 3 are things, but not a RangeIndex
+    """Whether a Series' index holds labels, as a table row's does, and not steps or times."""
+    if index.dtype.kind in "iu":  # integers may be labels, such as classes 1, 2 and 3
         counts = wanted_whole or hasattr(index, "step") or len(index) > _MAX_NUMBERED
         return not counts and bool(index.is_unique)
     return index.dtype.kind not in "fmM"
 
 
 def _number(value: object) -> float | None:
-    """NaN if it stands for a missing number, and None if it is no number."""
+    """The value as a float: NaN if it marks a missing number, and None if it is not a number."""
     if _is_absent(value):
         return math.nan
     try:

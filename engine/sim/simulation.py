@@ -40,10 +40,10 @@ class Sink(Protocol):
     def add(self, name: str, block: Block) -> None: ...
 
     def listen(self) -> bool:
-        """Attend to the outside world, and say whether buffered observations are wanted now."""
+        """Handle messages and signals. Returns whether the buffers should be flushed now."""
 
     def report(self) -> int:
-        """All observations so far were added. Say how many more may be buffered."""
+        """Called after each flush. Returns how many observations may be buffered next."""
 
     def fail(self, error: MripError) -> NoReturn:
         """End the run, even if the model catches exceptions."""
@@ -51,30 +51,26 @@ class Sink(Protocol):
 
 @runtime_checkable
 class PeriodSink(Protocol):
-    """A sink that has a use for periods, as that of a steady-state run does."""
+    """A sink that uses periods, as the sink of a steady-state run does."""
 
     def expect_periods(self) -> None:
         """The model is going to mark periods, though the first may be far off."""
 
     def end_period(self) -> None:
-        """All observations of a period were added."""
+        """Called when all observations of a period have been added."""
 
 
 @runtime_checkable
 class WarningSink(Protocol):
     def warn(self, warning: HealthWarning) -> None:
-        """Pass it on to the result, once for each code and measure."""
+        """Pass the warning on to the result, once for each code and measure."""
 
 
 class Simulation:
     """A model's link to mrip: it takes the observations and supplies the random numbers."""
 
-    __slots__ = (
-        "__dict__",
-        "_changes",
-        "_left",
-        "_values",
-    )  # what `observe` touches is quicker in a slot
+    # The attributes that `observe` and `level` use are quicker in slots.
+    __slots__ = ("__dict__", "_changes", "_left", "_values")
 
     def __init__(
         self,
@@ -84,7 +80,7 @@ class Simulation:
         allowance: int = 1,
         draws: DrawLog | None = None,
     ) -> None:
-        """`reset` calls `forget` with its time, if that is known, and is refused without one."""
+        """`reset` calls `forget` with its time, or None. Without `forget`, `reset` is an error."""
         self._sink = sink
         self._forget = forget
         self._draws = draws or NO_LOG
@@ -93,11 +89,11 @@ class Simulation:
         self._named_streams: dict[str, np.random.Generator] = {}
         self._observed: dict[str, ObservationBuffer] = {}
         self._held: dict[str, LevelBuffer] = {}
-        # What those buffers append to, one step nearer for speed, where plain numbers are coming.
+        # For speed: direct references to the buffers' storage, for measures that get plain numbers.
         self._values: dict[str, array[Any]] = {}
         self._changes: dict[str, list[bytes]] = {}
         self._allowance = allowance  # observations between one flush and the next
-        self._unbuffered = 0  # of those, how many went straight to the sink
+        self._unbuffered = 0  # how many of those went straight to the sink
         self._left = allowance  # counts down to a tick; another thread sets it to 0 to force one
 
     @property
@@ -257,7 +253,7 @@ class Simulation:
         return self._streams.entropy(words)
 
     def _tick(self) -> None:
-        self._left = 0  # so that a model which swallows RunOver meets it at every call
+        self._left = 0  # so that a model which swallows RunOver gets it again at every call
         wanted = self._sink.listen()
         # Counted afresh, so that where a flush falls does not depend on when ticks were forced.
         taken = self._unbuffered + sum(len(buffer) for _, buffer in self._buffers())
@@ -267,7 +263,7 @@ class Simulation:
         self._left = self._allowance - taken
         if self._lists_observations and not self._draws.open:
             self._lists_observations = False
-            self._values.clear()  # they are filled again, with nothing in between
+            self._values.clear()  # they are filled again, this time without the log of draws
             self._changes.clear()
 
     def _flush(self) -> None:
@@ -277,7 +273,7 @@ class Simulation:
             self._draws.flush()
 
     def _hold_levels_until(self, time: float | None = None) -> float | None:
-        """Flush, with every level counted up to that time, or else the latest that any was given.
+        """Flush, counting every level up to `time`, or else the latest time of any level.
 
         Returns that time.
         """

@@ -1,11 +1,10 @@
-"""The engine's own detector under `auto`: MSER (White 1997) on batch sums, slow to cut."""
-
-import numpy as np
+"""The warm-up detector of the method `auto`: a cautious MSER (White 1997) on batch sums."""
 
 from mrip.common.summaries.checkpoint import BatchSums
+from mrip.engine.warmup.mser import squared_errors
 
-# MSER's minimum chases noise: it cuts away the high stretches of a skewed process, and so biases
-# the rest. The earliest cut that comes within this factor of the minimum does not.
+# MSER's minimum follows noise: it cuts away the high stretches of a skewed process, and so biases
+# the rest. Taking the earliest cut within this factor of the minimum avoids that.
 TOLERANCE = 2.0
 
 
@@ -15,11 +14,7 @@ def detect_warmup(batch_sums: BatchSums) -> tuple[int, float]:
     whole = batch_sums.count // batch_sums.batch
     cut = 0
     if whole >= 8:
-        # Backwards, so that a huge first value does not swamp the sums of the later ones.
-        means = (batch_sums.sums[:whole] / weights[:whole])[::-1]
-        means -= means[0]
-        kept = np.arange(1.0, whole + 1)
-        errors = ((means * means).cumsum() - means.cumsum() ** 2 / kept) / (kept * kept)
-        candidates = errors[: (whole - 1) // 2 : -1]
+        means = batch_sums.sums[:whole] / weights[:whole]
+        candidates = squared_errors(means)[: whole // 2]
         cut = int((candidates <= TOLERANCE * candidates.min()).argmax())
     return cut * batch_sums.batch, float(batch_sums.sums[cut:].sum() / weights[cut:].sum())

@@ -30,7 +30,7 @@ class BatchProcedure(Procedure):
         """The number from each batch that must be uncorrelated."""
 
     def _find_batches(self, terms: Terms) -> Steps[tuple[Floats, int]]:
-        """100 batches that have passed the test at two sizes running, and their size."""
+        """100 batches that passed the test at two consecutive sizes, and their size."""
         short: list[Floats] = []
         passes = 0
         while passes < 2:

@@ -1,4 +1,4 @@
-"""The variance as that within batches plus that between (McNickle, Pawlikowski and Shaw)."""
+"""The variance as within-batch plus between-batch variance (McNickle, Pawlikowski and Shaw)."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mrip.engine.series.steps import Steps
 
 
 class BatchVariance(BatchProcedure):
-    """The paper sets the batch size by hand. Here it is tested for, then grows with the run."""
+    """The paper sets the batch size by hand. Here a test finds it, and it grows with the run."""
 
     default_warmup = VARIANCE_WARMUP
 

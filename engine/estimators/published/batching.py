@@ -25,7 +25,7 @@ class Batching(CycleProcedure, QuantileProcedure):
         self._wait(f"fewer than {MIN_BATCHES} batches of {cycles:,} cycles, {MARKED_BY}")
         shifted, moments, observations = Shifted(), RatioMoments(), 0
         held: list[Floats] = []  # the observations of the batch under way
-        starts, length = [0], 0  # of its cycles among them, and their number
+        starts, length = [0], 0  # where its cycles start in `held`, and its number of observations
         while True:
             block, ends = yield from self._read_cycles()
             held.append(shifted(block))
@@ -49,11 +49,8 @@ class Batching(CycleProcedure, QuantileProcedure):
             moments.add(np.array([quantiles, np.ones(len(quantiles))]))
             starts = starts[len(quantiles) * cycles :]
             used = starts[0]
-            held, starts, length = (
-                [values[used:]],
-                [start - used for start in starts],
-                length - used,
-            )
+            held, starts = [values[used:]], [start - used for start in starts]
+            length -= used
             observations += used
             if moments.count >= MIN_BATCHES:
                 value = shifted.origin + moments.totals[0] / moments.count

@@ -49,7 +49,7 @@ def make_estimator(
     warmup: str | int | None,
     batch_cycles: int | None = None,
 ) -> LocalEstimator:
-    """The estimator for the specs of one measure. Where a choice is None, the method's own applies.
+    """The estimator for the specs of one measure. None selects the method's own default.
 
     Raises:
         UsageError: If the method is unknown, or cannot estimate one of the specs.

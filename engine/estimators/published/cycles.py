@@ -5,6 +5,7 @@ import numpy as np
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import MripError
 from mrip.engine.estimators.published.procedure import Procedure
+from mrip.engine.series.batches import VarianceOfMean
 from mrip.engine.series.block import Block
 from mrip.engine.series.steps import Steps, next_read, part
 
@@ -18,8 +19,8 @@ LONG_OPEN_CYCLE = "the cycle under way is longer than all before it together"
 class OpenCycle:
     """The sums over the cycle that is under way.
 
-    An estimate counts it as it stands. It is more often a long cycle than a short one, so an
-    estimate without it would be biased, and many engines would all share that bias.
+    An estimate includes this unfinished cycle. It is more likely to be long than short, so an
+    estimate without it would be biased, and all engines would share that bias.
     """
 
     def __init__(self, rows: int) -> None:
@@ -44,7 +45,7 @@ class CycleProcedure(Procedure):
     _open_length = 0  # observations since the latest regeneration point
 
     def _read_cycles(self) -> Steps[tuple[Block, Ints]]:
-        """The next observations, and the places among them at which a cycle has ended."""
+        """The next observations, and the indices among them at which a cycle has ended."""
         if self._seen:
             block = yield from self._read()
             ends = _starts(block)
@@ -56,9 +57,16 @@ class CycleProcedure(Procedure):
             raise self._too_long("a regeneration cycle")
         return block, ends
 
-    def _open_cycle_dominates(self, observations: int) -> bool:
-        """As in an overloaded system, where one endless cycle would give a narrow interval."""
-        return 2 * self._open_length > observations
+    def _publish_cycles(self, observations: int, value: float, variance: VarianceOfMean) -> None:
+        """Withholds the variance if the unfinished cycle holds most of the observations.
+
+        In an overloaded system, one endless cycle would otherwise give a narrow interval.
+        """
+        (spec,) = self._specs
+        if 2 * self._open_length > observations:
+            self._publish(spec, observations, value, None, LONG_OPEN_CYCLE)
+        else:
+            self._publish(spec, observations, value, variance)
 
     def _too_long(self, what: str) -> MripError:
         return self._refusal(

@@ -9,7 +9,6 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.engine.estimators.published.cycles import (
-    LONG_OPEN_CYCLE,
     MAX_STRETCH,
     MIN_CYCLES,
     CycleProcedure,
@@ -20,12 +19,12 @@ from mrip.engine.series.batches import VarianceOfMean
 from mrip.engine.series.steps import Steps
 
 GRID_POINTS = 41
-MIN_IN_THE_TAIL = 100  # of the observations that the grid is laid from
+MIN_IN_THE_TAIL = 100  # observations beyond the quantile, in the pilot sample that sets the grid
 
 
 class Linear(CycleProcedure, QuantileProcedure):
     def _steps(self) -> Steps[None]:
-        """The paper's grid is set by hand. This one is laid anew if the quantile leaves it."""
+        """The paper sets the grid by hand. Here it is rebuilt whenever the quantile leaves it."""
         (spec,) = self._specs
         p = spec.probability
         pilot_length = MIN_IN_THE_TAIL / min(p, 1 - p)
@@ -39,10 +38,7 @@ class Linear(CycleProcedure, QuantileProcedure):
             for block, ends in pilot:
                 counts.add(block.values, ends)
             while found := counts.quantile(p):
-                if self._open_cycle_dominates(counts.observations):
-                    self._publish(spec, counts.observations, found[0], None, LONG_OPEN_CYCLE)
-                else:
-                    self._publish(spec, counts.observations, *found)
+                self._publish_cycles(counts.observations, *found)
                 block, ends = yield from self._read_cycles()
                 counts.add(block.values, ends)
             self._discarded += counts.observations
@@ -51,7 +47,7 @@ class Linear(CycleProcedure, QuantileProcedure):
 
 
 def _lay_grid(values: Floats, p: float) -> Floats:
-    """Evenly from a third of the quantile's nearer tail to three times that tail."""
+    """An even grid, from a third of the quantile's smaller tail probability to three times it."""
     tail = min(p, 1 - p)
     shares = np.array([tail / 3, min(3 * tail, 0.85)])
     low, high = sorted(sample_quantile(values, s) for s in (shares if p < 0.5 else 1 - shares))

@@ -11,10 +11,10 @@ from mrip.common.summaries.checkpoint import LocalEstimate
 from mrip.engine.series.batches import VarianceOfMean
 from mrip.engine.series.block import Block
 from mrip.engine.series.steps import Backlog, Stepper, Steps, next_read
-from mrip.engine.warmup.catalogue import make_detector
+from mrip.engine.warmup.detector import Detector
 
-# Heidelberger and Welch's spacing. Every checkpoint is a chance to stop on a variance that is low
-# by luck, so closer ones cover less.
+# Heidelberger and Welch's spacing. Every checkpoint is a chance to stop on a variance that is too
+# low by chance, so closer checkpoints give lower coverage.
 CHECKPOINT_GROWTH = 1.5
 MAX_FOR_VARIANCE = 1e70
 MAX_HELD = 2**20  # observations kept while a detector searches; older ones count as warm-up
@@ -29,7 +29,7 @@ class Choices(NamedTuple):
 
 
 class Procedure(ABC):
-    """A method at work on some estimates of one measure.
+    """A published method, applied to some estimates of one measure.
 
     A subclass writes `_steps`, which reads observations with `block = yield count`, and calls
     `_publish` at each of the method's checkpoints.
@@ -44,7 +44,7 @@ class Procedure(ABC):
         self._specs = specs
         self._choices = choices
         warmup = choices.warmup
-        self._detector = make_detector(self.default_warmup if warmup is None else warmup)
+        self._detector = Detector(self.default_warmup if warmup is None else warmup)
         self._discarded = 0
         self._estimates: dict[Spec, LocalEstimate] = {}
         self._wait("the warm-up is not over")
@@ -106,7 +106,7 @@ class Procedure(ABC):
         variance: VarianceOfMean | None,
         waiting_for: str = "the values hardly vary so far",
     ) -> None:
-        """A variance of 0 is never passed on: it would end a run that has seen no rare event."""
+        """Records an estimate. A variance of 0 is withheld: a rare event may not have come yet."""
         estimate = LocalEstimate(spec.name, int(observations), self._discarded, float(value))
         if variance is None or variance.value <= 0:
             self._estimates[spec] = replace(estimate, waiting_for=waiting_for)

@@ -12,11 +12,11 @@ from mrip.engine.series.steps import Steps, skip
 AGREEING_BATCHES = 16
 MIN_ATOM_BATCH = 4096
 MAX_ATOM_BATCH = 2**20
-MIN_IN_THE_TAIL = 100  # of a batch
+MIN_IN_THE_TAIL = 100  # observations beyond the quantile, in a batch
 
 
 class QuantileProcedure(Procedure):
-    """The papers assume a density at the quantile. Without one, a run would never end, or err."""
+    """Refuses a quantile on an atom. The papers assume a density, or the run may err or not end."""
 
     def _checks(self) -> list[Steps[None]]:
         return [self._watch_for_atom(spec) for spec in self._specs if spec.kind == "quantile"]

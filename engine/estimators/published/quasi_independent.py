@@ -48,8 +48,8 @@ class QuasiIndependent(QuantileProcedure):
     def _replicate(self, first: Floats, grid_counts: "_GridCounts") -> Steps[None]:
         """Run on until samples some lag apart pass as independent.
 
-        The paper's text makes the run 38,416 times that lag long. The means and the spreads of the
-        lengths in all its five tables are those of the lag before, and we follow the tables.
+        By the paper's text, the run is 38,416 times that lag long. But the run lengths in all its
+        five tables (their means and spreads) fit the previous lag, and we follow the tables.
         """
         grid_counts.add(first)
         samples, spacing = first, 1  # every `spacing`th observation so far
@@ -69,20 +69,18 @@ class QuasiIndependent(QuantileProcedure):
     def _step(self, results: Floats, total: "_GridCounts") -> None:
         count = len(results)
         for spec, values in zip(self._specs, results.T, strict=True):
-            spread = (values - values[0]).var(ddof=1) if count >= MIN_REPLICATIONS else None
-            if spread is None:
+            if count < MIN_REPLICATIONS:
                 self._publish(spec, total.count, values.mean(), None, self.first_wait)
             else:
-                self._publish(
-                    spec, total.count, values.mean(), VarianceOfMean(spread / count, count - 1)
-                )
+                variance = VarianceOfMean((values - values[0]).var(ddof=1) / count, count - 1)
+                self._publish(spec, total.count, values.mean(), variance)
         grid, shares = (tuple(array.tolist()) for array in total.distribution())
         first = self._specs[0]
         self._estimates[first] = replace(self._estimates[first], grid=grid, shares=shares)
 
 
 def _lay_grid(values: Floats) -> Floats:
-    """Evenly spaced sample quantiles, carried on at both ends with the width of the last cell."""
+    """Evenly spaced sample quantiles, extended at each end by cells as wide as the last one."""
     main = np.quantile(values, np.linspace(0, 1, MAIN_CELLS + 1), method="inverted_cdf")
     outward = np.arange(1, OUTER_CELLS + 1)
     low, high = main[0] - (main[1] - main[0]) * outward, main[-1] + (main[-1] - main[-2]) * outward
@@ -128,7 +126,7 @@ class _GridCounts:
 
 
 def lagrange_quantile(points: Floats, shares: Floats, p: float) -> float:
-    """By the cubic through four grid points, or the line through two at either end."""
+    """Interpolates by the cubic through four grid points, or by a line at either end."""
     shares, first_reached = np.unique(shares, return_index=True)
     points = points[first_reached]
     above = int(shares.searchsorted(p))
@@ -146,8 +144,8 @@ def lagrange_quantile(points: Floats, shares: Floats, p: float) -> float:
 def passes_runs_up(samples: Floats) -> bool:
     """Knuth's test in its simple form: the value that ends a run is left out of the next one."""
     changes = np.diff(samples)
-    # Ties fall either way, so that atoms do not look like dependence. The samples seed the coins:
-    # one fixed sequence of them would push every test the same way.
+    # Ties are broken at random, so that atoms do not look like dependence. The samples seed the
+    # coin flips, because one fixed sequence of flips would bias every test the same way.
     seed = zlib.crc32((changes > 0).tobytes())
     coins = np.diff(np.random.default_rng(seed).random(len(samples)))
     counts, start = np.zeros(len(RUN_SHARES)), 0

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from mrip.engine.estimators.published.cycles import (
-    LONG_OPEN_CYCLE,
-    MIN_CYCLES,
-    CycleProcedure,
-    OpenCycle,
-)
+from mrip.engine.estimators.published.cycles import MIN_CYCLES, CycleProcedure, OpenCycle
 from mrip.engine.estimators.published.terms import RatioMoments, RatioTerms
 from mrip.engine.series.batches import VarianceOfMean
 from mrip.engine.series.steps import Steps
@@ -27,10 +22,5 @@ class Regenerative(CycleProcedure):
             observations += len(block.values)
             if ended.count >= MIN_CYCLES:
                 cycles = ended.plus(open_cycle.sums)
-                value = terms.value(cycles.totals)
-                if self._open_cycle_dominates(observations):
-                    self._publish(spec, observations, value, None, LONG_OPEN_CYCLE)
-                else:
-                    self._publish(
-                        spec, observations, value, VarianceOfMean(cycles.variance(), ended.count)
-                    )
+                variance = VarianceOfMean(cycles.variance(), ended.count)
+                self._publish_cycles(observations, terms.value(cycles.totals), variance)

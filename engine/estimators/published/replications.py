@@ -32,7 +32,7 @@ class IndependentReplications(Procedure):
         super().add(block)
 
     def report(self) -> list[LocalEstimate]:
-        """Every gap counts as warm-up, also those since the latest checkpoint."""
+        """Counts every gap as warm-up, including the gaps since the latest checkpoint."""
         discarded = self._seen - self._seen // (self._discarded + 1)
         return [replace(local, discarded=discarded) for local in super().report()]
 
@@ -87,7 +87,7 @@ class _Streaks:
 
 
 def _spaced(count: int, gap: int) -> Steps[Floats]:
-    """Up to `count` observations, each after a gap; fewer only if that is very many."""
+    """Reads `count` observations, but at most MAX_READ, and skips `gap` before each."""
     kept = []
     count, at_once = min(count, MAX_READ), MAX_READ // (gap + 1)
     while count:

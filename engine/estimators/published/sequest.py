@@ -27,17 +27,17 @@ BATCHES = FIRST_BATCHES // 2
 RANDOMNESS_LEVEL = 0.25
 SKEWNESS_DECAY = 2.82888
 MAX_SKEWNESS_ROUNDS = 5
-# The paper stops at the precision. Here only the controller stops a run, so the engine goes on.
+# The paper stops once precise enough. Here only the controller stops a run, so the engine goes on.
 GROWTH_ONCE_PRECISE = 1.25
 
 
 class Sequest(QuantileProcedure):
-    default_warmup = 0  # it finds its own
+    default_warmup = 0  # the method finds its own warm-up
     first_wait = "batch quantiles are still correlated or skewed"
     serves_several = True
 
     def _steps(self) -> Steps[None]:
-        """Each quantile has its own procedure, and all read one store."""
+        """Each quantile has its own procedure, and all read the same stored observations."""
         stages = [self._estimate(spec) for spec in self._specs]
         wanted = [next(stage) for stage in stages]
         stored = np.empty(0)
@@ -69,9 +69,8 @@ class Sequest(QuantileProcedure):
             kept = (yield warmup + BATCHES * size)[warmup:]
             value = sample_quantile(kept, p)
             half_width = adjusted_half_width(_batch_quantiles(kept, size, p) - value, t)
-            self._publish(
-                spec, len(kept), value, VarianceOfMean((half_width / t) ** 2, BATCHES - 1)
-            )
+            variance = VarianceOfMean((half_width / t) ** 2, BATCHES - 1)
+            self._publish(spec, len(kept), value, variance)
             discarded = self._discarded + warmup
             self._estimates[spec] = replace(self._estimates[spec], discarded=discarded)
             allowed = goal.half_width(value)
@@ -95,7 +94,7 @@ def _warm_up_length(p: float) -> _Stage[int]:
 
 
 def _unskewed_size(p: float, warmup: int) -> _Stage[int]:
-    """[3]"""
+    """[3]: the batch size at which the skewness of batch quantiles is small enough."""
     size, bound = warmup, math.exp(-SKEWNESS_DECAY * (p - 0.5) ** 2)
     for _ in range(MAX_SKEWNESS_ROUNDS):
         kept = (yield warmup + FIRST_BATCHES * size)[warmup:]
@@ -107,7 +106,7 @@ def _unskewed_size(p: float, warmup: int) -> _Stage[int]:
 
 
 def adjusted_half_width(errors: Floats, t: float) -> float:
-    """[5], [6]: from the batch quantiles less the quantile of the whole."""
+    """[5], [6]: `errors` are the batch quantiles minus the quantile of the whole sample."""
     count, centred = len(errors), errors - errors.mean()
     correlation = centred[1:] @ centred[:-1] / (centred @ centred or 1.0)
     inflation = max((1 + correlation) / (1 - correlation), 1)

@@ -25,7 +25,7 @@ MIN_NEW_BATCHES = 4  # between two checkpoints
 def spectral_steps(
     terms: Terms, checkpoint: Callable[[Floats, int], None], first: int, growth: float
 ) -> Steps[None]:
-    """Keep 100 to 200 batch means, and give them to `checkpoint` with their observations' number.
+    """Keeps 100 to 200 batch means, and calls `checkpoint(means, number of observations)`.
 
     The first checkpoint comes after at least `first` observations, and each further one when they
     have grown by the factor `growth`.

@@ -43,7 +43,7 @@ class SpectralP2(QuantileProcedure):
 
 
 class Markers:
-    """One at each extreme and each quantile, and one halfway between each two of those."""
+    """P² markers: one at each extreme and each quantile, and one halfway between neighbours."""
 
     def __init__(self, probabilities: Sequence[float], first_values: Floats) -> None:
         spans = itertools.pairwise([0.0, *probabilities, 1.0])
@@ -52,13 +52,13 @@ class Markers:
         self.ranks = np.arange(1.0, len(first_values) + 1)
 
     def add(self, values: Floats) -> Floats:
-        """Move the markers. Gives, for each quantile, which values were at or below it then."""
+        """Moves the markers. Returns, for each quantile, which values were at or below it then."""
         below = np.empty((len(self.heights) // 2 - 1, len(values)))
         _compiled_move()(values, self._shares, self.heights, self.ranks, below)
         return below
 
     def quantile(self, index: int) -> tuple[float, float]:
-        """Its value, and there the slope of the parabola through it and its neighbours."""
+        """The quantile's value, and the slope there of the parabola through three markers."""
         around = slice(2 * index + 1, 2 * index + 4)
         slope = np.gradient(self.heights[around], self.ranks[around] / self.ranks[-1])[1]
         return float(self.heights[around][1]), float(slope)

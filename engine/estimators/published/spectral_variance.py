@@ -9,7 +9,7 @@ from mrip.engine.series.batches import Shifted, spectral_variance
 from mrip.engine.series.block import Block
 from mrip.engine.series.steps import Steps
 
-VARIANCE_WARMUP = 20_000  # the paper's, for want of a detector that watches the spread
+VARIANCE_WARMUP = 20_000  # as in the paper; no detector watches the spread
 
 
 class SpectralVariance(Procedure):
@@ -20,7 +20,7 @@ class SpectralVariance(Procedure):
             variance = spectral_variance(means, constant_if_rising=True)
             self._publish(self._specs[0], observations, means.mean(), variance)
 
-        # The paper names no spacing. Its runs are barely longer than the ideal, so it was close.
+        # The paper gives no spacing. Its runs are barely longer than the ideal, so it was small.
         return spectral_steps(_SquaredDeviations(), checkpoint, first=0, growth=1.0)
 
 

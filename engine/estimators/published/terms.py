@@ -35,7 +35,7 @@ class RatioTerms:
 
 
 def residuals(batches: Floats) -> Floats:
-    """A series whose mean has the variance of the ratio. With equal weights, the centred means."""
+    """A series whose mean has the ratio's variance. With equal weights: the centred batch means."""
     values, weights = batches / batches[1].mean()
     centred: Floats = values - values.mean() * weights
     return centred

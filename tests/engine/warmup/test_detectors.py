@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from mrip.engine.warmup.catalogue import make_detector
+from mrip.engine.warmup.detector import Detector
 from mrip.engine.warmup.schruben import is_stationary
 
 
 def cut_of(warmup, values, pieces=1):
-    detector = make_detector(warmup)
+    detector = Detector(warmup)
     for piece in np.array_split(values, pieces):
         detector.add(piece)
     return detector.cut
@@ -18,7 +18,7 @@ def settling(seed=1):
 
 
 def test_a_fixed_cut_is_found_once_that_many_have_been_seen():
-    assert make_detector(0).cut == 0
+    assert Detector(0).cut == 0
     assert cut_of(100_000, np.zeros(99_999)) is None
     assert cut_of(100_000, np.zeros(100_000), 7) == 100_000
 
