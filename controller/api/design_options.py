@@ -24,7 +24,7 @@ QUESTION_OPTIONS = (
     ),
     Option("indifference", "amount", "X", "A difference in that estimate too small to matter."),
     Option("subject_to", "texts", "TARGET", "Such as 'wait<2', 'wait:p95<10' or 'wait>5 < 0.1'."),
-    Option("tolerance", "amount", "SHARE", "This near a limit may count either way.", "5%"),
+    Option("tolerance", "amount", "SHARE", "A design this near a limit may pass or fail.", "5%"),
     Option("abs_tolerance", "amount", "X", "The same in the measure's own units."),
 )
 

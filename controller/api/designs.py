@@ -1,4 +1,4 @@
-"""What a sweep and a selection share: from their options to their designs, and to their plan."""
+"""Turns the options of a sweep or a selection into its designs and its plan."""
 
 import inspect
 import sys
@@ -22,12 +22,12 @@ from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
 
 
 def check_run_options(options: Mapping[str, object]) -> None:
-    """Raises TypeError for one that `run` lacks."""
+    """Raises TypeError for an option that `run` does not have."""
     inspect.signature(run).bind("", **options)
 
 
 def with_study(model: ModelArgument, command: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that are given, over those of the study file if MODEL is one."""
+    """If `model` is a study file, its options, overridden by the `given` ones."""
     options = {
         name: value
         for name, value in given.items()
@@ -55,7 +55,7 @@ class DesignOptions:
 
     @classmethod
     def of(cls, options: dict[str, Any], limit: int) -> "DesignOptions":
-        """It takes its own out of the `options`. Others may take theirs until the plan is made."""
+        """Removes the design options from `options`. The caller may change it until `plan()`."""
         seed = options["seed"] = make_settings(seed=options.get("seed")).seed
         axes = []
         if (scenarios := options.pop("scenarios", None)) is not None:
@@ -65,7 +65,7 @@ class DesignOptions:
         return cls(Space(axes, limit), dict(options.pop("params", {})), options)
 
     def plan(self) -> Plan:
-        """That of a run of the first design."""
+        """The plan for a run of the first design."""
         return make_plan(params=self.fixed | self.space.first.arguments, **self.options)
 
     def question(self, plan: Plan, baseline: object, aims: dict[str, Aim]) -> SweepQuestion:
@@ -73,7 +73,7 @@ class DesignOptions:
             baseline = self.space.scenario(baseline)
         if not isinstance(baseline, Mapping):
             raise UsageError(
-                f'The baseline is a point, such as {{"servers": 3}}, or the name of a scenario, '
+                f'The baseline is a design, such as {{"servers": 3}}, or the name of a scenario, '
                 f"not {baseline!r}."
             )
         model = self.options["model"]

@@ -16,7 +16,7 @@ class Option:
     metavar: str
     help: str
     default: str = ""  # in words
-    spelling: tuple[str, ...] = ()  # on the command line, where that is not just --keyword
+    spelling: tuple[str, ...] = ()  # the flags, if they are not just --keyword
 
     @property
     def flags(self) -> tuple[str, ...]:

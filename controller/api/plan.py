@@ -1,4 +1,4 @@
-"""From the options of a run, however they were given, to a checked plan."""
+"""Checks the options of a run, however they were given, and makes its plan."""
 
 import signal
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from mrip.controller.studies.models.program_options import with_program_options
 
 
 def make_plan(model: ModelArgument, **options: Any) -> Plan:
-    """From `run`'s arguments, other than a study file."""
+    """Takes the arguments of `run`, but no study file."""
     options = given_options(options)
     listen = options.pop("listen", None)
     if listen is not None:
@@ -30,7 +30,7 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
     expected = options.pop("expected", 0)
     out, default_out = options.pop("out", None), options.pop("default_out", False)
     params, include = options.pop("params", {}), options.pop("include", ())
-    # A script ends on these as it would without mrip. A command has its result to print first.
+    # These signals must end a user's script as usual. A command prints its result instead.
     passed_on = [] if options.pop("as_command", default_out) else [signal.SIGTERM, signal.SIGHUP]
     passed_on += [signal.SIGINT] * bool(options.pop("raise_interrupt", False))
     settings = make_settings(**options)
@@ -55,7 +55,7 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
 
 
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Without those that the user has left at their defaults."""
+    """The options without those that the user has left at their defaults."""
     if options.get("control_variates") is False:  # any other False stands for "not given"
         options = {**options, "control_variates": "off"}
     return {name: value for name, value in options.items() if _is_given(value)}

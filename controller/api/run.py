@@ -38,10 +38,8 @@ ANALYSIS_OPTIONS = (
         "In a terminating run, describe each observation (a customer) or each replication (a day).",
         "replication",
     ),
-    Option("min_observations", "amount", "N", "No stop before so many in all."),
-    Option(
-        "min_replications", "amount", "N", "The least number of a terminating run; 5 or more.", "50"
-    ),
+    Option("min_observations", "amount", "N", "Do not stop before N observations in all."),
+    Option("min_replications", "amount", "N", "The fewest in a terminating run; 5 or more.", "50"),
     Option("method", "text", "NAME", f"{', '.join(METHODS)}.", "auto"),
     Option(
         "warmup",
@@ -185,7 +183,7 @@ def run(
         estimate: Such as "wait" or ["wait:p95", "wait>2"]; by default every measure's mean.
         precision: The half-width wanted, relative to the value: 0.05 (the default) or "5%".
         abs_precision: The same in the measure's own units. With both, either suffices.
-        confidence: Of each interval; 0.95 by default.
+        confidence: The level of each interval; 0.95 by default.
         method: "auto", or the name of a published method.
         warmup: "schruben", "mser", or the observations that each engine discards at least.
         params: The model's arguments, by name.
@@ -193,11 +191,11 @@ def run(
         reproducible: Make the same seed and number of engines give the same digits.
         terminating: Each call of the model is one replication.
         simultaneous: Make the confidence hold for all estimates together.
-        max_time: Give up after so many seconds, or after "10m", "2h" or "1d".
-        max_observations: Give up after so many in all; replications if terminating.
+        max_time: Give up after this number of seconds, or after "10m", "2h" or "1d".
+        max_observations: Give up after this total of observations; replications if terminating.
         hang_after: Fail if a replication, or the wait for an observation, takes this long.
-        min_observations: No stop before so many in all.
-        min_replications: The least number of a terminating run, in the place of 50.
+        min_observations: Do not stop before this total of observations.
+        min_replications: The fewest replications of a terminating run; 50 by default.
         per: In a terminating run, "observation" describes a customer and "replication" a day.
         times: When to read a level for its curve: "0:100:1", or the numbers.
         batch_cycles: The regeneration cycles in a batch of the method "batching".
@@ -238,7 +236,7 @@ def run(
 
 
 def plan_run(model: ModelArgument, **options: Any) -> "Plan":
-    """From `run`'s arguments. If the model is a study file, those that are given override it."""
+    """Takes the arguments of `run`. If the model is a study file, the given ones override it."""
     from mrip.controller.api.plan import given_options, make_plan
     from mrip.controller.api.study_file import is_study_file, read_study
 

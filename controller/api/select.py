@@ -1,4 +1,4 @@
-"""`select`, and from its arguments to its plan and its question."""
+"""`select`, and the plan and the question that its arguments give."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -14,7 +14,7 @@ from mrip.controller.results.selection import SelectionResult
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.select.question import SelectionQuestion, estimate_texts, read_criteria
 from mrip.controller.studies.select.study import Selection
-from mrip.controller.studies.sweep.question import MAX_DESIGNS, MAX_POINTS
+from mrip.controller.studies.sweep.question import MAX_DESIGNS, MAX_DESIGNS_IN_A_RACE
 from mrip.controller.studies.sweep.space import Grid, Ranges
 
 
@@ -42,15 +42,15 @@ def select(
         grid: The designs, as for `sweep`. So are `scenarios`, `range` and `sample`. There are at
             most 10,000 designs of a terminating model, and 1,000 of a steady-state one.
         engines: Processes on this host, shared among the designs; by default one for each core.
-        minimise: What less is better of: an estimate such as "cost", or an argument that varies.
-        maximise: The same where more is better.
-        indifference: The choice's true value of that estimate is within this of the best one's.
+        minimise: What to make small: an estimate such as "cost", or an argument that varies.
+        maximise: What to make large, in the same way.
+        indifference: How far the chosen design's true value may be from that of the best design.
         subject_to: Targets that a design must meet, such as "wait<2" or ["wait:p95<10", "wait>5 <
             0.1"]. The last comparison is the limit.
-        tolerance: A design this near a limit may count either way: a share of it, 5% by default.
+        tolerance: A design this near a limit may pass or fail: a share of it, 5% by default.
         abs_tolerance: The same in the measure's own units. With both, the larger holds.
         progress: Show how the selection is getting on; by default only in a notebook.
-        **options: Those of `run`, but for the precision. `confidence` is that of the answer, and
+        **options: Those of `run`, except the precision. `confidence` is that of the answer, and
             `max_time` and `max_observations` are for the whole selection.
 
     Returns:
@@ -71,7 +71,7 @@ def select(
 
 
 def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQuestion]:
-    """From the arguments of `select`. The plan is that of a run of the first design."""
+    """Takes the arguments of `select`. The plan is that of a run of the first design."""
     if any(given.get(name) is not None for name in ("precision", "abs_precision")):
         raise UsageError(Selection.why_no_precision)
     options = with_study(model, "select", given)
@@ -80,12 +80,12 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
         raise UsageError(
             "A steady-state selection goes by its engines' speed, so it cannot repeat."
         )
-    layout = DesignOptions.of(options, MAX_DESIGNS if terminating else MAX_POINTS)
+    layout = DesignOptions.of(options, MAX_DESIGNS_IN_A_RACE if terminating else MAX_DESIGNS)
     asked = {o.keyword: options.pop(o.keyword) for o in QUESTION_OPTIONS if o.keyword in options}
     criteria = read_criteria(layout.space, **asked)
     options["estimate"] = estimate_texts(criteria, options.get("estimate", ()))
     plan = layout.plan()
-    if terminating:  # common random numbers do their work
+    if terminating:  # common random numbers already do the work of control variates
         plan = replace(plan, settings=replace(plan.settings, control_variates=False))
     swept = layout.question(plan, {}, {})
     if terminating:
@@ -96,7 +96,7 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
 
 
 def _check_size(plan: Plan, designs: int) -> None:
-    """`designs` must each have the least number of replications."""
+    """Checks that the limits let this number of designs reach their minimum of replications."""
     settings = plan.settings
     least = max(settings.min_replications or 0, settings.min_observations or 0)
     most = MAX_VALUES // (designs * len({spec.measure for spec in settings.specs}))

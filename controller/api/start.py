@@ -25,7 +25,7 @@ def from_python(
 
 
 def resume(plan: Plan, observers: Callable[[], Sequence[Observer]]) -> Outcome:
-    """`plan` was made from a folder. A study that has come to its end runs nothing."""
+    """`plan` was made from a folder. If the study has already ended, nothing is run."""
     assert plan.earlier is not None
     folder = StudyFolder(plan.earlier.locked.shown)
     study, question = folder.kind, folder.asked

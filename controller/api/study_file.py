@@ -27,7 +27,7 @@ def is_study_file(model: object) -> bool:
 def read_study(path: Path, known: Mapping[str, ValueType]) -> dict[str, Any]:
     """The file's settings, as keyword arguments. It may hold `model` and the `known` keys.
 
-    Paths in it count from the file's folder. A program's command comes back as a list.
+    Its paths are relative to the file's folder. A program's command comes back as a list.
     """
     readers = {"model": _model} | {key: _BY_TYPE[kind] for key, kind in known.items()}
     folder = path.absolute().parent
@@ -82,7 +82,7 @@ def _parse(text: str, path: Path) -> dict[str, object]:
 
 
 def _check_depth(study: dict[str, object], path: Path) -> dict[str, object]:
-    """Whatever copies or sends the arguments later would run out of stack."""
+    """Refuses deep nesting, which would overflow the stack when arguments are copied or sent."""
     level: list[object] = [study]
     for _ in range(MAX_DEPTH + 2):  # the file's own table and [params] do not count
         inner = (one.values() if isinstance(one, dict) else one for one in level)
@@ -147,12 +147,12 @@ def _params(value: object, folder: Path) -> dict[str, object]:
         raise UsageError("must be a table: a line [params], then a line for each argument.")
     for name, given in value.items():
         if not isinstance(given, int | float | str | list | dict):
-            value[name] = given.isoformat()  # TOML's dates cannot travel to an engine
+            value[name] = given.isoformat()  # TOML's dates cannot be sent to an engine
     return value
 
 
 def _any(value: object, folder: Path) -> object:
-    """It has several forms, which whoever uses it checks."""
+    """For a value that has several forms. The code that uses it checks it."""
     return value
 
 
@@ -186,7 +186,7 @@ def _model(value: object, folder: Path) -> str | list[str]:
 
 
 def _command(words: list[str], folder: Path) -> list[str]:
-    """Files beside the study are named from the working folder, which holds on every host."""
+    """Makes the study's files relative to the working folder, so that every host finds them."""
     if not words:
         raise UsageError("is an empty command.")
 

@@ -1,4 +1,4 @@
-"""`sweep`, and from its arguments to its plan and its question."""
+"""`sweep`, and the plan and the question that its arguments give."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ from mrip.controller.api.designs import DesignOptions, check_run_options, with_s
 from mrip.controller.api.start import from_python
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.runtime.plan import Plan
-from mrip.controller.studies.sweep.question import MAX_POINTS, Aimed, SweepQuestion, read_aims
+from mrip.controller.studies.sweep.question import MAX_DESIGNS, Aimed, SweepQuestion, read_aims
 from mrip.controller.studies.sweep.space import Grid, Ranges
 from mrip.controller.studies.sweep.study import Sweep
 
@@ -32,24 +32,24 @@ def sweep(
     Args:
         model: As for `run`.
         grid: The values of each argument to sweep, such as {"servers": [3, 4, 5]}. They may be
-            any objects. There are at most 1,000 combinations, which are called points.
-        engines: Processes on this host, shared among the points; by default one for each core.
+            any objects. There are at most 1,000 combinations, and each is a design.
+        engines: Processes on this host, shared among the designs; by default one for each core.
         scenarios: Named designs: a table's file, a DataFrame, a dict of dicts or a list of dicts.
-            Each is combined with every point of the grid and the ranges.
+            Each is combined with all the values of the grid and the ranges.
         range: Such as "servers=3..9", a list of those, or {"servers": (3, 9)}: the whole numbers,
             with both ends.
-        sample: Draw so many designs from the ranges, as a Latin hypercube.
-        baseline: Such as {"servers": 3}, or a scenario's name. The result then has each point's
+        sample: Draw this number of designs from the ranges, as a Latin hypercube.
+        baseline: Such as {"servers": 3}, or a scenario's name. The result then has each design's
             differences from it. A swept argument that it leaves out is the same on both sides.
         minimise: The estimates for which less is better: True for all, or the names of some.
             Their differences get a verdict.
         maximise: The same where more is better.
         progress: Show how the sweep is getting on; by default only in a notebook.
         **options: Those of `run`. `params` holds the arguments that are not swept. `max_time`
-            is for the whole sweep; the precision and `max_observations` are for each point.
+            is for the whole sweep; the precision and `max_observations` are for each design.
 
     Returns:
-        Each point's result and the differences, however the sweep ended. A failure of the model
+        Each design's result and the differences, however the sweep ended. A failure of the model
         and Ctrl-C give a result too, so check its `status`.
 
     Raises:
@@ -67,10 +67,10 @@ def sweep(
 
 
 def plan_sweep(model: ModelArgument, **given: Any) -> tuple[Plan, SweepQuestion]:
-    """From the arguments of `sweep`. The plan is that of a run of the first point."""
+    """Takes the arguments of `sweep`. The plan is that of a run of the first design."""
     options = with_study(model, "sweep", given)
     baseline = options.pop("baseline", {})
     aimed = options.pop("minimise", False), options.pop("maximise", False)
-    layout = DesignOptions.of(options, MAX_POINTS)
+    layout = DesignOptions.of(options, MAX_DESIGNS)
     plan = layout.plan()
     return plan, layout.question(plan, baseline, read_aims(plan.settings, *aimed))

@@ -1,4 +1,4 @@
-"""`akrun`: a run as the scripts of Akaroa2's users ask for it."""
+"""`akrun`: a run with Akaroa2's flags and output, for the scripts of its users."""
 
 import sys
 from pathlib import Path
@@ -59,7 +59,7 @@ def main(
     except MripError as error:
         messages.announce(f"akrun: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
-    answered = result.status != "failed"  # a script must not take a failure's figures for one
+    answered = result.status != "failed"  # a script must not mistake a failure for an answer
     remarks = [f"{e.name}: {e.reason}" for e in result.estimates if e.reason] + result.notes
     # Remarks come first, because scripts that take both streams count lines from the end.
     for remark in remarks if answered else ():
@@ -87,7 +87,7 @@ def _read_settings(
 
 
 def _command(program: tuple[str, ...]) -> list[str]:
-    """A bare name means the file here, if there is one."""
+    """A name without a slash means the file in the current folder, if there is one."""
     name, *arguments = program
     return [f"./{name}" if "/" not in name and Path(name).is_file() else name, *arguments]
 

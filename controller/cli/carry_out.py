@@ -1,15 +1,15 @@
-"""How the command of any study runs it."""
+"""Runs a study for its command: shows the progress, prints the result and exits."""
 
 import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
 from mrip.controller.cli.outcome import conclude
-from mrip.controller.cli.web import web_observers
 from mrip.controller.experiment.study import Question, Study
 from mrip.controller.runtime.execute import execute
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.runtime.plan import Plan
+from mrip.controller.views.extras import import_extra
 from mrip.controller.views.terminal.progress import progress_display
 
 
@@ -22,10 +22,14 @@ def carry_out(
     web_listen: str | None = None,
     csv: Path | None = None,
 ) -> NoReturn:
-    """All that a study's command does once it has its plan."""
     result = execute(plan, study, question, displays(web, web_listen), sys.stderr.isatty())
     conclude(result, as_json, csv)
 
 
 def displays(web: bool, web_listen: str | None) -> list[Observer]:
-    return [progress_display(), *web_observers(web, web_listen)]
+    if not web and web_listen is None:
+        return [progress_display()]
+    import_extra("tornado", "The web page")
+    from mrip.controller.web.live import LivePage
+
+    return [progress_display(), LivePage(web_listen)]

@@ -42,10 +42,10 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
     help="Without --runs: the relative half-width wanted for the coverage.",
 )
 @click.option(
-    "--speed-ratio", type=click.FloatRange(1, 1e6), default=1.0, help="Fastest engine to slowest."
+    "--speed-ratio", type=click.FloatRange(1, 1e6), default=1.0, help="Fastest speed over slowest."
 )
-@click.option("--late", metavar="SHARE", help="Of the engines, which join halfway.")
-@click.option("--lost", metavar="SHARE", help="Of the engines, which vanish on the way.")
+@click.option("--late", metavar="SHARE", help="The share of engines that join halfway.")
+@click.option("--lost", metavar="SHARE", help="The share of engines that vanish on the way.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]")
 @click.option("--csv", "csv_path", type=_OUTPUT, help="Also write the table to this file.")
 @click.option("--plot", "plot_path", type=_OUTPUT, help="Also draw it, as PNG, SVG or PDF.")
@@ -89,7 +89,7 @@ def command(
 
 
 def _check_outputs(csv_path: Path | None, plot_path: Path | None) -> None:
-    """Before the study, which may take hours."""
+    """Checks the output files before the study starts, since it may take hours."""
     for path in filter(None, (csv_path, plot_path)):
         if not os.access(path.parent, os.W_OK):
             raise UsageError(f"Cannot write {path}: its folder is missing or closed to you.")
@@ -120,10 +120,10 @@ def _make_cells(
         given["estimate"] = tuple(spec.name for spec in truths)
     cells = []
     methods = method.split(",") if method else [None]
-    for point, one_method in itertools.product(parse_grid(params), methods):
-        plan = plan_run(params=point, method=one_method, **given)
+    for design, one_method in itertools.product(parse_grid(params), methods):
+        plan = plan_run(params=design, method=one_method, **given)
         given["seed"] = plan.settings.seed
-        settings = replace(plan.settings, reproducible=False)  # an in-memory run always is
+        settings = replace(plan.settings, reproducible=False)  # in memory, runs repeat anyway
         cells += [
             make_cell(plan.model, settings, EngineMix(count, speed_ratio, *shares), truths)
             for count in counts
@@ -141,7 +141,7 @@ def _parse_truth(text: str) -> tuple[Spec, float]:
 def _measure(
     cells: "list[Cell]", runs: int | None, precision: float, jobs: int
 ) -> "tuple[list[CoverageFigures], bool]":
-    """The rows, and whether they are complete: Ctrl-C gives those so far."""
+    """The rows, and whether they are complete. After Ctrl-C they are the rows so far."""
     from rich.progress import Progress
 
     from mrip.controller.studies.coverage.count import MIN_MISSES, CoverageCount

@@ -2,16 +2,21 @@
 
 import os
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from pathlib import Path
+from typing import Any, NoReturn
 
 import click
 
 from mrip.common.errors import UsageError
 from mrip.controller.api.definitions import parse_grid
 from mrip.controller.api.design_options import DESIGN_OPTIONS
+from mrip.controller.api.study_file import is_study_file
 from mrip.controller.cli import options
+from mrip.controller.cli.carry_out import carry_out
 from mrip.controller.cli.web import web_options
+from mrip.controller.experiment.study import Question, Study
+from mrip.controller.runtime.plan import Plan
 
 design_options = options.from_table(*DESIGN_OPTIONS)
 closing_options = options.combined(
@@ -29,34 +34,43 @@ closing_options = options.combined(
 )
 
 
-def check_csv(csv: Path | None, scenarios: str | None) -> None:
+def run_designs(
+    study: type[Study[Any]],
+    plan_study: Callable[..., tuple[Plan, Question]],
+    varied: Container[str],
+    csv: Path | None,
+    **given: Any,
+) -> NoReturn:
+    """Plans and runs the study, given all the options of its command.
+
+    A -D with one value fixes its argument, unless that is in `varied` or nothing else varies.
+    """
+    _check_csv(csv, given["scenarios"])
+    output = {name: given.pop(name) for name in ("as_json", "web", "web_listen")}
+    choices = parse_choices(given.pop("params"))
+    grid = {name: values for name, values in choices.items() if len(values) > 1 or name in varied}
+    if not (grid or given["scenarios"] or given["range"] or is_study_file(given["model"])):
+        grid = choices
+    fixed = {name: values[0] for name, values in choices.items() if name not in grid}
+    plan, question = plan_study(grid=grid, params=fixed, default_out=True, **given)
+    carry_out(plan, study, question, csv=csv, **output)
+
+
+def _check_csv(csv: Path | None, scenarios: str | None) -> None:
     if csv is not None and not csv.exists() and not os.access(csv.parent, os.W_OK):
         raise UsageError(f"Cannot write {csv}: its folder is missing, or not writable.")
     if csv is not None and scenarios is not None and csv.resolve() == Path(scenarios).resolve():
         raise UsageError(f"--csv would overwrite the scenarios in {csv}. Give another name.")
 
 
-def split_choices(
-    definitions: Iterable[str], varied: Container[str], alone: bool
-) -> dict[str, dict[str, object]]:
-    """The `grid` and the `params` that -D gives. One value fixes an argument, unless that is among
-    the `varied`, or nothing else varies and -D is `alone` in giving designs.
-    """
-    choices = parse_choices(definitions)
-    grid = {name: values for name, values in choices.items() if len(values) > 1 or name in varied}
-    grid = grid or (choices if alone else {})
-    fixed = {name: values[0] for name, values in choices.items() if name not in grid}
-    return {"grid": dict(grid), "params": fixed}
-
-
 def parse_choices(definitions: Iterable[str]) -> dict[str, list[object]]:
     choices: dict[str, list[object]] = {}
     for definition in definitions:
-        points = parse_grid([definition])
-        [name] = points[0]
+        designs = parse_grid([definition])
+        [name] = designs[0]
         if name in choices:
             raise UsageError(f"-D gives {name} twice. List its values as -D {name}=1,2,3.")
-        choices[name] = [point[name] for point in points]
+        choices[name] = [design[name] for design in designs]
         if re.search(r"[=,]\s*,|,\s*$", definition):
             raise UsageError(f"-D {definition} lacks a value beside a comma.")
         if re.fullmatch(r"[^=]+=\s*-?\d+(\.\d+)?\.\.-?\d+(\.\d+)?", definition):

@@ -27,7 +27,7 @@ token_file_option = click.option(
     metavar="TIME",
     default=f"{RECONNECT_SECONDS / 60:g}m",
     show_default=True,
-    help="End after so long without a controller.",
+    help="End after this time without a controller.",
 )
 @click.option(
     "--model",

@@ -16,7 +16,7 @@ _NOT_COMMANDS = ("main", "options", "designs", "carry_out", "outcome", "akrun")
 
 
 class _Commands(click.Group):
-    """Each command is the module of its name here, loaded only when it is called for."""
+    """Each command is the module of the same name in this package, imported only when needed."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         modules = pkgutil.iter_modules(import_module(__package__ or "").__path__)
@@ -31,7 +31,7 @@ class _Commands(click.Group):
             return self.commands[cmd_name]
         if cmd_name not in (known := self.list_commands(ctx)):
             ctx.fail(f"There is no command {cmd_name!r}.{suggestion(cmd_name, known)}")
-        # Imports make no garbage. Looking for some, then and at the exit, slows a short run.
+        # Imports leave no garbage, so collecting during them or at exit only slows a short run.
         gc.disable()
         command: click.Command = import_module(f"{__package__}.{cmd_name}").command
         gc.freeze()
@@ -41,7 +41,7 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         try:
-            # Imported here, because on Windows that raises the error which says what to do.
+            # Imported inside the `try`: on Windows it raises an MripError that says what to do.
             from mrip.controller.hosts.standard_streams import guarded_streams
 
             with guarded_streams():
@@ -60,7 +60,7 @@ def main() -> None:
 
 
 def akrun() -> None:
-    """The `akrun` command, whose import fails on Windows with an error that says what to do."""
+    """Starts `akrun`. On Windows the import fails, with an error that says what to do."""
     try:
         from mrip.controller.cli.akrun import main as command
     except MripError as error:

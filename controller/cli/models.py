@@ -8,6 +8,7 @@ import numpy as np
 from mrip.common.settings.specs import Spec
 from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
+from mrip.controller.results.swept_values import label_of
 from mrip.controller.results.table import Table
 from mrip.controller.views.terminal.tables import plain_console
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
@@ -24,16 +25,8 @@ def command(as_json: bool) -> None:
         model = kind(np.random.default_rng())
         means = {measure: model.exact(Spec(measure)) for measure in kind.measures}
         listing.append({"name": name, "summary": kind.summary, "params": defaults, "means": means})
-        rows.append(
-            (
-                name,
-                kind.summary,
-                " ".join(f"{key}={value}" for key, value in defaults.items()),
-                ", ".join(
-                    f"{key} {value:.6g}" for key, value in means.items() if value is not None
-                ),
-            )
-        )
+        known = (f"{measure} {mean:.6g}" for measure, mean in means.items() if mean is not None)
+        rows.append((name, kind.summary, label_of(defaults), ", ".join(known)))
     if as_json:
         print_json({"models": listing})
     else:

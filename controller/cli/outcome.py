@@ -1,4 +1,4 @@
-"""How a command that has a result ends."""
+"""Prints the result of a command, and exits with the matching code."""
 
 import json
 import sys
@@ -32,12 +32,6 @@ def _show(result: Outcome, as_json: bool) -> None:
         print_result(result, plain_console(stderr=False))
 
 
-def exit_with(status: RunStatus, reason: str | None) -> NoReturn:
-    if status == "failed":
-        click.echo("Error: " + printable(reason or "", keep="\n"), err=True)
-    sys.exit(exit_code(status))
-
-
 def conclude(result: Outcome, as_json: bool, csv: Path | None = None) -> NoReturn:
     _show(result, as_json)
     try:
@@ -47,4 +41,6 @@ def conclude(result: Outcome, as_json: bool, csv: Path | None = None) -> NoRetur
         raise MripError(
             f"Cannot write {csv}: {error.strerror}. `mrip report` gives the same table."
         ) from None
-    exit_with(result.status, result.reason)
+    if result.status == "failed":
+        click.echo("Error: " + printable(result.reason or "", keep="\n"), err=True)
+    sys.exit(exit_code(result.status))

@@ -26,12 +26,12 @@ from mrip.engine.process.faults import describe, original_error
 @click.command("replay")
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.argument("index", metavar="K", type=click.IntRange(0, 2**53))
-@click.option("--point", type=click.IntRange(0), metavar="I", help="Of a sweep, counted from 0.")
+@click.option("--point", "design", type=click.IntRange(0), metavar="I", help="The design, from 0.")
 @click.option("--pdb", "debug", is_flag=True, help="Open the debugger on an exception or Ctrl-C.")
 @click.option("--saved-model", is_flag=True, help="Run the folder's copy of the model's files.")
 @options.json_option
 def command(
-    folder: Path, index: int, point: int | None, debug: bool, saved_model: bool, as_json: bool
+    folder: Path, index: int, design: int | None, debug: bool, saved_model: bool, as_json: bool
 ) -> None:
     """Run replication K of a terminating run again, here, where breakpoint() works.
 
@@ -39,7 +39,7 @@ def command(
     folders that you trust.
     """
     restart_as_engine()
-    project, settings = _stored(folder, point)
+    project, settings = _stored(folder, design)
     try:
         with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
             values = replay(project, settings, index, saved_model, PlainOutput().announce)
@@ -60,19 +60,19 @@ def command(
         click.echo(f"{printable(name):{width}}  {'missing' if math.isnan(value) else float(value)}")
 
 
-def _stored(path: Path, point: int | None) -> tuple[Project, Settings]:
+def _stored(path: Path, design: int | None) -> tuple[Project, Settings]:
     folder = StudyFolder(path)
     project, settings = find_project(folder), folder.record.settings
     if (designs := folder.designs(project.model)).lone:
-        if point is not None:
+        if design is not None:
             raise UsageError(f"--point is for a sweep, and {path} holds a single run.")
         return project, settings
-    if point is None or point >= len(designs):
+    if design is None or design >= len(designs):
         listing = "; ".join(
             f"{at}: {one.label}" for at, one in zip(range(20), designs, strict=False)
         )
         raise UsageError(
-            f"{path} holds a {folder.kind.noun}, so name a point with --point. {listing}."
+            f"{path} holds a {folder.kind.noun}, so name a design with --point. {listing}."
         )
-    seed = designs.seed(point, settings.seed, shared_by_default=True)
-    return replace(project, model=designs.model(point)), replace(settings, seed=seed)
+    seed = designs.seed(design, settings.seed, shared_by_default=True)
+    return replace(project, model=designs.model(design)), replace(settings, seed=seed)

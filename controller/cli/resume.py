@@ -21,8 +21,8 @@ from mrip.controller.views.terminal.progress import PlainOutput
 @options.option("precision", help="A new relative half-width.", default="")
 @options.option("abs_precision", help="A new absolute half-width.")
 @options.option("confidence", help="A new confidence.", default="")
-@options.option("max_time", help="Give up after so much more time.")
-@options.option("max_observations", help="Give up at so many in all.")
+@options.option("max_time", help="Give up after this much more time.")
+@options.option("max_observations", help="Give up at N observations in all.")
 @options.option("hang_after", default="")
 @options.option("listen")
 @click.option(

@@ -15,7 +15,7 @@ from mrip.controller.results.run import Result
 from mrip.controller.runtime.client import RunLocation
 from mrip.controller.runtime.liveness import was_touched_lately
 
-_ASK_SECONDS = 3.0  # after which the folder's files will do
+_ASK_SECONDS = 3.0  # to wait for the controller, before showing what it last saved
 _MAX_HOSTS = 50
 _CROWD = 2000  # engines
 
@@ -49,7 +49,8 @@ def _newest(target: RunLocation) -> Result:
         return target.live_result()
     if not (over := target.is_over):
         with contextlib.suppress(MripError):
-            # The controller of a crowd may be in a long look, and would only repeat what it saved.
+            # With this many engines the controller is often busy for long with its estimates,
+            # and its answer would only repeat what it has just saved.
             if was_touched_lately(target.folder.path):
                 saved = target.folder.result()
                 if len(saved.engines) > _CROWD:

@@ -8,7 +8,7 @@ import click
 from mrip.controller.cli.engine import token_file_option
 from mrip.controller.runtime.client import RunLocation
 
-_ENDING_SECONDS = 60.0
+_ENDING_SECONDS = 60.0  # to wait until the run has ended its launchers and unlocked its folder
 
 
 @click.command("stop")
@@ -24,9 +24,7 @@ def command(run: str, token_file: Path | None) -> None:
         click.echo("The run is not live.")
         return
     saved = target.stop()
-    deadline = (
-        time.monotonic() + _ENDING_SECONDS
-    )  # for its launchers to end, and its lock with them
+    deadline = time.monotonic() + _ENDING_SECONDS
     while target.folder and target.folder.is_live() and time.monotonic() < deadline:
         time.sleep(0.05)
     click.echo("The run has stopped." if saved else "The run is stopping.")

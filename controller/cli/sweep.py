@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,11 +10,10 @@ from mrip.common.errors import UsageError
 from mrip.controller.api.definitions import parse_value, split_definitions
 from mrip.controller.api.sweep import plan_sweep
 from mrip.controller.cli import designs, options
-from mrip.controller.cli.carry_out import carry_out
 from mrip.controller.studies.sweep.question import EVERY_ESTIMATE
 from mrip.controller.studies.sweep.study import Sweep
 
-_EVERY = "*"  # what --minimise and --maximise stand for alone
+_EVERY = "*"  # the value of --minimise or --maximise when it is given without one
 
 
 def _aim_option(british: str, american: str, better: str) -> Callable[[Any], Any]:
@@ -38,40 +36,28 @@ def _aim_option(british: str, american: str, better: str) -> Callable[[Any], Any
     "--baseline",
     multiple=True,
     metavar="NAME=VALUE,...",
-    help="Give each point's differences from this one, or from the scenario of this name.",
+    help="Give each design's differences from this one, or from the scenario of this name.",
 )
 @options.combined(
     _aim_option("--minimise", "--minimize", "Less"), _aim_option("--maximise", "--maximize", "More")
 )
 @designs.closing_options
-def command(
-    model: str | list[str],
-    params: tuple[str, ...],
-    baseline: tuple[str, ...],
-    csv: Path | None,
-    as_json: bool,
-    web: bool,
-    web_listen: str | None,
-    **given: Any,
-) -> None:
+def command(baseline: tuple[str, ...], **given: Any) -> None:
     """Run every combination of some arguments, and compare them.
 
     MODEL is as for `mrip run`. Give the values as -D servers=3,4,5 -D load=0.7,0.8, as ranges, or
-    in a table of scenarios. The precision and --max-observations hold for each point, and
+    in a table of scenarios. The precision and --max-observations hold for each design, and
     --max-time for the whole sweep.
     """
-    designs.check_csv(csv, given["scenarios"])
-    anchor = parse_baseline(baseline)
-    alone = not (given["scenarios"] or given["range"] or str(model).lower().endswith(".toml"))
-    given |= designs.split_choices(params, anchor if isinstance(anchor, dict) else (), alone)
     for aim in "minimise", "maximise":
         given[aim] = [EVERY_ESTIMATE if spec == _EVERY else spec for spec in given[aim]]
-    plan, question = plan_sweep(model, baseline=anchor, default_out=True, **given)
-    carry_out(plan, Sweep, question, as_json, web, web_listen, csv)
+    anchor = parse_baseline(baseline)
+    varied = anchor if isinstance(anchor, dict) else ()
+    designs.run_designs(Sweep, plan_sweep, varied, baseline=anchor, **given)
 
 
 def parse_baseline(texts: Sequence[str]) -> dict[str, object] | str:
-    """Some arguments, or the name of a scenario."""
+    """The baseline's arguments, or the name of its scenario."""
     if len(texts) == 1 and "=" not in texts[0]:
         return texts[0].strip()
     definitions = [

@@ -9,7 +9,6 @@ import click
 
 from mrip.controller.cli import options
 from mrip.controller.hosts.signals import Interruption
-from mrip.controller.runtime.observer import Observer
 from mrip.controller.views.extras import import_extra
 
 _WHERE = "Where to serve the page.  [default: loopback, a free port]"
@@ -18,15 +17,6 @@ web_options = options.combined(
     click.option("--web", is_flag=True, help="Serve a live page, and print its address."),
     click.option("--web-listen", metavar="HOST:PORT", help=_WHERE),
 )
-
-
-def web_observers(web: bool, web_listen: str | None) -> list[Observer]:
-    if not web and web_listen is None:
-        return []
-    import_extra("tornado", "The web page")
-    from mrip.controller.web.live import LivePage
-
-    return [LivePage(web_listen)]
 
 
 @click.command("web")
@@ -60,7 +50,7 @@ def _has_screen() -> bool:
 
 
 def _open_browser(address: str, private: Path) -> None:
-    """By way of a file, because every user of the host can read a browser's command line."""
+    """Redirects from a private file: other users could read the token on a command line."""
     import html
     import threading
     import webbrowser

@@ -1,1 +1,1 @@
-"""What runs and sweeps have found. `mrip.controller` exports the public names."""
+"""The results of runs, sweeps and selections. `mrip.controller` exports the public names."""

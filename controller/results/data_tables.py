@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mrip.controller.results.sweep import SweepResult
 
 _CURVE_LISTS = ("value", "low", "high", "p5", "p50", "p95", "replications")
-_OF_A_DIFFERENCE = {
+_DIFFERENCE_COLUMNS = {  # each column, and the attribute of a `Difference` that fills it
     "difference": "value",
     "difference_low": "low",
     "difference_high": "high",
@@ -30,16 +30,16 @@ Row = dict[str, Any]
 
 def _estimates(run: Result) -> Iterator[Row]:
     """The keys are those of the JSON result. A curve has a row for each of its times."""
-    points: dict[str, list[Row]] = {}
-    for point in _curves(run):
-        point["observations"] = point.pop("replications")
-        points.setdefault(f"{point.pop('measure')}:curve", []).append(point)
+    curve_rows: dict[str, list[Row]] = {}
+    for at_time in _curves(run):
+        at_time["observations"] = at_time.pop("replications")
+        curve_rows.setdefault(f"{at_time.pop('measure')}:curve", []).append(at_time)
     for one in run.estimates:
-        row: Row = dict.fromkeys(("name", "time") if points else ())
+        row: Row = dict.fromkeys(("name", "time") if curve_rows else ())
         row |= {field.name: getattr(one, field.name) for field in fields(Estimate)}
         row["warnings"] = " ".join(words.warning_codes(run, one))
-        for point in points.get(one.name, [{}]):
-            yield row | point | (dict.fromkeys(("rough_low", "rough_high")) if point else {})
+        for at_time in curve_rows.get(one.name, [{}]):
+            yield row | at_time | (dict.fromkeys(("rough_low", "rough_high")) if at_time else {})
 
 
 def _curves(run: Result) -> Iterator[Row]:
@@ -59,7 +59,7 @@ TABLES: dict[str, Callable[[Result], Iterator[Row]]] = {
     "curves": _curves,
     "replications": _replications,
 }
-_NONE = {
+_WHY_EMPTY = {
     "curves": "There is no curve. Ask a terminating run for one with an estimate such as x:curve.",
     "replications": "There are no rows of replications. Only a terminating run keeps them.",
 }
@@ -72,26 +72,26 @@ def data_table(result: Outcome, name: str) -> Table:
             f"There is no table {name!r}.{suggestion(str(name), TABLES)} Give {known}."
         )
     rows = result._data(name)
-    if not rows and name in _NONE:
-        raise UsageError(_NONE[name])
+    if not rows and name in _WHY_EMPTY:
+        raise UsageError(_WHY_EMPTY[name])
     headings = _keys(rows) or [*(field.name for field in fields(Estimate)), "warnings"]
     return Table(headings, [list(map(row.get, headings)) for row in rows])
 
 
 def of_designs(sweep: SweepResult, name: str) -> list[Row]:
-    """The swept arguments come first in each row."""
+    """The rows of the table `name` for all designs. Each starts with the swept arguments."""
     differences = {(one.point, one.name): one for one in sweep.differences}
     found, blank = [], dict.fromkeys(varied_names(sweep.points))
-    for index, point in enumerate(sweep.points):
-        rows = list(TABLES[name](point))
+    for index, design in enumerate(sweep.points):
+        rows = list(TABLES[name](design))
         if name == "estimates":
             rows = rows or [dict.fromkeys(field.name for field in fields(Estimate))]
             for row in rows:
                 difference = differences.get((index, row["name"]))
-                for key, source in _OF_A_DIFFERENCE.items() if differences else ():
+                for key, source in _DIFFERENCE_COLUMNS.items() if differences else ():
                     row[key] = getattr(difference, source, None)
-                row |= point._columns()
-        found += [(blank | point.params, row) for row in rows]
+                row |= design._columns()
+        found += [(blank | design.params, row) for row in rows]
     taken = set(_keys([row for _, row in found]))
     return [
         {f"argument {k}" if k in taken else k: v for k, v in params.items()} | row

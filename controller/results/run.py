@@ -1,4 +1,4 @@
-"""What a run has found, at its end or on the way."""
+"""The result of a run, finished or still running, and the base class of all results."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import MISSING, InitVar, asdict, dataclass, field, fields, replace
@@ -37,11 +37,11 @@ class HostReport:
     """A host that has taken part, or was meant to.
 
     Attributes:
-        name: As the host calls itself. If it never called, the launcher's name for it.
-        versions: Of "python", "mrip" and "numpy" there.
-        rate: Observations a second: of late in a live run, and else over the whole run.
+        name: The host's own name. If it never connected, the launcher's name for it.
+        versions: The versions of "python", "mrip" and "numpy" on the host.
+        rate: Observations a second: the recent rate in a live run, and else that of the whole run.
         error: The last thing that went wrong there.
-        received: The share of the model that it has, while that is on its way.
+        received: The share of the model that has arrived, while the model is being sent.
         recovered: Whether it has worked since that error.
     """
 
@@ -57,7 +57,7 @@ class Outcome:
     """What the results of all studies have in common: each prints as its tables.
 
     Subclasses are dataclasses with `repr=False`. The names with an underscore are for mrip's own
-    views, which ask a result how it reads and never of what kind it is.
+    views, which call them so that they never need to check the type of a result.
     """
 
     status: RunStatus
@@ -73,7 +73,7 @@ class Outcome:
         raise NotImplementedError
 
     def _by_design(self) -> "SweepResult | None":
-        """Itself, if it sets designs side by side."""
+        """The result itself if it compares several designs; None for a single run."""
         return None
 
     def _verdict(self) -> str:
@@ -81,15 +81,15 @@ class Outcome:
         return words.HEADLINES[self.status]
 
     def _sentence(self) -> str:
-        """Its answer in words, if it has one."""
+        """The study's answer in words, if it has one."""
         return ""
 
     def _tables(self) -> list[Table]:
-        """For people. The first is the main one."""
+        """The rounded tables for people to read. The first is the main one."""
         raise NotImplementedError
 
     def _summary(self) -> Iterable[Part]:
-        """Those tables as they are printed, with the lines that go with them."""
+        """The tables as they are printed, with their notes and remarks."""
         raise NotImplementedError
 
     def _data(self, table: str) -> list[data_tables.Row]:
@@ -97,7 +97,7 @@ class Outcome:
         raise NotImplementedError
 
     def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
-        """With the replications of each design, which a folder keeps apart from the result."""
+        """A copy with each design's replications, which a folder stores apart from the result."""
         raise NotImplementedError
 
     def to_dict(self: Any) -> dict[str, Any]:
@@ -142,10 +142,10 @@ class Outcome:
     def plot(self: Any, *names: str, ax: Any = None) -> Any:
         """Draw estimates with their intervals, and curves with their bands.
 
-        A sweep gets each estimate against its points, and its curves overlaid.
+        A sweep gets each estimate against its designs, and its curves overlaid.
 
         Args:
-            *names: Of estimates or measures; by default the first 12 estimates.
+            *names: Names of estimates or measures; by default the first 12 estimates.
             ax: matplotlib Axes in which to draw the first of them, in the place of a new figure.
 
         Returns:
@@ -185,7 +185,7 @@ class Result(Outcome):
         status: "converged" if every requested estimate has its precision. Otherwise "limit" (of
             time or observations), "stopped", "unreachable", "failed", or still "running".
         seed: In decimal digits; it gives the same random streams again. Empty for recorded output.
-        observations: Of all measures and engines, with the warm-up; or replications.
+        observations: The total of all measures and engines, with the warm-up; or replications.
         seconds: How long the run has taken, by the clock.
         estimates: The requested ones first.
         engines: Each one's id, host, observations and last state.
@@ -195,7 +195,7 @@ class Result(Outcome):
         terminating: Whether the counts are of replications.
         warnings: Signs that an estimate may be wrong although it has converged, each with a
             stable `code`, its `measure` and a `text`. The texts are among the notes too.
-        model_time: The model time after the warm-up, if levels tell it.
+        model_time: The model time after the warm-up, if the model observes levels over time.
         curves: By measure, the mean at each of the `times`, its band, and percentiles of single
             replications.
         hosts: Each one's name, versions, rate and last error.
@@ -215,7 +215,7 @@ class Result(Outcome):
     model_time: float | None = None
     curves: dict[str, Curve] = field(default_factory=dict)
     hosts: list[HostReport] = field(default_factory=list)
-    # What `replications` is made from. It is no field, so that it stays out of JSON and of `==`.
+    # The source of `replications`. It is not a field, so that it stays out of JSON and of `==`.
     rows: InitVar[ReplicationRows | None] = None
 
     def __post_init__(self, rows: ReplicationRows | None) -> None:

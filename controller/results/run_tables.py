@@ -17,7 +17,6 @@ ROUGH = (
     "A rough range is no confidence interval: it has not passed the checks of one, and may be far "
     "too narrow."
 )
-GAIN = "Gain: without control variates, this precision would take so many times as long a run."
 _PER = {
     "observation": "each observation counts once",
     "replication": "each replication counts once, however many observations it has",
@@ -33,7 +32,7 @@ Columns = dict[str, Sequence[object]]  # the cells, by heading
 def estimates_table(
     result: Result, estimates: Sequence[Estimate] | None = None, last: str | None = "Status"
 ) -> Table:
-    """Of all the result's estimates, unless some are given. `last` may also be "Progress"."""
+    """Shows `estimates`, by default all. The `last` column is "Status", "Progress" or absent."""
     estimates = result.estimates if estimates is None else estimates
     columns = value_columns(estimates)
     notes = list(legend(estimates))
@@ -90,7 +89,7 @@ def value_columns(estimates: Sequence[Estimate]) -> Columns:
 
 
 def count_columns(result: Outcome, estimates: Sequence[Estimate], warm_up: bool) -> Columns:
-    """What they rest on. A column that would say nothing is left out."""
+    """The columns on the data behind the estimates. One that would say nothing is left out."""
     kept = f"{words.noun(result).title()}s"
     columns: Columns = {kept: [f"{one.observations:,}" for one in estimates]}
     if warm_up:
@@ -105,7 +104,7 @@ def count_columns(result: Outcome, estimates: Sequence[Estimate], warm_up: bool)
 
 
 def per_note(estimates: Sequence[Estimate]) -> list[str]:
-    """What the estimates describe, if a line can say it. Otherwise a column does."""
+    """A note on what each estimate is per. If it would be too long, a column says it instead."""
     names: dict[str, dict[str, None]] = {}
     for one in estimates:
         if one.per:
@@ -125,14 +124,19 @@ def legend(estimates: Sequence[Estimate]) -> list[str]:
 
 
 def most_awaited(estimates: Sequence[Estimate], count: int) -> Sequence[Estimate]:
-    """Where not all can be shown, those that hold up the run come first."""
+    """At most `count` estimates. If some must go, those that the run waits for come first."""
     if len(estimates) <= count:
         return estimates
     return sorted(estimates, key=lambda e: (not e.requested, e.status != "unconverged"))[:count]
 
 
 def _gain_note(estimates: Sequence[Estimate]) -> list[str]:
-    return [GAIN] * any(one.variance_reduction > 1 for one in estimates)
+    gains = [one.variance_reduction for one in estimates if one.variance_reduction > 1]
+    return [
+        f"A gain of {gain:.1f}× means that without control variates, the run would have to be "
+        f"{gain:.1f} times as long for the same precision."
+        for gain in gains[:1]
+    ]
 
 
 def _style(result: Result, estimate: Estimate) -> str:

@@ -1,13 +1,14 @@
-"""What a selection has found."""
+"""The result of a selection, and its table."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 from mrip.common.errors import ProtocolError
-from mrip.controller.results import data_tables, selection_tables
+from mrip.controller.results import data_tables, words
 from mrip.controller.results.sweep import Decision, PointResult
-from mrip.controller.results.swept_values import Params
-from mrip.controller.results.table import Table
+from mrip.controller.results.sweep_tables import cells_of
+from mrip.controller.results.swept_values import Params, varied_names
+from mrip.controller.results.table import Styled, Table
 
 DesignVerdict = Literal[
     "best",
@@ -19,6 +20,11 @@ DesignVerdict = Literal[
     "failed",
     "not needed",
 ]
+_STYLES = {"best": "bold green", "failed": "red", "cannot tell": "yellow"}
+_HOW_TO_READ = (
+    "Each design ran only until its verdict was clear. The intervals are a guide, and do not have "
+    "the answer's guarantee."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,8 +34,8 @@ class DesignResult(PointResult):
     Attributes:
         verdict: "best"; "dropped" if another is as good or better; "misses a target"; "meets the
             targets", but with a worse value of the argument that is minimised or maximised; "not
-            needed" if its value of that is no better than the best's; "in the running" while the
-            selection has not ended; "cannot tell" if it has no estimate to trust; or "failed".
+            needed" if its value of that argument is no better than the best design's; "in the
+            running" until the end; "cannot tell" if it has no estimate to trust; or "failed".
         missed: The target that it misses, as it was written.
     """
 
@@ -42,7 +48,7 @@ class DesignResult(PointResult):
 
 @dataclass(frozen=True, repr=False)
 class SelectionResult(Decision):
-    """The outcome of a selection: a sweep's, with the choice and a verdict for each point.
+    """The outcome of a selection: a sweep's, with the choice and a verdict for each design.
 
     Its `status` is "converged" once the question has its answer, even if that is that no design
     meets the targets. Its `confidence` is that of the answer, and it has no `differences`.
@@ -50,7 +56,7 @@ class SelectionResult(Decision):
     Attributes:
         best: The `params` of the design that was chosen; None if there is none, or none yet.
         answer: The choice and its guarantee, in words.
-        ranking: The indices of the points, from the best to the worst as far as can be told.
+        ranking: Indices into `points`, from the best to the worst as far as can be told.
     """
 
     points: list[DesignResult]  # type: ignore[assignment]
@@ -63,9 +69,36 @@ class SelectionResult(Decision):
             raise ProtocolError("a design is missing")
 
     def _verdict(self) -> str:
-        if self.status == "unreachable" and (self.best or not any(p.warnings for p in self.points)):
+        if self.status == "unreachable" and (self.best or not any(d.warnings for d in self.points)):
             return "Not every design could be judged"
         return super()._verdict()
 
     def _tables(self) -> list[Table]:
-        return [selection_tables.designs_table(self)]
+        designs = [self.points[index] for index in self.ranking]
+        varied = varied_names(self.points)
+        names = dict.fromkeys(e.name for one in designs for e in one.estimates if e.requested)
+        rows = [
+            (
+                *cells_of(design.params, varied),
+                _verdict_cell(design),
+                *(cell for name in names for cell in _value_and_interval(design, name)),
+                words.count(design.observations),
+            )
+            for design in designs
+        ]
+        estimates = (heading for name in names for heading in (name, "Interval"))
+        headings = *varied, "Verdict", *estimates, f"{words.noun(designs[0]).title()}s"
+        return [Table(headings, rows, self.answer, len(varied) + 1, notes=[_HOW_TO_READ])]
+
+
+def _verdict_cell(design: DesignResult) -> Styled:
+    text = f"misses {design.missed}" if design.missed else design.verdict
+    text += ", with a warning" * bool(design.warnings)
+    return Styled(text, _STYLES.get(design.verdict, ""))
+
+
+def _value_and_interval(design: DesignResult, name: str) -> tuple[str, str]:
+    found = next((one for one in design.estimates if one.name == name), None)
+    if found is None or found.value is None:
+        return "-", "-"
+    return words.value(found), words.interval(found) or "-"

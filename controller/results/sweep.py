@@ -1,8 +1,8 @@
-"""What a sweep has found."""
+"""The result of a sweep, and the base of the results that give one answer."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from mrip.common.errors import ProtocolError
 from mrip.common.summaries.rows import ReplicationRows
@@ -17,25 +17,25 @@ Verdict = Literal["better", "worse", "cannot tell"]
 
 @dataclass(frozen=True, repr=False)
 class PointResult(Result):
-    """The result of one point, with the values that the swept arguments have there."""
+    """The result of one design, with its values of the swept arguments in `params`."""
 
     params: Params = field(default_factory=dict)
 
     def _columns(self) -> data_tables.Row:
-        """What it adds to each of its rows in the table of estimates."""
+        """The extra columns of this design's rows in the data table of estimates."""
         return {"point_status": self.status}
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One estimate at one point, less the same at its baseline.
+    """One estimate of one design, minus the same estimate of its baseline.
 
     Attributes:
-        name: Of the estimate, such as "wait:mean".
-        point: The index of the point among the sweep's `points`.
-        baseline: The index of the point that it is compared with.
-        params: The swept arguments of the point.
-        value: The difference; None before both points have a value.
+        name: The estimate's name, such as "wait:mean".
+        point: The index of the design in the sweep's `points`.
+        baseline: The index of the design that it is compared with.
+        params: The swept arguments of the design.
+        value: The difference; None before both designs have a value.
         low: The lower end of its interval; None while there is no interval to trust.
         high: The upper end.
         verdict: "better", "worse" or "cannot tell"; None unless the estimate is minimised or
@@ -61,18 +61,18 @@ class SweepResult(Outcome):
     """The outcome of a sweep. `result.point(servers=4)["wait"]` is one of its estimates.
 
     Attributes:
-        status: "converged" if every point has. Otherwise "failed", "limit" or "unreachable" if
-            a point ended so, in that order; "stopped"; or still "running".
+        status: "converged" if every design has. Otherwise "failed", "limit" or "unreachable" if
+            a design ended so, in that order; "stopped"; or still "running".
         seed: In decimal digits; it gives the same random streams again.
-        observations: Of all points; replications if the sweep is terminating.
+        observations: The total of all designs; replications if the sweep is terminating.
         seconds: How long the sweep has taken, by the clock.
-        confidence: With which the intervals of all the differences hold together.
-        points: A run's result for each point, with its `params`. The last argument varies fastest.
-        differences: From the baseline, for each other point and each requested estimate but
-            curves. Empty without a baseline.
-        reason: Why not every point has converged.
-        notes: What a reader should know. The points' notes and warnings are among them, each
-            with the points that it concerns.
+        confidence: The level at which the intervals of all the differences hold together.
+        points: A run's result for each design, with its `params`. The last argument varies fastest.
+        differences: Each other design's difference from the baseline, for each requested estimate
+            except curves. Empty without a baseline.
+        reason: Why not every design has converged.
+        notes: What a reader should know. The designs' notes and warnings are among them, each
+            with the designs that it concerns.
         hosts: Each one's name, versions, rate and last error.
     """
 
@@ -87,31 +87,29 @@ class SweepResult(Outcome):
     notes: list[str] = field(default_factory=list)
     hosts: list[HostReport] = field(default_factory=list, kw_only=True)
 
-    _design_word: ClassVar[str] = "point"
-
     def point(self, /, **params: object) -> PointResult:
-        """The result of one point.
+        """The result of one design.
 
         Args:
             **params: Enough of the swept arguments to tell it from the others, as they were
                 given or as its `params` shows them. Round-off in a number does not matter.
 
         Raises:
-            KeyError: No point has these values, or several have.
+            KeyError: No design has these values, or several have.
         """
         places = set(range(len(self.points)))
         for name, value in params.items():
-            shown = [point.params.get(name, ...) for point in self.points]
+            shown = [design.params.get(name, ...) for design in self.points]
             places &= set(positions_of(value, shown) or positions_of(shown_as(value), shown))
         if len(places) != 1:
-            raise KeyError(f"{len(places) or 'No'} points have {label_of(params)}.")
+            raise KeyError(f"{len(places) or 'No'} designs have {label_of(params)}.")
         return self.points[places.pop()]
 
     def check(self) -> None:
-        """For one that is read from a file."""
+        """Called when the result is read from a file."""
         named = (index for one in self.differences for index in (one.point, one.baseline))
         if not all(0 <= index < len(self.points) for index in named):
-            raise ProtocolError("a point is missing")
+            raise ProtocolError("a design is missing")
 
     def _runs(self) -> Sequence[Result]:
         return self.points
@@ -120,15 +118,15 @@ class SweepResult(Outcome):
         return self
 
     def _verdict(self) -> str:
-        converged = sum(point.status == "converged" for point in self.points)
-        return f"{converged:,} of {counted(len(self.points), 'point')} converged"
+        converged = sum(design.status == "converged" for design in self.points)
+        return f"{converged:,} of {counted(len(self.points), 'design')} converged"
 
     def _tables(self) -> list[Table]:
         differences = [sweep_tables.differences_table(self)] if self.differences else []
-        return [sweep_tables.points_table(self), *differences]
+        return [sweep_tables.designs_table(self), *differences]
 
     def _remarks(self) -> list[str]:
-        """What a reader of the tables should know of single rows."""
+        """Remarks on single rows of the tables, such as why one has no interval."""
         return sweep_tables.remarks(self)
 
     def _summary(self) -> Iterable[Part]:
@@ -139,15 +137,13 @@ class SweepResult(Outcome):
 
     def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
         pairs = zip(self.points, rows, strict=True)
-        return replace(self, points=[replace(point, rows=own) for point, own in pairs])
+        return replace(self, points=[replace(design, rows=own) for design, own in pairs])
 
 
 class Decision(SweepResult):
-    """How the result of a study reads that draws one answer from its designs."""
+    """The result of a study that draws one answer from its designs, such as a selection."""
 
     answer: str
-
-    _design_word: ClassVar[str] = "design"
 
     def _verdict(self) -> str:
         if self.status == "unreachable":
@@ -167,6 +163,6 @@ class Decision(SweepResult):
 
 @dataclass(frozen=True, repr=False)
 class AnsweredResult(Decision):
-    """For a study that needs no further fields than its `answer` in words."""
+    """For a study whose only extra field is its `answer` in words."""
 
     answer: str = ""

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from mrip.controller.results.run import Result
     from mrip.controller.results.sweep import Difference, SweepResult
 
-_NEGLIGIBLE_WIDTH = 1e-9  # of a difference's size: all that is in doubt is round-off
-_MANY_PAIRS = 1000
+_NEGLIGIBLE_WIDTH = 1e-9  # relative to the difference; a narrower interval is only round-off
+_MANY_PAIRS = 1000  # with fewer pairs, a difference of exactly 0 gets a remark
+_MAX_REMARKS = 20
 _BLANK = Estimate("-", None, None, None, 0.0, None, 0, 0, "unconverged", None, requested=False)
 
 
@@ -33,33 +34,31 @@ def summary(sweep: SweepResult) -> Iterator[Part]:
 
 
 def estimate_names(runs: Sequence[Result]) -> list[str]:
-    """Those that were requested come first."""
+    """The names of all estimates in any of the runs, the requested ones first."""
     estimates = [estimate for run in runs for estimate in run.estimates]
     estimates.sort(key=lambda estimate: not estimate.requested)
     return list(dict.fromkeys(estimate.name for estimate in estimates))
 
 
-def points_table(sweep: SweepResult) -> Table:
-    """The requested estimates, grouped so that the points stand one under the other."""
+def designs_table(sweep: SweepResult) -> Table:
+    """A row for each requested estimate of each design, grouped by estimate."""
     order = {name: place for place, name in enumerate(estimate_names(sweep.points))}
     pairs = [
-        (point, one)
-        for point in sweep.points
-        for one in [e for e in point.estimates if e.requested and point.observations] or [_BLANK]
+        (design, one)
+        for design in sweep.points
+        for one in [e for e in design.estimates if e.requested and design.observations] or [_BLANK]
     ]
     pairs.sort(key=lambda pair: order.get(pair[1].name, len(order)))
     estimates = [one for _, one in pairs]
     columns = run_tables.value_columns(estimates)
     columns |= run_tables.count_columns(sweep, estimates, warm_up=False)
-    if any(point.model_time for point in sweep.points):
-        columns["Model time"] = [
-            words.amount(p.model_time) if p.model_time else "-" for p, _ in pairs
-        ]
+    if any(times := [design.model_time for design, _ in pairs]):
+        columns["Model time"] = [words.amount(time) if time else "-" for time in times]
     columns["Status"] = [_status(*pair) for pair in pairs]
     swept = varied_names(sweep.points)
     rows = [
-        (one.name, *cells_of(point.params, swept), *cells)
-        for (point, one), *cells in zip(pairs, *columns.values(), strict=True)
+        (one.name, *cells_of(design.params, swept), *cells)
+        for (design, one), *cells in zip(pairs, *columns.values(), strict=True)
     ]
     notes = [*run_tables.legend(estimates), *run_tables.per_note(estimates)]
     headings = "Estimate", *swept, *columns
@@ -70,10 +69,10 @@ def cells_of(params: Params, names: Sequence[str]) -> list[str]:
     return [str(params.get(name, "-")) for name in names]
 
 
-def _status(point: Result, estimate: Estimate) -> str:
-    if point.status == "failed":
+def _status(design: Result, estimate: Estimate) -> str:
+    if design.status == "failed":
         return "failed"
-    return "not begun" if estimate is _BLANK else words.status(point, estimate)
+    return "not begun" if estimate is _BLANK else words.status(design, estimate)
 
 
 def differences_table(sweep: SweepResult) -> Table:
@@ -107,15 +106,15 @@ def baseline_label(sweep: SweepResult) -> str:
     return label_of(fixed) + f" at the same {free}" * bool(free)
 
 
-def remarks(sweep: SweepResult, most: int = 20) -> list[str]:
+def remarks(sweep: SweepResult) -> list[str]:
     found = [
-        f"{estimate.name} at {label_of(point.params)}: {estimate.reason}"
-        for point in sweep.points
-        for estimate in point.estimates
+        f"{estimate.name} at {label_of(design.params)}: {estimate.reason}"
+        for design in sweep.points
+        for estimate in design.estimates
         if estimate.requested
         and estimate.reason
-        and point.observations
-        and point.status != "failed"
+        and design.observations
+        and design.status != "failed"
     ]
     found += dict.fromkeys(
         f"A difference has no interval: {one.reason}." for one in sweep.differences if one.reason
@@ -126,8 +125,9 @@ def remarks(sweep: SweepResult, most: int = 20) -> list[str]:
         for one in sweep.differences
         if one.low == one.high == 0 and one.pairs and one.pairs < _MANY_PAIRS
     ]
-    left_out = [f"... and {len(found) - most:,} more such remarks."] * (len(found) > most)
-    return [*found[:most], *left_out]
+    if (more := len(found) - _MAX_REMARKS) > 0:
+        found[_MAX_REMARKS:] = [f"... and {more:,} more such remarks."]
+    return found
 
 
 def _rounded(difference: Difference) -> tuple[str, str, str]:

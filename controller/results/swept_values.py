@@ -15,15 +15,15 @@ if TYPE_CHECKING:
 
 Plain = bool | int | float | str | None
 Params = dict[str, Plain]
-NAME = "name"  # among a design's `params`, the label of its scenario
-_MAX_TEXT_LENGTH = 80  # that stands for an object
+NAME = "name"  # the key in a design's `params` that holds the name of its scenario
+_MAX_TEXT_LENGTH = 80  # of the text that is shown for an object
 _ROUND_OFF = 2e-7  # relative; enough for a float32
-_NOISE_AT_ZERO = 1e-12  # of the largest value, as in np.arange(-0.3, 0.3, 0.1)
+_NOISE_AT_ZERO = 1e-12  # relative to the largest value; for the 0 in np.arange(-0.3, 0.3, 0.1)
 
 
-def varied_names(points: Sequence["PointResult"]) -> list[str]:
-    """The keys of all their `params`. A scenario may leave an argument at its default."""
-    return list(dict.fromkeys(name for point in points for name in point.params))
+def varied_names(designs: Sequence["PointResult"]) -> list[str]:
+    """The keys in any design's `params`. They can differ: a scenario may omit an argument."""
+    return list(dict.fromkeys(name for design in designs for name in design.params))
 
 
 def label_of(params: Mapping[str, object]) -> str:
@@ -45,7 +45,7 @@ def shown_as(value: object) -> Plain:
 
 
 def positions_of(wanted: object, values: Sequence[object]) -> list[int]:
-    """Where the value stands. If nothing equals it, where one does but for round-off."""
+    """The indices of the values that equal `wanted`; if none does, round-off is ignored."""
     sizes = (abs(one) for one in values if isinstance(one, float) and math.isfinite(one))
     noise = _NOISE_AT_ZERO * max(sizes, default=0.0)
     for tolerance in (0.0, 0.0), (1e-14, 0.0), (_ROUND_OFF, noise):

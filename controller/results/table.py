@@ -1,4 +1,4 @@
-"""The one table, drawn as text, HTML, CSV, Markdown or LaTeX. In each, users' text stays text."""
+"""A table that is drawn as text, HTML, CSV, Markdown or LaTeX. Each format escapes users' text."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ MAX_PRINTED_ROWS = 200
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[*"}  # or they would belong to a \\
+    | {character: f"{{{character}}}" for character in "[*"}  # else LaTeX reads them as part of \\
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -54,7 +54,7 @@ class Bar(NamedTuple):
 class Table:
     """The first `left` columns are words, and the others numbers.
 
-    Markdown and LaTeX have the caption and the notes. Pages and printouts place them themselves.
+    Only Markdown and LaTeX include the caption and the notes. Other callers show them separately.
     """
 
     headings: Sequence[str]
@@ -116,7 +116,7 @@ class Table:
         return "\n\n".join(["\n".join(lines), *below]) + "\n"
 
     def latex(self) -> str:
-        """Needs no package."""
+        """Plain LaTeX, which needs no \\usepackage."""
         head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.headings, *self.rows))
         lines = (
             r"\begin{table}",
@@ -138,7 +138,7 @@ Part = Table | Styled  # of a printout
 
 
 def with_notes(table: Table, all_rows: int) -> Iterator[Part]:
-    """As it is printed, where it shows some of so many rows."""
+    """The table and its notes for printing. `all_rows` counts the rows that were cut off too."""
     yield table
     if left_out := all_rows - len(table.rows):
         yield Styled(f"... and {left_out:,} more; --json and to_frame() give all.", "dim")

@@ -49,7 +49,7 @@ def interval(estimate: Estimate) -> str:
 
 
 def value(estimate: Estimate) -> str:
-    """A rough range sets the digits as an interval does. A curve is known by its peak."""
+    """Rounded to fit the interval, or else the rough range. For a curve it is the peak."""
     text = rounded(_as_if_real(estimate))[0]
     return f"peak {text}" if text and estimate.name.endswith(":curve") else text
 
@@ -100,7 +100,7 @@ def duration(seconds: float) -> str:
 
 
 def seconds_left(result: Result, rate: float) -> float | None:
-    """At `rate` observations a second, if every estimate that is waited for can tell."""
+    """At `rate` observations a second. None unless every awaited estimate knows its progress."""
     shares = [e.progress for e in result.estimates if e.requested and e.status == "unconverged"]
     if not result.estimates or rate <= 0 or not all(shares):
         return None
@@ -108,17 +108,17 @@ def seconds_left(result: Result, rate: float) -> float | None:
 
 
 def noun(result: Outcome) -> str:
-    """What the result counts."""
+    """What the result counts: observations or replications."""
     return "replication" if any(run.terminating for run in result._runs()[:1]) else "observation"
 
 
 def curve_of(result: Result, name: str) -> Curve | None:
-    """Of the estimate that has this name."""
+    """The curve of the estimate that has this name; None for any other kind of estimate."""
     return result.curves.get(name.removesuffix(":curve")) if name.endswith(":curve") else None
 
 
 def warning_codes(result: Result, estimate: Estimate) -> list[str]:
-    """Of the warnings about its measure, or about the whole model."""
+    """The codes of the warnings about the estimate's measure, or about the whole model."""
     codes = (
         one.code
         for one in result.warnings
@@ -129,7 +129,7 @@ def warning_codes(result: Result, estimate: Estimate) -> list[str]:
 
 
 def warnings(result: Outcome) -> dict[tuple[str, str | None], str]:
-    """A line for each code and measure. A sweep has it among its notes, with the points."""
+    """A line for each code and measure. In a sweep it is the note that also names the designs."""
     found: dict[tuple[str, str | None], str] = {}
     for one in (one for run in result._runs() for one in run.warnings):
         if (one.code, one.measure) not in found:

@@ -15,7 +15,7 @@ def format_table(result: Result) -> str:
 
 
 def _parameter(estimate: Estimate) -> tuple[int, str]:
-    """Its place and label. A program that is not written for Akaroa2 has names."""
+    """The row's sort key and label. Akaroa2 numbers its parameters; other programs name them."""
     name = estimate.name.removesuffix(":mean")
     match = re.fullmatch(r"param(\d+)", name)
     return (int(match[1]), match[1]) if match else (0, re.sub(r"[^\w.-]", "_", name))

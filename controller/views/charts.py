@@ -38,20 +38,19 @@ def plot(result: Outcome, names: Sequence[str], axes: Any = None) -> Any:
     figure = pyplot.figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
     figure.get_layout_engine().set(h_pad=0.1, w_pad=0.1)
     ratios = [height - 0.75 for height in heights]  # titles and ticks take the rest
-    for own, (_, draw) in zip(
-        figure.subplots(len(panels), squeeze=False, height_ratios=ratios).flat, panels, strict=True
-    ):
+    all_axes = figure.subplots(len(panels), squeeze=False, height_ratios=ratios).flat
+    for own, (_, draw) in zip(all_axes, panels, strict=True):
         draw(own)
-    remarks = [f"The first {len(chosen)} of {len(known):,} estimates."] * (
-        not names and chosen != known
-    )
+    remarks = []
     if result.status != "converged" or words.warnings(result):
-        remarks.insert(0, words.headline(result))
+        remarks.append(words.headline(result))
+    if not names and chosen != known:
+        remarks.append(f"The first {len(chosen)} of {len(known):,} estimates.")
     if remarks:
         figure.suptitle(literal(" ".join(remarks)), color=_COLOURS["second"], size="medium")
     if "inline" in pyplot.get_backend():
-        # A notebook shows a cell's value, and then every figure that is still open. This is
-        # called for the first, so that the figure is not shown twice.
+        # A notebook shows a cell's value, and then every figure that is still open. Closing the
+        # figure when it is shown as the value keeps it from being shown twice.
         figure._repr_mimebundle_ = partial(_close, figure)
     return figure
 
@@ -61,7 +60,7 @@ def _close(figure: Any, **_: object) -> None:
 
 
 def literal(text: str) -> str:
-    """Between dollar signs, matplotlib would see mathematics."""
+    """Escapes dollar signs, between which matplotlib would see mathematics."""
     return printable(text).replace("$", r"\$")
 
 
@@ -86,7 +85,7 @@ def _panels(result: Outcome, name: str) -> list[Panel]:
 
 
 def _draw_estimate(estimate: Estimate, axes: Any) -> None:
-    """Each has an axis of its own, because measures differ in their units."""
+    """Each estimate has an axis of its own, because measures differ in their units."""
     title = f"{estimate.name}{f' per {estimate.per}' * bool(estimate.per)}: "
     title += words.value(estimate) or "no value"
     if interval := words.interval(estimate):

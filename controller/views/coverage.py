@@ -5,12 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 
+from mrip.controller.results.swept_values import label_of
 from mrip.controller.results.table import Table
 from mrip.controller.studies.coverage.cell import CoverageFigures
-
-
-def _arguments(row: CoverageFigures) -> str:
-    return " ".join(f"{name}={value}" for name, value in row.params.items())
 
 
 def _shown(number: float | None, form: str) -> str:
@@ -21,7 +18,7 @@ def table(rows: Sequence[CoverageFigures]) -> Table:
     headings = "Estimate", "Method", "Engines", "Runs", "Unfinished", "Coverage", "95% interval"
     cells = [
         (
-            f"{row.name} {_arguments(row)}".strip(),
+            f"{row.name} {label_of(row.params)}".strip(),
             row.method,
             *(f"{count:,}" for count in (row.engines, row.runs, row.unfinished)),
             _shown(row.coverage, ".3f"),
@@ -36,12 +33,9 @@ def table(rows: Sequence[CoverageFigures]) -> Table:
 
 
 def write_csv(rows: Sequence[CoverageFigures], path: Path) -> None:
-    cells = [list((asdict(row) | {"params": _arguments(row)}).values()) for row in rows]
-    path.write_text(
-        Table([field.name for field in fields(CoverageFigures)], cells).csv(),
-        "utf-8",
-        newline="\r\n",
-    )
+    cells = [list((asdict(row) | {"params": label_of(row.params)}).values()) for row in rows]
+    headings = [field.name for field in fields(CoverageFigures)]
+    path.write_text(Table(headings, cells).csv(), "utf-8", newline="\r\n")
 
 
 def write_plot(rows: Sequence[CoverageFigures], path: Path) -> None:
@@ -50,25 +44,21 @@ def write_plot(rows: Sequence[CoverageFigures], path: Path) -> None:
 
     from mrip.controller.views.charts import literal
 
-    by_arguments = len(set(map(_arguments, rows))) > 1
+    by_arguments = len({label_of(row.params) for row in rows}) > 1
 
     def label(row: CoverageFigures) -> str:
         return f"{row.name}, {row.method}" + (f", {row.engines} engines" if by_arguments else "")
 
     def place(row: CoverageFigures) -> str:
-        return _arguments(row) if by_arguments else str(row.engines)
+        return label_of(row.params) if by_arguments else str(row.engines)
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     places = list(dict.fromkeys(map(place, rows)))
     for index, (name, group) in enumerate(itertools.groupby(sorted(rows, key=label), label)):
+        shift = 0.04 * index  # so that the error bars do not hide one another
         points = [
-            (
-                places.index(place(r)) + 0.04 * index,
-                r.coverage,
-                r.coverage - r.low,
-                r.high - r.coverage,
-            )
+            (places.index(place(r)) + shift, r.coverage, r.coverage - r.low, r.high - r.coverage)
             for r in group
             if r.coverage is not None and r.low is not None and r.high is not None
         ]

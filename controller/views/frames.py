@@ -7,7 +7,7 @@ from mrip.controller.views.extras import import_extra
 
 
 def frame(table: Table) -> Any:
-    """A column of numbers has NaN for what is unknown, even if that is all of it."""
+    """Unknown numbers are NaN, also in a column that has no known number at all."""
     pandas = import_extra("pandas", "to_frame()")
     made = pandas.DataFrame(table.rows, columns=table.headings)
     unknown = made.columns[made.isna().all()].difference(["reason", "per", "verdict", "missed"])

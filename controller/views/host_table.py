@@ -35,13 +35,8 @@ def host_table(result: Result, most: int) -> Table:
         )
         for host in hosts[:most]
     ]
-    headings = [
-        "Host",
-        "Engines",
-        *_PACKAGES.values(),
-        f"{words.noun(result).title()}s",
-        "Per second",
-    ]
+    counted = f"{words.noun(result).title()}s"
+    headings = ["Host", "Engines", *_PACKAGES.values(), counted, "Per second"]
     errors = [_last_error(host) for host in hosts[:most] if host.error]
     return Table(headings, rows, left=5, notes=[*errors, *notes])
 

@@ -13,7 +13,7 @@ from mrip.controller.views.terminal.progress import PlainOutput
 
 _UPDATE_SECONDS = 0.5
 _LIVE_ROWS = 12
-# For the words of a terminal's styles. The colours can be read on white and on black.
+# The CSS for each word of a terminal style. The colours are readable on white and on black.
 _CSS = {
     "bold": "font-weight:600",
     "dim": "opacity:.7",
@@ -30,10 +30,9 @@ def as_html(parts: Iterable[Part]) -> str:
             html += part.html()
         elif part.text:
             styles = ["margin:.2em 0;white-space:pre-wrap", *map(_CSS.get, part.style.split())]
+            css = ";".join(filter(None, styles))
             tag = "pre" if "\n" in part.text else "p"
-            html += (
-                f'<{tag} style="{";".join(filter(None, styles))}">{html_text(part.text)}</{tag}>'
-            )
+            html += f'<{tag} style="{css}">{html_text(part.text)}</{tag}>'
     # Notebooks read $...$ as mathematics, except inside these classes.
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 

@@ -12,7 +12,7 @@ _NOTES_WHILE_LIVE = 3
 
 
 def of_result(result: Outcome, with_failure: bool = True) -> Iterator[Part]:
-    """A command leaves out the reason for a failure, and gives it as its error message."""
+    """Commands pass `with_failure=False`, because they print a failure as their error message."""
     yield from result._summary()
     yield from (Styled(note, "yellow") for note in words.other_notes(result))
     yield from (line for line in verdict(result) if not _repeats(line, result.reason))
@@ -32,9 +32,8 @@ def verdict(result: Outcome) -> list[Styled]:
     """The warnings stand next to the headline, so that whoever reads one sees the other."""
     warnings = words.warnings(result).values()
     colour = "green" if result.status == "converged" and not warnings else "yellow"
-    headline = Styled(
-        words.headline(result), f"bold {'red' if result.status == 'failed' else colour}"
-    )
+    colour = "red" if result.status == "failed" else colour
+    headline = Styled(words.headline(result), f"bold {colour}")
     return [*(Styled(text, "bold yellow") for text in warnings), headline]
 
 

@@ -17,11 +17,11 @@ from mrip.controller.views.report.study_page import study_content
 from mrip.controller.views.report.view import RunView
 from mrip.controller.web.commands import forms
 
-MIN_GAP_SECONDS = 0.4  # seconds between drawings
-DRAWING_SHARE = 0.04  # of the time, at most, however many pages are open
+MIN_GAP_SECONDS = 0.4  # between two drawings of the page
+DRAWING_SHARE = 0.04  # the most of the time that drawing may take, however many pages are open
 FAREWELL_SECONDS = 5.0  # for open pages to fetch the final result
 _PAUSE_SECONDS = 0.02
-_RATE_SECONDS = 10  # rates are averages over so long
+_RATE_SECONDS = 10  # rates are averages over this time
 
 
 class Edition(NamedTuple):
@@ -31,7 +31,7 @@ class Edition(NamedTuple):
 
 
 class Feed(Observer):
-    """The controller only leaves references here. Pages are drawn on demand, on another thread."""
+    """The controller's thread only stores its results here. The server's thread draws the page."""
 
     view: RunView  # from `open` on
     controls: UserCommands
@@ -44,11 +44,11 @@ class Feed(Observer):
         self._drawn: RunView | None = None
         self._next_drawing = -math.inf
         self._drawing = threading.Lock()
-        self._followers: dict[str, float] = {}  # by tab: until when it is expected to call again
+        self._followers: dict[str, float] = {}  # for each browser tab, when to stop waiting for it
 
     def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._experiment, self.controls = experiment, controls
-        self._start = replace(Start.now("", ""), time="")  # it may be a resumption
+        self._start = replace(Start.now("", ""), time="")  # a resumed run started earlier
         self.update(experiment.result(time.monotonic()))
 
     def update(self, result: Result) -> None:
@@ -83,7 +83,7 @@ class Feed(Observer):
         return self._experiment.designs.lone
 
     def edition(self) -> Edition:
-        """The newest that the page's share of the time allows."""
+        """The page's content, drawn anew if the run has changed and DRAWING_SHARE allows it."""
         with self._drawing:
             view, now = self.view, time.monotonic()
             if view is not self._drawn and (now >= self._next_drawing or not view.live):

@@ -87,7 +87,7 @@ class Home:
         return key
 
     def close(self, cause: str) -> None:
-        """Stop the runs in good order, so that each can be resumed."""
+        """Stop the runs cleanly, so that each can be resumed."""
         with self._starting:
             self._closing = True
         for run in self._runs:

@@ -18,7 +18,7 @@ from mrip.controller.web.feed import Feed
 from mrip.controller.web.server import Handler, Route, WebServer
 
 _POLL_SECONDS = 0.5
-_LOADING = "loading"  # stands for a tab that has the page, and has yet to ask for news
+_LOADING = "loading"  # the id of a tab that has loaded the page but not yet asked for news
 
 
 class LivePage(Feed):
@@ -71,7 +71,7 @@ class _Page(_RunHandler):
 
 
 class _News(_RunHandler):
-    """Answers once there is an edition that the tab does not have."""
+    """A long poll: it answers once there is a newer edition of the page than the tab has."""
 
     _gone = False
 

@@ -11,22 +11,22 @@ from pathlib import Path
 from mrip.controller.store.record import MODEL, RECORD
 
 MAX_ENTRIES = 50_000  # files and folders that are looked at
-MAX_SOURCE_BYTES = 2**20  # bytes
+MAX_SOURCE_BYTES = 2**20
 _SKIPPED = re.compile(r"\..*|__pycache__|node_modules|site-packages")
 _MAY_HOLD_A_MODEL = re.compile(rb"def\s+(model\b|\w+\s*\(\s*sim\b)")
 
 
 @dataclass
 class Discovery:
-    models: dict[str, str] = field(default_factory=dict)  # as MODEL is written, and its arguments
+    models: dict[str, str] = field(default_factory=dict)  # each MODEL, with its signature
     runs: list[str] = field(default_factory=list)
     complete: bool = True
 
 
 def discover(root: Path) -> Discovery:
-    """Paths count from `root`. Nothing is listed that a link puts outside it."""
+    """Paths are relative to `root`. Symbolic links that lead outside it are left out."""
     found, entries, folders = Discovery(), 0, [root]
-    for folder in folders:  # nearest first, so that the limit cuts off what lies deep
+    for folder in folders:  # breadth first, so that the limit cuts off the deepest folders
         inside = _entries(folder)
         names = {entry.name for entry in inside}
         if "pyvenv.cfg" in names and folder != root:
@@ -73,6 +73,6 @@ def _models(path: Path, root: Path) -> Iterator[tuple[str, str]]:
             for argument in *positional, *node.args.kwonlyargs:
                 argument.annotation = None
             arguments = ast.unparse(node.args)
-            if len(node.args.defaults) < len(positional):  # the first is the engine's to give
+            if len(node.args.defaults) < len(positional):  # the first argument is `sim`
                 arguments = arguments.partition(", ")[2]
             yield name if node.name == "model" else f"{name}:{node.name}", arguments

@@ -69,7 +69,8 @@ class WebServer:
     def goes_by(self, host: str) -> bool:
         """Whether a Host header means this server. A tunnel may change the port.
 
-        A foreign site can point its own name at this address, but it cannot be a bare address.
+        This stops DNS rebinding, in which another site points its own name at this address. An
+        IP address in the header cannot come from that attack.
         """
         name = split_host_and_port(host.lower())[0]
         with contextlib.suppress(ValueError):
@@ -128,7 +129,7 @@ class Handler(RequestHandler):
         return f"{path}{'&' if '?' in path else '?'}token={self.settings['server'].token}"
 
     def fields(self) -> dict[str, str]:
-        """Those of a form that were filled in."""
+        """The fields of the posted form that were filled in."""
         try:
             given = json.loads(self.request.body)
         except (ValueError, RecursionError):

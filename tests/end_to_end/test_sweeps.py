@@ -43,7 +43,7 @@ def test_a_sweep_gives_tables_and_a_report(workspace):
     assert done.code == 0, done.stderr
     assert "Differences from load=0.5." in done.stdout
     assert "better" in done.stdout
-    assert "2 of 2 points converged" in done.stdout
+    assert "2 of 2 designs converged" in done.stdout
     table = (workspace.folder / "table.csv").read_text()
     first, second = csv.DictReader(table.splitlines())
     assert (first["load"], first["difference"], second["verdict"]) == ("0.5", "", "better")
@@ -56,15 +56,15 @@ def test_a_sweep_gives_tables_and_a_report(workspace):
     assert "load=0.5,0.3 start=0" in page.text
 
 
-def test_a_remote_engine_moves_on_and_nothing_of_one_point_reaches_the_next(workspace):
+def test_a_remote_engine_moves_on_and_nothing_of_one_design_reaches_the_next(workspace):
     address = f"127.0.0.1:{free_port()}"
     arguments = "-D", "mean=10,20,30", "-D", "sd=1", "-n", 0, "--listen", address, "--json"
     controller = workspace.start("sweep", workspace.write(LEAKY), *arguments, token=TOKEN)
     host = workspace.start("engine", address, "-n", 1, token=TOKEN, cwd=workspace.logs)
-    points = controller.result["points"]
+    designs = controller.result["points"]
     assert (controller.code, host.code) == (0, 0), controller.stderr
-    assert [point["params"] for point in points] == [{"mean": 10}, {"mean": 20}, {"mean": 30}]
-    assert all(near(by_name(point)["x:mean"], point["params"]["mean"]) for point in points)
+    assert [design["params"] for design in designs] == [{"mean": 10}, {"mean": 20}, {"mean": 30}]
+    assert all(near(by_name(design)["x:mean"], design["params"]["mean"]) for design in designs)
 
 
 def test_an_engine_moves_on_from_a_model_that_fails_or_will_not_end(workspace):
@@ -82,7 +82,7 @@ def test_an_engine_moves_on_from_a_model_that_fails_or_will_not_end(workspace):
     """
     arguments = "-D", "kind=fails,clings,works", "-n", 1, "--json"
     done = workspace.run("sweep", workspace.write(model), *arguments)
-    assert [point["status"] for point in done.result["points"]] == ["failed", *["converged"] * 2]
+    assert [design["status"] for design in done.result["points"]] == ["failed", *["converged"] * 2]
     assert done.code == 1
     assert "At kind=fails: The model raised" in done.stderr
 
@@ -93,7 +93,7 @@ def test_the_model_may_be_edited_during_a_sweep(workspace):
 
         def model(sim, fails):
             open(__file__, "w").write("half an edit (\\n" * 9)
-            assert not fails, "at the " + "second point"
+            assert not fails, "at the " + "second design"
             while True:
                 sim.observe_many("x", sim.rng.normal(MEAN, 1, 1000))
     """
@@ -103,7 +103,7 @@ def test_the_model_may_be_edited_during_a_sweep(workspace):
         "points"
     ]
     assert near(by_name(first)["x:mean"], 10) and near(by_name(third)["x:mean"], 10)
-    assert 'assert not fails, "at the " + "second point"' in second["reason"]
+    assert 'assert not fails, "at the " + "second design"' in second["reason"]
 
 
 def test_engines_are_added_to_a_sweep_and_it_is_stopped_from_outside(workspace):
@@ -119,13 +119,13 @@ def test_engines_are_added_to_a_sweep_and_it_is_stopped_from_outside(workspace):
     wait_until(all_at_work)
     assert workspace.run("stop", "run").code == 0
     assert (sweep.result["status"], sweep.code) == ("stopped", 3)
-    for point in sweep.result["points"]:
-        assert len(point["engines"]) == 2
-        assert point["estimates"][0]["value"] == pytest.approx(point["params"]["mean"], abs=0.5)
+    for design in sweep.result["points"]:
+        assert len(design["engines"]) == 2
+        assert design["estimates"][0]["value"] == pytest.approx(design["params"]["mean"], abs=0.5)
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_sweep_resumes_without_redoing_a_point(workspace, ending):
+def test_an_interrupted_sweep_resumes_without_redoing_a_design(workspace, ending):
     folder, gate = workspace.folder, workspace.write("", "gate")
     arguments = "--terminating", "-D", "scale=1,2,1", "--baseline", "scale=1", "--out", "run"
     first = workspace.start("sweep", workspace.write(GATED), *arguments, "-n", 1)
@@ -160,7 +160,7 @@ def test_from_python_with_a_function_and_text_that_stays_text():
     [difference] = result.differences
     assert (difference.value, difference.verdict) == (pytest.approx(0.5), "better")
     assert result.point(name=MARKUP)["value"].value == pytest.approx(100.5, abs=1)
-    with pytest.raises(KeyError, match="2 points"):
+    with pytest.raises(KeyError, match="2 designs"):
         result.point()
     page = Parsed(result._repr_html_())
     assert MARKUP in page.text
@@ -182,7 +182,7 @@ def test_a_folder_of_format_1_resumes(workspace, kind):
     shutil.copytree(SAMPLES / kind, workspace.folder / "run")
     workspace.write(TOKEN, "run/token").chmod(0o600)
     before = json.loads((SAMPLES / kind / "sweep.json").read_text())
-    assert [point["status"] for point in before["points"]] == ["converged", "limit"]
+    assert [design["status"] for design in before["points"]] == ["converged", "limit"]
     result = workspace.run("resume", "run", "--saved-model", "--json").result
     assert result["status"] == "converged"
     assert kept(before["points"][0], result["points"][0])

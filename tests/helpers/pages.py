@@ -6,6 +6,9 @@ import re
 from html.parser import HTMLParser
 from urllib.parse import urlsplit
 
+from mrip.controller.views.report.page import document
+from mrip.controller.views.report.provenance import title
+from mrip.controller.views.report.run_page import run_content
 from mrip.controller.views.report.view import RunView
 from support import Wire, wait_until
 
@@ -34,6 +37,10 @@ def view_of(outputs, **options):
     return RunView(
         wire.result(), experiment.settings, experiment.model, checkpoints, experiment.history, []
     )
+
+
+def report(view):
+    return document(title(view.model), run_content(view))
 
 
 class Parsed(HTMLParser):

@@ -13,7 +13,7 @@ from mrip.common.settings.run import make_settings
 from mrip.common.summaries.outputs import Column, Outputs
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.studies.coverage.sources import open_source
-from mrip.controller.studies.sweep.question import MAX_POINTS, make_question, read_aims
+from mrip.controller.studies.sweep.question import MAX_DESIGNS, make_question, read_aims
 from mrip.controller.studies.sweep.space import Space, grid_axes
 from mrip.controller.studies.sweep.study import Sweep
 from mrip.engine.process.session import Session
@@ -23,7 +23,7 @@ _MAX_REPLICATIONS = 2**15
 
 
 def space_of(grid):
-    return Space(grid_axes(grid, MAX_POINTS), MAX_POINTS)
+    return Space(grid_axes(grid, MAX_DESIGNS), MAX_DESIGNS)
 
 
 def resumed(saved):

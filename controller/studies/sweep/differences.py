@@ -1,4 +1,4 @@
-"""Each point less its baseline, with intervals that hold all together. See docs/sweeps.md."""
+"""Each design minus its baseline, with intervals that hold all together. See docs/sweeps.md."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,14 +23,14 @@ class _Gap(NamedTuple):
     reason: str | None = None
 
 
-class _Side:
-    """One design of a comparison."""
+class _Side(NamedTuple):
+    """One design of a comparison. In this file, "theirs" is the baseline and "ours" the other."""
 
-    def __init__(self, label: str, evidence: Evidence) -> None:
-        self.label, self.evidence = label, evidence
+    label: str
+    evidence: Evidence
 
     def estimates(self, confidence: float | None = None) -> dict[str, Estimate]:
-        """Those that were requested, by name: as in its result, or at another confidence."""
+        """The requested estimates by name: as in the design's result, or at `confidence`."""
         if confidence is None:
             return {one.name: one for one in self.evidence.result().estimates if one.requested}
         goal = replace(self.evidence.settings.goal, confidence=confidence)
@@ -42,17 +42,17 @@ def compare(
 ) -> list[Difference]:
     if not question.compares:
         return []
-    points = [_Side(design.label, evidence(i)) for i, design in enumerate(question.designs)]
+    sides = [_Side(design.label, evidence(i)) for i, design in enumerate(question.designs)]
     rows = [
         (index, design.baseline, spec)
         for index, design in enumerate(question.designs)
         if design.baseline is not None
-        for spec in _shared_specs(settings, points[index], points[design.baseline])
+        for spec in _shared_specs(settings, sides[index], sides[design.baseline])
     ]
     confidence = 1 - (1 - settings.goal.confidence) / max(len(rows), 1)  # Bonferroni
     differences = []
     for index, baseline, spec in rows:
-        ours, theirs = points[index], points[baseline]
+        ours, theirs = sides[index], sides[baseline]
         pairing = _pairing(spec, ours, theirs)
         with np.errstate(all="ignore"):
             gap = _gap(spec, settings, ours, theirs, pairing, confidence)
@@ -69,7 +69,7 @@ def compare(
 
 
 def _shared_specs(settings: Settings, ours: _Side, theirs: _Side) -> Sequence[Spec]:
-    """Those that were asked for; or the means that both have, as far as can be told yet."""
+    """The requested estimates except curves; by default the means that both designs have."""
     here, there = ours.estimates(), theirs.estimates()
     if settings.specs:
         means = {name.removesuffix(":mean") for name in here | there if name.endswith(":mean")}
@@ -93,9 +93,9 @@ def _gap(
     pairing: Pairing | None,
     confidence: float,
 ) -> _Gap:
-    for point in ours, theirs:
-        if point.evidence.status == "failed":
-            return _Gap(reason=f"{point.label} failed")
+    for side in ours, theirs:
+        if side.evidence.status == "failed":
+            return _Gap(reason=f"{side.label} failed")
     here, there = ours.estimates().get(spec.name), theirs.estimates().get(spec.name)
     if here is None or here.value is None or there is None or there.value is None:
         missing = ours if here is None or here.value is None else theirs
@@ -108,17 +108,17 @@ def _gap(
             return _Gap(0.0, 0.0, 0.0)
     paired = None if pairing is None else pairing.difference(spec, settings, confidence)
     reaches = []
-    for point in ours, theirs:
-        estimate = point.estimates(None if paired else confidence).get(spec.name)
+    for side in ours, theirs:
+        estimate = side.estimates(None if paired else confidence).get(spec.name)
         if (reach := _reach(estimate)) is None:
-            return _Gap(value, reason=f"{point.label} has no interval yet")
+            return _Gap(value, reason=f"{side.label} has no interval yet")
         reaches.append(reach)
     correlation = 0.0
     if pairing is not None:
         if paired:
             value, half_width = paired
             return _Gap(value, value - half_width, value + half_width)
-        # The longer run's further replications have no partners.
+        # The extra replications of the longer run are unpaired, which lowers the correlation.
         fewer, more = sorted((here.observations, there.observations))
         correlation = pairing.least_correlation(spec.probability) * math.sqrt(fewer / more)
     (our_down, our_up), (their_down, their_up) = reaches
@@ -136,7 +136,7 @@ def _reach(estimate: Estimate | None) -> tuple[float, float] | None:
 
 
 def _join(ours: float, theirs: float, correlation: float) -> float:
-    """As standard errors add up in a difference (Zou and Donner 2008)."""
+    """Combines two half-widths as standard errors add in a difference (Zou and Donner 2008)."""
     cancelled = math.sqrt(2 * (1 - correlation) * abs(ours)) * math.sqrt(abs(theirs))
     return math.hypot(ours - theirs, cancelled)
 

@@ -1,4 +1,4 @@
-"""Compares two terminating points on the replications that both have done."""
+"""Compares two terminating designs on the replications that both have done."""
 
 import math
 from typing import NamedTuple
@@ -24,15 +24,15 @@ from mrip.controller.stats.noise import skewness
 from mrip.controller.stats.pooling import student_t
 from mrip.controller.stats.rule import MAX_DEGREES_OF_FREEDOM
 
-# Designs often differ much in a few replications only, and the runs that miss have not met the
-# largest differences yet. So the pairs are taken to be so many times as skewed as they look.
+# Designs often differ much in a few replications only. An interval then misses when the run has
+# not met the largest differences yet. So the measured skewness is multiplied by this factor.
 # Tuned on 50 and 200 pairs whose differences are lognormal, or mostly 0.
 HIDDEN_SKEWNESS = 2
-_ROUND_OFF = 4 * math.ulp(1.0)  # of the values' size: a model's own arithmetic errs too
+_ROUND_OFF = 4 * math.ulp(1.0)  # relative to the values; a model's arithmetic has round-off too
 
 
 class _BatchErrors(NamedTuple):
-    """One point's estimate, as `origin + value`, and what each batch adds to its error."""
+    """One design's estimate, as `origin + value`, and what each batch adds to its error."""
 
     origin: float
     value: float
@@ -41,7 +41,7 @@ class _BatchErrors(NamedTuple):
 
 class Pairing:
     def __init__(self, ours: RunningTotals, theirs: RunningTotals, replications: int) -> None:
-        """Both have done at least so many replications."""
+        """`replications` is the number that both designs have done."""
         milestones = milestones_up_to(replications)
         self.pairs = int(milestones.max(initial=0))
         self._totals = ours, theirs
@@ -67,7 +67,7 @@ class Pairing:
     def difference(
         self, spec: Spec, settings: Settings, confidence: float
     ) -> tuple[float, float] | None:
-        """Its value and its half-width; None for a kind that is not a mean of batch totals."""
+        """The difference and its half-width; None if the estimate is no mean of batch totals."""
         estimator = estimator_for(spec, settings)
         ours, theirs = (
             _side(
@@ -94,7 +94,10 @@ class Pairing:
         return value, half_width + _ROUND_OFF * size
 
     def least_correlation(self, probability: float) -> float:
-        """A lower bound for that of the two quantiles, from how many pairs they split."""
+        """A lower bound for the correlation of the two designs' quantiles.
+
+        It comes from the split pairs: those below the quantile in only one of the designs.
+        """
         ours, theirs = self._totals
         _, here, there = np.intersect1d(ours.indices, theirs.indices, True, return_indices=True)
         if not len(here):
@@ -117,7 +120,7 @@ class Pairing:
 def _least_correlation_of_units(
     ours: RunningTotals, theirs: RunningTotals, probability: float
 ) -> float:
-    """From the error that each replication adds to the share below the quantile, on each side."""
+    """For --per observation: from each replication's error in the share below the quantile."""
     if ours.weights is None or theirs.weights is None:
         return -1.0
     errors, tied = np.zeros((2, OPENING_UNITS)), False

@@ -1,4 +1,4 @@
-"""What a sweep runs: its points, what each is compared with, and which way is better."""
+"""What a sweep runs: its designs, what each is compared with, and which way is better."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -15,9 +15,9 @@ from mrip.controller.results.swept_values import shown_as
 from mrip.controller.studies.models.describe import MAX_MODEL_BYTES, with_arguments
 from mrip.controller.studies.sweep.space import Space
 
-MAX_POINTS = 1000
-MAX_DESIGNS = 10_000  # of a terminating selection, in which a design costs far less to keep
-MAX_ARGUMENT_BYTES = 4 * MAX_MODEL_BYTES  # of all points together
+MAX_DESIGNS = 1000
+MAX_DESIGNS_IN_A_RACE = 10_000  # a terminating selection, where a design needs far less memory
+MAX_ARGUMENT_BYTES = 4 * MAX_MODEL_BYTES  # of all designs together
 EVERY_ESTIMATE = ""
 
 Aim = Literal["minimise", "maximise"]
@@ -40,10 +40,10 @@ class SweepQuestion(Question):
         return {"Aim": ", ".join(aims)}
 
     def check(self) -> None:
-        if not 0 < len(self.designs) <= MAX_DESIGNS:
-            raise ProtocolError("it has no points, or too many")
+        if not 0 < len(self.designs) <= MAX_DESIGNS_IN_A_RACE:
+            raise ProtocolError("it has no designs, or too many")
         if not all(0 <= (one.baseline or 0) < len(self.designs) for one in self.designs):
-            raise ProtocolError("a baseline is not one of its points")
+            raise ProtocolError("a baseline is not one of its designs")
 
 
 def make_question(
@@ -54,14 +54,14 @@ def make_question(
     baseline: Mapping[str, object],
     aims: dict[str, Aim],
 ) -> SweepQuestion:
-    """`model` has the `fixed` arguments, and the first point's over them.
+    """`model` has the arguments of the first design: `fixed`, updated with the swept ones.
 
     `function` is the model, if it was given as an object.
     """
     if aims and not baseline:
-        raise UsageError("Better and worse need a point to compare with: give --baseline.")
+        raise UsageError("Better and worse need a design to compare with: give --baseline.")
     first = space.first.arguments
-    if model.kind != "program":  # which gets its arguments as text, spelt as it reads them
+    if model.kind != "program":  # a program gets "inf" as text, exactly as it was typed
         space = space.with_infinities()
     anchor = space.anchor(baseline)
     indices = {place: index for index, place in enumerate(space.places)}
@@ -71,7 +71,7 @@ def make_question(
         level = space.at(place)
         own, pickled = level.arguments, None
         if own.keys() == first.keys() and _are_plain(own) and _are_plain(first):
-            params = json.dumps(plain | own)  # spares packing the function again
+            params = json.dumps(plain | own)  # avoids packing the function again
         else:
             source = with_arguments(model, function, {**fixed, **own})
             params, pickled = source.params, source.pickled
@@ -79,7 +79,7 @@ def make_question(
         pickled = None if pickled == model.pickled else pickled
         if (size := size + len(params) + len(pickled or b"")) > MAX_ARGUMENT_BYTES:
             raise UsageError(
-                f"The arguments of all points are past the limit of {MAX_ARGUMENT_BYTES >> 20} "
+                f"The arguments of all designs are past the limit of {MAX_ARGUMENT_BYTES >> 20} "
                 "MB. Put large data in files, and sweep their names."
             )
         other = tuple(anchor.get(axis, at) for axis, at in enumerate(place))

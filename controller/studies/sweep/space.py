@@ -19,7 +19,7 @@ from mrip.controller.results.swept_values import NAME, label_of, positions_of, s
 
 Grid = Mapping[str, Iterable[object]]
 Ranges = str | Iterable[str] | Mapping[str, str | Sequence[float]]
-_SAMPLE_STREAM = 2**40  # sets the sample's seed apart from those of the points
+_SAMPLE_STREAM = 2**40  # keeps the sample's random numbers apart from those of the designs
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Space:
 
     @property
     def names(self) -> list[str]:
-        """Of the arguments that vary, and of the scenarios' label if they have one."""
+        """The arguments that vary, and the key NAME if the scenarios have names."""
         return list(self._axis_of)
 
     @property
@@ -69,23 +69,19 @@ class Space:
         return self.at([0] * len(self.axes))
 
     def with_infinities(self) -> "Space":
-        """`inf` among an argument's numbers is infinity."""
+        """A copy in which the text `inf` is infinity, where the argument's values are numbers."""
         axes = []
         for axis in self.axes:
             values = {name: [one.arguments.get(name) for one in axis] for name in self.names}
-            axes.append(
-                [
-                    Level(
-                        {k: infinity_if_meant(v, values[k]) for k, v in one.arguments.items()},
-                        one.name,
-                    )
-                    for one in axis
-                ]
-            )
+            levels = []
+            for one in axis:
+                arguments = {k: infinity_if_meant(v, values[k]) for k, v in one.arguments.items()}
+                levels.append(Level(arguments, one.name))
+            axes.append(levels)
         return Space(axes, self._limit)
 
     def scenario(self, name: str) -> dict[str, object]:
-        """The baseline that its name stands for."""
+        """The baseline that picks the scenario with this name."""
         if self.first.name is None:
             raise UsageError(
                 f"--baseline takes NAME=VALUE, such as servers=3,load=0.7, not {name!r}. "
@@ -122,7 +118,7 @@ class Space:
 
 
 def too_many(limit: int) -> UsageError:
-    return UsageError(f"There are more than {limit:,} points, the limit. Try --sample.")
+    return UsageError(f"There are more than {limit:,} designs, the limit. Try --sample.")
 
 
 def grid_axes(grid: Grid, limit: int) -> list[list[Level]]:
@@ -210,13 +206,13 @@ def _latin_hypercube(ends: dict[str, tuple[float, float]], size: int, seed: int)
         if whole[name]:
             columns.append([low + int(share * (high - low + 1)) for share in own])
         else:
-            columns.append([_in_its_part(share, low, high, size) for share in own])
+            columns.append([_in_its_stratum(share, low, high, size) for share in own])
     rows = sorted(set(zip(*columns, strict=True)))
     return [Level(dict(zip(ends, row, strict=True))) for row in rows]
 
 
-def _in_its_part(share: float, low: float, high: float, parts: int) -> float:
-    """Rounded to be readable, but not out of the part of the range that it was drawn in."""
+def _in_its_stratum(share: float, low: float, high: float, parts: int) -> float:
+    """The value at `share` of the range, rounded to be readable but kept in its stratum."""
     if not (width := high / parts - low / parts):
         return float(low)
     part, inside = divmod(share * parts, 1)

@@ -9,7 +9,7 @@ from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.study import Progress
 from mrip.controller.results.run import Result, RunStatus
 from mrip.controller.results.sweep import PointResult, SweepResult
-from mrip.controller.studies.many_designs import ManyDesigns, gravest
+from mrip.controller.studies.many_designs import ManyDesigns, worst_status
 from mrip.controller.studies.sweep.differences import compare
 from mrip.controller.studies.sweep.question import EVERY_ESTIMATE, SweepQuestion
 
@@ -26,16 +26,18 @@ class Sweep(ManyDesigns[SweepQuestion]):
         self._asked = False
 
     def ask(self) -> list[Request]:
-        asked, self._asked = self._asked, True
-        goal, paired = self.settings.goal, not asked and self.question.compares
-        return [] if asked else [Request(i, goal=goal, paired=paired) for i in sorted(self._open)]
+        if self._asked:
+            return []
+        self._asked = True
+        goal, paired = self.settings.goal, self.question.compares
+        return [Request(design, goal=goal, paired=paired) for design in sorted(self._open)]
 
     def tell(self, evidence: Evidence) -> None:
         self._open.discard(evidence.design)
         self.done = not self._open
 
     def ending(self, progress: Progress) -> tuple[RunStatus, str | None]:
-        return gravest(self.points(progress))
+        return worst_status(self.results(progress))
 
     def answer(self, progress: Progress) -> SweepResult:
         fields = self.fields(progress)
@@ -44,21 +46,21 @@ class Sweep(ManyDesigns[SweepQuestion]):
         return SweepResult(**fields)
 
     def overview(self, progress: Progress) -> Result:
-        points = self.points(progress)
-        return self.as_one_run(progress, points, self._last_notes(progress, points))
+        results = self.results(progress)
+        return self.as_one_run(progress, results, self._last_notes(progress, results))
 
     def stage(self) -> str:
-        return f"{len(self.designs) - len(self._open):,} of {len(self.designs):,} points"
+        return f"{len(self.designs) - len(self._open):,} of {len(self.designs):,} designs"
 
     def awaited(self, progress: Progress) -> list[Result]:
         return [progress.evidence(design).result() for design in self._open]
 
-    def _last_notes(self, progress: Progress, points: Sequence[PointResult]) -> list[str]:
+    def _last_notes(self, progress: Progress, results: Sequence[PointResult]) -> list[str]:
         if progress.status != "converged":
             return []
-        known = {estimate.name for point in points for estimate in point.estimates}
+        known = {estimate.name for result in results for estimate in result.estimates}
         curves = "Curves get no differences from the baseline. The report overlays them."
-        return [curves] * bool(self.question.compares and points[0].curves) + [
+        return [curves] * bool(self.question.compares and results[0].curves) + [
             f"There is no estimate {name} to {aim}."
             for name, aim in self.question.aims.items()
             if name not in (EVERY_ESTIMATE, *known)

@@ -1,6 +1,6 @@
 """Pictures of curves: one with its band, several overlaid, and Welch's plot for a warm-up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,8 @@ from mrip.common.text import percent
 from mrip.controller.views.report.plots import PALETTE, Axis, Figure, Layer, Mark, Plot
 
 MAX_POINTS_DRAWN = 600
-_FRAMED_SHARE = 0.1  # of the replications: a tail that fewer reach is noise, and may leave the plot
-_WINDOW_SHARE = 40  # Welch's window reaches this part of the curve to either side
+_FRAMED_SHARE = 0.1  # times that a smaller share of the replications reach do not set the y axis
+_WINDOW_DIVISOR = 40  # Welch's window reaches 1/40 of the curve to either side
 
 
 def with_band(measure: str, curve: Curve, confidence: float) -> Figure:
@@ -34,7 +34,7 @@ def with_band(measure: str, curve: Curve, confidence: float) -> Figure:
 
 
 def overlays(measure: str, curves: Mapping[str, Curve]) -> list[Figure]:
-    """Of a sweep's points, by their labels: as many in one plot as there are colours."""
+    """Overlays the curves of designs, given by label: as many in one plot as there are colours."""
     labels = [label for label, curve in curves.items() if curve.times]
     figures = []
     for start in range(0, len(labels), len(PALETTE)):
@@ -48,7 +48,7 @@ def overlays(measure: str, curves: Mapping[str, Curve]) -> list[Figure]:
             )
             layers += [Layer("band", low, high, colour), Layer("line", value, (), colour, label)]
         shared = replace(curves[labels[start]], times=times.tolist(), replications=[])
-        caption = f"Mean curve of {measure} at each point, with its band"
+        caption = f"Mean curve of {measure} for each design, with its band"
         figures.append(_figure(caption, measure, shared, layers))
     return figures
 
@@ -62,7 +62,7 @@ def warm_up(measure: str, curve: Curve) -> tuple[Figure, str] | None:
         np.array(column, float)[banded]
         for column in (curve.times, curve.value, curve.low, curve.high)
     )
-    smooth = moving_average(values, max(len(values) // _WINDOW_SHARE, 1))
+    smooth = moving_average(values, max(len(values) // _WINDOW_DIVISOR, 1))
     half = int(np.searchsorted(times, (times[0] + times[-1]) / 2))
     level, margin = float(values[half:].mean()), float((highs - lows).max() / 2)
     outside = np.flatnonzero(abs(smooth - level) > margin + 1e-12 * abs(level))
@@ -109,7 +109,7 @@ def moving_average(values: Floats, reach: int) -> Floats:
 
 
 def _figure(
-    caption: str, measure: str, curve: Curve, layers: list[Layer], marks: list[Mark] | None = None
+    caption: str, measure: str, curve: Curve, layers: list[Layer], marks: Sequence[Mark] = ()
 ) -> Figure:
     if not curve.times:
         return Figure(caption, "No values so far.", None)
@@ -117,14 +117,14 @@ def _figure(
     counts = np.array(curve.replications or [1] * len(curve.times))
     end = int(np.flatnonzero(counts >= _FRAMED_SHARE * counts.max())[-1]) + 1
     ys = [y for layer in layers for y in (*layer.y[:end], *layer.high[:end])]
-    ys += [y for mark in marks or () if mark.axis == "y" for y in mark.shade or ()]
+    ys += [y for mark in marks if mark.axis == "y" for y in mark.shade or ()]
     x_axis = Axis(curve.axis, first, last) if last > first else Axis.around(curve.axis, [first])
-    plot = Plot(x_axis, Axis.around(measure, ys), curve.times, layers, marks or ())
+    plot = Plot(x_axis, Axis.around(measure, ys), curve.times, layers, marks)
     return Figure(caption, f"{caption}, from {curve.axis} {first:g} to {last:g}.", plot)
 
 
 def _places(values: Floats) -> list[int]:
-    """Of a long curve: both ends, and the lowest and highest point of each short stretch."""
+    """The indices to draw. A long curve keeps its ends, and the extremes of each short stretch."""
     if len(values) <= MAX_POINTS_DRAWN:
         return list(range(len(values)))
     stretches = np.array_split(np.arange(len(values)), MAX_POINTS_DRAWN // 2 - 1)

@@ -21,15 +21,15 @@ def asset(name: str, package: str = "mrip.controller.views.report") -> str:
 
 
 def template(name: str, package: str = "mrip.controller.views.report", **names: object) -> Template:
-    """It escapes what it is given, and can use `names`, `words`, `text` and the macros of `ui`."""
+    """The template escapes its values. It can use `names`, `words`, `text` and `ui`'s macros."""
     return _ENVIRONMENT.from_string(asset(name, package), names)
 
 
 def document(title: str, content: str, script: str = "") -> str:
-    """`content` comes from a template. `script` may talk to the server that the page came from."""
+    """`content` must be escaped HTML. `script` may talk to the server that the page came from."""
     style = "".join(map(asset, _STYLES))
     code = "\n".join([f"/* uPlot:\n{asset('uplot/LICENSE')}*/", *map(asset, _SCRIPTS), script])
-    # Should markup ever slip in, the browser will neither run it nor fetch anything for it.
+    # If a user's text is ever left unescaped, this stops it from running or loading anything.
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(code)}; "
         "img-src data:; base-uri 'none'; form-action 'none'" + "; connect-src 'self'" * bool(script)

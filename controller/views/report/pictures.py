@@ -11,13 +11,13 @@ from mrip.controller.views.report import curve_pictures, traces
 from mrip.controller.views.report.plots import Axis, Figure, Layer, Mark, Plot, rough_whiskers
 from mrip.controller.views.report.view import MAX_ENGINES_SHOWN, RunView
 
-_UNSEEN_START = 0.01  # of the run: its points would be one upright line
-_WILD_START = 0.1  # of the run: its estimates may leave the plot, or they would flatten the rest
-_FAR_INSIDE = 5  # a precision so many times wider than the interval is left off the plot
+_UNSEEN_START = 0.01  # this first share of the run is not drawn: it would be one upright line
+_WILD_START = 0.1  # this first share does not set the y axis: it would flatten the rest
+_FAR_INSIDE = 5  # the precision wanted is drawn only while it is under 5 widths of the interval
 
 
 def of_estimate(run: RunView, estimate: Estimate) -> Figure:
-    """Its curve, or else how it has moved as the run grew."""
+    """The estimate's curve, or else how the estimate has changed as the run grew."""
     if curve := words.curve_of(run.result, estimate.name):
         return curve_pictures.with_band(run.spec(estimate).measure, curve, estimate.confidence)
     caption = f"Estimate with its {percent(estimate.confidence)} interval"
@@ -121,7 +121,7 @@ def distribution(measure: str, histogram: Histogram, quantiles: Sequence[Estimat
         if one.value is not None
     ]
     percents = [100 * share for share in histogram.shares]
-    span = [*histogram.edges, *(mark.at for mark in marks if mark.at is not None)]
+    span = [*histogram.edges, *(mark.at for mark in marks)]
     margin = (max(span) - min(span)) / 100
     plot = Plot(
         Axis(measure, min(span) - margin, max(span) + margin),

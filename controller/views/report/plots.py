@@ -22,7 +22,9 @@ PALETTE = {
 }
 
 _MARGIN = 0.08  # of the span, beyond the outermost values
-_FINEST_SPAN = 1e-5  # of the values' size; the labels of a finer axis count from an origin
+_FINEST_SPAN = (
+    1e-5  # relative to the values; a shorter axis is labelled with offsets from an origin
+)
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,10 @@ class Layer:
 
 @dataclass(frozen=True)
 class Mark:
-    """A dashed line across the plot, a shaded stretch, or both."""
+    """A dashed line across the plot, with an optional shaded stretch."""
 
     axis: Literal["x", "y"]
-    at: float | None = None
+    at: float
     label: str = ""
     shade: tuple[float, float] | None = None
     colour: str = "second"
@@ -103,7 +105,7 @@ class Plot:
 
 
 def rough_whiskers(low: Values, high: Values) -> list[Layer]:
-    """They must not look like an interval's."""
+    """The layer for rough ranges, if there are any. They must not look like real intervals."""
     layer = Layer("whiskers", low, high, "second", "rough range, not an interval", dashed=True)
     return [layer] * any(end is not None for end in low)
 

@@ -35,15 +35,14 @@ def settings_rows(run: RunView) -> list[tuple[str, object]]:
         (settings.min_observations or 0, run.noun),
         (settings.min_replications or 0, "replication"),
     )
+    estimates = ", ".join(spec.text for spec in settings.specs)
+    starts = (f"{one.time.replace('T', ' ')} on {one.host}" for one in run.starts if one.time)
     together = ", for all estimates together" * settings.simultaneous
     return [
         ("Model", shlex.join(model.command) or title(model)),
         ("Arguments", ", ".join(_definitions(model))),
         ("Kind of run", "terminating" if settings.terminating else "steady state"),
-        (
-            "Estimates",
-            ", ".join(spec.text for spec in settings.specs) or "the mean of every measure",
-        ),
+        ("Estimates", estimates or "the mean of every measure"),
         ("Precision", precision_wanted(settings.goal)),
         ("Confidence", percent(settings.goal.confidence) + together),
         ("Method", settings.method),
@@ -55,17 +54,12 @@ def settings_rows(run: RunView) -> list[tuple[str, object]]:
         ("Seed", ui.code(settings.seed)),
         ("Model digest", ui.code(model.digest)),
         ("Versions", "; then ".join(dict.fromkeys(map(_versions, run.starts)))),
-        (
-            "Started",
-            "; resumed ".join(
-                f"{s.time.replace('T', ' ')} on {s.host}" for s in run.starts if s.time
-            ),
-        ),
+        ("Started", "; resumed ".join(starts)),
     ]
 
 
 def repeat_command(run: RunView) -> str:
-    """For a shell; or for Python, where the model or an argument was given as an object."""
+    """A shell command; or a Python call, if the model or an argument was given as an object."""
     options, model = _options(run), run.model
     if model.pickled:
         options["params"] = json.loads(model.params)
@@ -108,7 +102,7 @@ def _versions(start: Start) -> str:
 
 
 def _options(run: RunView) -> dict[str, object]:
-    """As keyword arguments of `mrip.run`."""
+    """The run's settings, as keyword arguments of `mrip.run`."""
     settings, model = run.settings, run.model
     return {
         "engines": min(len(run.result.engines), MAX_ENGINES_ON_A_HOST) or None,

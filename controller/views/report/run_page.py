@@ -5,19 +5,15 @@ from mrip.controller.results.run import Outcome
 from mrip.controller.results.run_tables import ROUGH, estimates_table, most_awaited
 from mrip.controller.views.report import curve_pictures, engines, pictures, provenance
 from mrip.controller.views.report.method import method_paragraph
-from mrip.controller.views.report.page import document, template, ui
+from mrip.controller.views.report.page import template, ui
 from mrip.controller.views.report.view import RunView
 
 MAX_PICTURED = 24  # estimates; the others are in a table
 MAX_LIVE_ROWS = 500
 
 
-def report(run: RunView, home: str | None = None) -> str:
-    return document(provenance.title(run.model), run_content(run, home=home))
-
-
 def run_content(run: RunView, controls: str = "", home: str | None = None) -> str:
-    """`controls` comes from a template."""
+    """`controls` must be escaped HTML."""
     estimates = sorted(run.result.estimates, key=lambda estimate: not estimate.requested)
     listed = most_awaited(estimates, MAX_LIVE_ROWS) if run.live else estimates
     about = f"The first {MAX_PICTURED} have pictures above." * (len(listed) > MAX_PICTURED)

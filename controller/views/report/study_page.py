@@ -17,7 +17,7 @@ from mrip.controller.views.report.run_page import MAX_LIVE_ROWS, MAX_PICTURED
 from mrip.controller.views.report.view import RunView
 
 _PAGE = template("study.html")
-_MAX_VALUES = 20  # of an argument, among the settings
+_MAX_VALUES = 20  # of one argument that the list of settings shows
 
 
 def report_of(folder: StudyFolder, home: str | None = None) -> str:
@@ -34,18 +34,18 @@ def study_content(
     controls: str = "",
     home: str | None = None,
 ) -> str:
-    """`run` is the whole as one run. `controls` comes from a template."""
+    """`run` shows the whole study as one run. `controls` must be escaped HTML."""
     if (result := outcome._by_design()) is None:
         return run_page.run_content(run, controls, home)
     names, tables = sweep_tables.estimate_names(result.points), result._tables()
     most = MAX_LIVE_ROWS if run.live else None
     left_out = len(tables[0].rows[most:]) * run.live
-    marks = {
-        name: [Mark("y", limit) for limit in question.limits(name)] for name in names[:MAX_PICTURED]
-    }
+    figures = []
+    for name in names[:MAX_PICTURED]:
+        limits = [Mark("y", limit) for limit in question.limits(name)]
+        figures += sweep_pictures.of_estimate(result, name, limits)
     return _PAGE.render(
         result=result,
-        designs=f"{result._design_word.title()}s",
         sentence=result._sentence(),
         run=run,
         title=_title(study, result, run),
@@ -53,9 +53,7 @@ def study_content(
         controls=controls,
         badge=run_page.status_badge(result, run.live),
         remarks=result._remarks(),
-        figures=[
-            one for pair in marks.items() for one in sweep_pictures.of_estimate(result, *pair)
-        ],
+        figures=figures,
         about_figures=f"The first {MAX_PICTURED} estimates have plots."
         * (len(names) > MAX_PICTURED),
         tables=[replace(table, rows=table.rows[:most]) for table in tables],
@@ -74,8 +72,8 @@ def _settings(
     study: type[Study[Any]], question: Question, result: SweepResult, run: RunView
 ) -> list[tuple[str, object]]:
     varied: dict[str, dict[str, None]] = {}
-    for point in result.points:
-        for name, value in point.params.items():
+    for design in result.points:
+        for name, value in design.params.items():
             varied.setdefault(name, {})[str(value)] = None
     fixed = {k: v for k, v in json.loads(run.model.params).items() if k not in varied}
     arguments = [

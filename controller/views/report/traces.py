@@ -23,7 +23,7 @@ class Profile(NamedTuple):
 
 
 def shared_cut(lengths: Sequence[int], discarded: int) -> int:
-    """The warm-up of each engine. Those that are shorter than it have lost all they had."""
+    """The warm-up per engine that adds up to `discarded`. A shorter run is discarded whole."""
     remaining = len(lengths)
     for length in sorted(lengths):
         if length * remaining >= discarded:
@@ -51,11 +51,11 @@ def average_along_run(all_sums: Sequence[BatchSums]) -> Profile:
 def local_estimate(
     spec: Spec, settings: Settings, summary: MeasureSummary, cut: int
 ) -> float | None:
-    """What one engine alone makes of an estimate. None while it is in the warm-up."""
+    """The estimate from one engine's data alone. None while the engine is in its warm-up."""
     if summary.published:
         return summary.published[settings.place_of(spec)].value
     if (periods := summary.periods) is not None and periods.batch_sums.count:
-        whole = periods.batch_sums.count  # an open period would tilt the value
+        whole = periods.batch_sums.count  # an unfinished period would bias the value
         cut = round(max(cut - periods.before, 0) * whole / periods.observations)
         [summary] = in_periods([summary], settings)
         return estimator_for(spec, settings, RuleMode(in_periods=True)).of_one_engine(summary, cut)

@@ -30,8 +30,8 @@ class RunView:
     model: ModelSource
     checkpoints: Sequence[Checkpoint]  # each engine's newest; a terminating run has none
     history: History
-    starts: Sequence[Start]  # of its controllers, as far as they are known
-    earlier: Result | None = None  # of some seconds before, while the run is watched live
+    starts: Sequence[Start]  # each start or resumption of the run, as far as is known
+    earlier: Result | None = None  # the result of some seconds ago, while the run is watched live
 
     @classmethod
     def of_folder(cls, folder: RunFolder) -> "RunView":
@@ -71,18 +71,18 @@ class RunView:
 
     @cached_property
     def shown_engines(self) -> list[tuple[int, EngineReport]]:
-        """With their numbers. If there are too many, those in trouble come first."""
+        """The engines with their numbers. If there are too many, those in trouble come first."""
         engines = list(enumerate(self.result.engines, 1))
         if len(engines) > MAX_ENGINES_SHOWN:
             engines.sort(key=lambda pair: pair[1].state in ("running", "stopped"))
         return engines[:MAX_ENGINES_SHOWN]
 
     def summaries(self, measure: str) -> dict[str, MeasureSummary]:
-        """Of each engine that has observed the measure."""
+        """The summary from each engine that has observed the measure."""
         return self._summaries.get(measure, {})
 
     def cut(self, estimate: Estimate) -> int:
-        """The observations that an engine drops: on average, where each makes its own cut."""
+        """The warm-up that each engine discards; the average, if each chooses its own."""
         spec = self.spec(estimate)
         summaries = self.summaries(spec.measure).values()
         if any(one.published for one in summaries):
@@ -91,7 +91,7 @@ class RunView:
         return traces.shared_cut([one.batch_sums.count for one in summaries], estimate.discarded)
 
     def local_estimates(self, estimate: Estimate) -> dict[str, float | None]:
-        """By engine, for those that are shown."""
+        """The estimate from each shown engine's data alone, by the engine's id."""
         if estimate.name not in self._local_estimates:
             spec, cut = self.spec(estimate), self.cut(estimate)
             shown = {engine.id for _, engine in self.shown_engines}
@@ -104,7 +104,7 @@ class RunView:
 
     @cached_property
     def rate(self) -> float:
-        """Observations a second: of late while live, and else over the whole run."""
+        """Observations a second: the recent rate while live, and else that of the whole run."""
         before = self.earlier.observations if self.earlier and self.live else 0
         return (self.result.observations - before) / self._span
 
@@ -137,6 +137,6 @@ class RunView:
 
 
 def _checkpoints_in(folder: RunFolder) -> Sequence[Checkpoint]:
-    """Only the page of a single run shows them."""
+    """Only the page of a single run shows checkpoints, so other studies get none."""
     designs = folder.saved().designs.values() if folder.study == SINGLE_RUN else ()
     return [checkpoint for design in designs for checkpoint in design.state.checkpoints]

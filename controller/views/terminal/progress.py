@@ -14,7 +14,7 @@ from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.runtime.observer import Observer
 from mrip.controller.views.host_table import engines_in_brief
 
-_RATE_SECONDS = 20.0  # the time left goes by the rate over so long
+_RATE_SECONDS = 20.0  # the time left is estimated from the average rate over this time
 _FIRST_LINE_SECONDS, _MAX_SILENCE = 1.0, 60.0
 _EXPLAIN_SECONDS = 5.0
 _ESTIMATES_IN_A_LINE = 4
@@ -63,7 +63,7 @@ class Summary:
         if (experiment := self.experiment) is not None and not experiment.designs.lone:
             stage = experiment.study.stage()
             awaited = experiment.study.awaited(experiment.progress(time.monotonic()))
-            # Without the engines that have moved on.
+            # Engines that ended with an earlier design are not counted.
             engines = [one for one in result.engines if one.state not in ("stopped", "failed")]
             result = replace(result, engines=engines)
         each = [words.seconds_left(one, rate) for one in awaited]
@@ -78,14 +78,14 @@ class Summary:
         return " | ".join(filter(None, parts))
 
     def outcome(self, result: Result) -> Outcome:
-        """What the user is given, once this is the final result."""
+        """The study's answer for the user. Call it only with the final `result`."""
         return result if self.experiment is None else self.experiment.answer(time.monotonic())
 
 
 class PlainOutput(Observer):
-    """Passes on what must be seen, and shows no progress."""
+    """Prints messages and the model's output, but no progress."""
 
-    warns = False  # at the end, because the caller may never print the result
+    warns = False  # whether to print warnings at the end; a script may never print its result
 
     def __init__(self) -> None:
         self._explained: set[object] = set()
@@ -95,7 +95,7 @@ class PlainOutput(Observer):
         self._summary.experiment = experiment
 
     def update(self, result: Result) -> None:
-        """An estimate that long has no interval may never get one, so say once what it lacks."""
+        """Says once why an estimate still has no interval, because it may never get one."""
         experiment = self._summary.experiment
         needs_intervals = experiment is None or experiment.study.designs_stand_alone
         if result.seconds < _EXPLAIN_SECONDS or not needs_intervals:
@@ -111,7 +111,7 @@ class PlainOutput(Observer):
             self._warn(result)
 
     def _warn(self, result: Result) -> None:
-        """Once for each fault, though the figures in its text change."""
+        """Prints each warning once, although the figures in its text change."""
         for fault, text in words.warnings(result).items():
             if fault not in self._explained:
                 self._explained.add(fault)

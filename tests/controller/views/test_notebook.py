@@ -48,7 +48,7 @@ def test_the_example_runs_and_the_stop_button_ends_a_run_with_its_engines(worksp
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     _, run, plot, days, curve, sweep, overlay, stopped = code
     assert [one.text for cell in code for one in cell.outputs if "text" in one] == []
-    for cell, verdict in (run, "Converged. "), (sweep, "2 of 2 points converged. "):
+    for cell, verdict in (run, "Converged. "), (sweep, "2 of 2 designs converged. "):
         progress, table = (Parsed(html).text for html in shown(cell, "text/html"))
         assert progress.startswith(verdict) and "queue:curve" in table and progress in table
     assert [len(shown(cell, "image/png")) for cell in (plot, overlay)] == [1, 1]

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from pages import Parsed, view_of
+from pages import Parsed, report, view_of
 
 from mrip.common.settings.methods import METHODS
 from mrip.common.settings.run import make_settings
@@ -18,7 +18,7 @@ from mrip.controller import run
 from mrip.controller.cli.main import main
 from mrip.controller.store.reader import RunFolder
 from mrip.controller.views.report import method, provenance
-from mrip.controller.views.report.run_page import MAX_PICTURED, report
+from mrip.controller.views.report.run_page import MAX_PICTURED
 from mrip.controller.views.report.view import RunView
 from support import plain_value
 

@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from pages import MARKUP, Parsed, view_of
+from pages import MARKUP, Parsed, report, view_of
 
 from mrip.common.health import HealthWarning
 from mrip.common.summaries.curves import Curve
@@ -26,7 +26,6 @@ from mrip.controller.views.report.curve_pictures import (
     warm_up,
     with_band,
 )
-from mrip.controller.views.report.run_page import report
 from mrip.controller.views.terminal.progress import LineDisplay, python_display
 
 matplotlib.use("agg")
@@ -47,8 +46,8 @@ def result_of(*estimates, **fields):
 
 
 def sweep_of(results, **fields):
-    points = [PointResult(**vars(one), params={"k": k}) for k, one in enumerate(results, 1)]
-    return SweepResult("converged", "3", 180, 1.0, 0.95, points, [], **fields)
+    designs = [PointResult(**vars(one), params={"k": k}) for k, one in enumerate(results, 1)]
+    return SweepResult("converged", "3", 180, 1.0, 0.95, designs, [], **fields)
 
 
 def curve_of(values, margin=0.1, times=None):

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pages import Parsed, view_of
+from pages import Parsed, report, view_of
 
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.summaries.checkpoint import BatchSums, MeasureSummary, Periods
 from mrip.controller.views.report import pictures, view
-from mrip.controller.views.report.run_page import report
 from mrip.controller.views.report.traces import average_along_run, local_estimate, shared_cut
 
 

@@ -7,11 +7,10 @@ import signal
 
 import numpy as np
 import pytest
-from pages import MARKUP, SLOW_MODEL, Site, view_of
+from pages import MARKUP, SLOW_MODEL, Site, report, view_of
 from playwright.sync_api import expect, sync_playwright
 
 from mrip.controller.runtime.commands import UserCommands
-from mrip.controller.views.report.run_page import report
 from mrip.controller.web.live import LivePage
 from support import DEADLINE, Wire, by_name, wait_until
 

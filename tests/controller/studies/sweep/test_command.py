@@ -22,9 +22,9 @@ VALUES = st.integers() | st.floats(-1e9, 1e9) | st.sampled_from(["fifo", "a b", 
 def test_values_and_baselines_read_back_as_written(grid):
     definitions = [f"{name}={','.join(map(repr, values))}" for name, values in grid.items()]
     assert parse_choices(definitions) == grid
-    point = {name: values[-1] for name, values in grid.items()}
-    parts = [f"{name}={value!r}" for name, value in point.items()]
-    assert parse_baseline(parts) == parse_baseline([",".join(parts)]) == point
+    design = {name: values[-1] for name, values in grid.items()}
+    parts = [f"{name}={value!r}" for name, value in design.items()]
+    assert parse_baseline(parts) == parse_baseline([",".join(parts)]) == design
 
 
 @pytest.mark.parametrize(

@@ -16,13 +16,13 @@ from mrip.engine.loading.loader import read_arguments
 GRID = {"load": [0.5, 0.6, 0.7], "start": [0, 9]}
 
 
-def design(model="mm1", grid=GRID, **options):
+def question(model="mm1", grid=GRID, **options):
     return plan_sweep(model, grid=grid, **options)[1]
 
 
-def test_a_whole_baseline_is_one_point_and_a_partial_one_follows_the_other_arguments():
+def test_a_whole_baseline_is_one_design_and_a_partial_one_follows_the_other_arguments():
     def baselines(**baseline):
-        return [variant.baseline for variant in design(baseline=baseline).designs]
+        return [one.baseline for one in question(baseline=baseline).designs]
 
     assert baselines() == [None] * 6
     assert baselines(load=0.6, start=9.0) == [3, 3, 3, None, 3, 3]
@@ -36,7 +36,7 @@ def test_objects_are_swept_and_shown_by_name():
     weights = np.arange(3)
     grid = {"rule": [min, max], "size": np.array([1, 2])}
     plan, made = plan_sweep(model, grid=grid, baseline={"rule": max}, params={"weights": weights})
-    assert [variant.label for variant in made.designs][1:3] == [
+    assert [one.label for one in made.designs][1:3] == [
         "rule=min size=2",
         "rule=max size=1",
     ]
@@ -48,12 +48,12 @@ def test_objects_are_swept_and_shown_by_name():
 def test_a_study_file_gives_the_arguments_that_are_not_swept(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('model = "mm1"\n[params]\nload = 0.1\nstart = 3\n')
-    variants = design(study, {"load": [0.5, 0.6]}).designs
-    assert json.loads(variants[1].params) == {"load": 0.6, "start": 3}
+    designs = question(study, {"load": [0.5, 0.6]}).designs
+    assert json.loads(designs[1].params) == {"load": 0.6, "start": 3}
 
 
 def test_a_named_aim_overrides_the_general_one():
-    made = design(baseline={"load": 0.5}, minimise=True, maximise="queue")
+    made = question(baseline={"load": 0.5}, minimise=True, maximise="queue")
     assert (made.aim("wait:mean"), made.aim("queue:mean")) == ("minimise", "maximise")
 
 
@@ -64,11 +64,11 @@ def test_a_named_aim_overrides_the_general_one():
         ({"grid": {"load": 0.5}}, "must be a list"),
         ({"grid": {"load": "0.5,0.6"}}, "must be a list"),
         ({"grid": {"load": []}}, "no values"),
-        ({"grid": {"load": itertools.count()}}, "more than 1,000 points"),
+        ({"grid": {"load": itertools.count()}}, "more than 1,000 designs"),
         ({"grid": {"laod": [1, 2]}}, "no argument 'laod'"),
         ({"baseline": {"lod": 0.5}}, "not swept"),
         ({"baseline": {"load": 0.9}}, "not among 0.5, 0.6, 0.7"),
-        ({"baseline": "load=0.5"}, "The baseline is a point"),
+        ({"baseline": "load=0.5"}, "The baseline is a design"),
         ({"minimise": True}, "give --baseline"),
         ({"minimise": True, "maximise": True}, "cannot be both"),
         ({"minimise": "wait:curve"}, "A curve gets no verdict"),
@@ -77,7 +77,7 @@ def test_a_named_aim_overrides_the_general_one():
 )
 def test_what_makes_no_sense_is_refused_with_its_cause(given, message):
     with pytest.raises(UsageError, match=message):
-        design(**given)
+        question(**given)
 
 
 def test_an_unknown_option_is_refused_as_python_does():
@@ -112,19 +112,19 @@ class Roster:
     ],
 )
 def test_a_baseline_is_found_despite_round_off_and_inside_arrays(values, wanted, place):
-    variants = design(anything, {"x": values}, baseline={"x": wanted}).designs
-    assert [one.baseline for one in variants] == [
+    designs = question(anything, {"x": values}, baseline={"x": wanted}).designs
+    assert [one.baseline for one in designs] == [
         None if at == place else place for at in range(len(values))
     ]
 
 
-def test_a_point_is_found_by_the_value_that_was_swept():
+def test_a_design_is_found_by_the_value_that_was_swept():
     def normal(rng, count, **_):
         return {"x": rng.normal(10, 1, count)}
 
     result = InMemorySweep(normal, {"a": np.arange(0.5, 0.85, 0.1), "b": [3, math.inf]}).run()
     assert result.point(a=0.8, b=math.inf) is result.points[7]
-    with pytest.raises(KeyError, match="No points"):
+    with pytest.raises(KeyError, match="No designs"):
         result.point(a=0.801, b=3)
 
 
@@ -138,7 +138,7 @@ def test_a_point_is_found_by_the_value_that_was_swept():
     ],
 )
 def test_inf_among_numbers_is_infinity_but_a_program_gets_it_as_typed(model, typed, given):
-    grid = {"x": [point["x"] for point in parse_grid([f"x={typed}"])]}
+    grid = {"x": [one["x"] for one in parse_grid([f"x={typed}"])]}
     plan, made = plan_sweep(model, grid=grid)
     assert [
         read_arguments(Designs(plan.model, [one]).model(0))[1]["x"] for one in made.designs

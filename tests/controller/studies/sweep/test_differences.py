@@ -100,7 +100,7 @@ def with_noise(rng, count, noise, scale=1.0):
 def test_identical_designs_differ_by_exactly_0_after_runs_of_different_lengths():
     options = {"estimate": [*EVERY_KIND, "y@2%"], "precision": 0.3, "minimise": True}
     sweep = InMemorySweep(with_noise, {"noise": [1, 10]}, 3, {"noise": 1}, **options).run()
-    short, long = (point.observations for point in sweep.points)
+    short, long = (design.observations for design in sweep.points)
     assert long > 3 * short
     same = [one for one in sweep.differences if one.name != "y:mean"]
     assert [(one.value, one.low, one.high, one.verdict) for one in same] == [
@@ -120,7 +120,7 @@ def test_common_random_numbers_tell_a_difference_far_below_the_precision():
     assert 0.01 < variance.low < variance.high < 0.03
 
 
-def test_paired_quantiles_are_narrower_than_either_point():
+def test_paired_quantiles_are_narrower_than_either_design():
     grid = {"scale": [1, 1.01], "noise": [1]}
     options = {"estimate": "x:p90@1%", "max_observations": 3000}  # so that all have a partner
     sweep = InMemorySweep(with_noise, grid, 1, {"scale": 1}, **options).run()
@@ -132,7 +132,7 @@ def test_paired_quantiles_are_narrower_than_either_point():
 def test_independent_errors_add_in_squares_and_share_the_confidence():
     def widths(means):
         sweep = InMemorySweep("normal", {"mean": means}, 1, {"mean": 10}, precision=0.01).run()
-        own = [point["value"].high - point["value"].low for point in sweep.points[:2]]
+        own = [design["value"].high - design["value"].low for design in sweep.points[:2]]
         return math.hypot(*own), sweep.differences[0].high - sweep.differences[0].low
 
     joined, alone = widths([10, 11])
@@ -155,7 +155,7 @@ def test_a_verdict_needs_an_aim(aim, verdicts):
     assert [one.verdict for one in sweep.differences] == verdicts
 
 
-def test_a_point_without_an_interval_gives_no_verdict():
+def test_a_design_without_an_interval_gives_no_verdict():
     options = {"estimate": "wait", "max_observations": 200_000, "minimise": True}
     sweep = InMemorySweep("mm1", {"load": [0.5, 1.1]}, 1, {"load": 0.5}, **options).run()
     [difference] = sweep.differences
