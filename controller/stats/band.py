@@ -15,15 +15,16 @@ from mrip.common.arrays import Floats
 from mrip.controller.stats.pooling import student_t
 
 DIRECTIONS = 64  # sums of replications that stand for how the times vary together
-MIN_DRAWS, MAX_DRAWS, DRAWS_BEYOND = 2000, 20_000, 50  # the last: in the tail that is cut off
+MIN_DRAWS, MAX_DRAWS = 2000, 20_000  # of normal curves
+DRAWS_BEYOND = 50  # the least number of those that must lie outside the band
 # The run stops on the band's widest part. So times that vary less get a larger multiple, by this
 # power of the ratio of the standard errors, and leave more of the risk to the widest.
 FLATTENING = 0.2
 MARGIN = 1.02  # makes up for stopping when the variance happens to be low
 MIN_JUMP = 0.5  # in the curve's largest standard deviations
 # Curves may spread out and come together again, as epidemics do on their way to much the same
-# final size. The rare one that never catches up may not have been seen yet. So the band allows for
-# so many replications that stay as far off as any has been until then.
+# final size. A rare curve that never catches up may not have been seen yet. So the band allows for
+# this number of replications that stay as far from the mean as any has been at an earlier time.
 STRAGGLERS = 6
 _BLOCK_VALUES = 2**17  # of the normal curves at once, to stay in the cache
 

@@ -29,8 +29,8 @@ from mrip.common.summaries.controls import GIVEN, MAX_COLUMNS, Controls, family_
 from mrip.controller.stats.batch_sums import Pool, Series
 
 FOLDS = 4
-ROWS = 96  # of the regression, if output is correlated; each should far outlast its memory
-ROWS_FOR_A_COLUMN = 6  # that enters
+ROWS = 96  # of the regression on correlated output. A row should last longer than the correlation.
+ROWS_FOR_A_COLUMN = 6  # the regression needs this many rows for each column that it uses
 MIN_ROWS_DRAWN = 8  # in which a column is not 0
 ENTRY_BAR = 2.0  # a column's F statistic must pass this, plus the logarithm of their number
 DISAGREEMENT_ERRORS, COLUMN_ERRORS = 4.0, 4.5
@@ -97,7 +97,7 @@ def find_correction(
 
 
 def corrected(series: Sequence[Series], amounts: Floats, cut: int) -> list[Series]:
-    """With a warm-up of at least `cut`."""
+    """The series less the amounts, each with a warm-up of at least `cut`."""
     pieces = np.split(amounts, np.cumsum([len(one.sums) for one in series[:-1]], dtype=int))
     return [
         one._replace(sums=one.sums - piece, warmup=max(one.warmup, cut))
@@ -170,7 +170,7 @@ def _centred(columns: Floats, weights: Floats) -> Floats:
 
 
 def _related(columns: Floats, y: Floats, weights: Floats) -> Floats:
-    """Those that clearly move with `y`."""
+    """The columns that clearly move with `y`."""
     centred = _centred(columns, weights)
     by_chance = np.linalg.norm(centred, axis=0) * np.linalg.norm(y) / math.sqrt(len(y))
     return columns[:, np.abs(y @ centred) > DISAGREEMENT_ERRORS * by_chance]

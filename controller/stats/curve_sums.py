@@ -9,7 +9,7 @@ from mrip.common.errors import ProtocolError
 from mrip.common.summaries.curves import Axis, longer_times
 
 # The first replications are kept whole, for the quantiles and for how times vary together:
-# as many as make up so many values, between these two numbers.
+# enough to hold SAMPLE_VALUES values, but from MIN_SAMPLE to MAX_SAMPLE replications.
 SAMPLE_VALUES, MIN_SAMPLE, MAX_SAMPLE = 1_000_000, 200, 2000
 
 

@@ -9,7 +9,8 @@ from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import Estimator
 from mrip.controller.stats.rule import MIN_CUT
 
-# Differences of clock readings jitter by round-off. 1e12 ± 1 and 1e-12 ± 1e-13 each fail one bound.
+# Differences of clock readings vary by round-off. That must be below both of these limits, so that
+# neither 1e12 ± 1 nor 1e-12 ± 1e-13 is taken for a constant.
 _RELATIVE_JITTER, _ABSOLUTE_JITTER = 1e-9, 1e-6
 
 
@@ -58,7 +59,7 @@ def _steady_mean(summaries: Sequence[MeasureSummary], cut: int) -> float | None:
 
 
 def without_repeats(summaries: Sequence[MeasureSummary]) -> list[MeasureSummary]:
-    """Of engines whose newest fingerprints are the same, only the one that is furthest on."""
+    """Where engines have given the same values, keep only the engine with the most."""
     seen: set[int] = set()
     repeats = set()
     for one in sorted(summaries, key=lambda one: -one.batch_sums.count):

@@ -13,16 +13,16 @@ class IntervalEstimate:
     cut: int  # the warm-up that all engines share, in observations
     waiting_for: str | None
     constant: bool = False
-    one_value: bool = False  # and not a fixed pattern, so a rare event may be yet to come
+    one_value: bool = False  # every value was the same, so a rare event may be yet to come
     hopeless: bool = False  # more observations will not narrow it; `waiting_for` says why
     growth: float = 1.25  # without an interval: by how much the data should grow before a new look
     rough: tuple[float, float] | None = None  # the best that can be said without `low` and `high`
     plain: "IntervalEstimate | None" = None  # if this one was corrected by control variates
-    promised_gain: float | None = None  # the factor that they would win in a long run
-    controls_disagree: bool = False  # with the plain estimate, which this therefore is
+    promised_gain: float | None = None  # by how much control variates would shorten a long run
+    controls_disagree: bool = False  # with the plain estimate, so they are not used
 
     def withheld(self, reason: str, hopeless: bool = False) -> "IntervalEstimate":
-        """With its interval taken for a rough one."""
+        """The same estimate, but its interval now counts only as a rough one."""
         rough = self.rough if self.low is None or self.high is None else (self.low, self.high)
         return replace(
             self, low=None, high=None, rough=rough, waiting_for=reason, hopeless=hopeless

@@ -10,12 +10,12 @@ from mrip.controller.stats.batch_sums import Batches, Pool, Trimmed
 
 LONG_BATCHES, FEW_BATCHES = 48, 8
 FINE_BATCHES, FINE_BATCHES_AN_ENGINE = 256, 16
-# So many engines are long batches enough, so each need not be cut as finely to show its memory.
+# With MANY_ENGINES, each engine serves as a long batch, and needs fewer short ones.
 MANY_ENGINES, FINE_BATCHES_OF_MANY = 200, 8
 MEMORY_IN_BATCHES = 1.7  # times their correlation; within 10% for a first-order autoregression
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
 SWELL_ERRORS = 2.1  # standard errors by which long batches must show more noise than short ones
-# Fewer once the fine batches show memory: from the first correlation on, and none at the second.
+# SWELL_ERRORS falls to 0 as the correlation of short batches goes through this range.
 SUSPECT_CORRELATION = 0.3, 0.45
 MAX_SWELL_CORRELATION = 0.8  # a higher one cannot be measured on so few batches
 
@@ -31,7 +31,7 @@ class Noise(NamedTuple):
 
 
 def skewness(batches: Batches) -> float:
-    """Of their sum, if they are independent."""
+    """The skewness of the batches' sum, if they are independent."""
     squares = batches.residuals * batches.residuals
     return float(squares @ batches.residuals / (squares.sum() ** 1.5 or 1.0))
 
@@ -49,7 +49,7 @@ def fine_batches(trimmed: Trimmed, least: float = 0.0) -> tuple[Batches, float]:
 
 
 def neighbour_correlation(batches: Batches, engine: Ints, least: float = 0.0) -> tuple[float, int]:
-    """At lag 1 and from `least` to 0.99, and the number of pairs that it rests on."""
+    """The correlation at lag 1, kept between `least` and 0.99, and the number of pairs used."""
     scores = batches.residuals / np.sqrt(batches.counts)
     products = (scores[1:] * scores[:-1])[engine[1:] == engine[:-1]]
     spread = scores @ scores / len(scores)
@@ -61,7 +61,7 @@ def neighbour_correlation(batches: Batches, engine: Ints, least: float = 0.0) ->
 def measure_noise(
     trimmed: Trimmed, profile: Batches | None, steps: int, corrected: bool = False
 ) -> Noise:
-    """`profile` has all engines together in so many steps. None rules out a shared cycle."""
+    """`profile` has all engines together, in `steps` steps. It is None if they share no cycle."""
     # Control variates take a draw's whole effect out of its own batch, though part of it falls in
     # the next. Such neighbours cancel, so short batches overstate the noise.
     fine, correlation = fine_batches(trimmed, -0.5 if corrected else 0.0)
@@ -86,7 +86,7 @@ def measure_noise(
 
 
 def with_slow_swell(trimmed: Trimmed, noise: Noise, errors: float) -> Noise:
-    """More noise, if long batches show it by so many standard errors.
+    """Raise the variance if long batches show more of it, by `errors` standard errors.
 
     Under strong quick noise, short batches look independent although the mean wanders slowly.
     """
@@ -116,6 +116,9 @@ def few_batches(trimmed: Trimmed) -> Batches:
 
 
 def chi_square_ratio(freedom: int, errors: float) -> float:
-    """A variance over its truth, so many normal standard errors up (Wilson and Hilferty)."""
+    """The ratio to its true value that a variance exceeds as rarely as a normal does `errors`.
+
+    The formula is Wilson and Hilferty's.
+    """
     spread = 2 / (9 * freedom)
     return (1 - spread + errors * math.sqrt(spread)) ** 3

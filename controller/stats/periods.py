@@ -10,7 +10,7 @@ from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 
 def in_periods(summaries: Sequence[MeasureSummary], settings: Settings) -> list[MeasureSummary]:
-    """Of the engines that have a whole period, with one observation for each period."""
+    """The summaries with each period as one observation. Engines with no whole one are left out."""
     return [
         MeasureSummary(
             one.name,
@@ -26,7 +26,7 @@ def in_periods(summaries: Sequence[MeasureSummary], settings: Settings) -> list[
 def in_observations(
     interval: IntervalEstimate, summaries: Sequence[MeasureSummary]
 ) -> IntervalEstimate:
-    """With its counts of periods turned back into observations. An open period is discarded."""
+    """The estimate with its counts in observations. An unfinished period counts as discarded."""
     whole = [one.periods for one in summaries if one.periods and one.periods.batch_sums.count]
     each = sum(one.observations for one in whole) / (interval.kept + interval.discarded)
     kept = round(interval.kept * each)

@@ -41,7 +41,7 @@ class PooledPoints:
         return Cumulative(self.values, running / running[-1])
 
     def indicator(self, points: int) -> list[Series]:
-        """Each engine's series for "the value is among so many lowest points"."""
+        """Each engine's series for "the value is among the lowest `points` points"."""
         shares = np.bincount(self._batches[:points], self._shares[:points], len(self._totals))
         sums = shares / self._totals * self.pool.weights
         return [
@@ -67,7 +67,7 @@ class Cumulative:
         return float(up_to - below)
 
     def share_of(self, points: int) -> float:
-        """Of so many lowest points."""
+        """The share of the weight in the lowest `points` points."""
         return float(self._shares[points])
 
     def shares_below(self, limits: Floats) -> Floats:

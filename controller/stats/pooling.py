@@ -17,9 +17,8 @@ from mrip.common.summaries.checkpoint import LocalEstimate, MeasureSummary
 from mrip.common.summaries.distribution import Histogram
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
-KEEPING_UP = (
-    0.5  # an engine is waited for while it has this share of the furthest one's observations
-)
+# An engine is waited for while it has this share of the furthest engine's observations.
+KEEPING_UP = 0.5
 MIN_POOLED = 0.5  # of all observations, in the engines that are pooled
 
 
@@ -101,7 +100,7 @@ def _has_variance(local: LocalEstimate) -> bool:
 def _furthest(
     engines: Sequence[_EngineSums], is_ready: Callable[[LocalEstimate], bool]
 ) -> list[LocalEstimate]:
-    """From the engines that are ahead of every unready one; from none while those matter."""
+    """The estimates of engines that are ahead of all unready ones. Empty while those must count."""
     unready = max((one.simulated for one in engines if not is_ready(one.local)), default=-1)
     ahead = [one for one in engines if one.simulated > unready]
     far_behind = unready < KEEPING_UP * max(one.simulated for one in engines)

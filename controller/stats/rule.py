@@ -47,8 +47,8 @@ from mrip.controller.stats.skewness_correction import (
     skewness_of_recording,
 )
 
-# A shorter run cannot show a slow trend: so many observations for a lone engine, less by the
-# square root of the number of engines, down to the second figure.
+# A short run cannot show a slow trend. Each engine needs MIN_RUN_LENGTH observations, divided by
+# the square root of the number of engines, but at least MIN_RUN_LENGTH_OF_MANY.
 MIN_RUN_LENGTH, MIN_RUN_LENGTH_OF_MANY = 2048, 256
 MIN_PERIODS, MIN_PERIODS_AN_ENGINE = 30, 6
 STEPS = 128  # the run is looked at in 65 to 128 steps
@@ -60,9 +60,10 @@ MAX_SKEWNESS = 0.3  # of the pooled value; a rare event reaches it with 11 hits
 MAX_SKEWNESS_IF_FIXED = 0.6
 MAX_DEGREES_OF_FREEDOM = 30  # makes up for stopping when the variance happens to be low
 ASSUMED_SKEWNESS = 0.52  # when the run is clearly short for its skewness
-START_BUILD_UP = 1 / 3  # of a start's difference shows by half-way; of a lone outlier's, none does
-AFFORDABLE_CUT = 1 / 16  # of a recording; past that, the margin beyond its start shrinks
-SHORT_MARGIN = 0.4  # to this share of the usual one
+# This share of a warm-up's difference shows half-way through it. A lone outlier shows none.
+START_BUILD_UP = 1 / 3
+# A recording cannot grow. So a cut above AFFORDABLE_CUT of it shrinks to SHORT_MARGIN of its size.
+AFFORDABLE_CUT, SHORT_MARGIN = 1 / 16, 0.4
 
 DRIFTING = "still drifting: the output has not settled"
 IN_WARM_UP = "still drifting, or still in the warm-up that was asked for"
@@ -75,7 +76,7 @@ UNVARIED = "no variation since the warm-up"
 class RuleMode:
     fixed_length: bool = False  # a recording: the data did not choose where they end
     in_periods: bool = False  # each observation is a whole period of the model
-    excused_among: int = 0  # the estimate had converged before, as one of so many
+    excused_among: int = 0  # if the estimate had converged before: the run's number of estimates
     corrected: bool = False  # by control variates
 
     def threshold(self, errors: float) -> float:
@@ -216,7 +217,7 @@ def with_interval(
 
 
 def with_correction(found: MeanInterval, share: float) -> MeanInterval:
-    """With at least that share of the correction for skewness."""
+    """The interval with at least this share of the correction for skewness."""
     share = max(share, found.correction)
     half_width = _skewed(found.t, ASSUMED_SKEWNESS * share) * found.error
     return replace(found, half_width=half_width, correction=share)

@@ -16,7 +16,7 @@ SKEWNESS_RAMP = 0.18, 0.26
 RANK_SKEWNESS_RAMP = 0.20, 0.28
 RELATIVE_ERROR_RAMP = 0.027, 0.055
 SKEWNESS_FOR_RELATIVE_ERROR = 2.5  # the least of a skewed, positive measure such as a wait
-# Replications with a long tail get up to so many times the usual correction. The second ramp is of
+# Replications with a long tail get up to 2.5 times the usual correction. The second ramp is of
 # one replication's skewness, so that a handful of symmetric values is not taken for skewed.
 LONG_TAIL_CORRECTION, LONG_TAIL_RAMP, REPLICATION_SKEWNESS_RAMP = 2.5, (0.10, 0.25), (0.5, 2.0)
 REMAINING_ERROR_RAMP = 0.25, 0.5  # the share of the standard error that control variates leave

@@ -14,8 +14,8 @@ from mrip.controller.stats.noise import Noise
 
 NEAR_CUT_ERRORS, TREND_ERRORS = 2.8, 3.2  # standard errors that count as a difference
 CUT_GROWTH = 1.5  # beyond the place of a difference
-# A start that stands out by so many standard errors is cut at so many times the point where it
-# stands out most: an overshoot goes on biasing the estimate long after it has sunk into the noise.
+# A start that differs by START_ERRORS standard errors is cut at START_MARGIN times the place where
+# it differs most. An overshoot goes on biasing the estimate long after noise has hidden it.
 START_ERRORS, START_MARGIN = 3.0, 13
 TOLERATED_BIAS = 0.15  # in standard errors
 
@@ -42,7 +42,7 @@ def cut_past_start(profile: Batches, cut: int, variance: float, threshold: Thres
 
 
 def start_errors(profile: Batches, cut: int, variance: float) -> Floats:
-    """By how many standard errors all up to each discarded step differs from what is kept."""
+    """For each discarded step, how far the output up to it is from the rest, in standard errors."""
     residuals, counts = (column[:cut].cumsum() for column in profile)
     kept = profile.counts[cut:].sum()
     errors: Floats = np.abs(residuals) / np.sqrt(variance * counts * (1 + counts / kept))

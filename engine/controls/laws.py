@@ -15,12 +15,13 @@ Moments = tuple[float, float]
 Law = Callable[..., Moments | None]
 
 _MAX_LOG_SIGMA, _MIN_WEIBULL_SHAPE, _MIN_PARETO_SHAPE = 1.5, 0.4, 4.0
-_MAX_SIZE, _MAX_OFFSET = 1e100, 1e9  # the latter in standard deviations; past it round-off shows
+_MAX_SIZE = 1e100
+_MAX_OFFSET = 1e9  # of a mean, in standard deviations. A larger one would show round-off.
 _OTHER_ARGUMENTS = type(None), tuple, str, type, np.dtype  # as for `size` and `dtype`
 
 
 def moments(law: Law, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Moments | None:
-    """None also if the draw cannot vary, or its arguments are arrays."""
+    """Those of one call. None if they are unknown, the draw cannot vary, or it is given arrays."""
     try:
         found = law(*map(_plain, args), **{name: _plain(one) for name, one in kwargs.items()})
         if found is None:

@@ -83,7 +83,7 @@ class DrawLog:
         return self._families[origin.family]
 
     def record(self, family: Family, place: Hashable, law: Moments, value: Any) -> int | None:
-        """Returns what `known_calls` may hold for such a call."""
+        """List a draw. Returns its entry for `known_calls`, or None if it must not have one."""
         laws = family.sources.setdefault(place, {})
         shared = law not in laws and len(laws) >= _MAX_LAWS_AT_A_PLACE
         key = None if shared else law
@@ -146,7 +146,7 @@ class DrawLog:
                 self._sum_up(taken[::2].astype(np.int64), taken[1::2])
 
     def close(self) -> None:
-        """Take no more draws. Those so far stay good, for they were fresh when they were made."""
+        """Take no more draws. The draws so far are still used."""
         self.open = False
         self.known_calls.clear()
         self._families.clear()
@@ -161,7 +161,7 @@ class DrawLog:
         pass
 
     def _remember(self, start: int, family: int) -> bool:
-        """False if a repeat of this start could go unnoticed and would matter."""
+        """Keep a generator's first state. False if there is no room, and its draws need it."""
         if len(self.starts) < MAX_REMEMBERED:
             with self._summing:  # another thread may be reading them for a summary
                 self.starts[start] = family

@@ -14,7 +14,7 @@ _FEW_ENTRIES = 200  # are summed more quickly without numpy
 
 
 class Drawn(NamedTuple):
-    """By one replication."""
+    """What one replication drew."""
 
     deviations: list[tuple[int, float]]  # each with its source
     starts: list[tuple[int, int]]  # each with its family
@@ -38,7 +38,8 @@ class ReplicationLog(DrawLog):
         for number, value in zip(entries, entries, strict=True):
             deviation = (float(value) - self._means[number]) / self._spreads[number]
             totals[number] = totals.get(number, 0.0) + deviation
-        # Only the controller may leave out a family: from some replications alone it would bias.
+        # The controller leaves a family out of all replications. Here it would go from some only,
+        # and that would bias the estimate.
         starts = [*self.starts.items(), *((0, family) for family in sorted(self.repeated) * 2)]
         deviations = [(self.sources[n], sum_) for n, sum_ in totals.items() if abs(sum_) < MAX_SUM]
         return Drawn(deviations, starts) if deviations or starts else None

@@ -32,7 +32,11 @@ _PIPE_FACTOR = 1.3  # for reading a program's draws, on top of summing them
 
 
 class _Followed:
-    """An entry under this measure's number is an observation; one below, a count of others."""
+    """A measure that has control variates.
+
+    An entry of the log under `number` is an observation. An entry under `number - 1` is a count of
+    further observations, whose values are not listed.
+    """
 
     def __init__(self, number: int) -> None:
         self.number = number
@@ -119,7 +123,7 @@ class RunningLog(DrawLog):
             return measure.sums.summary(batch_sums, sources, self.starts)
 
     def pays(self, gain: float, seconds: float) -> bool:
-        """Whether a run that needs so many times fewer observations also ends sooner."""
+        """Whether a run that needs `gain` times fewer observations also ends sooner."""
         if self._settings.reproducible or not gain:
             return gain >= WORTHWHILE_GAIN
         cost = self._cost + _UNKNOWN_CALL_COST * self.unknown_calls

@@ -18,7 +18,7 @@ from mrip.common.summaries.controls import (
 )
 
 _BATCHES = MAX_BATCHES + 2  # a draw may belong to an observation that is not complete yet
-_TAKEOVER = 4  # a source takes the slot of one that it has outdrawn so many times
+_TAKEOVER = 4  # a source takes the slot of another when it has 4 times as many draws
 _MAX_WAITING = 1024
 
 
@@ -48,7 +48,7 @@ class Slots:
         self._draws: dict[int, int] = {}
 
     def of(self, sources: Sequence[int]) -> Ints:
-        """Each one's slot, or -1."""
+        """The slot of each source, or -1 if it has none."""
         for source in sources:
             if len(self.sources) < MAX_SOURCES and source not in self.sources:
                 self.sources.append(source)
@@ -56,7 +56,7 @@ class Slots:
         return np.array([slots.get(source, -1) for source in sources], np.int64)
 
     def count(self, sources: Sequence[int], draws: Sequence[int]) -> list[int]:
-        """After these draws were summed. Returns the slots that change hands."""
+        """Count draws that have been summed. Returns the slots that go to other sources."""
         for source, more in zip(sources, draws, strict=True):
             self._draws[source] = self._draws.get(source, 0) + more
         waiting = sorted(self._draws.keys() - self.sources, key=self._busiest_first)
@@ -129,7 +129,7 @@ class ControlSums:
         starts: Mapping[int, int],
         repeated: Collection[int] = (),
     ) -> Controls | None:
-        """In the batches of the measure's own sums. `sources` are by slot."""
+        """The totals, in the same batches as the measure's sums. `sources` are by slot."""
         slots = [slot for slot in sources if slot < len(self._totals)]
         if batch_sums.batch < self._batch or not batch_sums.count or not slots:
             return None

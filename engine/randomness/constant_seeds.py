@@ -41,7 +41,7 @@ class ConstantSeeds:
             random.Random.seed = original  # type: ignore[method-assign]
 
     def search(self, modules: Iterable[types.ModuleType], travelled: Iterable[object]) -> None:
-        """Generators that travelled get streams anyway."""
+        """Look in the modules. Generators that were sent with the model have streams already."""
         seen = set(map(id, travelled))
         level: list[tuple[str, Any]] = [pair for one in modules for pair in vars(one).items()]
         for _ in range(_DEPTH):
@@ -56,7 +56,7 @@ class ConstantSeeds:
                     level += _inside(name, value)
 
     def drawn_from(self) -> list[str]:
-        """The names of those that the model has used."""
+        """The names of the generators found that the model has used."""
         used = [name for name, (one, state) in self._found.items() if state_of(one) != state]
         for name in used:
             del self._found[name]

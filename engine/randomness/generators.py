@@ -65,7 +65,7 @@ class TravelledGenerators:
             legacy.set_state(state | {"has_gauss": 0})
 
     def drawn_from(self) -> list[str]:
-        """The names of those that the newest replication has used."""
+        """The names of the generators that the newest replication has used."""
         used = []
         for (generator, _), seeds in zip(self._streams, self._seeds, strict=False):
             _seed(untouched := copy.deepcopy(generator), seeds)

@@ -32,7 +32,7 @@ def _global_words(seed: int, index: int) -> Words:
 
 
 def small_seeds(seed: int, start: int, count: int) -> Ints:
-    """`Streams.small_seed` of so many replications, from the index `start` on."""
+    """`Streams.small_seed` of `count` replications, from the index `start` on."""
     first = Streams(seed, start).small_seed() - 1
     return 1 + (first + np.arange(count) * _SMALL_SEED_STRIDE) % _SMALL_SEEDS
 

@@ -21,10 +21,10 @@ from mrip.controller.stats.skewness_correction import correction_for_rank
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
 _MAX_ROUNDS = 3
-# A start that lacks its values in the tail shows no drift, for it is due only a few. So the warm-up
-# lasts until so many were due on an engine, or for a quarter of the run if that is less.
+# A start with too few values in the tail shows no drift, because only a few are expected. So the
+# warm-up lasts until 3 are expected on an engine, or for a quarter of the run if that is less.
 _HITS_IN_WARMUP = 3
-# Before an atom at an end counts as the end, a tail beyond it must have had room for so many.
+# There is no interval until this many observations are expected beyond the quantile.
 _MIN_IN_TAIL = 10
 # Which atom holds the quantile is a test that each look repeats, and the run stops at its first
 # answer. Widening 2 standard errors to 2.8 keeps the errors of some eight looks within 5%.

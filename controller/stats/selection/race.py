@@ -2,7 +2,7 @@
 
 Theory of operation
 -------------------
-A race asks for so many replications of each design, looks at exactly those, drops what it can, and
+A race asks for some replications of each design, looks at exactly those, drops what it can, and
 asks again. So its course depends on the values alone, and never on which of them came first.
 
 1. Opening. Every design gets a few replications, and more while its values are mostly the same,
@@ -40,22 +40,23 @@ from mrip.controller.stats.selection.sample import (
     moments,
 )
 
-Reader = Callable[[int, int], Floats]  # the first so many values of a design
+Reader = Callable[[int, int], Floats]  # from a design and a count to its first values
 
 MIN_OPENING, OPENING_IN_ALL = 10, 100  # a few designs can afford more each
-CROWD, OPENING_OF_A_CROWD = 1000, 6  # among so many, the opening is most of the cost
+CROWD, OPENING_OF_A_CROWD = 1000, 6  # in a crowd, the opening is most of the cost
 WAIT_FOR_VARIETY = 100  # replications, for a design whose values are mostly the same
-# A variance that is low may be so by luck. It is raised toward the median of all designs' as if
-# that rested on so many values, and then by a margin that fades with the count.
+# A variance may be low by luck. It is raised toward the median variance of all designs, which
+# weighs as much as PRIOR_VALUES values, and then by the share MARGIN / count.
 PRIOR_VALUES, MARGIN = 20, 3.0
 # Skewed values that lack their rare large ones have a low mean and a low variance together. So the
 # margin grows by this factor times the skewness of a mean.
 SKEWNESS_MARGIN = 1.5
-RELATED = 0.6  # of the variance of a difference is left by common random numbers, or less
+# Designs are related if common random numbers leave at most this share of a difference's variance.
+RELATED = 0.6
 OPPOSED_ERRORS = 3.5  # standard errors, by which a correlation must be negative
 SURPRISE, LONGER_OPENING = 10.0, 4  # factors: of the winner's variance, and of the next opening
 _STEP = 1 / 32  # of a design's replications, between two looks
-# With so many designs left, a step is at least so long, because each costs an engine a move.
+# With many designs left, steps are longer, because an engine changes design for each step.
 _MANY_DESIGNS, _STEP_OF_MANY = 256, 2
 _NO_SURPRISE = 3.0  # standard errors, within which no design is hopeless
 _LEADERS = 16  # whose values tell whether the designs are related
@@ -166,7 +167,7 @@ class Race:
                 self._take()
 
     def _chances(self, precisions: Floats) -> Floats:
-        """That each is the best, if one leads all others by the indifference."""
+        """Each design's chance of being the best, if the best leads all by the indifference."""
         means = self._means[self._alive]
         leader = means.argmax()
         gaps, own = means[leader] - means, 1 / precisions

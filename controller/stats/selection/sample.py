@@ -12,12 +12,12 @@ _HOPELESS_SHARE, _HOPELESS_COUNT = 0.1, 20  # of the chance of error; the least 
 
 
 def squared_errors(count: Floats | int, error: Floats | float) -> Floats:
-    """Kim and Nelson's h², which allows for a variance that rests on so many values."""
+    """Kim and Nelson's h², which allows for a variance that rests on `count` values."""
     return np.asarray((count - 1) * ((2 * error) ** (-2 / (count - 1)) - 1))
 
 
 def hopeless_errors(count: Floats | int, error: float) -> Floats:
-    """The standard errors by which an equal design is not behind at any look, but for a trifle."""
+    """The standard errors by which a design almost never falls behind its equal, at any look."""
     errors = np.sqrt(squared_errors(count, _HOPELESS_SHARE * error / count))
     return np.where(count < _HOPELESS_COUNT, np.inf, errors)
 

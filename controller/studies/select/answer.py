@@ -48,18 +48,18 @@ class Conclusion:
             verdicts = [
                 one if one in ("failed", "not needed") else "cannot tell" for one in verdicts
             ]
-        points = [
-            _design_result(point, verdict, standing.why, progress.status)
-            for point, verdict, standing in zip(
+        results = [
+            _design_result(design, verdict, standing.why, progress.status)
+            for design, verdict, standing in zip(
                 fields["points"], verdicts, judge.standings, strict=True
             )
         ]
-        fields["points"] = points
+        fields["points"] = results
         return SelectionResult(
             **fields,
-            best=points[running[0]].params if self._decided and running else None,
+            best=results[running[0]].params if self._decided and running else None,
             answer=self.sentence(),
-            ranking=_ranking(judge.criteria, points, running),
+            ranking=_ranking(judge.criteria, results, running),
         )
 
     def sentence(self) -> str:
@@ -136,7 +136,7 @@ class Conclusion:
 
 
 def _design_result(
-    point: PointResult, verdict: DesignVerdict, why: str | None, status: RunStatus
+    design: PointResult, verdict: DesignVerdict, why: str | None, status: RunStatus
 ) -> DesignResult:
     """A design has converged once it has its verdict."""
     own: dict[DesignVerdict, RunStatus] = {
@@ -145,21 +145,21 @@ def _design_result(
         "failed": "failed",
     }
     missed = verdict == "misses a target"
-    fields: dict[str, Any] = vars(point) | {"status": own.get(verdict, "converged")}
+    fields: dict[str, Any] = vars(design) | {"status": own.get(verdict, "converged")}
     fields["reason"] = None if missed else why
     return DesignResult(**fields, verdict=verdict, missed=why if missed else None)
 
 
-def _ranking(criteria: Criteria, points: Sequence[DesignResult], running: list[int]) -> list[int]:
+def _ranking(criteria: Criteria, results: Sequence[DesignResult], running: list[int]) -> list[int]:
     def merit(index: int) -> tuple[bool, bool, float]:
         if criteria.objective is None:
             return False, False, criteria.sign * criteria.values[index]
-        name, point = criteria.objective.name, points[index]
-        value = next((one.value for one in point.estimates if one.name == name), None)
-        return point.verdict != "dropped", value is None, criteria.sign * (value or 0.0)
+        name, design = criteria.objective.name, results[index]
+        value = next((one.value for one in design.estimates if one.name == name), None)
+        return design.verdict != "dropped", value is None, criteria.sign * (value or 0.0)
 
     front = set(running)
-    return [*running, *sorted((i for i in range(len(points)) if i not in front), key=merit)]
+    return [*running, *sorted((i for i in range(len(results)) if i not in front), key=merit)]
 
 
 def _targets(criteria: Criteria) -> str:

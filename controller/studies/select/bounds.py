@@ -14,7 +14,7 @@ from mrip.controller.stats.rule import DOMINATED
 LOOK_GROWTH = 1.5
 TREND_GROWTH = 4  # of the data, over which a value must have stayed, or moved away
 _ROUGH_FACTOR = 3.0  # on the rough range of an estimate that rests on a few rare values
-# A value that never changes is taken as exact after so many replications, or observations.
+# A value that has not changed in this long is taken as exact.
 CONSTANT_REPLICATIONS, CONSTANT_OBSERVATIONS = 200, 2**18
 # Output that has not settled is past a limit once its count, times the square of its distance in
 # units of the limit, reaches this. For a queue, that is five standard errors at a load of 0.99.

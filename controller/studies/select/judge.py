@@ -19,11 +19,11 @@ from mrip.controller.results.selection import DesignVerdict
 from mrip.controller.studies.select.bounds import Bounds
 from mrip.controller.studies.select.question import DEFAULT_TOLERANCE, Criteria, Target
 
-# An interval errs on one side only, but is looked at again and again. That is taken to cost so many
+# An interval errs on one side only, but is looked at again and again. That is taken to cost 5
 # times the chance of error of one look. Tuned on lognormal values at the edge of the tolerance.
 _LOOKS = 5
 _AT_ONCE = 2  # designs whose targets are checked, until many have missed
-_WAITS_IF_NARROWER = 0.6  # than the widest interval that it is compared with
+_WAITS_IF_NARROWER = 0.6  # a design waits while its interval is below this share of the widest
 
 Fate = Literal["unknown", "meets", "misses", "cannot tell", "failed"]
 
@@ -39,7 +39,7 @@ class Standing:
 
     @property
     def count(self) -> int:
-        """Of the estimate that had least at the last look."""
+        """The fewest observations that any of its estimates had at the last look."""
         return min((max(one.counts, default=0) for one in self.bounds.values()), default=0)
 
 
@@ -120,7 +120,7 @@ class Judge(ABC):
         """Those of them that need more data, the most useful first. None, once it is decided."""
 
     def next_few(self, designs: Sequence[int]) -> list[int]:
-        """Of designs that are checked in turn until one meets the targets."""
+        """The next designs to look at, of those that are tried until one meets the targets."""
         missed = sum(one.fate == "misses" for one in self.standings)
         return list(designs[: _AT_ONCE + missed // 4])
 

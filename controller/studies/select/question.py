@@ -16,9 +16,8 @@ from mrip.controller.studies.sweep.question import Aim
 from mrip.controller.studies.sweep.space import Space
 
 DEFAULT_TOLERANCE = 0.05
-_FINE_ENOUGH = (
-    1 / 8
-)  # of the least tolerance or indifference: no decision needs a narrower interval
+# No decision needs an interval narrower than this share of the least tolerance or indifference.
+_FINE_ENOUGH = 1 / 8
 _TARGET = re.compile(r"(.+?)\s*(<=|>=|<|>)\s*([-+.,\d][^<>=]*)", re.DOTALL)
 
 

@@ -1,6 +1,6 @@
 """The course of a terminating selection: round after round of replications, until it is decided.
 
-Each round asks for so many replications of some designs, and looks at exactly those. So the course
+Each round asks for more replications of some designs, and looks at exactly those. So the course
 follows from the seed alone, whatever the engines do, and a resumed selection simply goes through it
 again on the replications that were saved.
 """
@@ -24,8 +24,8 @@ from mrip.controller.studies.select.judge import BestOfRace, Judge, estimate_of,
 from mrip.controller.studies.select.question import Criteria
 
 MAX_WITHOUT_VALUE = 2000  # replications, after which a design that has given none is set aside
-# A measure that has not come after so many replications is taken to be misspelt. After so many
-# seconds of simulation, a tenth of them suffice.
+# A measure that no replication of 200 has given is taken to be misspelt. After 30 seconds of
+# simulation, 20 replications suffice.
 _UNSEEN_REPLICATIONS, _UNSEEN_SECONDS = 200, 30.0
 _TELLS_ITS_OWN_TAIL = 1000  # replications
 

@@ -23,8 +23,8 @@ from mrip.controller.studies.select.bounds import LOOK_GROWTH, Bounds
 from mrip.controller.studies.select.judge import Judge, Standing, estimate_of, interval_judge
 from mrip.controller.studies.select.question import Criteria
 
-# A measure that has not come after so many observations of a design never will. After so many
-# seconds, far fewer suffice.
+# A design that has not given a measure in this many observations never will. After this many
+# seconds, far fewer observations suffice.
 _UNSEEN_OBSERVATIONS, _UNSEEN_SECONDS = 2**20, 60.0
 
 
@@ -46,7 +46,7 @@ class Looks:
         self._criteria = criteria
         self._settings = settings
         self._goal = criteria.goal(settings.goal.confidence)
-        self._looked = [0] * designs  # at so many observations
+        self._looked = [0] * designs  # the count of observations at each one's last look
         self._spent: dict[int, str] = {}  # the designs of which no more can be had, and why
         self._asked: set[int] = set()
 

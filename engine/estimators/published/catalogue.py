@@ -13,7 +13,7 @@ from mrip.engine.series.block import Block
 _FOR_VARIANCES = {
     "spectral": "spectral_variance:SpectralVariance",
     "batch-means": "batch_variance:BatchVariance",
-    "replications": "replications:Replications",
+    "replications": "replications:IndependentReplications",
 }
 _FOR_THE_REST = {
     "spectral": "spectral:SpectralMean",
