@@ -1,38 +1,38 @@
 """The file that one replication of a program wrote, as columns of numbers.
 
-Most programs write the same few lines each time, with other numbers. Once the pipeline has shown
-which number goes where, such a file is read without it, which is some twenty times quicker.
+Most programs write the same few lines each time, with other numbers. Once the full reader has shown
+which number belongs to which measure, later files skip it, which is some twenty times quicker.
 """
 
 import functools
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from mrip.common import textfile
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import UsageError
-from mrip.common.tables.files import read_rows, read_stream
+from mrip.common.tables.files import has_special_dialect, read_stream
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.pipeline import Pipeline
-from mrip.common.tables.rows import Note, Rows
+from mrip.common.tables.rows import ignore_note
 from mrip.common.tables.text.cells import is_empty, is_number
 
 MAX_VALUES = 20_000_000
 _SMALL_BYTES = 4096
 _NUMBER_CELL = re.compile(rb"(?<![^,;\s:])(-?\d+(?:\.\d+)?(?:[eE][-+]?\d\d?)?)(?![^,;\s}])")
-_TRIALS = (10_000.25, 1), (20_000, -1)  # the first number and the step of made-up files
+_TRIALS = (10_000.25, 1), (20_000, -1)  # the first number and the step of each trial file
 
 Columns = dict[str, Floats]
-_Frame = tuple[bytes, ...]  # what lies around the numbers of a file
+_Frame = tuple[bytes, ...]  # the text before, between and after the numbers of a file
 _last_frame: _Frame = ()
 
 
-def read_columns(
-    path: str, label: str, wanted: Sequence[str] = (), note: Note = lambda text: None
-) -> Columns:
+def read_columns(path: str, label: str, wanted: Sequence[str] = ()) -> Columns:
     """The values of each measure, in their order, with NaN for an empty cell.
 
     `label` names the file in messages. Replication numbers and clocks are left out unless they
@@ -42,16 +42,17 @@ def read_columns(
     with textfile.reading(label), open(path, "rb", 0) as file:  # noqa: PTH123
         data = file.read(_SMALL_BYTES)
     if len(data) == _SMALL_BYTES:
-        options = _options(wanted)
-        return _gathered(read_rows(path, label, options, note), options, label, note)
+        with textfile.reading(label), Path(path).open("rb") as whole:
+            return _read_in_full(whole, label, wanted)
     parts = _NUMBER_CELL.split(data)
     frame = tuple(parts[::2])
-    familiar, _last_frame = frame == _last_frame, frame
-    if familiar and (positions := _positions(frame, tuple(wanted))):
+    if frame == _last_frame and (positions := _positions(frame, tuple(wanted))):
         numbers = np.array([*map(float, parts[1::2]), np.nan])
         return {name: numbers[each] for name, each in positions.items()}
+    # A dialect may depend on numbers, such as counts of rows, which the trial files would change.
+    _last_frame = () if has_special_dialect(data) else frame
     try:
-        return _read_bytes(data, label, wanted, note)
+        return _read_in_full(io.BytesIO(data), label, wanted)
     except UsageError:
         if _is_header_alone(data.decode(errors="replace")):
             return {}
@@ -60,14 +61,17 @@ def read_columns(
 
 @functools.lru_cache(8)
 def _positions(frame: _Frame, wanted: tuple[str, ...]) -> dict[str, Ints] | None:
-    """Of each measure's numbers, with -1 for an empty cell. None if the numbers' values matter."""
+    """For each measure, which of the file's numbers it has, with -1 for an empty cell.
+
+    They are found by reading trial files with known numbers. None if the values change the answer.
+    """
     found = []
     # Two trials, since a whole number may be part of a name and rising numbers may be a clock.
     for first, step in _TRIALS:
         numbers = (str(first + step * i).encode() for i in range(len(frame) - 1))
         data = b"".join(map(b"".join, zip(frame, (*numbers, b""), strict=True)))
         try:
-            columns = _read_bytes(data, "", wanted, lambda text: None)
+            columns = _read_in_full(io.BytesIO(data), "", wanted)
         except UsageError:
             return None
         places = (np.nan_to_num((each - first) / step, nan=-1) for each in columns.values())
@@ -78,20 +82,12 @@ def _positions(frame: _Frame, wanted: tuple[str, ...]) -> dict[str, Ints] | None
     return {name: np.array(each, np.int64) for name, each in found[0].items()}
 
 
-def _options(wanted: Sequence[str]) -> ReadOptions:
-    return ReadOptions(wanted=tuple(wanted), one_replication=True)
-
-
-def _read_bytes(data: bytes, label: str, wanted: Sequence[str], note: Note) -> Columns:
-    options = _options(wanted)
-    return _gathered(read_stream(io.BytesIO(data), label, options, note), options, label, note)
-
-
-def _gathered(rows: Iterable[Rows], options: ReadOptions, label: str, note: Note) -> Columns:
-    pipeline = Pipeline(options, note)
+def _read_in_full(file: BinaryIO, label: str, wanted: Sequence[str]) -> Columns:
+    options = ReadOptions(wanted=tuple(wanted), one_replication=True)
+    pipeline = Pipeline(options, ignore_note)
     pieces: dict[str, list[Floats]] = {}
     held = 0
-    for _, part in pipeline.read(label, rows):
+    for _, part in pipeline.read(label, read_stream(file, label, options, ignore_note)):
         for name, values in part.columns.items():
             pieces.setdefault(name, []).append(values)
             held += len(values)
@@ -103,7 +99,7 @@ def _gathered(rows: Iterable[Rows], options: ReadOptions, label: str, note: Note
 
 
 def _is_header_alone(text: str) -> bool:
-    """As on a day with no customer. A sentence is no header."""
+    """Whether there are names but no rows, as after a day with no customer. Not for prose."""
     header, _, rest = text.strip().partition("\n")
     names = re.split(r"[,;\t]", header.strip())
     plain = all(re.fullmatch(r'"?[\w.%()\[\]/-]*( [(\[].*)?"?', name.strip()) for name in names)

@@ -1,28 +1,22 @@
-"""Opens a file, and hands it to the reader of whichever format it turns out to have."""
+"""Opens a file, and hands it to the dialect that recognises it, or to the reader of plain text."""
 
+import contextlib
+import io
 import itertools
-import re
 import sys
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from mrip.common import textfile
 from mrip.common.errors import UsageError
+from mrip.common.tables.dialect import BinaryDialect, Dialect, RewrittenDialect, TextDialect
+from mrip.common.tables.dialects import dialect_types
 from mrip.common.tables.options import ReadOptions
-from mrip.common.tables.rows import Note, Rows
+from mrip.common.tables.rows import Note, Rows, ignore_note
 from mrip.common.tables.text.table import read_table
 
 STANDARD_INPUT = "-"
-# By their first bytes: the module that reads the format, and the extra that it needs.
-_BINARY_FORMATS = {
-    b"\x93NUMPY": ("npy", ""),
-    b"PAR1\x15": ("parquet", "parquet"),
-    b"PK\x03\x04": ("workbook", "xlsx"),
-}
-_JSON = re.compile(r'(\s*+(#|//|```).*+)*+\s*+(\{\s*["}]|\[\s*(\{|[-\d][-+.\deE]*\s*,))')
-_XML = re.compile(r"\s*<(\?xml|!DOCTYPE|\w+[^<>]*>\s*<)")
 
 
 def label_of(path: str) -> str:
@@ -40,35 +34,57 @@ def read_rows(path: str, label: str, options: ReadOptions, note: Note) -> Iterat
 def read_stream(raw: BinaryIO, label: str, options: ReadOptions, note: Note) -> Iterator[Rows]:
     with textfile.reading(label):
         head, stream = textfile.peek(textfile.unpacked(raw))
-        for magic, (module, extra) in _BINARY_FORMATS.items():
-            if head.startswith(magic):
-                try:
-                    reader = import_module(f"{__package__}.{module}")
-                except ModuleNotFoundError as error:
-                    raise UsageError(
-                        f"Reading {label} needs {error.name}: pip install 'mrip[{extra}]'"
-                    ) from None
-                yield from reader.read(stream, options, label, note)
-                return
-        yield from _read_text(stream, options, label, note)
+        if dialect := _recognise(head, options, label, note):
+            yield from _read_with(dialect, stream)
+        else:
+            yield from _read_text(stream, options, label, note)
+
+
+def has_special_dialect(data: bytes) -> bool:
+    """Whether the file that begins with `data` is in a dialect that is not `general`."""
+    context = ReadOptions(one_replication=True), "", ignore_note
+    dialect = None
+    with contextlib.suppress(UsageError), textfile.reading(""):  # reading it reports the fault
+        head, stream = textfile.peek(textfile.unpacked(io.BufferedReader(io.BytesIO(data))))
+        if not (dialect := _recognise(head, *context)):
+            dialect = _recognise(next(iter(textfile.TextReader(stream, "")), ""), *context)
+    return dialect is not None and not dialect.general
+
+
+def _recognise(
+    opening: bytes | str, options: ReadOptions, label: str, note: Note
+) -> Dialect[Any, Any] | None:
+    kind: type[Dialect[Any, Any]] = BinaryDialect if isinstance(opening, bytes) else TextDialect
+    layout_given = options.delimiter is not None or options.header_line is not None
+    for dialect_type in dialect_types(kind):
+        if not (layout_given and issubclass(dialect_type, RewrittenDialect)):
+            dialect = dialect_type(options, label, note)
+            if dialect.recognises(opening):
+                return dialect
+    return None
+
+
+def _read_with(dialect: Dialect[Any, Any], content: BinaryIO | Iterator[str]) -> Iterator[Rows]:
+    try:
+        yield from dialect.read(content)
+    except ModuleNotFoundError as error:
+        if dialect.extra is None:
+            raise
+        raise UsageError(
+            f"Reading {dialect.label} needs {error.name}: pip install 'mrip[{dialect.extra}]'"
+        ) from None
 
 
 def _read_text(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iterator[Rows]:
     text = textfile.TextReader(stream, label, options.encoding)
     rest = iter(text)
     first = next(rest, "")
-    if _XML.match(first):
-        raise UsageError(
-            f"{label} is XML, not a table. Have the simulator write CSV, or convert it."
-        )
-    if _JSON.match(first):
-        from mrip.common.tables.jsonlines import read_json
-
-        pieces = read_json(first, rest, options, label, note)
-    else:
-        pieces = read_table(itertools.chain([first], rest), options, label, note)
+    pieces = itertools.chain([first], rest)
+    dialect = _recognise(first, options, label, note)
     garbled = False
-    for rows in pieces:
+    for rows in (
+        _read_with(dialect, pieces) if dialect else read_table(pieces, options, label, note)
+    ):
         garbled |= text.guessed and not "".join(rows.columns).isascii()
         yield rows
     if garbled:

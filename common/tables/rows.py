@@ -143,6 +143,10 @@ def _may_be_label(name: str, sample: Sequence[str]) -> bool:
     return not dated and (variety <= MAX_WATCHED_LABELS or 2 * variety <= len(sample))
 
 
+def ignore_note(text: str) -> None:
+    """The `Note` of a caller that shows no notes."""
+
+
 def check_width(columns: int, label: str) -> None:
     if columns > MAX_MEASURES:
         raise UsageError(

@@ -68,7 +68,7 @@ def _joined(pieces: Iterable[str], label: str) -> str:
 def _sheet_text(stream: BinaryIO, label: str) -> str:
     for module in "defusedxml", "openpyxl":
         import_extra(module, f"Reading {label}")
-    from mrip.common.tables.workbook import sheet_as_text
+    from mrip.common.tables.dialects.workbook import sheet_as_text
 
     try:
         with sheet_as_text(stream, ReadOptions(), label) as (_, pieces):

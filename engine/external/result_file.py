@@ -11,6 +11,7 @@ from mrip.common import textfile
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError
 from mrip.common.tables.columns import read_columns
+from mrip.common.tables.files import has_special_dialect
 from mrip.engine.external import nested
 from mrip.engine.external.report import Matcher
 from mrip.engine.external.suggestions import LINES_KEPT, MAX_LINE_LENGTH, Line, listing
@@ -79,7 +80,7 @@ class ResultFile:
         return shown and f"\n\nIf {self._label} is a report, add the options you want:\n{shown}"
 
     def _as_document(self) -> nested.Measures | None:
-        """None if the file is no JSON or XML document."""
+        """None if the file is not a JSON or XML document, or if a tool's dialect reads it."""
         if _NAMED_AS_TABLE.search(self._path):
             return None
         with open(self._path, "rb", buffering=0) as file:  # noqa: PTH123
@@ -91,6 +92,8 @@ class ResultFile:
             return None
         if len(data) == _HEAD_BYTES:
             data = self._unpacked(nested.MAX_BYTES + 1)
+        if has_special_dialect(data):
+            return None
         if len(data) > nested.MAX_BYTES:
             raise MripError(
                 f"{self._label} is over {nested.MAX_BYTES >> 20} MB, the limit for JSON and XML. "

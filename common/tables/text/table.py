@@ -19,7 +19,6 @@ from mrip.common.tables.text.footer import TotalsWatch, without_cut_row, without
 from mrip.common.tables.text.layout import Layout, find_layout
 from mrip.common.tables.text.numbers import NumberReader
 from mrip.common.tables.text.surroundings import Surroundings, start_in_log
-from mrip.common.tables.text.unfold import unfolding
 from mrip.common.text import counted
 
 _SHORT_PIECE = 1 << 16
@@ -34,14 +33,11 @@ def read_table(
     rest = _from_header(pieces, options.header_line)
     first = next(rest, "")
     pieces = itertools.chain([first], rest)
-    if form is None and options.delimiter is None:
-        if options.header_line is None and (unfolded := unfolding(first, label)):
-            pieces, form = map(unfolded[0], pieces), unfolded[1]
-            options = replace(options, header_line=1, decimal=options.decimal or ".")
-        elif _has_odd_commas(first) and commas_do_both(_opening(first), options.decimal, label):
-            pieces = (re.sub(r",(?!\d) ?", ";", piece) for piece in pieces)
-            options = replace(options, delimiter=";", decimal=",")
-            form = "cells that end in a comma and a space, with decimal commas (--decimal)"
+    undecided = form is None and options.delimiter is None and _has_odd_commas(first)
+    if undecided and commas_do_both(first[:_SHORT_PIECE].split("\n"), options.decimal, label):
+        pieces = (re.sub(r",(?!\d) ?", ";", piece) for piece in pieces)
+        options = replace(options, delimiter=";", decimal=",")
+        form = "cells that end in a comma and a space, with decimal commas (--decimal)"
     table: _Table | None = None
     totals = TotalsWatch()
     line = 1
@@ -77,10 +73,6 @@ def _from_header(pieces: Iterable[str], header_line: int | None) -> Iterator[str
             break
         above += piece.count("\n")
     yield from following
-
-
-def _opening(text: str) -> list[str]:
-    return text[:_SHORT_PIECE].split("\n")
 
 
 def _has_odd_commas(text: str) -> bool:

@@ -16,7 +16,8 @@ from tabulating import csv_text, read_file, read_runs
 
 from mrip.common import textfile
 from mrip.common.errors import UsageError
-from mrip.common.tables import arrays, workbook
+from mrip.common.tables import arrays
+from mrip.common.tables.dialects import workbook
 from mrip.common.tables.files import read_rows
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.pipeline import Pipeline
@@ -186,7 +187,6 @@ def test_a_fault_or_a_limit_is_named(tmp_path, monkeypatch, message):
 
 
 def test_a_missing_library_gets_the_line_to_install(tmp_path, monkeypatch):
-    monkeypatch.delitem(sys.modules, "mrip.common.tables.workbook")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(UsageError, match=r"needs openpyxl: pip install 'mrip\[xlsx\]'"):
         read_file(tmp_path, BOOK)

@@ -2,33 +2,41 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from mrip.common.errors import UsageError
 from mrip.common.tables.arrays import RowBlock, read_arrays
+from mrip.common.tables.dialect import TextDialect
 from mrip.common.tables.memory import read_object
-from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.records import Records, as_record, too_deep
 from mrip.common.tables.rows import Note, Rows
 
 MAX_DOCUMENT_CHARACTERS = 30_000_000
+_JSON = re.compile(r'(\s*+(#|//|```).*+)*+\s*+(\{\s*["}]|\[\s*(\{|[-\d][-+.\deE]*\s*,))')
 
 
-def read_json(
-    first: str, rest: Iterable[str], options: ReadOptions, label: str, note: Note
-) -> Iterator[Rows]:
-    """`first` is the opening piece of the text."""
-    first, rest = _without_comments(first), map(_without_comments, rest)
-    line, _, more = first.lstrip().partition("\n")
-    try:
-        opening = _parse(line, label)
-    except ValueError:
-        opening = None
-    if isinstance(opening, dict) and (more.strip() or as_record(opening) is not None):
-        pieces = _lines(first, rest, label, note)
-        return read_arrays(pieces, "JSON Lines", options, label)
-    text = first
+class Json(TextDialect):
+    general = True
+
+    def recognises(self, first: str) -> bool:
+        return _JSON.match(first) is not None
+
+    def read(self, pieces: Iterator[str]) -> Iterator[Rows]:
+        options, label = self.options, self.label
+        rest = map(_without_comments, pieces)
+        first = next(rest)
+        line, _, more = first.lstrip().partition("\n")
+        try:
+            opening = _parse(line, label)
+        except ValueError:
+            opening = None
+        if isinstance(opening, dict) and (more.strip() or as_record(opening) is not None):
+            return read_arrays(_lines(first, rest, label, self.note), "JSON Lines", options, label)
+        return read_object(_document(first, rest, label), options, label, "JSON")
+
+
+def _document(text: str, rest: Iterator[str], label: str) -> object:
     for piece in rest:
         if len(text := text + piece) > MAX_DOCUMENT_CHARACTERS:
             raise UsageError(
@@ -40,18 +48,18 @@ def read_json(
     except json.JSONDecodeError as error:
         raise UsageError(f"{label}, line {error.lineno}: not valid JSON. {error.msg}.") from None
     one_record = isinstance(document, dict) and as_record(document) is not None
-    return read_object([document] if one_record else document, options, label, "JSON")
+    return [document] if one_record else document
 
 
 def _without_comments(text: str) -> str:
     return re.sub(r"(?m)^(#|//|```).*", "", text)
 
 
-def _lines(first: str, rest: Iterable[str], label: str, note: Note) -> Iterator[RowBlock]:
-    records, start, following = Records(label), 1, iter(rest)
+def _lines(first: str, rest: Iterator[str], label: str, note: Note) -> Iterator[RowBlock]:
+    records, start = Records(label), 1
     text: str | None = first
     while text is not None:
-        lines, text = text.split("\n"), next(following, None)
+        lines, text = text.split("\n"), next(rest, None)
         numbers = [start + index for index, line in enumerate(lines) if line.strip()]
         items = _parse_together([line for line in lines if line.strip()], label)
         for number in numbers[len(items) :]:
@@ -69,7 +77,7 @@ def _lines(first: str, rest: Iterable[str], label: str, note: Note) -> Iterator[
 
 
 def _parse_together(lines: list[str], label: str) -> list[Any]:
-    """Far quicker than line by line. Empty if any line is at fault."""
+    """Far quicker than line by line. Returns an empty list if any line is not valid."""
     try:
         items: list[Any] = _parse(f"[{','.join(lines)}]", label)
     except json.JSONDecodeError:

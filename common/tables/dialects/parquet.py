@@ -4,28 +4,39 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa  # type: ignore[import-untyped]
-import pyarrow.parquet as pq  # type: ignore[import-untyped]
 
 from mrip.common.errors import UsageError
 from mrip.common.tables.arrays import Array, RowBlock, by_index, piece_rows, read_arrays
-from mrip.common.tables.options import ReadOptions
+from mrip.common.tables.dialect import BinaryDialect
 from mrip.common.tables.records import MAX_NESTING, too_deep
-from mrip.common.tables.rows import Note, Rows, check_width
+from mrip.common.tables.rows import Rows, check_width
 from mrip.common.textfile import seekable
 
 _BUFFER_BYTES = 1 << 16  # for each column; without it, a whole group of rows is read at once
 
 
-def read(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iterator[Rows]:
-    with seekable(stream, label) as file:
-        try:
-            yield from read_arrays(_pieces(file, label), "Parquet", options, label)
-        except pa.ArrowException as error:
-            raise UsageError(f"{label} is cut short, or no sound Parquet file: {error}") from None
+class Parquet(BinaryDialect):
+    extra = "parquet"
+
+    def recognises(self, head: bytes) -> bool:
+        return head.startswith(b"PAR1\x15")
+
+    def read(self, stream: BinaryIO) -> Iterator[Rows]:
+        import pyarrow as pa  # type: ignore[import-untyped]
+
+        with seekable(stream, self.label) as file:
+            try:
+                pieces = _pieces(file, self.label)
+                yield from read_arrays(pieces, "Parquet", self.options, self.label)
+            except pa.ArrowException as error:
+                raise UsageError(
+                    f"{self.label} is cut short, or no sound Parquet file: {error}"
+                ) from None
 
 
 def _pieces(file: BinaryIO, label: str) -> Iterator[RowBlock]:
+    import pyarrow.parquet as pq  # type: ignore[import-untyped]
+
     table = pq.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
     check_width(width := table.metadata.num_columns, label)
     first = 0
@@ -43,6 +54,8 @@ def _pieces(file: BinaryIO, label: str) -> Iterator[RowBlock]:
 
 
 def _flattened(name: str, column: Any, label: str, depth: int) -> Iterator[tuple[str, Array]]:
+    import pyarrow as pa
+
     kind = column.type
     if depth >= MAX_NESTING:
         raise too_deep(label)

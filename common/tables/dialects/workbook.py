@@ -1,6 +1,7 @@
 """Reads a sheet of an xlsx workbook through openpyxl, row by row.
 
-A sheet has titles, units and totals as a text file has, so it is read as one: row N is line N.
+A sheet may have titles, units and totals, so it is turned into text and read like a text file.
+Row N becomes line N.
 """
 
 import itertools
@@ -12,35 +13,43 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any, BinaryIO
 
-# Where defusedxml is installed, openpyxl refuses the entities of XML.
-import defusedxml  # type: ignore[import-untyped]  # noqa: F401
-import openpyxl  # type: ignore[import-untyped]
-
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.tables.dialect import BinaryDialect
 from mrip.common.tables.names import as_spelt, listed
 from mrip.common.tables.options import ReadOptions
-from mrip.common.tables.rows import Note, Rows, check_width
+from mrip.common.tables.rows import Rows, check_width
 from mrip.common.tables.text.table import read_table
 from mrip.common.textfile import seekable
 
 MAX_SHEET_BYTES = 1 << 30  # unpacked
-MAX_OTHER_BYTES = 1 << 26  # of the words and styles, which are held in memory
+MAX_OTHER_BYTES = 1 << 26  # for shared strings and styles, which are held in memory
 MAX_ROWS = 1 << 20  # as in Excel
 _PIECE_ROWS, _PIECE_CELLS = 10_000, 200_000
 _DAMAGE = (zipfile.BadZipFile, KeyError, IndexError, SyntaxError, TypeError, ValueError)
 
 
-def read(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iterator[Rows]:
-    with sheet_as_text(stream, options, label) as (title, text):
-        form = f"the sheet {title!r} (--sheet)"
-        yield from read_table(text, replace(options, delimiter="\t"), label, note, form)
+class Workbook(BinaryDialect):
+    extra = "xlsx"
+
+    def recognises(self, head: bytes) -> bool:
+        return head.startswith(b"PK\x03\x04")
+
+    def read(self, stream: BinaryIO) -> Iterator[Rows]:
+        options = replace(self.options, delimiter="\t")
+        with sheet_as_text(stream, options, self.label) as (title, text):
+            form = f"the sheet {title!r} (--sheet)"
+            yield from read_table(text, options, self.label, self.note, form)
 
 
 @contextmanager
 def sheet_as_text(
     stream: BinaryIO, options: ReadOptions, label: str
 ) -> Iterator[tuple[str, Iterator[str]]]:
-    """Its title, and pieces of text with tabs between the cells."""
+    """The sheet's title, and its text in pieces, with tabs between the cells."""
+    # openpyxl refuses XML entities only if defusedxml is installed.
+    import defusedxml  # type: ignore[import-untyped]  # noqa: F401
+    import openpyxl  # type: ignore[import-untyped]
+
     with seekable(stream, label) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it would not save
         try:

@@ -8,25 +8,30 @@ from numpy.lib import format as npy_format
 
 from mrip.common.errors import UsageError
 from mrip.common.tables.arrays import Array, RowBlock, by_index, read_arrays, steps
+from mrip.common.tables.dialect import BinaryDialect
 from mrip.common.tables.names import unnamed
-from mrip.common.tables.options import ReadOptions
-from mrip.common.tables.rows import Note, Rows, check_width
+from mrip.common.tables.rows import Rows, check_width
 from mrip.common.textfile import seekable
 
 MAX_ROW_BYTES = 1 << 20
 
 
-def read(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iterator[Rows]:
-    shape, by_column, kind = _read_header(stream, label)
-    width = shape[1] if len(shape) == 2 else 1
-    check_width(width, label)
-    names = list(kind.names or unnamed(width))
-    if by_column and width > 1:
-        parts = _by_columns(stream, shape[0], width, kind, label)
-    else:
-        parts = _by_rows(stream, shape[0], width, kind)
-    pieces = (RowBlock(names, columns, by_index(label, first)) for first, columns in parts)
-    return read_arrays(pieces, "a numpy array", options, label, options.one_replication)
+class Npy(BinaryDialect):
+    def recognises(self, head: bytes) -> bool:
+        return head.startswith(b"\x93NUMPY")
+
+    def read(self, stream: BinaryIO) -> Iterator[Rows]:
+        options, label = self.options, self.label
+        shape, by_column, kind = _read_header(stream, label)
+        width = shape[1] if len(shape) == 2 else 1
+        check_width(width, label)
+        names = list(kind.names or unnamed(width))
+        if by_column and width > 1:
+            parts = _by_columns(stream, shape[0], width, kind, label)
+        else:
+            parts = _by_rows(stream, shape[0], width, kind)
+        pieces = (RowBlock(names, columns, by_index(label, first)) for first, columns in parts)
+        return read_arrays(pieces, "a numpy array", options, label, options.one_replication)
 
 
 def _read_header(stream: BinaryIO, label: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -34,7 +39,7 @@ def _read_header(stream: BinaryIO, label: str) -> tuple[tuple[int, ...], bool, n
         version, _ = npy_format.read_magic(stream)
         read = npy_format.read_array_header_2_0 if version > 1 else npy_format.read_array_header_1_0
         shape, by_column, kind = read(stream)
-        if version == 3 and kind.names:  # differs from 2 only in having names in UTF-8
+        if version == 3 and kind.names:  # version 3 is version 2 with names in UTF-8
             kind.names = tuple(name.encode("latin-1").decode() for name in kind.names)
     except ValueError as error:
         raise UsageError(f"{label} is not a sound .npy file: {error}.") from None
@@ -66,7 +71,7 @@ def _by_rows(
 
 
 def _flat(field: Array) -> Array:
-    """A field that is itself an array or a record is no measure."""
+    """A field that holds arrays or records becomes text, so that it is not analysed."""
     return field if field.ndim == 1 and field.dtype.kind != "V" else np.full(len(field), "[...]")
 
 
