@@ -1,1 +1,1 @@
-"""The one experiment under every study: designs, scheduler, evidence and health checks. No I/O."""
+"""The experiment that every study uses: designs, scheduler, evidence, health checks. No I/O."""

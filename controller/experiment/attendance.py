@@ -1,4 +1,4 @@
-"""Follows which engines are there: who has reported, fallen silent, crashed or must be killed."""
+"""Tracks which engines have reported, fallen silent or crashed, and which must be killed."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,14 +24,14 @@ class Attendance:
         now: float,
     ) -> None:
         self.now = now  # as of the last message or tick
-        self.running = True  # whether the experiment is
+        self.running = True  # whether the experiment is still running
         self.news = 0  # grows with each engine that leaves
         self.wedges = WedgeWatch(roster, scheduler.stall_timeout, wedged_rounds)
         self._roster = roster
         self._scheduler = scheduler
         self._note = note
         self._probed = self._staffed = now
-        self._dismissed: set[Engine] = set()  # until they are known to be gone
+        self._dismissed: set[Engine] = set()  # engines asked to be killed, until they exit
 
     @property
     def deserted(self) -> bool:
@@ -40,24 +40,24 @@ class Attendance:
         return waited and len(self._roster) > 0 and not any(one.present for one in self._roster)
 
     def tick(self, seconds: float) -> tuple[list[Engine], list[Engine]]:
-        """The silent engines to probe, and those to kill. The experiment is `seconds` old."""
+        """Returns silent engines to probe, and engines to kill. `seconds` is the run's age."""
         roster, scheduler = self._roster, self._scheduler
         if roster.active or roster.stalled:
             self._staffed = self.now
         silent: list[Engine] = []
-        doomed: list[Engine] = []
+        to_kill: list[Engine] = []
         if self.now - self._probed >= (period := max(PROBE_SECONDS, roster.round_seconds)):
             self._probed = self.now
             silent = [one for one in roster if one.present and self._is_silent(one, period)]
             awaited = scheduler.fixed_engines
             stalled = (e for e in roster if e.state == "stalled" and not (awaited and e.active))
-            doomed = [*self._dismissed, *self.wedges.wedged(stalled, scheduler.total, seconds)]
+            to_kill = [*self._dismissed, *self.wedges.wedged(stalled, scheduler.total, seconds)]
         scheduler.tick(self.now)
         while scheduler.to_kill:
             self._dismissed.add(engine := scheduler.to_kill.pop())
             self.retire(engine, "lost" if engine.dismissed == "hung" else "stopped")
-            doomed.append(engine)
-        return [engine for engine in silent if engine.present], doomed
+            to_kill.append(engine)
+        return [engine for engine in silent if engine.present], to_kill
 
     def reported(self, engine: Engine, final: bool) -> None:
         engine.heard()
@@ -73,7 +73,7 @@ class Attendance:
 
     def failed(self, engine: Engine, by_its_host: bool) -> None:
         self.retire(engine, "failed")
-        if by_its_host and engine.observations >= FIRST_REPORT:  # which may bias the estimates
+        if by_its_host and engine.observations >= FIRST_REPORT:  # its loss may bias the estimates
             engine.exit_code = FAULT_EXIT_CODE
 
     def exited(self, engine: Engine, code: int) -> None:
@@ -94,16 +94,12 @@ class Attendance:
         engine.left_early |= self.running and engine.state != "stopped"
         engine.set_state(state, active=False)
         self._scheduler.left(engine, self.now)
-        if (
-            self._scheduler.fixed_engines
-            and self.running
-            and engine.left_early
-            and state != "failed"
-        ):
+        lost_early = self.running and engine.left_early and state != "failed"
+        if lost_early and self._scheduler.fixed_engines:
             self._note(_LEFT_EARLY)
 
     def _is_silent(self, engine: Engine, period: float) -> bool:
-        """Once in each round of probes. An engine that is there but silent too long is stalled."""
+        """Call it once in each round of probes. It marks a long-silent engine as stalled."""
         silence = engine.silence
         engine.silence += period
         if engine.active and silence >= self._scheduler.stall_timeout(engine):

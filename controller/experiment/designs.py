@@ -16,11 +16,11 @@ COMMON_STREAMS = 0
 @dataclass(frozen=True, slots=True)
 class Design:
     shown: Params  # the arguments that vary between designs
-    params: str  # all of them, as in ModelSource
+    params: str  # all arguments, as JSON
     pickled: bytes | None = None  # None: as in the study's model
     baseline: int | None = None  # the id of the design that it is compared with
-    # Designs with the same number draw the same random numbers. By default those of a terminating
-    # model have COMMON_STREAMS, and each of a steady-state model has its own.
+    # Designs with the same number here draw the same random numbers. By default, the designs of a
+    # terminating model share COMMON_STREAMS, and each steady-state design has its own streams.
     streams: int | None = None
 
     @property
@@ -32,7 +32,7 @@ AS_GIVEN = Design({}, "")  # the model with its own arguments
 
 
 class Designs:
-    """A design's id is its place here, and stays so for good."""
+    """The list of designs. A design's id is its index, which never changes."""
 
     def __init__(
         self, model: ModelSource, first: Sequence[Design], search_path: tuple[str, ...] = ()
@@ -40,7 +40,7 @@ class Designs:
         """`search_path` is for the imports that pickled arguments need."""
         self._model = replace(model, search_path=search_path or model.search_path)
         self._designs = list(first)
-        self._given = self._next = len(first)  # `_next` lags while a resumed study catches up
+        self._given = self._next = len(first)  # `_next` lags while a resumed study adds again
 
     @property
     def lone(self) -> bool:
@@ -52,9 +52,9 @@ class Designs:
         return self._designs[self._given :]
 
     def add(self, arguments: Mapping[str, object], streams: int | None = None) -> int:
-        """Returns the id of a new design, with these arguments over the model's.
+        """Returns the id of a new design, whose arguments override those of the model.
 
-        They must be such as JSON can hold. After a resume, the same designs must come again.
+        JSON must be able to hold them. A resumed study must add the same designs in the same order.
         """
         params = json.dumps(json.loads(self._model.params) | dict(arguments))
         shown = {name: shown_as(value) for name, value in arguments.items()}

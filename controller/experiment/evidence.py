@@ -23,17 +23,17 @@ from mrip.controller.results.run import Result, RunStatus
 
 
 class Evidence(ABC):
-    """A study may read the attributes and call the methods down to `rows`, which change nothing."""
+    """A study may read the attributes, and call the methods up to `rows`, which change nothing."""
 
     counts_replications: ClassVar[bool] = False
     ending: Ending | None = None  # of the last request; None while that is open
     status: RunStatus = "running"
     reason: str | None = None  # for that status
-    verdict: Verdict = HEALTHY  # of the health checks, as of their last run
-    seconds = 0.0  # that it has been simulated for
+    verdict: Verdict = HEALTHY  # of the health checks, when they last ran
+    seconds = 0.0  # for which the design has been simulated
     measures: frozenset[str] = frozenset()  # that a terminating model has named
-    request: Request | None = None  # the open one
-    usage_fault = False  # whether it has failed because of how it was asked for
+    request: Request | None = None  # the open request
+    usage_fault = False  # whether it failed because of the user's options
     news = 0  # grows with every change
     _warnings: tuple[HealthWarning, ...] = ()  # from its engines
     _notes: tuple[str, ...] = ()
@@ -41,7 +41,7 @@ class Evidence(ABC):
     _cached: tuple[int, Result] | None = None
 
     def __init__(self, design: int, settings: Settings, decisive: Sequence[Spec]) -> None:
-        """The `settings` have the design's seed. `decisive` is as for a Study."""
+        """The `settings` have the design's seed. For `decisive`, see `Study.decisive`."""
         self.design = design
         self.settings = settings
         self._decisive = decisive
@@ -56,17 +56,17 @@ class Evidence(ABC):
         """The requested estimates, each with an interval at the goal's confidence."""
 
     def result(self) -> Result:
-        """The same object for as long as nothing changes."""
+        """Returns the same object for as long as nothing changes."""
         if self._cached is None or self._cached[0] != self.news:
             self._cached = self.news, self._result()
         return self._cached[1]
 
     def brief_result(self) -> Result:
-        """Far quicker where there are many designs, since it may lack the intervals."""
+        """Like `result`, but it may lack intervals. With many designs that is far quicker."""
         return self.result()
 
     def values(self, spec: Spec) -> Floats | None:
-        """What each replication gives toward a mean or a proportion, if all are kept."""
+        """Each replication's value for a mean or a proportion. None unless all are kept."""
         return None
 
     def first_values(self) -> dict[str, Floats]:
@@ -74,11 +74,11 @@ class Evidence(ABC):
         return {}
 
     def totals(self, measure: str) -> RunningTotals | None:
-        """For a design that is `paired`."""
+        """The running totals of a design whose request is `paired`."""
         return None
 
     def newest_checkpoints(self) -> Sequence[Checkpoint]:
-        """Of each engine, for the plots of a steady-state design."""
+        """One for each engine, for the plots of a steady-state design."""
         return ()
 
     def rows(self) -> ReplicationRows | None:
@@ -90,6 +90,9 @@ class Evidence(ABC):
         self.request, self.ending, self.status, self.reason = request, None, "running", None
         self.news += 1
 
+    def keep_time(self, now: float) -> None:  # noqa: B027
+        """Brings `seconds` up to date, for evidence that measures it by the clock."""
+
     @abstractmethod
     def advance(self, now: float) -> None:
         """Take the looks that are due, and end the open request if it is time."""
@@ -99,7 +102,7 @@ class Evidence(ABC):
         self.news += 1
 
     def fail(self, reason: str, ending: Ending = "failed", usage: bool = False) -> None:
-        """No more can be had of it. A request that needs more ends so at the next `advance`."""
+        """Marks the design as broken. A request for more then ends at the next `advance`."""
         if self._failure is None:
             self._failure, self.usage_fault = (ending, reason), usage
 
@@ -143,16 +146,16 @@ def at_the_limit(limit: int) -> tuple[RunStatus, str]:
 
 
 def with_warning(known: Sequence[HealthWarning], new: HealthWarning) -> tuple[HealthWarning, ...]:
-    """Of several with one code and measure, the first stays."""
+    """Adds the new warning, unless there is one with the same code and measure."""
     repeated = any((one.code, one.measure) == (new.code, new.measure) for one in known)
     return tuple(known) if repeated or len(known) >= MAX_NOTES else (*known, new)
 
 
 class SummedEvidence(Evidence):
-    """It has a bounded size, and is looked at as it grows until it has the precision asked for."""
+    """Summaries of a bounded size. They are looked at as they grow, until they are precise."""
 
-    crashes = 0  # of its engines, since the last report
-    goes_first = False  # among designs that have not begun
+    crashes = 0  # of its engines, since the last report from any
+    goes_first = False  # whether it gets engines before other designs that have not begun
     on_look: Callable[[int, Sequence[Estimate]], None] | None = None
 
     def __init__(self, design: int, settings: Settings, decisive: Sequence[Spec]) -> None:
@@ -162,16 +165,16 @@ class SummedEvidence(Evidence):
         self._decided: tuple[RunStatus, str | None] | None = None  # by a look, for this goal
         self._stored: Result | None = None  # of a design that was decided before a resume
         self._last_look = Look()
-        self._other_look: tuple[tuple[int, Goal], Look] | None = None  # at another goal
+        self._other_look: tuple[tuple[int, Goal], Look] | None = None  # cache of `look`
 
     @property
     @abstractmethod
     def engines(self) -> int:
-        """How many are at work on it."""
+        """The number of engines at work on the design."""
 
     @property
     def decided(self) -> bool:
-        """Then nothing more is taken in, so that its result rests on the data that decided it."""
+        """Whether a look has ended it. Later reports are ignored, so that its result stays."""
         return self._decided is not None
 
     @property
@@ -180,7 +183,7 @@ class SummedEvidence(Evidence):
 
     @property
     def progress(self) -> float:
-        """The share that it has of what it seems to need, as of the last look."""
+        """The share of the data needed that the design had at the last look."""
         awaited = (one for one in self._last_look.estimates if one.status == "unconverged")
         return min((one.progress or 0.0 for one in awaited if one.requested), default=0.0)
 
@@ -200,7 +203,7 @@ class SummedEvidence(Evidence):
             self._look_again()
 
     def keep_time(self, now: float) -> None:
-        """Its clock stands still while it has no engine."""
+        """The design's clock stands still while it has no engine."""
         if self.request is not None and self._occupied:
             self.seconds += max(now - self._read_at, 0.0)
         self._read_at = now
@@ -218,7 +221,7 @@ class SummedEvidence(Evidence):
             self.end("done", "running")
 
     def save(self, run: str) -> SavedDesign:
-        """It shares nothing that changes, so another thread may write it out."""
+        """The result shares no mutable data with this object, so another thread may write it."""
         settled = self.status in ("converged", "unreachable")
         return SavedDesign(
             run,
@@ -261,7 +264,7 @@ class SummedEvidence(Evidence):
     def _result(self) -> Result:
         if self._stored is not None:
             return replace(self._stored, terminating=self.counts_replications, rows=self.rows())
-        # With a copy, since a look moves the counts by which an estimate is given up.
+        # Uses a copy of the assessor, because a look moves the counters for giving up.
         return self._described(self._safe_look(self._assessor.copy(), whole=True))
 
     @property
@@ -273,15 +276,15 @@ class SummedEvidence(Evidence):
 
     @abstractmethod
     def _look(self, assessor: Assessor, whole: bool) -> Look:
-        """It changes nothing but the assessor. `whole` is as for `Assessor.look`."""
+        """Changes nothing but the assessor. For `whole`, see `Assessor.look`."""
 
     @abstractmethod
     def _plan(self, look: Look) -> None:
-        """Place the next look."""
+        """Schedules the next look."""
 
     @abstractmethod
     def _look_again(self) -> None:
-        """The goal has changed."""
+        """Schedules a look soon, because the goal has changed."""
 
     @abstractmethod
     def _described(self, look: Look) -> Result: ...

@@ -4,9 +4,7 @@ Theory of operation
 -------------------
 A study asks for evidence about designs. The scheduler turns those requests into instructions for
 engines, and their reports into evidence. When a request ends, the study is told the evidence with
-the verdict of the health checks, and is asked again. When the study is done, all are told to stop.
-
-This file joins those parts.
+the verdict of the health checks, and is asked again. When the study is done, all engines stop.
 """
 
 from collections.abc import Iterable, Sequence
@@ -71,16 +69,17 @@ class Experiment:
         saved: Saved | None = None,
         earlier_starts: int = 0,
     ) -> None:
-        """`expected` engines are on their way. With `opening`, a lone design begins in lock-step.
+        """`expected` engines are about to join. With `opening`, a lone design begins in lock-step.
 
-        It goes on from what was `saved`, and raises ProtocolError if that does not fit.
+        The experiment resumes from `saved`. It raises ProtocolError if that does not fit the
+        settings.
         """
         self.run = run
         self.settings = settings
         self.model = model
         self.status: RunStatus = "running"
-        self.usage_fault = False  # it has failed because of how it was asked for
-        self.changed = 0  # those who change its notes or hosts from outside add to this
+        self.usage_fault = False  # whether it failed because of the user's options
+        self.changed = 0  # a counter; code that changes `hosts` from outside adds 1 to it
         self.history = History()
         self.roster = Roster(earlier_starts)
         self.designs = Designs(model, question.designs, question.search_path)
@@ -106,13 +105,13 @@ class Experiment:
         self._started = now - snapshot.seconds
         self._ended: float | None = None
         self._reason: str | None = None
-        self._answered = False  # whether the study has ended it, and not a limit or a user
+        self._answered = False  # whether the study ended the experiment, not a limit or a user
         self._watchers: set[str] = set()
         self._waiting: set[str] = set()  # engines that no design has room for
         if saved is not None:
             for warning in snapshot.warnings:
                 self.health.warn(warning)
-            self.scheduler.restore(saved, earlier_starts, now)
+            self.scheduler.restore(saved, earlier_starts)
             if snapshot.study:
                 self.study.restore(wire.unpack(snapshot.study))
         self._consult(asks=True)
@@ -135,11 +134,9 @@ class Experiment:
             return []
         if (engine := self.roster.get(message.sender) or self._readmit(message)) is None:
             return [(message.sender, Refusal("this engine has not joined the run."))]
-        return (
-            self._fail(engine, message)
-            if isinstance(message, Failure)
-            else self._take(engine, message)
-        )
+        if isinstance(message, Failure):
+            return self._fail(engine, message)
+        return self._take(engine, message)
 
     def tick(self, now: float) -> Outgoing:
         """Call this several times a second."""
@@ -149,12 +146,12 @@ class Experiment:
         limit = self.settings.max_time
         if limit is not None and now - self._started >= limit:
             return self.finish("limit", f"The time limit of {limit:g} s was reached.", now)
-        silent, doomed = self._attendance.tick(self._seconds(now))
-        kills: Outgoing = [(supervisor_of(engine.id), Replace(engine.id)) for engine in doomed]
+        silent, to_kill = self._attendance.tick(self._seconds(now))
+        kills: Outgoing = [(supervisor_of(engine.id), Replace(engine.id)) for engine in to_kill]
         return kills + self._go_on(silent)
 
     def unreachable(self, peer: str) -> None:
-        """A message for this peer found no connection. It may yet come back."""
+        """Call it when a message for this peer found no connection. The peer may come back."""
         self._waiting.discard(peer)
         if (engine := self.roster.get(peer)) is not None:
             self._attendance.unreachable(engine)
@@ -171,11 +168,11 @@ class Experiment:
         return self._go_on([], asks=True)
 
     def note(self, text: str, about: str | None = None) -> None:
-        """A note `about` something replaces the last about that, and an empty one removes it."""
+        """A note replaces the earlier one with the same `about`. An empty text removes that."""
         self._notes.add(text, about)
 
     def finish(self, status: RunStatus, reason: str | None, now: float) -> Outgoing:
-        """End it. Reports that still arrive count, for designs that no look has decided."""
+        """Ends the experiment. Later reports still count, for designs that no look has decided."""
         if self.status != "running":
             return []
         self.status, self._reason, self._ended = status, reason, now
@@ -187,11 +184,11 @@ class Experiment:
         return self._stop_all()
 
     def result(self, now: float) -> Result:
-        """The whole as one run. Asking changes nothing, so it may be done at any time."""
+        """The whole study as one run. It changes nothing, so it may be called at any time."""
         return self.study.overview(self.progress(now))
 
     def answer(self, now: float) -> Outcome:
-        """The study's own result. Asking changes nothing."""
+        """The study's own result. It changes nothing."""
         return self.study.answer(self.progress(now))
 
     def progress(self, now: float) -> Progress:
@@ -210,7 +207,7 @@ class Experiment:
         )
 
     def record(self, result: Result) -> None:
-        """Add what was shown of a lone design to its history, between its looks."""
+        """Adds a displayed result to the history of a lone design, to fill in between looks."""
         if self.designs.lone:
             self.history.add(result.observations, result.seconds, result.estimates)
 
@@ -231,12 +228,12 @@ class Experiment:
 
     @property
     def news(self) -> int:
-        """It grows whenever there is something new to save."""
+        """A counter that grows whenever there is something new to save."""
         return self.changed + self._attendance.news
 
     @property
     def deserted(self) -> bool:
-        """Whether it has had engines, and has none now."""
+        """Whether the experiment has had engines, and has none now."""
         return self._attendance.deserted
 
     @property
@@ -310,7 +307,7 @@ class Experiment:
         if stops := self._consult(asks):
             return stops
         told = {engine.id: self._instruction(engine, engine is reporter) for engine in engines}
-        for engine in self.scheduler.to_instruct(self._now):
+        for engine in self.scheduler.to_instruct():
             told[engine.id] = self._instruction(engine)
         return list(told.items())
 
@@ -330,7 +327,7 @@ class Experiment:
         if self.status != "running":
             return Stop(self.status)
         if (engine := self.roster.get(hello.sender)) is None or engine.design is None:
-            if engine is not None:  # of an earlier controller
+            if engine is not None:  # it belongs to an earlier controller
                 return Stop("stopped")
             if self.roster.full:
                 return Refusal(f"the run has had {MAX_ENGINES:,} engines, the limit.")

@@ -1,37 +1,35 @@
-"""Tells a model that fails whatever its arguments from designs that fail each for itself."""
+"""Tells a model that fails with any arguments from single designs that fail."""
 
 from typing import Any
 
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.scheduler import Scheduler
 
-# Once so many designs have failed and none has an observation, so many from all over the rest are
-# tried next: neighbours often fail alike. If those fail too, the fault is the model's.
+# When FIRST_FAILURES designs have failed and none has an observation, TRIALS designs spread over
+# the rest are tried next, because neighbours often fail alike. If they fail too, the model is at
+# fault.
 FIRST_FAILURES, TRIALS = 5, 5
 
 
 class Failures:
     def __init__(self, scheduler: Scheduler[Any]) -> None:
-        self.designs: dict[int, Evidence] = {}  # that have failed
+        self.designs: dict[int, Evidence] = {}  # the failed ones
         self._scheduler = scheduler
         self._trials: set[int] | None = None
 
     def see(self, evidence: Evidence) -> None:
-        """Its request has ended."""
+        """Call it when the design's request has ended."""
         if evidence.status != "failed":
             return
         self.designs[evidence.design] = evidence
-        if (
-            self._trials is None
-            and len(self.designs) >= FIRST_FAILURES
-            and not self._scheduler.total
-        ):
+        all_fail = len(self.designs) >= FIRST_FAILURES and not self._scheduler.total
+        if all_fail and self._trials is None:
             rest = sorted(self._scheduler.open)
             self._trials = set(rest[:: -max(len(rest) // TRIALS, 1)][:TRIALS])
             self._scheduler.put_first(sorted(self._trials))
 
     def of_the_model(self) -> tuple[str, bool] | None:
-        """The reason, and whether it is a fault of usage; None unless the whole model fails."""
+        """If the whole model fails: the reason, and whether the user's options are at fault."""
         designs, failed = self._scheduler.designs, self.designs
         tried = self._trials is not None and self._trials <= failed.keys()
         if self._scheduler.total or not failed or not (tried or len(failed) == len(designs)):

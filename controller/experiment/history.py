@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mrip.controller.results.estimate import Estimate
 
-SPACING = 1.05  # of the observations, between points: 47 for each factor of ten
+SPACING = 1.05  # the growth of the observations between entries: 47 for each factor of ten
 MAX_ESTIMATES = 50
 
 
@@ -25,9 +25,9 @@ class HistoryEntry:
 
 
 class History:
-    """Points spaced geometrically, so their number grows as the logarithm of the run.
+    """Entries spaced geometrically, so their number grows as the logarithm of the run.
 
-    The last point is always the newest, however near it is to the one before.
+    The last entry is always the newest, however near it is to the one before.
     """
 
     def __init__(self, points: Iterable[HistoryEntry] = ()) -> None:
@@ -40,7 +40,7 @@ class History:
         if len(points) > 1 and points[-1].observations < SPACING * points[-2].observations:
             points.pop()
         if observations:
-            kept = estimates[:MAX_ESTIMATES]  # those that the run waits for come first
+            kept = estimates[:MAX_ESTIMATES]  # the requested estimates come first
             readings = tuple(PastEstimate(e.name, e.value, e.low, e.high) for e in kept)
             points.append(HistoryEntry(observations, seconds, readings))
 

@@ -1,4 +1,4 @@
-"""A run's own notes: what has happened, and how things stand."""
+"""A run's own notes: past events, and conditions that hold now."""
 
 from collections.abc import Iterable, Iterator
 
@@ -20,7 +20,7 @@ class Notes:
             self._events[text[:_MAX_LENGTH]] = None
 
     def save(self) -> tuple[str, ...]:
-        """Without those on how things stand, which a resumed run finds out anew."""
+        """Only the events. A resumed run finds the conditions out again."""
         return tuple(self._events)
 
     def __iter__(self) -> Iterator[str]:

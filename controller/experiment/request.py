@@ -10,15 +10,15 @@ Ending = Literal["done", "failed", "timed out", "withdrawn"]
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """It replaces any open request for the design. With no count and no goal, it withdraws that.
+    """Replaces any open request for the design. With no count and no goal, it withdraws that one.
 
-    A design of a terminating model takes either counts or goals, and keeps to the first kind. For
-    a count every replication is kept, and for a goal only summaries.
+    A design of a terminating model takes either counts or goals, and keeps to the first kind. For a
+    count every replication is kept, and for a goal only summaries.
     """
 
     design: int
-    count: int | None = None  # it is done at so many replications or observations in all
-    goal: Goal | None = None  # or at this precision, or once that proves to be out of reach
+    count: int | None = None  # done when the design has this total of replications or observations
+    goal: Goal | None = None  # or done at this precision, or once that proves out of reach
     paired: bool = False  # its replications will be compared with another design's, pair by pair
     turn: int | None = None  # a count at which its engines make way for designs that have none
 

@@ -1,4 +1,4 @@
-"""Decides which engine does what. There is one for each type of evidence."""
+"""Decides which engine does what. Steady-state and terminating models each have a scheduler."""
 
 import math
 from abc import ABC, abstractmethod
@@ -29,8 +29,8 @@ from mrip.controller.experiment.turns import FIRST_TURN_SECONDS
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import RunStatus
 
-# Where other designs wait, one is taken to hang after so many times the longest that any has
-# needed, and so many seconds. --hang-after replaces both.
+# Among several designs, one is taken to hang after HANG_FACTOR times the longest that any has
+# needed, and at least HANG_SECONDS. --hang-after replaces both.
 HANG_FACTOR, HANG_SECONDS = 100, 30.0
 HANG_ADVICE = "If it is only slow, give it more time, as with --hang-after 1h."
 
@@ -40,7 +40,7 @@ E = TypeVar("E", bound=Evidence)
 
 class Scheduler(ABC, Generic[E]):
     shares_streams: ClassVar[bool]  # whether designs have common random numbers by default
-    on_look: Callable[[int, Sequence[Estimate]], None] | None = None  # at a lone design
+    on_look: Callable[[int, Sequence[Estimate]], None] | None = None  # for a lone design
 
     def __init__(
         self,
@@ -51,13 +51,13 @@ class Scheduler(ABC, Generic[E]):
         expected: int,
         opening: bool,
     ) -> None:
-        """`decisive` is as for a Study, and the last two are as for an Experiment."""
+        """For `decisive` see Study. For `expected` and `opening` see Experiment."""
         self.evidence: dict[int, E] = {}  # of the designs that have any, or have been asked for
-        self.open: dict[int, E] = {}  # of those whose request has not ended
+        self.open: dict[int, E] = {}  # of the designs whose request has not ended
         self.fixed_engines = settings.fixed_engines
-        self.total = 0  # of their counts
-        self.to_kill: list[Engine] = []  # the experiment takes these
-        # The time limit is not a single design's.
+        self.total = 0  # the sum of all designs' counts
+        self.to_kill: list[Engine] = []  # the experiment empties this list
+        # Among several designs, the time limit is for the whole study and not for each design.
         self._settings = settings if designs.lone else replace(settings, max_time=None)
         self._max_time = settings.max_time or math.inf
         self.designs = designs
@@ -67,9 +67,10 @@ class Scheduler(ABC, Generic[E]):
         self._changed: dict[int, E] = {}  # since the last `advance`
         self._unsaved: dict[int, E] = {}
         self._tried_another = False
+        self._set_up(expected, opening)
 
     def of(self, design: int) -> E:
-        """That of a design which was never asked for is empty."""
+        """The design's evidence, which is empty if the design was never asked for."""
         return self.evidence.get(design) or self._new_evidence(Request(design))
 
     def take(self, request: Request, now: float) -> None:
@@ -81,7 +82,7 @@ class Scheduler(ABC, Generic[E]):
         self.open.pop(request.design, None)
         self.open[request.design] = evidence
         if request != evidence.request:
-            self._keep_time(evidence, now)
+            evidence.keep_time(now)
             evidence.open(request)
             self._touch(evidence)
         self._opened(evidence)
@@ -100,7 +101,7 @@ class Scheduler(ABC, Generic[E]):
         """Take the looks that are due. Returns the evidence whose request has ended."""
         ended, changed, self._changed = [], self._changed, {}
         for design, evidence in changed.items():
-            self._keep_time(evidence, now)
+            evidence.keep_time(now)
             evidence.advance(now)
             self._unsaved[design] = evidence
             self.total += evidence.count - self._counts.get(design, 0)
@@ -140,14 +141,14 @@ class Scheduler(ABC, Generic[E]):
         return Saved(snapshot, summed, self._log_of(unsaved.values()))
 
     def name_folder(self, folder: str) -> None:
-        """For the `mrip replay` command in texts about a replication."""
+        """Sets the folder that texts about a replication name in their `mrip replay` command."""
 
     def notes(self) -> list[str]:
-        """On what the experiment is waiting for."""
+        """Notes on what the experiment is waiting for."""
         return []
 
     def put_first(self, designs: Sequence[int]) -> None:
-        """These get engines before the others that have not begun."""
+        """Gives these designs engines before the others that have not begun."""
         for evidence in map(self.open.get, designs):
             if isinstance(evidence, SummedEvidence):
                 evidence.goes_first = True
@@ -156,7 +157,7 @@ class Scheduler(ABC, Generic[E]):
         """See `Study.hints`."""
 
     def expect(self, engines: int) -> None:
-        """So many more engines are about to join."""
+        """Announces that this number of further engines is about to join."""
 
     @property
     def vacancies(self) -> int | None:
@@ -170,39 +171,39 @@ class Scheduler(ABC, Generic[E]):
 
     @property
     def between_rounds(self) -> bool:
-        """Whether what is known now is the same on any engines, as far as that is promised."""
+        """Whether the evidence so far is independent of the engines' timing, where promised."""
         return True
 
     @abstractmethod
     def limit_reached(self) -> tuple[RunStatus, str] | None:
-        """For a study whose designs share their limits."""
+        """The status and reason if a limit that all designs share has been reached."""
 
     @abstractmethod
     def admit(self, hello: Hello, now: float) -> Engine | Refusal | None:
-        """A new engine, with the design that it should load. None tells it to ask again."""
+        """Returns a new engine, with the design that it should load. None: it must ask again."""
 
     @abstractmethod
     def readmit(self, report: Checkpoint | Replications) -> Engine | None:
-        """An engine that joined an earlier controller after that one's last save."""
+        """Takes back an engine that joined an earlier controller after its last save."""
 
     @abstractmethod
     def accept(self, engine: Engine, report: Checkpoint | Replications, now: float) -> None:
-        """One that is stale or repeated changes nothing. Raises ProtocolError on a wrong one."""
+        """Ignores a stale or repeated report. Raises ProtocolError for a wrong one."""
 
     @abstractmethod
     def serves(self, engine: Engine) -> SummedEvidence | None:
-        """The design whose turn it serves, if there is one."""
+        """The design on which the engine is taking a turn, if any."""
 
     @abstractmethod
     def left(self, engine: Engine, now: float) -> None:
-        """It is no longer active. This may be said again, when its exit code is known."""
+        """The engine is no longer active. This may be called again when its exit code is known."""
 
     @abstractmethod
     def instruction(self, engine: Engine, now: float, reported: bool = False) -> Instruction:
-        """What the engine should do now. With Stop, it makes way for a fresh one."""
+        """What the engine should do now. After Stop, a fresh engine takes its place."""
 
     @abstractmethod
-    def to_instruct(self, now: float) -> Iterable[Engine]:
+    def to_instruct(self) -> Iterable[Engine]:
         """The engines whose instruction has changed since the last call."""
 
     @abstractmethod
@@ -214,11 +215,15 @@ class Scheduler(ABC, Generic[E]):
 
     @abstractmethod
     def waits_for(self, stalled: Engine) -> bool:
-        """Whether its design should still count on it."""
+        """Whether the design should still wait for this stalled engine."""
 
     @abstractmethod
-    def restore(self, saved: Saved, earlier_starts: int, now: float) -> None:
-        """Before any request. Raises ProtocolError if it does not fit the settings."""
+    def restore(self, saved: Saved, earlier_starts: int) -> None:
+        """Call it before any request. Raises ProtocolError if `saved` does not fit the settings."""
+
+    @abstractmethod
+    def _set_up(self, expected: int, opening: bool) -> None:
+        """The subclass's part of `__init__`."""
 
     @abstractmethod
     def _new_evidence(self, request: Request) -> E: ...
@@ -236,21 +241,17 @@ class Scheduler(ABC, Generic[E]):
         evidence.news += 1
         self._changed[evidence.design] = evidence
 
-    def _keep_time(self, evidence: Evidence, now: float) -> None:
-        if isinstance(evidence, SummedEvidence):
-            evidence.keep_time(now)
-
     def _settings_of(self, design: int) -> Settings:
         seed = self.designs.seed(design, self._settings.seed, self.shares_streams)
         return self._settings if seed == self._settings.seed else replace(self._settings, seed=seed)
 
     def _first_turn(self) -> float:
-        """Under a time limit, short enough for every design to get one."""
+        """The seconds of a first turn. Under a time limit, every design must get a turn."""
         share = self._max_time / (2 * len(self.designs))
         return min(FIRST_TURN_SECONDS, share)
 
     def _hang_limit(self, longest: float | None) -> float:
-        """`longest` is what the slowest design has needed, once any has given something."""
+        """`longest` is the time that the slowest design has needed; None before any report."""
         if self._settings.hang_after is not None:
             return self._settings.hang_after
         if longest is None or self.designs.lone:
@@ -258,7 +259,7 @@ class Scheduler(ABC, Generic[E]):
         return max(HANG_SECONDS, HANG_FACTOR * longest)
 
     def _tries_another(self, seconds: float) -> bool:
-        """Whether an engine that has given nothing for so long should try a design that waits.
+        """Whether an engine that has given nothing for `seconds` should try a waiting design.
 
         Nothing tells yet whether its design hangs or the model is slow. So this is done only once.
         """

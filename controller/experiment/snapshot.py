@@ -1,4 +1,4 @@
-"""All that an experiment must keep to be resumed. It never changes, so any thread may write it."""
+"""What an experiment saves in order to be resumed. It is immutable, so any thread may write it."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -47,7 +47,7 @@ class LevelStarts:
     latest: float
     count: int = 0
     sum: float = 0.0
-    time: float = 0.0  # that it was averaged over, in all
+    time: float = 0.0  # the total time over which the level was averaged
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class SavedState:
 
     memory: Memory = field(default_factory=Memory)
     checkpoints: tuple[Checkpoint, ...] = ()  # each engine's newest, of a steady-state model
-    # The others are for a terminating model.
+    # The remaining fields are for a terminating model.
     counted: int = 0  # replications, from index 0 on
     next_look: int = 0
     trackers: tuple[SavedTracker, ...] = ()
@@ -85,13 +85,13 @@ class SavedDesign:
     engines: tuple[SavedEngine, ...]  # with what each has given to this design
     state: SavedState = field(metadata=stored_as("evidence"))
     warnings: tuple[HealthWarning, ...] = ()
-    result: Result | None = None  # if it needs nothing more for that goal
+    result: Result | None = None  # set if the design needs nothing more for `goal`
     notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class LogEntry:
-    """What has come since the entry before, of the evidence that is kept whole."""
+    """What is new since the previous entry, for designs that keep every replication."""
 
     designs: tuple[Design, ...] = ()  # that the study has added
     outputs: tuple[Outputs, ...] = ()
@@ -99,21 +99,21 @@ class LogEntry:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """What belongs to no single design."""
+    """The saved state that belongs to no single design."""
 
     run: str
     seconds: float = 0.0
     observations: int = 0
-    engines: tuple[SavedEngine, ...] = ()  # that go from design to design
+    engines: tuple[SavedEngine, ...] = ()  # those of a terminating model, which change designs
     jobs: tuple[SavedJob, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[HealthWarning, ...] = ()
     hosts: tuple[Host, ...] = ()
     wedged_rounds: int = 0
-    endings: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of designs' last requests
+    endings: dict[str, tuple[int, ...]] = field(default_factory=dict)  # designs, by how they ended
     summed: tuple[int, ...] = ()  # the designs that have a SavedDesign
     study: bytes = b""  # the msgpack of what `Study.save` gave
-    log_bytes: int = 0  # the length of the folder's log, whose end may be cut off
+    log_bytes: int = 0  # the valid length of the log; a crash may leave more bytes after it
 
 
 @dataclass(frozen=True)

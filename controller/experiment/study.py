@@ -24,7 +24,7 @@ class Question:
     search_path: tuple[str, ...] = ()  # for the imports that pickled arguments need
 
     def facts(self) -> dict[str, object]:
-        """Rows for the page's list of settings. None takes a row out."""
+        """Rows for the page's list of settings. The value None removes a row."""
         return {}
 
     def limits(self, estimate: str) -> list[float]:
@@ -34,7 +34,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Progress:
-    """How the experiment stands."""
+    """The state of the experiment, as a study sees it."""
 
     status: RunStatus
     reason: str | None
@@ -42,9 +42,9 @@ class Progress:
     observations: int
     notes: list[str]
     warnings: list[HealthWarning]  # about the model, or about the designs as a whole
-    fault: Fault | None  # of the model as a whole, which forbids any claim of confidence
-    failed: list[int]  # designs
-    evidence: Callable[[int], Evidence]  # of a design
+    fault: Fault | None  # a fault of the whole model, which forbids any claim of confidence
+    failed: list[int]  # the ids of the failed designs
+    evidence: Callable[[int], Evidence]  # by a design's id
     engines: Callable[[], list[EngineReport]]
 
 
@@ -52,20 +52,20 @@ Q = TypeVar("Q", bound=Question)
 
 
 class Study(ABC, Generic[Q]):
-    """It has no I/O, and what it asks must not depend on which evidence came first.
+    """A study has no I/O, and what it asks must not depend on which evidence came first.
 
     A resumed study begins anew, and is told the saved evidence as it asks for it.
     """
 
-    name: ClassVar[str]  # of its command and its package, and in its folder
+    name: ClassVar[str]  # names its command and its package, and is stored in its run folder
     noun: ClassVar[str] = "study"  # for messages
     question_type: ClassVar[type[Question]] = Question
     result_type: ClassVar[type[Outcome]]
     # Whether each design has an answer and a limit on observations of its own, as in a sweep.
     designs_stand_alone: ClassVar[bool] = False
-    why_no_precision: ClassVar[str | None] = None  # the refusal, if it takes none
+    why_no_precision: ClassVar[str | None] = None  # the error message, if it takes no precision
 
-    by_name: ClassVar[dict[str, type["Study[Any]"]]] = {}  # all that are defined
+    by_name: ClassVar[dict[str, type["Study[Any]"]]] = {}  # every study class that is defined
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -74,10 +74,10 @@ class Study(ABC, Generic[Q]):
 
     def __init__(self, question: Q, settings: Settings, designs: Designs) -> None:
         self.question = question
-        self.settings = settings  # whose goal the user may change; `ask` is then called
+        self.settings = settings  # if the user changes the goal, `ask` is called again
         self.designs = designs
         self.done = False  # whether it has its answer
-        self.usage_fault = False  # whether it fails because of how it was asked for
+        self.usage_fault = False  # whether it fails because of the user's options
 
     @abstractmethod
     def ask(self) -> Iterable[Request]:
@@ -93,27 +93,27 @@ class Study(ABC, Generic[Q]):
 
     @abstractmethod
     def overview(self, progress: Progress) -> Result:
-        """The whole as one run, for the progress display and `mrip status`. It is asked often."""
+        """The whole study as one run, for the progress display and `mrip status`. Called often."""
 
     def ending(self, progress: Progress) -> tuple[RunStatus, str | None]:
-        """Its status and the reason, once it is `done`."""
+        """The study's status and the reason, once it is `done`."""
         return "converged", None
 
     def hints(self) -> Sequence[int]:
-        """Designs of which it will probably ask for more. Idle engines run ahead on them."""
+        """Designs that it will probably ask for more of. Idle engines run ahead on them."""
         return ()
 
     def stage(self) -> str:
-        """A few words for the progress line, such as "3 of 8 points"."""
+        """A few words for the progress line, such as how many designs are done."""
         return ""
 
     def awaited(self, progress: Progress) -> list[Result]:
-        """The results whose precision it waits for, if those tell the time that is left."""
+        """The results that must become precise, if the time left can be told from them."""
         return []
 
     @property
     def decisive(self) -> Sequence[Spec]:
-        """The estimates that its answer rests on. None stands for the mean of every measure."""
+        """The estimates that its answer rests on. Empty stands for the mean of every measure."""
         return self.settings.specs
 
     def save(self) -> object:
@@ -121,4 +121,4 @@ class Study(ABC, Generic[Q]):
         return None
 
     def restore(self, saved: Any) -> None:
-        """From what `save` gave, as plain data. Raises ProtocolError if it does not fit."""
+        """Takes what `save` gave, as plain data. Raises ProtocolError if that does not fit."""

@@ -1,4 +1,4 @@
-"""Shares the engines among the designs that run to a precision, and may take any time to."""
+"""Shares the engines among designs that run to a precision, which may take any length of time."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -20,12 +20,12 @@ class Turns(Generic[E]):
         self.open: dict[int, E] = {}  # in the order of their requests
         self._first_seconds = first_seconds
         self._fixed = fixed
-        self._ends: dict[E, tuple[float, float]] = {}  # on its own clock, and at a count
+        self._ends: dict[E, tuple[float, float]] = {}  # each turn's end, in seconds and as a count
         self._giving_way: E | None = None
         self._next_handover = -math.inf
 
     def choose(self, candidates: Iterable[E]) -> E | None:
-        """For a free engine. An engine to itself is cheapest for a design: each pays a warm-up."""
+        """Picks a free engine's design: one with the fewest engines, since each pays a warm-up."""
         chosen = min(candidates, key=_precedence, default=None)
         if chosen is not None and not chosen.engines:
             seconds = chosen.seconds * (1 + TURN_GROWTH) + self._first_seconds()
@@ -38,7 +38,7 @@ class Turns(Generic[E]):
             self._giving_way = self._overdue()
 
     def gives_way(self, evidence: E) -> bool:
-        """Whether its engine that has just reported should move on."""
+        """Whether the design's engine that has just reported should move to another design."""
         if evidence is self._giving_way:
             self._giving_way = None
             return True
@@ -62,9 +62,8 @@ class Turns(Generic[E]):
 
     def _has_had_its_turn(self, evidence: E, least: float) -> bool:
         nearly_done = evidence.progress * TURN_GROWTH >= 1  # it needs less than its next turn
-        return (
-            evidence.seconds > max(least, self._ends.get(evidence, (0, 0))[0]) and not nearly_done
-        )
+        turn_ends = self._ends.get(evidence, (0, 0))[0]
+        return evidence.seconds > max(least, turn_ends) and not nearly_done
 
 
 def _precedence(evidence: SummedEvidence) -> tuple[int, int, float, bool]:

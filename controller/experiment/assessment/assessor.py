@@ -1,4 +1,4 @@
-"""From the engines' summaries to estimates, and to the verdict on the run."""
+"""Turns the engines' summaries into estimates, and decides whether the run should end."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,15 +34,14 @@ from mrip.controller.experiment.assessment.precision import (
     too_early,
     unobserved,
 )
-from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import RunStatus
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.curve import MeanCurve
 from mrip.controller.stats.rule import CORRELATED, DRIFTING, IN_WARM_UP, RuleMode
 
-COSTLY_WARM_UP = 1 / 3  # of the observations; `auto` never discards more than half
-_MAX_OF_A_KIND = 5  # warnings or notes, so that a thousand measures do not give a thousand
+COSTLY_WARM_UP = 1 / 3  # a share of the observations; `auto` never discards more than half
+_MAX_OF_A_KIND = 5  # warnings or notes, so that a thousand measures do not give a thousand notes
 _TRENDS = DRIFTING, IN_WARM_UP, CORRELATED
 
 REPEATING = warning("engines-repeat").text
@@ -67,13 +66,13 @@ class Look:
     notes: list[str] = field(default_factory=list)
     warnings: list[HealthWarning] = field(default_factory=list)
     ending: tuple[RunStatus, str | None] | None = None  # if the run should end now: how and why
-    growth: float = MIN_GROWTH  # of the data, before the next look
+    growth: float = MIN_GROWTH  # the factor by which the data should grow before the next look
     model_time: float | None = None
-    faults: dict[str, health.Fault] = field(default_factory=dict)  # that hold estimates back
-    control_gain: float | None = None  # by which control variates shorten the run, if known
+    faults: dict[str, health.Fault] = field(default_factory=dict)  # by the estimate's name
+    control_gain: float | None = None  # the factor by which control variates shorten the run
 
     def verdict(self, decisive: Sequence[Spec]) -> health.Verdict:
-        """With the gravest fault of these estimates; of any, if none is named."""
+        """The warnings, and the worst fault of the `decisive` estimates (of all, if empty)."""
         names = {name for spec in decisive for name in (spec.name, f"{spec.written}:mean")}
         faults = (fault for name, fault in self.faults.items() if name in names or not names)
         gravest = max(faults, key=lambda fault: fault.lasting, default=None)
@@ -85,7 +84,7 @@ class Memory:
     """What an assessor carries from one look to the next."""
 
     give_up: GiveUpCounters = field(default_factory=GiveUpCounters)
-    converged: tuple[str, ...] = ()  # the estimates that have been so
+    converged: tuple[str, ...] = ()  # names of the estimates that have converged at some look
 
 
 class _Row(NamedTuple):
@@ -99,7 +98,7 @@ class Assessor:
     def __init__(
         self, settings: Settings, fixed_length: bool = False, memory: Memory | None = None
     ) -> None:
-        """`fixed_length` is for a recording."""
+        """`fixed_length` says that no more data can come, as with a recording."""
         self.settings = settings
         self._mode = RuleMode(fixed_length)
         memory = memory or Memory()
@@ -120,13 +119,13 @@ class Assessor:
         sources: health.Sources | None = None,
         curves: Mapping[str, MeanCurve] | None = None,
     ) -> Look:
-        """A look with `whole` is for showing: it adds other measures and histograms."""
+        """With `whole`, the look is for display: it adds unrequested measures and histograms."""
         by_name: dict[str, list[MeasureSummary]] = defaultdict(list)
         for summary in summaries:
             by_name[summary.name].append(summary)
         counts = [sum(one.batch_sums.count for one in each) for each in by_name.values()]
         busiest = max(counts, default=0)
-        size = RunSize(sampling_of(self.settings).total(counts), busiest, seconds)
+        size = RunSize(busiest if self.settings.terminating else sum(counts), busiest, seconds)
         asked = tuple(spec.among(by_name) for spec in self.settings.specs)
         requested = asked or tuple(map(Spec, by_name))
         named = dict.fromkeys(spec.measure for spec in requested)
@@ -206,7 +205,7 @@ class Assessor:
         return interval.withheld(fault.reason, lasting)
 
     def _plan_for(self, estimate: Estimate, row: _Row, look: Look, size: RunSize) -> Estimate:
-        """Places the next look, and holds back an estimate that is precise too early."""
+        """Schedules the next look. An estimate that is precise too early stays unconverged."""
         if estimate.status in ("constant", "unreachable"):
             return estimate
         shortage = below_asked_length(self.settings, size)
@@ -243,7 +242,7 @@ class Assessor:
 
     def _objection(self, spec: Spec, measure: Measure) -> str | None:
         """Why the default rule would not yet trust the measure's mean."""
-        if not sampling_of(self.settings).drifts:
+        if self.settings.terminating:
             return None
         return measure.by_the_rule(Spec(spec.measure), self.settings.goal, self._mode).waiting_for
 
@@ -255,7 +254,7 @@ class Assessor:
 
 
 def examine(summaries: Sequence[MeasureSummary], settings: Settings) -> Look:
-    """The health checks of a look at one engine's summaries, without the cost of the intervals."""
+    """Runs only the health checks on one engine's summaries, which is cheaper than a look."""
     look, by_name = Look(), {summary.name: summary for summary in summaries}
     measures = {name: Measure([one], settings, {}) for name, one in by_name.items()}
     for spec in [spec.among(by_name) for spec in settings.specs] or map(Spec, by_name):
@@ -276,7 +275,10 @@ def _warn(look: Look, found: HealthWarning | None) -> None:
 
 
 def _weigh_repeats(look: Look, varying: Sequence[_Row]) -> None:
-    """A shared measure beside independent ones may be a trace or a clock. Alone, it is a fault."""
+    """Judges the measures that have the same values on several engines.
+
+    Beside independent measures, such a measure may be a trace or a clock. Alone, it is a fault.
+    """
     repeated = [row for row in varying if row.measure.repeated and row.interval.low is not None]
     if repeated and not any(row.measure.shown_independent for row in varying):
         look.ending = "failed", REPEATING
@@ -298,7 +300,7 @@ def _warm_up_notes(varying: Sequence[_Row]) -> list[str]:
 
 
 def _ending(look: Look, waited: bool) -> tuple[RunStatus, str | None] | None:
-    """How the run ends, once no requested estimate can be helped by going on."""
+    """The run's status and reason, or None while more data can help a requested estimate."""
     requested = [estimate for estimate in look.estimates if estimate.requested]
     statuses = {estimate.status for estimate in requested}
     if not statuses or "unconverged" in statuses:

@@ -1,4 +1,4 @@
-"""By what factor control variates shorten a run, which says whether engines should keep them."""
+"""The factor by which control variates shorten a run. It decides whether engines keep them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 
 def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | None:
-    """The run lasts as long as its slowest estimate needs. None while it is too early to tell."""
+    """The slowest estimate decides the length of the run. None while it is too early to tell."""
     without = with_them = 0.0
     for interval, goal in intervals:
         if interval.constant:
@@ -29,7 +29,7 @@ class SavedGain:
 
 
 class GainSoFar:
-    """One look can be unlucky, and giving up is final. So this is the better of the last two."""
+    """The better gain of the last two looks, since one can be unlucky and giving up is final."""
 
     def __init__(self, fewest_observations: int, saved: SavedGain | None = None) -> None:
         self.value = saved.value if saved else None

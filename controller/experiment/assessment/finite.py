@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 
 from mrip.controller.experiment.assessment.assessor import Look
-from mrip.controller.results.estimate import Estimate
 
 _NUMBERS = "value", "low", "high", "rough_low", "rough_high", "relative_precision", "progress"
 OUT_OF_RANGE = "its numbers are too large or too small to analyse"
 
 
 def finite_look(take: Callable[[], Look]) -> Look:
-    """A look that holds finite numbers only. Finite reports can still overflow when pooled."""
+    """Calls `take` and removes non-finite numbers. Finite reports can overflow when pooled."""
     try:
         with np.errstate(all="ignore"):
             look = take()
     except (ArithmeticError, ValueError, IndexError) as error:
         return Look(ending=("failed", f"The engines' numbers cannot be analysed ({error!r})."))
     for index, estimate in enumerate(look.estimates):
-        if not _is_finite(estimate):
+        if not all(math.isfinite(getattr(estimate, name) or 0.0) for name in _NUMBERS):
             unknown: Any = dict.fromkeys(_NUMBERS)
             look.estimates[index] = replace(
                 estimate, **unknown, status="unreachable", reason=OUT_OF_RANGE
@@ -35,8 +34,3 @@ def finite_look(take: Callable[[], Look]) -> Look:
         if not all(map(math.isfinite, (*histogram.edges, *histogram.shares))):
             del look.histograms[name]
     return look
-
-
-def _is_finite(one: Estimate) -> bool:
-    numbers = (getattr(one, name) for name in _NUMBERS)
-    return all(number is None or math.isfinite(number) for number in numbers)

@@ -6,7 +6,7 @@ from mrip.common.summaries.checkpoint import MeasureSummary, Periods
 
 
 def check_fit(summary: MeasureSummary, settings: Settings) -> None:
-    """The summary must hold just what the settings call for, because analysis relies on it."""
+    """Raises ProtocolError unless the summary has exactly the parts that the settings need."""
     batch_sums = summary.batch_sums
     specs = settings.specs_of(summary.name)
     auto = settings.method == "auto"

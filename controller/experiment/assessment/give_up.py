@@ -4,32 +4,34 @@ from dataclasses import dataclass, field
 
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
-from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import EstimateStatus
+from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.rule import MIN_RUN_LENGTH
 
-# When every measure looks constant, an event may only be rare. The run gives it this long.
+# When every measure looks constant, an event may only be rare. So the run waits for one of these.
 CONSTANT_OBSERVATIONS, CONSTANT_SECONDS = 10_000_000, 10.0
-# A relative precision is out of reach when the interval still holds 0 after the run has grown so
-# much since the first interval: the value is then below about 1/250 of one observation's spread.
+# A relative precision is out of reach if the interval still holds 0 when the run is ZERO_GROWTH
+# times as long as at its first interval. The value is then below about 1/250 of one observation's
+# spread.
 ZERO_GROWTH = 500
-# A measure is no longer observed when it has been silent while the run grew so much, for so long.
+# A measure counts as no longer observed after a silence that passes all three of these limits.
 SILENT_GROWTH, SILENT_OBSERVATIONS, SILENT_SECONDS = 32, 1_000_000, 10.0
-# A fault of the model may be a long spell that passes. It gets this long, and this much growth.
+# What looks like a fault of the model may pass. It counts as lasting once the run has grown by
+# FAULT_GROWTH, and has reached FAULT_OBSERVATIONS or waited FAULT_SECONDS.
 FAULT_OBSERVATIONS, FAULT_SECONDS, FAULT_GROWTH = 10_000_000, 10.0, 16
 
 
 @dataclass(frozen=True)
 class _LastSeen:
     observations: int  # of the measure
-    total: int  # of all measures, when that number was first seen
+    total: int  # observations of all measures, when the measure first had that count
     seconds: float
 
 
 @dataclass(frozen=True)
 class GiveUpCounters:
-    """They are saved, or a run that is resumed often would never give up. All are by estimate."""
+    """By the estimate's name. They are saved, or a run that is resumed often never gives up."""
 
     faults: dict[str, _LastSeen] = field(default_factory=dict)
     first_interval: dict[str, int] = field(default_factory=dict)
@@ -38,8 +40,9 @@ class GiveUpCounters:
 
 class GiveUpCriteria:
     def __init__(self, settings: Settings, saved: GiveUpCounters) -> None:
-        self._fewest = sampling_of(settings).fewest
-        self._faults = dict(saved.faults)  # since when each estimate has had one
+        replications = settings.min_replications or MIN_REPLICATIONS
+        self._min_constant = replications if settings.terminating else MIN_RUN_LENGTH  # values
+        self._faults = dict(saved.faults)  # when each estimate's present fault began
         self._first_interval = dict(saved.first_interval)
         self._last_seen = dict(saved.last_seen)
 
@@ -52,7 +55,7 @@ class GiveUpCriteria:
         """The status and the reason, if the run should no longer wait for this estimate."""
         count = interval.kept + interval.discarded
         silent = self._silent(spec.name, count, total, seconds)
-        if interval.constant and (silent or count >= self._fewest):
+        if interval.constant and (silent or count >= self._min_constant):
             return "constant", interval.waiting_for or "it does not vary"
         if interval.hopeless:
             return "unreachable", interval.waiting_for or "its interval does not narrow"
@@ -68,7 +71,7 @@ class GiveUpCriteria:
         return None
 
     def fault_has_lasted(self, name: str, faulty: bool, count: int, seconds: float) -> bool:
-        """Call it at every look, with the observations of the estimate's measure."""
+        """Call it at every look. `count` is the number of observations of the measure."""
         if not faulty:
             self._faults.pop(name, None)
             return False

@@ -1,4 +1,4 @@
-"""All that the engines have of one measure at one look, and the intervals that follow from it."""
+"""One measure's summaries from all engines at one look, and the intervals that they give."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,7 +10,6 @@ from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.distribution import Histogram
 from mrip.controller.experiment import health
-from mrip.controller.experiment.assessment.sampling import sampling_of
 from mrip.controller.results.estimate import Per
 from mrip.controller.stats.degenerate import constant_estimate, without_repeats
 from mrip.controller.stats.interval_estimate import IntervalEstimate
@@ -20,7 +19,7 @@ from mrip.controller.stats.periods import in_observations, in_periods
 from mrip.controller.stats.pooling import pool_grids, pooled_interval
 from mrip.controller.stats.rule import RuleMode
 
-MAX_FIRST_PERIOD = 2**22  # observations of an engine, past which its call may never be reached
+MAX_FIRST_PERIOD = 2**22  # observations of an engine, after which the run stops awaiting a period
 
 
 class Measure:
@@ -38,7 +37,6 @@ class Measure:
         self.curve = curve
         self._settings = settings
         self._sources = sources
-        self._sampling = sampling_of(settings)
         self._marked = [one.periods for one in self.own if one.periods is not None]
         self._periods = in_periods(self.own, settings)
 
@@ -48,11 +46,9 @@ class Measure:
 
     @cached_property
     def per(self) -> Per:
-        return (
-            self._sampling.level_per
-            if any(one.timed for one in self.observed)
-            else self._sampling.per
-        )
+        if self._settings.terminating:
+            return "replication"
+        return "time" if any(one.timed for one in self.observed) else "observation"
 
     @property
     def lacks_periods(self) -> bool:
@@ -66,8 +62,8 @@ class Measure:
         return constant_estimate(estimator_for(spec, self._settings), self.observed)
 
     def fixed_seed(self, constant: IntervalEstimate) -> HealthWarning | None:
-        """For a measure that is constant."""
-        if self._sampling.drifts or not constant.one_value or self.count < 2:
+        """A warning if the value of this constant measure suggests a fixed seed."""
+        if not self._settings.terminating or not constant.one_value or self.count < 2:
             return None
         return health.fixed_seed(self.own[0].name, self.own[0].last or 0.0)
 
@@ -75,14 +71,15 @@ class Measure:
         return pooled_interval(self.own, self._settings.place_of(spec), goal.confidence)
 
     def by_the_rule(self, spec: Spec, goal: Goal, mode: RuleMode) -> IntervalEstimate:
-        if spec.needs_curve and self.curve is None:
-            return IntervalEstimate(None, None, None, 0, 0, 0, "no curve so far")
-        if spec.needs_curve and self.curve is not None:
+        if spec.needs_curve:
+            if self.curve is None:
+                return IntervalEstimate(None, None, None, 0, 0, 0, "no curve so far")
             return self.curve.band(goal.confidence).peak
         if self._periods:
             estimator = estimator_for(spec, self._settings, replace(mode, in_periods=True))
             return in_observations(estimator.estimate(self._periods, goal), self.own)
-        # The engines that were left out would have shown which generators have a fixed seed.
+        # Repeating engines were left out, so control variates cannot tell which generators have a
+        # fixed seed.
         own = [replace(one, controls=None) for one in self.own] if self.repeated else self.own
         interval = estimator_for(spec, self._settings, mode).estimate(own, goal)
         if self._awaits_a_period:
@@ -90,7 +87,7 @@ class Measure:
         return interval
 
     def fault(self, spec: Spec) -> health.Fault | None:
-        """For an estimate of a measure that varies."""
+        """What the health checks find against this estimate. The measure must not be constant."""
         if spec.needs_curve and self.constant(Spec(spec.measure)):
             return None  # the checks see each replication's average, which need not vary
         rests_on_sizes = not (spec.needs_hits or spec.needs_distribution)
@@ -105,7 +102,7 @@ class Measure:
         return estimator_for(spec, self._settings).histogram(self.own, cut)
 
     def model_time(self, interval: IntervalEstimate) -> float | None:
-        """Of all engines together, after the warm-up, if the measure is a level."""
+        """The model time after the warm-up, summed over the engines. None unless it is a level."""
         if self.per != "time":
             return None
         if self._periods:
@@ -125,7 +122,9 @@ class Measure:
     def _fault(self) -> health.Fault | None:
         if self._marked:
             return None  # a quiet season is constant, and engines may be in different seasons
-        return self._sampling.fault(self.own, self._sources)
+        if self._settings.terminating:
+            return health.fault_of_replications(self.own)
+        return health.fault_of_engines(self.own, self._sources)
 
     @cached_property
     def _heavy_tail(self) -> health.Fault | None:

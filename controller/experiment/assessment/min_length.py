@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from mrip.common.settings.run import Settings
-from mrip.controller.experiment.assessment.sampling import sampling_of
 
-# No test can see a slow swell in a run much shorter than the swell. So a steady-state measure gets
-# so many observations, unless that takes so many seconds, or another measure has so many more.
+# No test can see a slow cycle in a run that is much shorter than the cycle. So a steady-state
+# measure needs SAFE_OBSERVATIONS, unless the run has taken SAFE_SECONDS or another measure has
+# SAFE_OF_ANOTHER.
 SAFE_OBSERVATIONS, SAFE_SECONDS, SAFE_OF_ANOTHER = 32_768, 10.0, 2**20
 
 
@@ -18,7 +18,7 @@ class RunSize(NamedTuple):
 
 class Shortage(NamedTuple):
     reason: str
-    growth: float  # by which the run must grow
+    growth: float  # the factor by which the run must grow
 
 
 def below_asked_length(settings: Settings, size: RunSize) -> Shortage | None:
@@ -30,8 +30,8 @@ def below_asked_length(settings: Settings, size: RunSize) -> Shortage | None:
 
 
 def below_safe_length(settings: Settings, size: RunSize, count: int) -> Shortage | None:
-    """`count` observations of a measure. A user who gives a least length knows better."""
-    if not sampling_of(settings).drifts or settings.method != "auto" or settings.min_observations:
+    """`count` is one measure's observations. --min-observations replaces this rule."""
+    if settings.terminating or settings.method != "auto" or settings.min_observations:
         return None
     factors = [SAFE_OBSERVATIONS / max(count, 1), SAFE_OF_ANOTHER / max(size.busiest, 1)]
     if settings.max_observations is not None:

@@ -1,4 +1,4 @@
-"""Sets an interval against the precision wanted: its status, and how far the run must go on."""
+"""Compares an interval with the precision wanted: its status, and how far the run must go on."""
 
 import math
 from dataclasses import replace
@@ -9,9 +9,10 @@ from mrip.controller.experiment.assessment.min_length import Shortage
 from mrip.controller.results.estimate import Estimate, EstimateStatus, Per
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
-# Every look is a chance to stop on a lucky dip, so looks are spaced by growth, not by the clock.
+# Each look may stop the run on an interval that is narrow by chance. So looks are spaced by the
+# growth of the data, not by the clock.
 MIN_GROWTH, MAX_GROWTH = 1.03, 3.0
-APPROACH = 0.6  # a look goes this part of the way, on a log scale, to the length that seems needed
+APPROACH = 0.6  # the next look is at this share of the way (on a log scale) to the length needed
 
 
 def unobserved(spec: Spec, seen: list[str]) -> IntervalEstimate:

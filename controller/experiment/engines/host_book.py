@@ -9,7 +9,7 @@ from mrip.common.text import some_of
 from mrip.controller.results.run import HostReport, Result
 
 MAX_HOSTS = 100_000
-_MAX_ERRORS, _MAX_ERROR_LENGTH = 5, 1000  # of one host
+_MAX_ERRORS, _MAX_ERROR_LENGTH = 5, 1000  # for each host
 _MAX_NOTES = 20
 _MAX_VERSIONS = 3  # of one package, where a host has several environments
 _RATE_SECONDS = 20.0
@@ -21,7 +21,7 @@ class Host:
     name: str
     versions: dict[str, str] = field(default_factory=dict)
     errors: tuple[str, ...] = ()  # the newest last
-    recovered: bool = False  # whether it has worked since the last of them
+    recovered: bool = False  # whether it has worked since its last error
     launcher: bool = False  # the name is a launcher's, such as "ssh node1"
 
 
@@ -29,7 +29,7 @@ class HostBook:
     def __init__(self, saved: Iterable[Host] = ()) -> None:
         self._hosts = {host.name: host for host in saved}
         self._failed_at: dict[str, float] = {}
-        self._received: dict[str, tuple[float, float]] = {}  # a share, and when it was reached
+        self._received: dict[str, tuple[float, float]] = {}  # share of the model, and when
         self._recent: deque[tuple[float, Counter[str]]] = deque()
 
     def save(self) -> tuple[Host, ...]:
@@ -52,26 +52,26 @@ class HostBook:
         self._received.pop(name, None)
 
     def withdraw(self, name: str, error: str) -> None:
-        """The error has turned out to be the model's."""
+        """Removes the error from the host, because the model turned out to be at fault."""
         host = self._get(name)
         errors = tuple(one for one in host.errors if one != error[:_MAX_ERROR_LENGTH])
         self._put(replace(host, errors=errors))
 
     def recover(self, name: str, since: float = math.inf) -> None:
-        """Something that was started there at the time `since` works."""
+        """Marks the host as recovered, if its working process began (`since`) after its error."""
         host = self._hosts.get(name)
         if host is not None and host.errors and since >= self._failed_at.get(name, -math.inf):
             self._put(replace(host, recovered=True))
 
     def receiving(self, name: str, share: float, now: float) -> None:
-        """The host has this share of a large model."""
+        """Records the share of a large model that the host has received."""
         if share >= 1:
             self._received.pop(name, None)
         elif name in self._hosts:
             self._received[name] = share, now
 
     def notes(self) -> list[str]:
-        """How things stand now. Hosts with the same error share a note."""
+        """A note for each error. Hosts with the same error share a note."""
         sharing: dict[tuple[bool, bool, str], list[str]] = defaultdict(list)
         for host in self._hosts.values():
             for error in host.errors[-1:] if host.recovered else host.errors:

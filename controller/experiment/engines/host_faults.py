@@ -24,8 +24,8 @@ GRACE_SECONDS = 3.0  # for a host that was started at the same time to call
 LAUNCH_SECONDS = 60.0  # at the most, for hosts that a launcher has yet to start
 NOTE_SECONDS = 10.0  # after which a failure that is still in doubt is shown
 _GONE_SECONDS = 60.0  # of a supervisor's silence
-_MANY = 10  # supervisors that have failed, which is no accident if they are the majority
-_MAX_HELD = 16  # of one supervisor, which may start an engine for each design
+_MANY = 10  # failed supervisors; if they are also the majority, the model is at fault
+_MAX_HELD = 16  # failures of one supervisor, which may start an engine for each design
 
 Verdict = Literal["host", "model", "open"]
 
@@ -34,8 +34,8 @@ Verdict = Literal["host", "model", "open"]
 class HeldFailure:
     message: Failure | Replications
     since: float
-    verdict: Verdict | None = None  # the last that was given
-    evidence: Verdict | None = None
+    verdict: Verdict | None = None  # the latest one given
+    evidence: Verdict | None = None  # what other engines' reports have shown
 
     @property
     def supervisor(self) -> str:
@@ -58,9 +58,9 @@ class HeldFailure:
 class HostFaults:
     def __init__(self) -> None:
         self.held: dict[str, HeldFailure] = {}  # by engine
-        self._open: dict[str, HeldFailure] = {}  # those of them that are not put down to a host
+        self._open: dict[str, HeldFailure] = {}  # held failures not yet blamed on a host
         self._proven = {""}  # supervisors under which the model has run
-        self._trying: dict[str, float] = {}  # those that have not failed, and when each last called
+        self._trying: dict[str, float] = {}  # supervisors yet to fail, and when each last called
         self._failed: set[str] = set()
         self._working: set[int] = set()  # designs that have had a delivery
         self._last_launch = self._last_held = -math.inf
@@ -75,7 +75,7 @@ class HostFaults:
             self._trying[supervisor] = now
 
     def failed(self, supervisor: str) -> None:
-        """One of its engines has met a fault that may be its host's."""
+        """Records that an engine of this supervisor has a fault that may be its host's."""
         if supervisor not in self._proven:
             self._failed.add(supervisor)
             self._trying.pop(supervisor, None)
@@ -85,7 +85,7 @@ class HostFaults:
         self._last_launch = now
 
     def delivered(self, report: Checkpoint | Replications, now: float) -> None:
-        """A report for which `is_delivery` holds."""
+        """Takes a report for which `is_delivery` is true."""
         self._proven.add(supervisor := supervisor_of(report.sender))
         if isinstance(report, Checkpoint):
             self._working.add(report.design)
@@ -101,7 +101,7 @@ class HostFaults:
                 held.evidence = "host"
 
     def holds_back(self, message: Failure | Replications, now: float) -> bool:
-        """Whether this failure is in doubt."""
+        """Holds the failure back and returns True, if it is in doubt."""
         if (supervisor := supervisor_of(message.sender)) not in self._proven:
             self.held[message.sender] = self._open[message.sender] = HeldFailure(message, now)
             self._last_held = now
@@ -114,21 +114,21 @@ class HostFaults:
         return False
 
     def explains_crash(self, engine: str, now: float) -> bool:
-        """Whether to put it down to the host, as with a processor that lacks an instruction."""
+        """Whether to blame the crash on the host, whose processor may lack an instruction."""
         if (supervisor := supervisor_of(engine)) in self._proven:
             return False
         self.failed(supervisor)
         return bool(self._working) or self._others_try(now)
 
     def standing(self, supervisor: str) -> Verdict | None:
-        """Whether further engines of it are turned away ("host"), or must wait ("open")."""
+        """Whether the supervisor's further engines are refused ("host"), or must wait ("open")."""
         if supervisor not in self._failed:
             return None
         own = [held.verdict for held in self._of(supervisor)]
         return "host" if "host" in own else "open" if len(own) >= _MAX_HELD else None
 
     def new_verdicts(self, now: float, final: bool = False) -> list[HeldFailure]:
-        """Those whose verdict has changed. `final` says that no more evidence will come."""
+        """The failures whose verdict has changed. `final` says that no more evidence will come."""
         changed = []
         others_try = bool(self._open) and self._others_try(now)
         for engine, held in list(self._open.items()):
@@ -168,9 +168,9 @@ class HostFaults:
 
 
 def is_delivery(report: Checkpoint | Replications) -> bool:
-    """Whether it shows that the model runs on that host.
+    """Whether the report shows that the model runs on the sender's host.
 
-    A few observations do not: a queue observes its first wait before it draws any service.
+    A few observations do not: a queue observes its first wait before it draws any service time.
     """
     if isinstance(report, Replications):
         return report.count > 0
@@ -186,14 +186,14 @@ def _failed_replication(message: Failure | Replications) -> int | None:
 
 
 def _covers(report: Checkpoint | Replications, held: HeldFailure) -> bool:
-    """A replication draws the same numbers on every host, so there the test is exact."""
+    """Whether the report has the replication that failed. Every host draws the same numbers."""
     if not isinstance(report, Replications) or (index := held.replication) is None:
         return False
     return any(o.design == held.design and o.start <= index < o.stop for o in report.outputs)
 
 
 def one_line(text: str) -> str:
-    """Of a traceback, the words before it and the exception."""
+    """Shortens a traceback to its first line and its exception."""
     first, *others = [line for line in text.splitlines() if line.strip()] or [""]
     raised = [line for line in others if re.match(r"[\w.]+(Error|Exception)\b", line)]
     return " ".join([first, *(line.strip() for line in (raised or others)[-1:])])

@@ -21,17 +21,19 @@ from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.text import counted, some_of
 from mrip.controller.experiment.engines.roster import Engine
 
-# A person or the system may cause these, so one proves nothing. Memory running out is a SIGKILL.
+# A person or the system may cause these exits, so a single one proves nothing. Running out of
+# memory gives a SIGKILL.
 _FROM_OUTSIDE = -signal.SIGKILL, FAULT_EXIT_CODE
 _HARMLESS = None, FROZEN_EXIT_CODE, -signal.SIGTERM, -signal.SIGHUP, -signal.SIGINT
-MIN_BATCHES, MAX_MEASURES = 32, 20  # that are tested
-# Of the normal scores of the last batches. The least mean keeps a faint trend from counting.
+MIN_BATCHES, MAX_MEASURES = 32, 20  # the fewest batches, and the most measures, that are tested
+# The mean normal score of the last batches is unusual beyond END_ERRORS standard errors. It must
+# also reach MIN_MEAN_SCORE, so that a faint trend does not count.
 END_ERRORS, MIN_MEAN_SCORE = 4.0, 0.75
 
 
 class Losses:
     def __init__(self) -> None:
-        self._scores: dict[str, tuple[int, dict[str, float]]] = {}  # by engine, with a sequence
+        self._scores: dict[str, tuple[int, dict[str, float]]] = {}  # by engine, with the sequence
 
     def warning(
         self, engines: Iterable[Engine], checkpoints: Mapping[str, Checkpoint]
@@ -65,7 +67,7 @@ class Losses:
 
 
 def lost_note(engines: Iterable[Engine]) -> list[str]:
-    """For engines whose fate is unknown, so that no loss passes in silence."""
+    """A note on the engines whose fate is unknown, so that the user hears of every loss."""
     gone = (one for one in engines if one.left_early and one.observations)
     lost = [one for one in gone if one.state in ("lost", "stalled")]
     if not lost:
@@ -90,7 +92,7 @@ def _hosts(engines: list[Engine]) -> str:
 
 
 def _end_score(summary: MeasureSummary) -> float | None:
-    """The normal score of the last batch's rank in the later half of the engine's own."""
+    """The normal score of the last batch's rank among the later half of the engine's batches."""
     sums = summary.batch_sums
     if len(sums.sums) < MIN_BATCHES:
         return None

@@ -7,13 +7,13 @@ from typing import Literal
 from mrip.controller.experiment.snapshot import SavedEngine
 from mrip.controller.results.run import EngineReport, EngineState
 
-# Each start of a controller has a block of so many streams to itself, so that none is used twice
-# even if the controller before it died without saving what it had handed out.
+# Each start of a controller has its own block of MAX_ENGINES streams. So no stream is used twice,
+# even if the previous controller died without saving which streams it had handed out.
 MAX_ENGINES = 100_000
 REPORTS_A_SECOND = 1000  # of all engines together, at the most
-# Up to so many engines cannot swamp a controller, because each has one report under way at a time.
+# This number of engines cannot overload a controller: each has one report under way at a time.
 _FEW_ENGINES = 256
-PROBE_SECONDS = 2.0  # a silent engine is sent something this often, to learn whether it is there
+PROBE_SECONDS = 2.0  # the time between messages that test whether a silent engine is connected
 _PRESENT = ("starting", "running", "stalled")
 
 
@@ -25,21 +25,21 @@ class Engine:
     state: EngineState = "starting"
     observations: int = 0
     last_replications: int = 0  # counted at the end, and counted anew after a resume
-    active: bool = True  # whether the run counts on more from it
-    # In seconds for which the controller was awake, so that its own pauses are blamed on nobody.
+    active: bool = True  # whether the run expects more reports from it
+    # Seconds since its last report. Time for which the controller was suspended does not count.
     silence: float = 0.0
-    longest_silence: float = 0.0  # that it has come back from
-    left_early: bool = False  # while the run and its controller went on
+    longest_silence: float = 0.0  # the longest after which it reported again
+    left_early: bool = False  # it left while the run and its controller went on
     exit_code: int | None = None  # if it died
-    design: int | None = None  # that it was welcomed with, if that is known
-    number: int = 0  # that no other engine has, for a program's {engine}
+    design: int | None = None  # the design that it was given on joining, if known
+    number: int = 0  # unique among all engines; it fills a program's {engine}
     # Why its supervisor has been asked to kill it: its model hangs, or it is needed elsewhere.
     dismissed: Literal["hung", "needed"] | None = None
     crews: list["Crew"] = field(default_factory=list, repr=False)
 
     @classmethod
     def restored(cls, saved: SavedEngine, design: int | None) -> "Engine":
-        """It is lost until it reports again."""
+        """An engine of an earlier controller. It counts as lost until it reports again."""
         state = "lost" if saved.state in _PRESENT else saved.state
         engine = cls(saved.id, saved.host, saved.stream, state, saved.observations, active=False)
         engine.left_early, engine.exit_code = saved.left_early, saved.exit_code
@@ -72,7 +72,7 @@ class Engine:
 
 
 class Crew:
-    """Engines that each have a stream of their own.
+    """A group of engines that each have a different random stream.
 
     It iterates in the order of joining, which makes pooling repeatable to the last digit.
     """
@@ -133,8 +133,9 @@ class Roster(Crew):
         return super().add(engine)
 
     def meant(self, engine: str) -> Engine | None:
-        """An engine may be followed by forks, whose ids have a number after a dot.
+        """The engine that a supervisor means by this id.
 
-        A supervisor knows only the first id of such a line, so its word is about the newest.
+        An engine may be succeeded by forks, whose ids add a dot and a number. The supervisor knows
+        only the first id, so its messages are about the newest fork.
         """
         return self._newest.get(engine) or self.get(engine)

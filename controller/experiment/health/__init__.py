@@ -1,7 +1,7 @@
 """The checks on a model's health, for faults that would give a confident and wrong interval.
 
-Each check sees all engines' summaries of one measure in one design, but for those in designs.py,
-which compare designs. Its sentence is in common/health.py.
+A check sees all engines' summaries of one measure in one design. Only the checks in designs.py
+compare designs. The texts of the warnings are in common/health.py.
 """
 
 from collections.abc import Sequence
@@ -29,13 +29,13 @@ __all__ = [
 ]
 
 
-# Each gives the first fault that spoils every estimate of a measure that varies.
+# These two return the first fault found that spoils every estimate of a non-constant measure.
 
 
 def fault_of_engines(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault | None:
     return stuck_output(summaries, sources) or disagreement(summaries, sources)
 
 
-def fault_of_replications(summaries: Sequence[MeasureSummary], _: Sources) -> Fault | None:
+def fault_of_replications(summaries: Sequence[MeasureSummary]) -> Fault | None:
     faults = (check(one) for one in summaries for check in (repeats, padded_end, dependence))
     return next(filter(None, faults), None)

@@ -20,7 +20,7 @@ class HealthChecks:
     ) -> None:
         """`one_answer` says that the answer rests on all designs, so one fault may spoil it."""
         self.from_engines: tuple[HealthWarning, ...] = ()  # about the model
-        self.fault: Fault | None = None  # that forbids any claim of confidence
+        self.fault: Fault | None = None  # while there is one, no confidence may be claimed
         self._designs = designs
         self._evidence = evidence
         self._one_answer = one_answer
@@ -35,7 +35,7 @@ class HealthChecks:
         self.from_engines = with_warning(self.from_engines, warning)
 
     def see(self, evidence: Evidence) -> None:
-        """Its request has ended."""
+        """Call it when the design's request has ended."""
         if (fault := evidence.verdict.fault) is not None and fault.lasting:
             self._lasting[evidence.design] = fault
 

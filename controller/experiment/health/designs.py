@@ -14,7 +14,7 @@ from mrip.controller.experiment.health.replications import looks_drawn
 from mrip.controller.results.swept_values import NAME, Params
 from mrip.controller.stats.selection.sample import MIN_VARIED, count_varied
 
-# A fault that so many designs have, or half of all, is the model's. The others may hide it too.
+# A fault in MODEL_WIDE designs, or in half of all, is the model's: the others may hide it too.
 MODEL_WIDE = 3
 _MIN_COMPARED = 5  # replications
 _NO_VARIATION = "it does not vary between replications, as with a fixed seed"
@@ -29,7 +29,7 @@ class Sample(NamedTuple):
 
 
 def shared_fault(faults: Mapping[int, Fault], designs: int) -> Fault | None:
-    """From the lasting faults by design: one that is the model's, if any is."""
+    """The fault that is the whole model's, if any. `faults` has each design's lasting fault."""
     sharing: dict[str, list[int]] = defaultdict(list)
     for design in sorted(faults):
         sharing[faults[design].warning.code].append(design)
@@ -38,7 +38,7 @@ def shared_fault(faults: Mapping[int, Fault], designs: int) -> Fault | None:
 
 
 def no_randomness(samples: Iterable[Sample]) -> Fault | None:
-    """One design may well be constant, as one with no queue is. If all are, the seed is fixed."""
+    """One design may be constant, as when no queue forms. If all are, the seed is fixed."""
     constants, all_constant = [], True
     for sample in samples:
         for name, values in sample.values.items():
@@ -51,14 +51,14 @@ def no_randomness(samples: Iterable[Sample]) -> Fault | None:
     for name, value in constants:
         if looks_drawn(value):
             return Fault(warning("fixed-seed", name, value=value), _NO_VARIATION, lasting=True)
-    # 0 and 1 are what an event gives that is rare, or nearly sure.
+    # A constant 0 or 1 may only be an event that is rare, or nearly sure.
     if all_constant and any(value not in (0, 1) for _, value in constants):
         return Fault(warning("all-constant"), _NO_VARIATION, lasting=True)
     return None
 
 
 def idle_arguments(samples: Sequence[Sample]) -> HealthWarning | None:
-    """Those whose value changes nothing, as when the model takes any name and this is misspelt."""
+    """Warns of arguments that change nothing, such as a misspelt name that **kwargs accepts."""
     names = dict.fromkeys(name for sample in samples for name in sample.params if name != NAME)
     idle = {name: designs for name in names if (designs := _alike_but_for(name, samples))}
     if not idle:
@@ -69,7 +69,7 @@ def idle_arguments(samples: Sequence[Sample]) -> HealthWarning | None:
 
 
 def _alike_but_for(name: str, samples: Sequence[Sample]) -> int:
-    """How many designs differ from another only in this argument; 0 if that ever shows."""
+    """How many designs differ from another only in this argument; 0 if their values differ."""
     firsts: dict[object, Sample] = {}
     alike: set[int] = set()
     varies = False

@@ -12,10 +12,10 @@ from mrip.controller.stats.batch_sums import Batches, Pool, Trimmed
 from mrip.controller.stats.kinds.base import value_series
 from mrip.controller.stats.noise import neighbour_correlation
 
-# A rare event is constant for long stretches too. Output counts as stuck when its constant end is
-# so many times the longest such stretch elsewhere, and there has been as much room for one.
+# A rare event is constant for long stretches too. So output counts as stuck only if its constant
+# end, and the output before it, are both STUCK_FACTOR times the longest earlier constant stretch.
 STUCK_FACTOR, MIN_STUCK = 12, 48
-# Engines disagree when they differ by so many times the variance that their own batches explain.
+# Engines disagree if the variance between them is this multiple of what their own batches explain.
 DISAGREEMENT_RATIO = 50
 MIN_SETTLED_LENGTH, SETTLED_BATCHES, MAX_SETTLED_CORRELATION = 1024, 32, 0.3
 _MAX_COMPARED = 1024  # engines; more would slow a look, and tell no more
@@ -26,7 +26,7 @@ def stuck_output(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault
     longest = max(summaries, key=lambda one: one.unchanged)
     if longest.unchanged < MIN_STUCK:
         return None
-    # The longest are the ones that can tell, and a thousand engines would take long.
+    # Only the longest outputs are searched. They tell most, and a thousand engines would take long.
     others = sorted(summaries, key=lambda one: one.unchanged - one.batch_sums.count)[:16]
     limit = STUCK_FACTOR * max(map(_longest_flat_stretch, others))
     room = sum(one.batch_sums.count - one.unchanged for one in others)
@@ -42,7 +42,7 @@ def stuck_output(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault
 
 
 def _longest_flat_stretch(summary: MeasureSummary) -> int:
-    """An upper bound, in observations, for the part before the constant end."""
+    """An upper bound, in observations, on any constant stretch before the constant end."""
     sums = summary.batch_sums
     whole = (sums.count - summary.unchanged) // sums.batch
     if not whole:
@@ -71,7 +71,7 @@ def disagreement(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault
     if Batches(totals[present], lengths[present]).variance() <= DISAGREEMENT_RATIO * own.variance():
         return None
     if neighbour_correlation(own, engine)[0] > MAX_SETTLED_CORRELATION:
-        return None  # they are still on their way
+        return None  # the engines have not settled yet
     per_count = trimmed.scale * trimmed.kept / trimmed.weight
     means = trimmed.value + per_count * totals[present] / lengths[present]
     order = means.argsort()

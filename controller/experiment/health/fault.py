@@ -10,7 +10,7 @@ Sources = Mapping[MeasureSummary, str]  # where each summary comes from, such as
 
 
 class Fault(NamedTuple):
-    """It keeps an estimate from converging for as long as it is seen."""
+    """A finding that keeps an estimate from converging for as long as a check sees it."""
 
     warning: HealthWarning
     reason: str  # short, for the estimate

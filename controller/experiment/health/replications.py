@@ -13,13 +13,15 @@ from mrip.controller.stats.noise import chi_square_ratio
 
 MIN_VALUES = 16
 SURE_VALUES = 256  # with fewer, a verdict may yet change
-IMPOSSIBLE = math.log(1e-9)  # a chance that no healthy model meets, even with 10,000 measures
+IMPOSSIBLE = math.log(1e-9)  # log of a chance that no healthy model meets, with 10,000 measures
 MIN_REPEATED_SHARE, MIN_REPEATED_VALUES = 0.08, 3
-RANDOM_DIGITS = 6  # a value with fewer may be a count, a price, or rounded
-# Neighbours depend on each other if their ranks correlate so much, and by so many standard errors.
+RANDOM_DIGITS = 6  # a value with fewer digits may be a count, a price, or rounded
+# Neighbours are dependent if their rank correlation passes both limits (the second is in standard
+# errors).
 MIN_CORRELATION, CORRELATION_ERRORS = 0.28, 3.0
-# The first draws of a linear generator with evenly spaced seeds correlate too, harmlessly: their
-# sums vary less than independent ones. So the sums of so many stretches must vary so much more.
+# The first draws of a linear generator with evenly spaced seeds correlate too, but harmlessly:
+# their sums vary less than independent ones. So the sums over STRETCHES stretches must also have
+# MIN_INFLATION times the variance of independent sums.
 STRETCHES, MIN_INFLATION = 12, 1.5
 MIN_UNUSUAL = 20  # values other than the commonest; two rare hits may be neighbours by chance
 
@@ -46,8 +48,8 @@ def repeats(summary: MeasureSummary) -> Fault | None:
 def _come_in_blocks(
     summary: MeasureSummary, values: Floats, distinct: Floats, counts: Ints
 ) -> bool:
-    """As with a seed from the clock: a value that looks drawn stays a while, and never returns."""
-    if len(distinct) == 1:  # and something else has come since
+    """Detects a seed from the clock: a random-looking value stays a while and never returns."""
+    if len(distinct) == 1:  # the first values are all equal; a later one must differ
         return summary.last != values[0] and _mostly_drawn(distinct)
     changes = np.count_nonzero(np.diff(values))
     shares = counts / len(values)
@@ -60,7 +62,7 @@ def _come_in_blocks(
 def _has_a_copy(values: Floats, counts: Ints) -> bool:
     """Whether a stretch of values comes again that is too long to do so by chance."""
     if np.ptp(counts) <= 1:
-        return False  # taken in turn, as the days of the week are
+        return False  # the values take turns, as the days of the week do
     shares = counts / len(values)
     length = math.ceil((IMPOSSIBLE - 2 * math.log(len(values))) / math.log(shares @ shares))
     if 2 * length > len(values):
@@ -71,14 +73,15 @@ def _has_a_copy(values: Floats, counts: Ints) -> bool:
 
 
 def _few_seeds(distinct: Floats, counts: Ints) -> bool:
-    """Values that look drawn, at uneven distances, each coming about as often as the others."""
+    """Detects a small set of seeds: random-looking, unevenly spaced, equally common values."""
     repeated = distinct[counts > 1]
     if len(repeated) < MIN_REPEATED_VALUES:
         return False
     if counts.var(ddof=1) > counts.mean() * chi_square_ratio(len(counts) - 1, 3.5):
         return False
     gaps = np.diff(distinct)
-    # The gaps of random values differ by a factor of 3; those of a function of a count, hardly.
+    # Neighbouring gaps between random values differ by a factor of about 3. Between the values of a
+    # function of a count, they hardly differ.
     uneven = np.median(np.abs(np.diff(np.log(gaps)))) > 0.4
     return bool(uneven) and _mostly_drawn(repeated)
 
@@ -89,19 +92,19 @@ def _mostly_drawn(values: Floats) -> bool:
 
 
 def looks_drawn(value: float) -> bool:
-    """Whether it has many digits, and is not a ratio of small whole numbers, such as 7/23."""
+    """Whether the value has many digits, and is not a ratio of small integers, such as 7/23."""
     mantissa, _, exponent = f"{abs(value):.11e}".partition("e")
     digits = len(mantissa.rstrip("0")) - 1
     if digits < RANDOM_DIGITS or value.is_integer():
         return False
     resolution = 10.0 ** (int(exponent) + 1 - digits)
-    # So few fractions that a drawn value lies this near one in about 3% of cases.
+    # This limit leaves so few fractions that only about 3% of random values are mistaken for one.
     denominator = max(1, int(min(math.sqrt(0.1 / max(resolution, 1e-300)), 10**5)))
     return abs(value - Fraction(value).limit_denominator(denominator)) > resolution / 2
 
 
 def fixed_seed(name: str, value: float) -> HealthWarning | None:
-    """For a measure that is constant. It may be a parameter, so this holds up nothing."""
+    """For a constant measure. It may be a parameter, so this is a warning and not a fault."""
     return warning("fixed-seed", name, value=value) if looks_drawn(value) else None
 
 
@@ -110,7 +113,8 @@ def padded_end(summary: MeasureSummary) -> Fault | None:
     if values is None or count < MIN_VALUES // 2:
         return None
     before = values[: summary.batch_sums.count - count]
-    # On the high side, so that a common value that was unlucky so far raises no alarm.
+    # An upper estimate of the value's share, so that a common value that came seldom raises no
+    # alarm.
     share = (math.sqrt(np.count_nonzero(before == summary.last)) + 2) ** 2 / (len(before) + 4)
     if count * math.log(share) > IMPOSSIBLE:
         return None
@@ -119,7 +123,7 @@ def padded_end(summary: MeasureSummary) -> Fault | None:
 
 
 def dependence(summary: MeasureSummary) -> Fault | None:
-    """Among the first replications, and among the batches of all of them."""
+    """Looks for correlation among the first replications, then among the batches of all."""
     if (opening := summary.opening) is None:
         return None
     correlation, sums = _rank_correlation(opening), summary.batch_sums
@@ -134,7 +138,7 @@ def dependence(summary: MeasureSummary) -> Fault | None:
 
 
 def _rank_correlation(values: Floats) -> float:
-    """Of neighbours; 0 unless it is clear, and makes long stretches vary more than they should."""
+    """Between neighbours. 0 unless it is significant and inflates the variance of long sums."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(values) - counts.max(initial=0) < MIN_UNUSUAL:
         return 0.0

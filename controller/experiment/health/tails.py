@@ -11,19 +11,20 @@ from mrip.common.health import warning
 from mrip.common.summaries.checkpoint import MAX_EXTREMES, MeasureSummary
 from mrip.controller.experiment.health.fault import Fault
 
-TAIL_SHARE = 1 / 100  # deeper in, a lognormal looks like a power law too
+TAIL_SHARE = 1 / 100  # with a larger share, a lognormal looks like a power law too
 MIN_TAIL = 16  # values
-HEAVY_INDEX, INDEX_ERRORS = 1.9, 2.5  # the index must be below the first by so many of its errors
-# Two kinds of value that are far apart look heavy where they meet, but not among the very largest.
+HEAVY_INDEX, INDEX_ERRORS = 1.9, 2.5  # the tail index must be 2.5 standard errors below 1.9
+# A mixture of two distant kinds of value looks heavy where they meet, but not among the very
+# largest values. So the top quarter of the tail must be heavy too.
 TIP, HEAVY_TIP_INDEX = 1 / 4, 2.2
-# A first sign is that the top tenth is more spread out than a lognormal's, and the very top not
-# clearly less. Each has its share and that lognormal's sigma. Tuned on Pareto values beside
-# lognormal ones and mixtures.
+# An early sign: the top tenth is more spread out than a lognormal's, and the very top not clearly
+# less. _TOP and _VERY_TOP each hold a share of the values and that lognormal's sigma. They were
+# tuned to tell Pareto values from lognormal ones and mixtures.
 _TOP, _VERY_TOP, _CLEARLY, _MAX_SIGN_TAIL = (0.1, 1.6), (0.04, 1.3), 0.5, 64
 
 
 def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
-    """By Hill's estimate of the tail's index, at either end of all engines' later values."""
+    """Uses Hill's estimate of the tail index, at both ends of all engines' later values."""
     count = min(MAX_EXTREMES - 1, int(TAIL_SHARE * sum(one.extremes_from for one in summaries)))
     ends = [one.extremes for one in summaries if one.extremes is not None]
     if count < MIN_TAIL:
@@ -44,9 +45,9 @@ def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
 
 
 def may_be_heavy(samples: Iterable[Floats], dominated: bool) -> bool:
-    """Whether some samples, too small for `heavy_tail`, together call for a larger one.
+    """Whether samples that are too small for `heavy_tail` together suggest taking a larger one.
 
-    A weaker sign will do if a few values are known to have `dominated` the estimate.
+    A weaker sign is enough if a few values are known to have `dominated` the estimate.
     """
     tails: tuple[list[Floats], list[Floats]] = [], []
     for values in map(np.sort, samples):
@@ -60,7 +61,7 @@ def may_be_heavy(samples: Iterable[Floats], dominated: bool) -> bool:
 
 
 def _excess(tails: Iterable[Floats], share: float, spread: float) -> float:
-    """How far that share of the tails is longer than a lognormal's, over the root of its size."""
+    """How much longer the top `share` of the tails is than a lognormal's, as a rough z-score."""
     total, size = 0.0, 0
     for tail in tails:
         if (count := min(int(share * len(tail)), _MAX_SIGN_TAIL)) and tail[count] > 0:

@@ -7,22 +7,22 @@ import numpy as np
 from mrip.common.summaries.outputs import Column
 from mrip.engine.randomness.streams import small_seeds
 
-_MIN_VALUES = 5  # before a real measure cannot have matched by chance
+_MIN_VALUES = 5  # with fewer, a real measure could match by chance
 
 
 class Counters:
     def __init__(self, seed: str, saved: Mapping[str, int]) -> None:
-        self.matches = dict(saved)  # by measure, while all its values have; then 0
+        self.matches = dict(saved)  # by measure, the values that matched; 0 once any has not
         self._seed = int(seed)
 
     @property
     def names(self) -> set[str]:
-        """None of them if the model has no other measure."""
+        """The measures that only count replications. Empty if the model has no other measure."""
         found = {name for name, count in self.matches.items() if count >= _MIN_VALUES}
         return found if len(found) < len(self.matches) else set()
 
     def count(self, columns: Iterable[Column]) -> None:
-        """Their offsets are the replications' indices."""
+        """The columns' offsets must be the replications' indices."""
         for column in columns:
             if (before := self.matches.get(column.name)) != 0:
                 matched = self._matches(column)

@@ -1,4 +1,4 @@
-"""The curves of a terminating run: counts their replications, and remarks on their ends."""
+"""Adds up the curves of a terminating run, and notes where their lengths differ."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from mrip.common.summaries.curves import CurveRows, longer_times
 from mrip.controller.stats.curve_sums import CurveSums
 from mrip.controller.stats.kinds.curve import MeanCurve
 
-_MAX_STEP = 128  # replications that wait to be counted together, since each holds its curves
+_MAX_STEP = 128  # the most replications counted at once, since their curves take memory
 _REMEDIES = {
     "time": " Give it a value from the start, or let --times begin later.",
     "index": " To keep the last value of one that has ended, return a Series and give --times.",
@@ -30,7 +30,7 @@ class CurveTally:
         check_curves(saved, settings)
 
     def add(self, parts: Iterable[CurveRows]) -> None:
-        """Count the next replications. Raises MripError if their times do not fit together."""
+        """Adds the next replications. Raises MripError if their times do not fit together."""
         by_name: dict[str, list[CurveRows]] = {}
         for rows in parts:
             by_name.setdefault(rows.name, []).append(rows)
@@ -43,13 +43,13 @@ class CurveTally:
         return tuple(curve.sums for curve in self.curves.values())
 
     def notes(self) -> list[str]:
-        """What was done where replications begin or end at different times."""
+        """Says what was done where replications begin or end at different times."""
         curves = [self.curves[name] for name in self._names if name in self.curves]
         return [note for curve in curves for note in _notes(curve)]
 
 
 def check_curves(curves: Iterable[CurveRows | CurveSums], settings: Settings) -> None:
-    """Raises ProtocolError unless the settings call for them."""
+    """Raises ProtocolError unless the settings ask for these curves."""
     for curve in curves:
         if not any(spec.needs_curve and spec.measure == curve.name for spec in settings.specs):
             raise ProtocolError("a curve does not fit the run's settings")

@@ -1,7 +1,7 @@
-"""Finds the replications that take too long, and says what to do about each.
+"""Finds the replications that take too long.
 
-As one grows later it is named in a note, then given to a second engine too, in case the fault is
-its engine's, and in the end it is taken to hang.
+A *late* replication is named in a note. An *overdue* one is also given to a second engine, in case
+its first engine is at fault. In the end the scheduler takes it to hang.
 """
 
 from collections.abc import Mapping
@@ -10,11 +10,12 @@ from mrip.common.protocol.messages import Batch
 from mrip.controller.experiment.replications.evidence import ReplicationEvidence
 from mrip.controller.experiment.replications.jobs import Job, Jobs
 
-# A job is late, or overdue, after so many times the usual time and so many seconds.
+# A job is late, or overdue, after LATE_FACTOR times the usual time and at least these seconds.
 LATE_FACTOR = 10
-LATE_SECONDS, FIRST_LATE_SECONDS, OVERDUE_SECONDS = 2.0, 10.0, 5.0  # the first: none has ended yet
-LOADING_SECONDS = 60.0  # more, for an engine that has not been heard from
-_BACKOFF = 4  # of the wait, for each further copy
+LATE_SECONDS, OVERDUE_SECONDS = 2.0, 5.0
+FIRST_LATE_SECONDS = 10.0  # used while no replication has ended
+LOADING_SECONDS = 60.0  # extra time for an engine's first job
+_BACKOFF = 4  # the wait grows by this factor with each further copy
 
 
 class Delays:
@@ -25,9 +26,8 @@ class Delays:
         self._jobs = jobs
         self._evidence = evidence
         self._lone = lone
-        self._copies: dict[
-            int, tuple[int, int, float]
-        ] = {}  # the index, how many, and the last when
+        # By design: the index that was copied, the number of copies, and the time of the last.
+        self._copies: dict[int, tuple[int, int, float]] = {}
 
     def scan(self, now: float) -> list[ReplicationEvidence]:
         """Returns the evidence whose `late` has changed."""
@@ -38,9 +38,8 @@ class Delays:
                 evidence = self._evidence[batch.design]
                 awaited = range(evidence.ledger.unbroken, batch.start + batch.count)
                 if batch.start <= awaited.start < min(awaited.stop, _horizon(evidence)):
-                    if self._is_late(job, now) and len(awaited) <= len(
-                        late.get(batch.design, awaited)
-                    ):
+                    shortest = len(awaited) <= len(late.get(batch.design, awaited))
+                    if shortest and self._is_late(job, now):
                         late[batch.design] = awaited
                     if self._is_overdue(job, batch, awaited.start, now):
                         self.overdue[batch.design] = awaited
@@ -52,7 +51,7 @@ class Delays:
         return changed
 
     def copy(self, design: int, now: float) -> range | None:
-        """The design's overdue replications, which now go to another engine."""
+        """Takes the design's overdue replications, to give them to another engine."""
         awaited = self.overdue.pop(design, None)
         if awaited is None or awaited.start != self._evidence[design].ledger.unbroken:
             return None
@@ -76,7 +75,7 @@ class Delays:
 
 
 def _horizon(evidence: ReplicationEvidence) -> float:
-    """The index from which nothing of the design is waited for."""
+    """The first index that the design does not wait for."""
     if evidence.request is None:
         return 0
     failed = evidence.ledger.failed

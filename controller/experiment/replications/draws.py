@@ -16,7 +16,7 @@ from mrip.engine.controls.log import MAX_REMEMBERED
 from mrip.engine.controls.sums import ControlSums, SavedSlots, SavedSums, Slots
 
 MAX_MEASURES = 64
-_FEWEST_REPLICATIONS = 8  # that a source has drawn in
+_FEWEST_REPLICATIONS = 8  # in which a source must have drawn
 _REPLICATIONS_TO_JUDGE = 400
 
 
@@ -46,7 +46,7 @@ class DrawTally:
         self._slots = Slots(_FEWEST_REPLICATIONS)
         self._sums: dict[str, ControlSums] = {}
         self._counts: dict[str, int] = {}  # of the replications with a value
-        self._starts: dict[int, int] = {}  # with the family of each
+        self._starts: dict[int, int] = {}  # each start of a generator, and its family
         self._repeated: set[int] = set()
 
     def save(self) -> SavedDraws:
@@ -73,7 +73,7 @@ class DrawTally:
         self._repeated = set(saved.repeated)
 
     def weigh(self, gain: float | None, replications: int) -> None:
-        """Gives up if the gain is small. The clock has no say, so that the digits stay the same."""
+        """Drops control variates if they gain little. It ignores the clock, so digits repeat."""
         self._gain.see(gain, replications)
         if self._gain.value is not None and self._gain.value < WORTHWHILE_GAIN:
             self.wanted = False
@@ -81,7 +81,7 @@ class DrawTally:
             self._starts.clear()
 
     def add(self, parts: Sequence[Outputs], columns: Sequence[Column]) -> None:
-        """`columns` are those of the parts, with the replications' indices for offsets."""
+        """`columns` is `joined_columns(parts)`."""
         if not self.wanted:
             return
         present = {column.name: column.offsets for column in columns}
@@ -102,8 +102,8 @@ class DrawTally:
             indices, terms, slots = indices[slots >= 0], terms[slots >= 0], slots[slots >= 0]
             freed = self._slots.count(distinct.tolist(), counts.tolist())
             for name, sums in self._sums.items():
-                # Whether a replication has a value depends on its luck. So its draws count even
-                # without one, and go to the next replication that has.
+                # Whether a replication has a value depends on its random numbers. So its draws
+                # count even if it has none: they go to the next replication that has a value.
                 earlier = np.searchsorted(present.get(name, ()), indices)
                 sums.add(slots, self._counts[name] + earlier, [terms])
                 sums.clear(freed)

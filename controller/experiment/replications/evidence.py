@@ -1,4 +1,4 @@
-"""What the evidence of a terminating design has, whether it keeps summaries or every value.
+"""The base of a terminating design's evidence, whether that keeps summaries or every value.
 
 Replications count strictly in the order of their index. Counting them as they arrive would favour
 the quick ones, and make the digits depend on timing.
@@ -32,15 +32,15 @@ class ReplicationEvidence(Evidence):
     @property
     @abstractmethod
     def needed(self) -> int:
-        """The replications that its request, or its next look, cannot do without."""
+        """The number of replications that the request, or the next look, needs."""
 
     @property
     @abstractmethod
     def wants_draws(self) -> bool:
-        """For control variates."""
+        """Whether engines should send their random draws, for control variates."""
 
     def check(self, outputs: Outputs) -> None:
-        """Raises ProtocolError unless they are what the settings call for."""
+        """Raises ProtocolError unless the outputs fit the settings."""
         if outputs.seed not in (self.settings.seed, ""):  # stored ones may lack it
             raise ProtocolError("some replications are from other streams than their design's")
         for column in outputs.columns:
@@ -48,7 +48,7 @@ class ReplicationEvidence(Evidence):
         check_curves(outputs.curves, self.settings)
 
     def add(self, outputs: Outputs, seconds: float) -> None:
-        """They have passed `check`, and took so long."""
+        """The outputs must have passed `check`. They took `seconds` to simulate."""
         if new := [one.name for one in outputs.columns if one.name not in self.measures]:
             self.measures = self.measures.union(new)
             if len(self.measures) > MAX_MEASURES:
@@ -61,9 +61,10 @@ class ReplicationEvidence(Evidence):
         return outputs
 
     def _fail_if_held_up(self, impatient: bool) -> None:
-        """A failed replication ends the design only if it is needed.
+        """Fails the design if a replication that it needs has failed.
 
-        Unless `impatient`, it awaits those before, so that the same one is named on any engines.
+        Unless `impatient`, it first waits for the earlier replications, so that the one named does
+        not depend on the engines.
         """
         if (failed := self.ledger.failed) is None or failed.number >= self.needed:
             return

@@ -16,7 +16,7 @@ _ENDLESS = (
 
 @dataclass
 class Replays:
-    """The designs of an experiment share one. Each method takes a design and its seed."""
+    """Writes those texts for all designs of an experiment. `seed` arguments are the design's."""
 
     seed: str  # of the study
     lone: bool
@@ -35,7 +35,7 @@ class Replays:
 
     def awaited(self, design: int, seed: str, late: range, any_finished: bool) -> str:
         which = _name(seed, late.start)
-        if len(late) > 1:  # its engine could not say which: compiled code may hold it fast
+        if len(late) > 1:  # compiled code may keep the engine from saying which
             which += f" or one of the next {len(late) - 1:,}"
         why = _SLOW if any_finished else _ENDLESS
         return f"The run waits for {which}, which {why} {self._command(design, late.start)}"

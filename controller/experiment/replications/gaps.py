@@ -7,10 +7,11 @@ from mrip.common.settings.specs import Goal
 from mrip.common.summaries.outputs import Column, Outputs
 from mrip.controller.experiment.snapshot import LevelStarts, SavedState
 
-# An empty day is no fault. A model has nothing to give if all are empty, in so many replications,
-# or in the smaller number once they have taken so many seconds.
-_BARREN_REPLICATIONS, _BARREN_SLOW_REPLICATIONS, _BARREN_SECONDS = 10_000, 20, 3.0
-# A late start matters if it hides this share of the time, or this part of a finer precision.
+# One empty replication is no fault. The model gives no values if the first _EMPTY_REPLICATIONS are
+# all empty, or the first _EMPTY_SLOW_REPLICATIONS once they have taken _EMPTY_SECONDS.
+_EMPTY_REPLICATIONS, _EMPTY_SLOW_REPLICATIONS, _EMPTY_SECONDS = 10_000, 20, 3.0
+# A level's late start matters if it hides _HIDDEN_TIME of the time, or _PART_OF_PRECISION of the
+# relative precision if that is less.
 _HIDDEN_TIME, _PART_OF_PRECISION = 0.01, 0.25
 _MAX_NAMED = 5
 
@@ -23,7 +24,7 @@ class Gaps:
         self._seconds = 0.0
 
     def see(self, outputs: Outputs, seconds: float) -> None:
-        """As soon as they arrive."""
+        """Call it as soon as outputs arrive, before they are counted."""
         self._any_value |= any(len(column.values) for column in outputs.columns)
         self._seconds += seconds
 
@@ -41,10 +42,10 @@ class Gaps:
                     known.time + float(column.weights.sum()),
                 )
 
-    def barren(self, finished: int) -> bool:
-        """Whether so many finished replications show that the model gives no values."""
-        slow = finished >= _BARREN_SLOW_REPLICATIONS and self._seconds >= _BARREN_SECONDS
-        return not self._any_value and (slow or finished >= _BARREN_REPLICATIONS)
+    def gives_no_values(self, finished: int) -> bool:
+        """Whether the `finished` replications are enough to show that the model gives none."""
+        slow = finished >= _EMPTY_SLOW_REPLICATIONS and self._seconds >= _EMPTY_SECONDS
+        return not self._any_value and (slow or finished >= _EMPTY_REPLICATIONS)
 
     def warnings(self, total: int, goal: Goal) -> list[HealthWarning]:
         """A model's clock may begin anywhere, so the earliest start of any level stands for 0."""
@@ -60,8 +61,8 @@ class Gaps:
         return found
 
 
-def barren_reason(finished: int, names: Collection[str]) -> str:
-    """`names` are those of the measures that came, but always with no value."""
+def no_values_reason(finished: int, names: Collection[str]) -> str:
+    """`names` are the measures that the model returned, but never with a value."""
     if names:
         listing = ", ".join(map(repr, sorted(names)[:_MAX_NAMED]))
         return f"The model returned only NaN or None, for {listing}, in {finished:,} replications."
@@ -71,7 +72,7 @@ def barren_reason(finished: int, names: Collection[str]) -> str:
 
 
 def missing_notes(missing: dict[str, int], total: int) -> list[str]:
-    """From the number of replications that had no value, by measure."""
+    """`missing` has, for each measure, the number of replications without a value."""
     counts = [f"{name!r} in {count:,}" for name, count in missing.items() if count]
     if not counts:
         return []

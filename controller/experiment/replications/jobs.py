@@ -12,19 +12,19 @@ from mrip.common.protocol.messages import (
 )
 from mrip.controller.experiment.snapshot import SavedJob
 
-# Of work at a time: long beside a round trip, and short beside a run, or a round of a race.
+# The length of a job: long compared with a round trip, and short compared with a run or a round.
 RUN_JOB_SECONDS, ROUND_JOB_SECONDS = 0.25, 0.1
-_STAY_FACTOR = 4  # times the cost of a move, that an engine stays with a design
-_FRESH_SECONDS = 0.015  # that a move takes at least, if it needs a fresh process
-_GROWTH = 4  # from one job to the next, at the most
+_STAY_FACTOR = 4  # an engine stays with a design for this multiple of the time that a move takes
+_FRESH_SECONDS = 0.015  # the least time that a move to a fresh process takes
+_GROWTH = 4  # the largest factor from the size of one job to the next
 
 
 @dataclass(frozen=True)
 class Job:
     batches: tuple[Batch, ...]
     since: float
-    first: bool = False  # of its engine, which may still be loading the model
-    busy: bool = False  # its engine has said that it is in this one replication
+    first: bool = False  # whether it is its engine's first, so the model may still be loading
+    busy: bool = False  # its engine has said that it is still in this one replication
 
     @property
     def count(self) -> int:
@@ -47,30 +47,30 @@ class Job:
 class Jobs:
     def __init__(self) -> None:
         self.under_way: dict[str, Job] = {}  # by engine
-        self.longest = 0.0  # that a job has taken, in seconds
-        self.slowest_pace = 0.0  # of any job, in seconds for each replication
-        self.pace = 0.0  # the same, of late
-        self.move_seconds = 0.0  # 0 while engines go from design to design within their process
+        self.longest = 0.0  # the seconds of the longest job so far
+        self.slowest_pace = 0.0  # the most seconds per replication of any job
+        self.pace = 0.0  # the seconds per replication of recent jobs
+        self.move_seconds = 0.0  # to change designs; 0 while that needs no fresh process
         self._former: dict[str, Job] = {}  # taken from engines that may yet come back with them
-        self._paces: dict[str, tuple[float, float]] = {}  # by engine, with the most it may be given
-        self._most = 1.0  # that a job of a round may have
+        self._paces: dict[str, tuple[float, float]] = {}  # by engine: its pace and largest job
+        self._most = 1.0  # the most replications in a job of a round
 
     def give(self, engine: str, batches: Sequence[Batch], now: float) -> None:
         self.under_way[engine] = Job(tuple(batches), now, first=engine not in self._paces)
 
     def size_in_a_run(self, engine: str, round_seconds: float) -> int:
-        """A job lasts at least for a round of all engines' reports."""
+        """A job lasts at least as long as the controller needs to hear from all engines."""
         pace, most = self._paces.get(engine, (1.0, 1.0))
         return max(1, int(min(max(RUN_JOB_SECONDS, round_seconds) / pace, most)))
 
     def size_in_a_round(self, engine: str, round_seconds: float) -> int:
-        """A fresh engine takes after the others, since it may be the fork for just this job."""
+        """A new engine is assumed to be as fast as the others: this may be its only job."""
         pace = max(self._paces.get(engine, (self.pace,))[0], self.pace, 1e-7)
         return max(1, int(min(max(ROUND_JOB_SECONDS, round_seconds) / pace, self._most)))
 
     @property
     def stay(self) -> int:
-        """The replications that make a move worth its cost."""
+        """The number of replications that makes a move to another design worth its cost."""
         if not (self.pace and self.move_seconds):
             return 1
         return math.ceil(min(_STAY_FACTOR * self.move_seconds / self.pace, 8 * self._most))
@@ -79,7 +79,7 @@ class Jobs:
         self.move_seconds = self.move_seconds or _FRESH_SECONDS
 
     def hand_in(self, report: Replications, now: float) -> tuple[bool, Sequence[Batch]]:
-        """Whether the engine was given what it reports, and the batches that it has not done."""
+        """Returns whether the engine was given what it reports, and the batches left undone."""
         engine = report.sender
         current = self.under_way.pop(engine, None)
         jobs = filter(None, (current, self._former.pop(engine, None)))
@@ -108,7 +108,7 @@ class Jobs:
         return job.batches
 
     def forget(self, engine: str) -> Job | None:
-        """After `take_back`, of an engine that is known to have ended. Returns its last job."""
+        """Call it after `take_back`, once the engine has exited. Returns the engine's last job."""
         self._paces.pop(engine, None)
         return self._former.pop(engine, None)
 

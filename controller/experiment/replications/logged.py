@@ -1,6 +1,6 @@
 """The evidence of a terminating design whose replications are asked for by count, and all kept.
 
-Only those that were asked for count. So what engines have run ahead changes no digit.
+Only the replications that were asked for count. So engines that run ahead change no digit.
 """
 
 from dataclasses import replace
@@ -26,20 +26,20 @@ from mrip.controller.experiment.snapshot import SavedState
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
 
-# The health checks run when a request ends with so many replications, and so many times those of
-# their last run. With fewer, they can see nothing.
+# The health checks run when a request ends with at least FIRST_CHECK replications (with fewer they
+# see nothing), and with CHECK_GROWTH times the count at their last run.
 FIRST_CHECK, CHECK_GROWTH = 16, 2
-FULL_POWER = 2**14  # replications, with which the checks see all that they ever will
+FULL_POWER = 2**14  # replications; more would not make the checks more sensitive
 _NO_INTERVAL = "only the leading designs get intervals"
 _NOTHING, _BLANK, _NO_VALUES = Outputs(0, 0), SavedState(), np.empty(0)
 
 
 class LoggedReplications(ReplicationEvidence):
-    asked = 0  # the most that any request has been granted
+    asked = 0  # the largest count that a request has been granted
     _outputs = _NOTHING
     _saved = 0  # replications that are in the log
     _checked = 0  # the count at the last run of the health checks
-    _faulty_since = 0  # the count at which they first saw the fault that they see now
+    _faulty_since = 0  # the count at which the checks first saw the present fault
     _brief: tuple[int, Result] | None = None
 
     @property
@@ -82,12 +82,12 @@ class LoggedReplications(ReplicationEvidence):
         super().add(outputs, seconds)
 
     def kept(self, outputs: Outputs) -> Outputs:
-        """Only the measures that are estimated."""
+        """The outputs without the measures that are not estimated."""
         specs, columns = self.settings.specs, outputs.columns
         kept = [c for c in columns if any(c.name in (s.measure, s.written) for s in specs)]
-        return (
-            replace(outputs, columns=tuple(kept)) if specs and len(kept) < len(columns) else outputs
-        )
+        if specs and len(kept) < len(columns):
+            return replace(outputs, columns=tuple(kept))
+        return outputs
 
     def advance(self, now: float) -> None:
         if self.request is None or self.request.count is None:
@@ -99,7 +99,7 @@ class LoggedReplications(ReplicationEvidence):
             self.end(self._failure[0], "failed", self._failure[1])
 
     def unsaved(self) -> Outputs | None:
-        """What has come since the last call."""
+        """The replications that have come since the last call."""
         if (outputs := self._all()).count <= self._saved:
             return None
         start, self._saved = self._saved, outputs.count
@@ -111,7 +111,7 @@ class LoggedReplications(ReplicationEvidence):
         self._saved = self.ledger.issued = self.ledger.unbroken
 
     def _all(self) -> Outputs:
-        """With those that have been run ahead."""
+        """All replications up to the first gap, including those that were run ahead."""
         if self.ledger.taken < self.ledger.unbroken:
             parts = self.ledger.take(self.ledger.unbroken)
             try:
@@ -140,7 +140,7 @@ class LoggedReplications(ReplicationEvidence):
         return Estimate(spec.name, *numbers, "unconverged", _NO_INTERVAL, missing=missing)
 
     def _run_checks(self) -> bool:
-        """If they are due. False if the values cannot be read as the settings ask."""
+        """Runs the health checks if due. False if the values cannot be read as the settings ask."""
         outputs = self._all()
         if self.count < max(FIRST_CHECK, CHECK_GROWTH * self._checked):
             return outputs.count >= self.count
@@ -181,10 +181,8 @@ class LoggedReplications(ReplicationEvidence):
 
 
 def rows_of(outputs: Outputs, count: int, seed: str) -> ReplicationRows:
-    """Of the first so many of a design's replications."""
-    keeper, first = (
-        RowKeeper(seed, ReplicationRows()),
-        outputs.between(0, min(count, outputs.count)),
-    )
+    """The rows of a design's first `count` replications."""
+    keeper = RowKeeper(seed, ReplicationRows())
+    first = outputs.between(0, min(count, outputs.count))
     keeper.add(0, first.count, [column for column in first.columns if len(column.values)])
     return keeper.rows

@@ -1,7 +1,8 @@
-"""The two readings of an observed measure: what a day is like, and what a customer meets.
+"""The two ways to read an observed measure: per replication or per observation (--per).
 
-By replication, each one's average is a value. By observation, each replication is a unit that
-weighs as much as it has observed. The run estimates one; the other is kept to tell if they differ.
+Per replication, each replication's average is one value: what a day is like. Per observation, a
+replication is a *unit* weighted by what it has observed: what a customer meets. The run estimates
+one reading, and keeps the other to tell the user if they differ.
 """
 
 from collections import Counter
@@ -76,7 +77,7 @@ class _Reading:
     def summaries(
         self, complete: Callable[[MeasureSummary], MeasureSummary] = lambda summary: summary
     ) -> tuple[MeasureSummary, ...]:
-        """`complete` is applied to those of this start."""
+        """`complete` is applied to each summary but the `earlier` ones."""
         own = (tracker.summary(MAX_BATCHES) for _, tracker in sorted(self._trackers.items()))
         return (*self.earlier, *map(complete, own))
 
@@ -112,10 +113,10 @@ class Readings:
         return _PER[self.origins.get(measure, "observed")]
 
     def notes(self, estimates: Iterable[tuple[Spec, Estimate]]) -> list[str]:
-        """For the estimates that would be outside their interval in the other reading."""
+        """Notes on the estimates whose value in the other reading is outside their interval."""
         notes: dict[str, str] = {}
         for spec, shown, other in self._differences(estimates):
-            # Whoever asked for observations knows of both readings, and needs one reminder.
+            # A user who gave --per observation knows both readings: one note a measure is enough.
             key = spec.measure if self._settings.per == "observation" else spec.name
             notes.setdefault(key, self._note(spec, shown, other))
             if len(notes) == _MAX_NOTES:
@@ -123,7 +124,7 @@ class Readings:
         return list(notes.values())
 
     def early_notes(self, estimates: Iterable[tuple[Spec, Estimate]]) -> list[str]:
-        """For proportions that keep a run going in vain, because averages never meet them."""
+        """Notes on proportions that stay at 0 or 1, since no average crosses the threshold."""
         stuck = [(spec, one) for spec, one in estimates if spec.needs_hits and one.value in (0, 1)]
         if not stuck or self._settings.per == "observation":
             return []
@@ -146,7 +147,7 @@ class Readings:
                 continue
             estimator = estimator_for(spec, self.other.settings)
             plain = _plain(shown)  # the other reading has no control variates
-            # A value alone is far quicker than an interval, and mostly settles it.
+            # A value is far quicker to compute than an interval, and is usually enough.
             if len(own) == 1 and _holds(plain, estimator.of_one_engine(own[0], 0)):
                 continue
             if _differ(plain, other := estimator.estimate(own, self._settings.goal)):
@@ -167,8 +168,8 @@ def takes_plain_means(spec: Spec, settings: Settings) -> bool:
 
 
 def check_units(column: Column, settings: Settings) -> None:
-    """Raises ProtocolError if its units are not those that the settings call for."""
-    if column.weights is None:  # then it has none
+    """Raises ProtocolError if the column's units do not fit the settings."""
+    if column.weights is None:  # then it has no units
         return
     specs = settings.specs_of(column.name)
     wanted = any(spec.needs_unit for spec in specs)
@@ -178,7 +179,7 @@ def check_units(column: Column, settings: Settings) -> None:
 
 
 def _values_of(measure: str, saved: SavedState) -> Floats:
-    """Those of the counted replications, as far as the rows reach."""
+    """The measure's values in the counted replications, as far as the saved rows reach."""
     rows = saved.rows.measures if saved.rows and not saved.rows.first else {}
     values = np.frombuffer(rows.get(measure, b""), DOUBLES)[: saved.counted]
     return values[~np.isnan(values)]
@@ -204,7 +205,7 @@ def _differ(shown: Estimate, other: IntervalEstimate) -> bool:
         return False
     if shown.low is not None:
         return not _holds(shown, other.value)
-    # No day's average may ever pass a threshold that many customers do.
+    # A threshold that many customers pass may never be passed by a day's average.
     return other.low is not None and not _holds(other, shown.value)
 
 

@@ -1,4 +1,4 @@
-"""Shares out the replications that a study asks for by count, as a race does round after round."""
+"""Shares out the replications that a study asks for by count, as a selection does in rounds."""
 
 import math
 from collections import deque
@@ -11,35 +11,36 @@ from mrip.controller.experiment.replications.logged import LoggedReplications
 from mrip.controller.results.run import RunStatus
 
 MAX_VALUES = 20_000_000  # of all designs together, which are held in memory
-_AHEAD = 1 / 16  # of a design's replications, at least, may be run before they are asked for
+_AHEAD = 1 / 16  # engines may run ahead by at least this share of a design's replications
 
 Span = tuple[int, range]  # a design, and some of its replications
 Fits = Callable[[int], bool]  # whether a design can run in the process of the engine that asks
+Lookup = Callable[[int], LoggedReplications | None]  # None for a design that runs to a precision
 
 
 class NeedsFreshEngine(Exception):
-    """The work that there is cannot run in the engine's process."""
+    """The next work is for a design that cannot run in this engine's process."""
 
 
 class Rounds:
-    def __init__(self, jobs: Jobs, roster: Roster, limit: int | None) -> None:
-        """`limit` is on the replications that all designs together are granted."""
+    def __init__(self, jobs: Jobs, roster: Roster, limit: int | None, evidence_of: Lookup) -> None:
+        """`limit` is the most replications that all designs together are granted."""
         self.postponed: int | None = None  # a design that goes behind the others, once
         self._jobs = jobs
         self._roster = roster
         self._allowance = limit or math.inf
         self._cut_short = False  # whether the limit has cut a request
         self._awaited: set[int] = set()  # designs that have less than they were granted
-        self._queue: deque[LoggedReplications] = deque()  # those of which more may have to go out
+        self._queue: deque[LoggedReplications] = deque()  # designs that may have work to hand out
         self._round_size = 0
         self._hints: deque[int] = deque()
         self._hinted = 0
-        self._evidence_of: Callable[[int], LoggedReplications | None] = lambda _: None
+        self._evidence_of = evidence_of
         self._values = 0
 
     @property
     def spent(self) -> bool:
-        """Whether all that the limit allows has come, and more is asked for."""
+        """Whether the limit has cut a request short, and all that it allows has come."""
         return self._cut_short and not self._awaited
 
     @property
@@ -73,20 +74,18 @@ class Rounds:
             self._awaited.discard(evidence.design)
 
     def put_first(self, evidence: LoggedReplications) -> None:
-        """As when some of its replications must go out again."""
+        """Moves the design to the front of the queue, or to the back if it is `postponed`."""
         if evidence.design == self.postponed:
             self.postponed, self._queue = None, deque(e for e in self._queue if e is not evidence)
             self._queue.append(evidence)
         elif evidence.design in self._awaited:
             self._queue.appendleft(evidence)
 
-    def hint(
-        self, designs: Sequence[int], evidence_of: Callable[[int], LoggedReplications | None]
-    ) -> None:
-        self._hints, self._hinted, self._evidence_of = deque(designs), len(designs), evidence_of
+    def hint(self, designs: Sequence[int]) -> None:
+        self._hints, self._hinted = deque(designs), len(designs)
 
     def needed(self, engine: str, fits: Fits) -> list[Span]:
-        """For one job. Raises NeedsFreshEngine."""
+        """One job of replications that were asked for. Raises NeedsFreshEngine."""
         if not self._queue:
             return []
         size = self._jobs.size_in_a_round(engine, self._roster.round_seconds)
@@ -98,26 +97,21 @@ class Rounds:
             if not awaited or (start := evidence.ledger.next_index(evidence.asked)) is None:
                 self._queue.popleft()
                 continue
-            room = self._extend(
-                spans, evidence, start, evidence.asked, max(room, size // 4), room, fits
-            )
+            most = max(room, size // 4)
+            room = self._extend(spans, evidence, start, evidence.asked, most, room, fits)
         return spans
 
     def ahead(self, engine: str, fits: Fits) -> list[Span]:
-        """For an engine that would otherwise wait for the end of the round."""
+        """One job of hinted designs, for an engine that would otherwise wait for the next round."""
         room = size = self._jobs.size_in_a_round(engine, self._roster.round_seconds)
         share = math.ceil(2 * self._roster.active * size / max(self._hinted, 1))
         spans: list[Span] = []
         while self._hints and room > 0 and self._values < MAX_VALUES / 2:
-            evidence = self._evidence_of(self._hints[0])
-            below = (
-                evidence.asked + max(share, math.ceil(evidence.asked * _AHEAD)) if evidence else 0
-            )
-            if (
-                not evidence
-                or evidence.broken
-                or (start := evidence.ledger.next_index(below)) is None
-            ):
+            evidence, start = self._evidence_of(self._hints[0]), None
+            if evidence and not evidence.broken:
+                below = evidence.asked + max(share, math.ceil(evidence.asked * _AHEAD))
+                start = evidence.ledger.next_index(below)
+            if evidence is None or start is None:
                 self._hints.popleft()
                 continue
             room = self._extend(spans, evidence, start, below, room, room, fits)
@@ -125,7 +119,7 @@ class Rounds:
         return spans
 
     def _sharers(self) -> int:
-        """Among how many engines a round is shared. In a crowd, more reports would take longer."""
+        """How many engines share a round. With very many, their reports cost more than is saved."""
         engines = max(self._roster.active, 1)
         seconds_a_report = max(self._roster.round_seconds / engines, 1e-9)
         work = self._round_size * (self._jobs.pace or math.inf) if self._round_size else 0.0
@@ -142,7 +136,7 @@ class Rounds:
         fits: Fits,
     ) -> int:
         """Add some of the design's replications to a job. Returns the room that is left in it."""
-        suspect = evidence.ledger.crashes(start) > 0  # then it goes alone
+        suspect = evidence.ledger.crashes(start) > 0  # such a replication gets a job to itself
         if not fits(evidence.design):
             if not spans:
                 raise NeedsFreshEngine

@@ -16,13 +16,13 @@ class RowKeeper:
         self._seed = int(seed)
         self._first, self._count = saved.first, len(saved)
         self._measures = {name: bytearray(values) for name, values in saved.measures.items()}
-        self._rows: ReplicationRows | None = saved  # until they change
+        self._rows: ReplicationRows | None = saved  # a cache, dropped when rows are added
 
     def add(self, start: int, stop: int, columns: Sequence[Column]) -> None:
-        """The replications from `start` up to `stop`, with their indices for offsets."""
-        if start > self._first + self._count:  # it was full before these
+        """Adds the replications from `start` to `stop`. The columns' offsets are their indices."""
+        if start > self._first + self._count:  # the rows were full before these replications
             return
-        start = self._first + self._count  # after a resume, it may have the first of them
+        start = self._first + self._count  # after a resume, the first of them may be here already
         names = self._measures.keys() | {column.name for column in columns}
         count = min(stop - self._first, MAX_ROWS, MAX_VALUES // max(len(names), 1))
         if count <= self._count:

@@ -1,7 +1,8 @@
-"""What a terminating point keeps of its replications, so that they can be paired with another's.
+"""What a terminating design keeps, so that its replications can be paired with another's.
 
-It keeps running totals at milestones that are the same for all points. Any two can therefore be
-compared on the replications that both have done, in memory that grows as their logarithm.
+It keeps running totals at *milestones*: counts that are the same for all designs. So any two
+designs can be compared on the replications that both have done, and memory grows only as the
+logarithm of the count.
 """
 
 import functools
@@ -16,9 +17,9 @@ from mrip.common.settings.run import Settings
 from mrip.engine.estimators.units import POINTS, Units
 
 MILESTONES_A_DOUBLING = 64
-OPENING = 4096  # replications whose values are kept, of a measure with a quantile
+OPENING = 4096  # the first replications, whose values are kept if the measure has a quantile
 OPENING_UNITS = 256  # the same under --per observation, where each has a weight and many points
-COUNTS, SUMS, SQUARES, FIRST_HITS = range(4)  # the rows; each proportion has one of hits
+COUNTS, SUMS, SQUARES, FIRST_HITS = range(4)  # the rows; each proportion adds a row of hits
 
 
 @functools.cache
@@ -35,18 +36,18 @@ def milestones_up_to(replications: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class RunningTotals:
-    """Of one measure. Not every replication need have given it a value."""
+    """The totals of one measure. Some replications may have given it no value."""
 
-    origin: float  # its first value, from which sums and squares count, so 1e12 ± 1 keeps digits
+    origin: float  # the first value; sums and squares count from it, so 1e12 ± 1 keeps its digits
     rows: tuple[Floats, ...]  # totals at each milestone that a value has passed, then the newest
     indices: Floats = field(default_factory=lambda: np.empty(0))  # of the opening's replications
     values: Floats = field(default_factory=lambda: np.empty(0))
-    # Under --per observation the rows add up observations or time, and a last one counts the
-    # replications. `values` then has POINTS for each of the opening's, and these are their weights.
+    # Under --per observation the rows add up observations or time, and a last row counts
+    # replications. `values` then has POINTS values for each replication, with these weights.
     weights: Floats | None = None
 
     def batches(self, count: int) -> Floats:
-        """Each row's totals from one milestone to the next, for the first so many."""
+        """Each row's increase from one milestone to the next, for the first `count` milestones."""
         totals = np.array(self.rows)
         reached = totals[:, np.minimum(np.arange(count), totals.shape[1] - 1)]
         return np.diff(reached, prepend=0.0)
@@ -62,7 +63,7 @@ class RunningTotals:
 
 
 class MeasureTotals:
-    """Of every measure that the sweep compares."""
+    """The running totals of every measure that a sweep compares."""
 
     def __init__(self, settings: Settings, saved: dict[str, RunningTotals]) -> None:
         self._settings = settings

@@ -9,7 +9,7 @@ from mrip.controller.experiment.replications.rounds import Fits, NeedsFreshEngin
 from mrip.controller.experiment.replications.summed import SummedReplications
 from mrip.controller.experiment.turns import Turns
 
-_BEYOND_A_LOOK = 1 / 8  # of a design's replications, that one job may reach past its next look
+_BEYOND_A_LOOK = 1 / 8  # a job may pass the next look by this share of the design's replications
 
 
 class Runs:
@@ -17,14 +17,14 @@ class Runs:
         self, turns: Turns[SummedReplications], jobs: Jobs, delays: Delays, roster: Roster
     ) -> None:
         self.open = turns.open
-        self.places: dict[Engine, SummedReplications] = {}  # whose turn each engine serves
+        self.places: dict[Engine, SummedReplications] = {}  # the design that each engine serves
         self._turns = turns
         self._jobs = jobs
         self._delays = delays
         self._roster = roster
 
     def work(self, engine: Engine, fits: Fits, now: float) -> list[Span]:
-        """For one job. Raises NeedsFreshEngine."""
+        """One job for the engine. Raises NeedsFreshEngine."""
         if (place := self._place(engine, fits, now)) is None:
             return []
         ledger = place.ledger
@@ -32,12 +32,12 @@ class Runs:
             return [(place.design, overdue)]
         start = ledger.next_index(place.limit) or 0
         size = self._jobs.size_in_a_run(engine.id, self._roster.round_seconds)
-        if self._roster.round_seconds < RUN_JOB_SECONDS:  # in a crowd, few reports matter more
+        if self._roster.round_seconds < RUN_JOB_SECONDS:  # with very many engines, keep jobs large
             size = min(size, max(place.needed - start, math.ceil(start * _BEYOND_A_LOOK), 1))
         return [(place.design, range(start, start + ledger.hand_out(start, size, place.limit)))]
 
     def leave(self, engine: Engine, now: float) -> SummedReplications | None:
-        """Returns the design that it served."""
+        """Returns the design that the engine served."""
         if (place := self.places.pop(engine, None)) is not None:
             place.keep_time(now)
             place.workers.discard(engine)

@@ -23,10 +23,7 @@ from mrip.common.protocol.messages import (
     Replications,
     Stop,
 )
-from mrip.common.settings.run import Settings
-from mrip.common.settings.specs import Spec
-from mrip.controller.experiment.designs import Designs
-from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Engine, Roster
+from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Engine
 from mrip.controller.experiment.evidence import at_the_limit
 from mrip.controller.experiment.replications.delays import LOADING_SECONDS, Delays
 from mrip.controller.experiment.replications.evidence import ReplicationEvidence
@@ -43,7 +40,7 @@ from mrip.controller.experiment.snapshot import LogEntry, Saved, Snapshot
 from mrip.controller.experiment.turns import Turns
 from mrip.controller.results.run import RunStatus
 
-# An engine counts as stalled when its job takes so many times the longest yet, and so many seconds.
+# An engine is stalled when its job takes STALLED_FACTOR times the longest yet, and STALLED_SECONDS.
 STALLED_FACTOR, STALLED_SECONDS = 20, 30.0
 _MAX_NOTES = 3
 
@@ -51,26 +48,17 @@ _MAX_NOTES = 3
 class ReplicationScheduler(Scheduler[ReplicationEvidence]):
     shares_streams = True
 
-    def __init__(
-        self,
-        settings: Settings,
-        designs: Designs,
-        roster: Roster,
-        decisive: Sequence[Spec],
-        expected: int,
-        opening: bool,
-    ) -> None:
-        super().__init__(settings, designs, roster, decisive, expected, opening)
-        self._jobs = Jobs()
-        self._rounds = Rounds(self._jobs, roster, settings.max_observations)
-        self._delays = Delays(self._jobs, self.evidence, designs.lone)
-        self._replays = Replays(settings.seed, designs.lone)
-        self._runs = Runs(Turns(self._first_turn, fixed=False), self._jobs, self._delays, roster)
+    def _set_up(self, expected: int, opening: bool) -> None:
+        self._jobs = jobs = Jobs()
+        self._rounds = Rounds(jobs, self._roster, self._settings.max_observations, self._logged)
+        self._delays = Delays(jobs, self.evidence, self.designs.lone)
+        self._replays = Replays(self._settings.seed, self.designs.lone)
+        self._runs = Runs(Turns(self._first_turn, fixed=False), jobs, self._delays, self._roster)
         self._idle: dict[Engine, None] = {}
         self._has_new_work = False
         self._sequences: dict[str, int] = {}
-        self._failing: dict[int, ReplicationEvidence] = {}  # with a replication that has failed
-        self._sound_design: int | None = None  # that has been seen to run
+        self._failing: dict[int, ReplicationEvidence] = {}  # designs with a failed replication
+        self._working_design: int | None = None  # a design that has been seen to run
         self._next_scan = -math.inf
         self._logged_designs = 0
 
@@ -96,7 +84,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             self._rounds.put_first(evidence)
 
     def hint(self, designs: Sequence[int]) -> None:
-        self._rounds.hint(designs, self._logged)
+        self._rounds.hint(designs)
         self._has_new_work = True
 
     def limit_reached(self) -> tuple[RunStatus, str] | None:
@@ -115,7 +103,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         engine.number = engine.stream
         if batches := self._find_work(engine, now):
             self._jobs.give(engine.id, batches, now)
-        spare = next(iter(self.open), 0) if self._sound_design is None else self._sound_design
+        spare = next(iter(self.open), 0) if self._working_design is None else self._working_design
         engine.design = batches[0].design if batches else spare
         return engine
 
@@ -145,7 +133,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
                 self._rounds.received(evidence, outputs)
             elif isinstance(evidence, SummedReplications):
                 evidence.crashes = 0
-            self._sound_design = outputs.design if outputs.count else self._sound_design
+            self._working_design = outputs.design if outputs.count else self._working_design
         if report.fault is not None:
             self._fail_replication(outputs.design, outputs.stop, report.fault, now)
 
@@ -158,10 +146,8 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         self._give_back(self._jobs.take_back(engine.id))
         if engine.state not in ("crashed", "failed") or not (job := self._jobs.forget(engine.id)):
             return
-        if engine.state == "crashed" and engine.exit_code not in (
-            FROZEN_EXIT_CODE,
-            WEDGED_EXIT_CODE,
-        ):
+        killed = engine.exit_code in (FROZEN_EXIT_CODE, WEDGED_EXIT_CODE)
+        if engine.state == "crashed" and not killed:
             if place is not None:
                 place.crashes += 1
             if self._suspect(job) >= MAX_CRASHES:
@@ -169,12 +155,10 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
                 self._fail_replication(job.batches[0].design, job.batches[0].start, cause, now)
 
     def instruction(self, engine: Engine, now: float, reported: bool = False) -> Instruction:
-        if engine.state in ("stopped", "failed") or (
-            engine.design is None and not self.designs.lone
-        ):
-            return Stop(
-                "stopped"
-            )  # nobody knows what an engine of an earlier controller has loaded
+        # Nobody knows which design an engine of an earlier controller has loaded.
+        unknown_design = engine.design is None and not self.designs.lone
+        if engine.state in ("stopped", "failed") or unknown_design:
+            return Stop("stopped")
         if engine.active and engine.id not in self._jobs.under_way:
             try:
                 batches = self._find_work(engine, now)
@@ -192,8 +176,8 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             self._sequences.get(engine.id, 0), job.batches if job else (), self._report_seconds
         )
 
-    def to_instruct(self, now: float) -> Iterable[Engine]:
-        """It ends at the first for which there is no work."""
+    def to_instruct(self) -> Iterable[Engine]:
+        """Yields idle engines, up to the first for which `instruction` finds no work."""
         has_new_work, self._has_new_work = self._has_new_work, False
         while has_new_work and self._idle:
             yield (engine := next(iter(self._idle)))
@@ -220,20 +204,20 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         return usual if math.isinf(limit := self._limit()) else max(usual, limit)
 
     def waits_for(self, stalled: Engine) -> bool:
-        return True  # nobody stands still for it, and an overdue job goes to a second engine
+        return True  # no other engine waits for it, and an overdue job goes to a second engine
 
     def save(self, snapshot: Snapshot) -> Saved:
         engines = tuple(engine.saved() for engine in self._roster)
         return super().save(replace(snapshot, engines=engines, jobs=self._jobs.save()))
 
-    def restore(self, saved: Saved, earlier_starts: int, now: float) -> None:
-        engines = [saved.snapshot.engines, *(one.engines for one in saved.designs.values())]
-        for one in (one for some in engines for one in some):
+    def restore(self, saved: Saved, earlier_starts: int) -> None:
+        of_designs = [one for summed in saved.designs.values() for one in summed.engines]
+        for one in *saved.snapshot.engines, *of_designs:
             if self._roster.get(one.id) is None:
                 self._roster.add(Engine.restored(one, None))
         for engine in self._roster if saved.designs else ():  # the designs' files may be newer
             engine.observations = 0
-        for one in (one for summed in saved.designs.values() for one in summed.engines):
+        for one in of_designs:
             if (known := self._roster.get(one.id)) is not None:
                 known.observations += one.observations
         for design, summed in saved.designs.items():
@@ -248,11 +232,8 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             logged.restore(outputs)
             self._rounds.received(logged, outputs)
         self._logged_designs = len(self.designs.added)
-        jobs = [
-            job
-            for job in saved.snapshot.jobs
-            if all(b.design in saved.designs for b in job.batches)
-        ]
+        saved_jobs = saved.snapshot.jobs
+        jobs = [job for job in saved_jobs if all(b.design in saved.designs for b in job.batches)]
         self._jobs.restore(jobs)
         for batch in (batch for job in jobs for batch in job.batches):
             self.evidence[batch.design].ledger.expect_again(batch.start + batch.count)
@@ -299,7 +280,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         return max(BUSY_SECONDS, 2 * self._roster.round_seconds)
 
     def _find_work(self, engine: Engine, now: float) -> list[Batch]:
-        """Raises NeedsFreshEngine if the work that there is cannot run in the engine's process."""
+        """Raises NeedsFreshEngine if the next work cannot run in the engine's process."""
         loaded = engine.design
 
         def fits(design: int) -> bool:
@@ -343,7 +324,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             self._failing[design] = evidence
 
     def _suspect(self, job: Job) -> int:
-        """Its replications go out one by one. If it had just one: how often that was suspected."""
+        """Blames a crash on the job. Returns its replication's crashes if it has just one, or 0."""
         for batch in job.batches:
             (ledger := self.evidence[batch.design].ledger).note_crash(batch.start, batch.count)
         return ledger.crashes(batch.start) if job.count == 1 else 0
@@ -354,7 +335,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
     def _end_if_hung(self, engine: Engine, job: Job, now: float) -> None:
         # The engine's silence leaves out the time for which the controller was suspended.
         seconds = min(now - job.since, engine.silence + BUSY_SECONDS + PROBE_SECONDS)
-        if not job.busy:  # compiled code may keep its engine from saying where it is
+        if not job.busy:  # compiled code may keep the engine from reporting its replication
             seconds -= 2 * self._report_seconds + job.first * LOADING_SECONDS
         batch, limit = job.batches[0], self._limit()
         evidence = self.evidence[batch.design]

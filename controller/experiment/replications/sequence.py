@@ -14,27 +14,17 @@ from mrip.common.summaries.outputs import Column, Outputs
 
 
 class Sequencer:
-    __slots__ = (
-        "_ready",
-        "_waiting_starts",
-        "furthest",
-        "taken",
-        "unbroken",
-        "waiting",
-        "waiting_values",
-    )
-
     def __init__(self, taken: int = 0) -> None:
         self.taken = taken  # every index below has been passed on
         self.unbroken = taken  # every index below is finished
-        self.furthest = taken  # no index from this on is
+        self.furthest = taken  # no index from this one on is finished
         self.waiting: dict[int, Outputs] = {}  # beyond `unbroken`, by their first index
         self.waiting_values = 0
         self._waiting_starts: list[int] = []  # a heap
         self._ready: list[Outputs] = []  # cover all from `taken` to `unbroken`
 
     def first_missing(self, start: int, stop: float = math.inf) -> int:
-        """The search ends once it has reached `stop`."""
+        """The first unfinished index from `start` on. The search ends once it reaches `stop`."""
         start = max(start, self.unbroken)
         while start < stop and start in self.waiting:
             start += self.waiting[start].count
@@ -69,7 +59,7 @@ class Sequencer:
         return parts
 
     def __iter__(self) -> Iterator[Outputs]:
-        """Those that are not wholly passed on."""
+        """The outputs that have not been wholly taken."""
         yield from self._ready
         yield from self.waiting.values()
 

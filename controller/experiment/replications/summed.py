@@ -1,7 +1,8 @@
 """The evidence of a terminating design that runs to a precision: summaries of a bounded size.
 
-Its course is the steps in which replications are counted, and the counts at which it is looked at.
-That follows from the values alone. So the digits are the same on any engines, and after a resume.
+Its *course* is the steps in which replications are counted, and the counts at which it is looked
+at. The course depends on the values alone, so the digits are the same on any engines and after a
+resume.
 """
 
 import math
@@ -20,7 +21,7 @@ from mrip.controller.experiment.assessment.assessor import REPEATING, Assessor, 
 from mrip.controller.experiment.engines.roster import Engine, Roster
 from mrip.controller.experiment.evidence import SummedEvidence
 from mrip.controller.experiment.replications.evidence import ReplicationEvidence
-from mrip.controller.experiment.replications.gaps import barren_reason
+from mrip.controller.experiment.replications.gaps import no_values_reason
 from mrip.controller.experiment.replications.ledger import Ledger
 from mrip.controller.experiment.replications.running_totals import RunningTotals
 from mrip.controller.experiment.replications.tally import Tally
@@ -29,9 +30,11 @@ from mrip.controller.experiment.snapshot import SavedDesign, SavedEngine, SavedS
 from mrip.controller.results.run import Result, RunStatus
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 
-_MAX_SAVED_VALUES = 100_000  # not counted yet; where there are more, they are quick to redo
-_OPENING_VALUES, _OPENING_VARIETY = 32, 16  # that two engines must share to count as repeating
-_GRACE_SECONDS = 2.0  # for the replications before one that has failed
+_MAX_SAVED_VALUES = 100_000  # in replications not yet counted; any more are quick to run again
+# Two engines repeat each other if their first _OPENING_VALUES are equal, and _OPENING_VARIETY of
+# those differ from the commonest value.
+_OPENING_VALUES, _OPENING_VARIETY = 32, 16
+_GRACE_SECONDS = 2.0  # to wait for the replications before one that has failed
 
 
 class SummedReplications(SummedEvidence, ReplicationEvidence):
@@ -45,9 +48,10 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         self._tally = Tally(settings, SavedState())
         self._next_look = settings.min_replications or MIN_REPLICATIONS
         self._given: Counter[str] = Counter()  # the counted replications, by engine
-        # Where a resume goes on from, once a limit or an ending has taken it off its course.
+        # A limit or an ending counts replications off the course. A resume goes on from this state,
+        # which is from just before that.
         self._left_at: SavedState | None = None
-        self._since: list[Outputs] = []  # counted after that
+        self._since: list[Outputs] = []  # the replications counted off the course
         self._closed = False
         self._openings: dict[str, list[float]] = defaultdict(list)
         self._seen_openings: dict[tuple[float, ...], int] = {}
@@ -102,7 +106,7 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
             self.close()
 
     def close(self) -> None:
-        """No look will come, so count all that can be counted."""
+        """No further look will come, so this counts all that can be counted."""
         self._closed = True
         if not self.decided:
             self._leave_course(int(min(self.ledger.unbroken, self.limit)))
@@ -122,8 +126,8 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         self._count_on()
         failed = self.ledger.failed
         self._fail_if_held_up(failed is not None and now >= failed.since + _GRACE_SECONDS)
-        if self._tally.gaps.barren(self.ledger.unbroken):
-            self.fail(barren_reason(self.ledger.unbroken, self.measures))
+        if self._tally.gaps.gives_no_values(self.ledger.unbroken):
+            self.fail(no_values_reason(self.ledger.unbroken, self.measures))
         if self._tally.refusal is not None:
             self.fail(self._tally.refusal)
         return not self.broken and self.count >= self.needed
@@ -215,7 +219,7 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         opening += column.values[:wanted].tolist()
         variety = len(opening) - max(map(opening.count, opening), default=0)
         if len(opening) == _OPENING_VALUES and variety >= _OPENING_VARIETY:
-            # Engines that were given the same replications agree with good reason.
+            # Engines that were given the same replications are right to agree.
             last = outputs.start + int(column.offsets[wanted - 1])
             if self._seen_openings.setdefault(tuple(opening), last) != last:
                 self.fail(REPEATING)

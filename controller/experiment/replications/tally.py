@@ -39,7 +39,7 @@ class Tally:
             self.draws.restore(saved.draws)
 
     def add(self, parts: Sequence[Outputs]) -> None:
-        """The next replications. The last digits of a sum depend on how many come at a time."""
+        """Adds the next replications. A sum's last digits depend on how many come at a time."""
         columns, self.count = joined_columns(parts), parts[-1].stop
         self.rows.add(parts[0].start, self.count, columns)
         self.gaps.count(parts, columns)
@@ -60,7 +60,7 @@ class Tally:
                 self.totals.add(column.name, column.offsets, column.values, units)
 
     def look(self, assessor: Assessor, seconds: float, whole: bool) -> Look:
-        """With no -e the run waits for every measure, but not for the mean of the run numbers."""
+        """With no -e, the run waits for every measure but those that only number replications."""
         summaries = self._readings.shown.summaries(self.draws.attach)
         counters = set() if self._settings.specs else self._counters.names
         measured = [one for one in summaries if one.name not in counters]
@@ -73,7 +73,7 @@ class Tally:
         return look
 
     def describe(self, look: Look, named: Collection[str], last: bool) -> None:
-        """Say what the estimates describe. Notes with figures in them wait for the last look.
+        """Adds to the estimates what they describe. Notes with figures wait for the `last` look.
 
         `named` are the measures that the model has named, with a value or not.
         """
@@ -89,7 +89,7 @@ class Tally:
             look.estimates[place] = replace(estimate, missing=missing[name], per=per)
         described = [(specs[one.name], one) for one in look.estimates]
         if last:
-            # To an estimate over all observations, a day with none makes no difference.
+            # An empty replication makes no difference to an estimate over all observations.
             lacking = {
                 name: n for name, n in missing.items() if readings.per(name) != "observation"
             }

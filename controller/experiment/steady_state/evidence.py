@@ -1,4 +1,4 @@
-"""The evidence of a steady-state design: each of its engines' newest checkpoint."""
+"""The evidence of a steady-state design: the newest checkpoint of each of its engines."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -20,26 +20,21 @@ from mrip.controller.results.run import Result
 
 _MAX_OBSERVATIONS = 2**60  # of a design, so that counts stay within 64 bits
 _OBSERVATIONS_TO_JUDGE_CONTROLS = 8192
-# Of all engines. With more, a look would take too much time and memory.
+# The most sums for control variates, over all engines. More would make a look slow and large.
 MAX_CONTROL_SUMS = 4_000_000
 
 
 class SteadyStateEvidence(SummedEvidence):
-    hangs = 0  # of its engines
+    hangs = 0  # how often one of its engines has hung
 
     def __init__(
-        self,
-        design: int,
-        settings: Settings,
-        decisive: Sequence[Spec],
-        crew: Crew,
-        pacer: Pacer,
+        self, design: int, settings: Settings, decisive: Sequence[Spec], crew: Crew, pacer: Pacer
     ) -> None:
         super().__init__(design, settings, decisive)
         self.crew = crew
         self.pacer = pacer
         self.checkpoints: dict[str, Checkpoint] = {}
-        self.to_instruct: list[Engine] = []  # the scheduler takes these
+        self.to_instruct: list[Engine] = []  # the scheduler empties this list
         self._timed: dict[str, bool] = {}  # by measure: whether it is a level
         self._control_gain = GainSoFar(_OBSERVATIONS_TO_JUDGE_CONTROLS)
         self._losses = Losses()
@@ -76,7 +71,7 @@ class SteadyStateEvidence(SummedEvidence):
             _check_succession(self.checkpoints[engine.id], report)
         self._check(report)
         self.checkpoints[engine.id] = _plain(report) if self._control_gain.given_up else report
-        if not self.settings.reproducible:  # in which the clock may not choose the moment
+        if not self.settings.reproducible:  # a reproducible run does this at its looks instead
             self._limit_controls([report])
         self.pacer.reported(engine, observations, report.seconds, now)
 
@@ -95,7 +90,7 @@ class SteadyStateEvidence(SummedEvidence):
 
     @property
     def _occupied(self) -> bool:
-        """A stalled engine counts here, so that the time comes to replace it."""
+        """A stalled engine keeps the design's clock running, so that it is replaced in time."""
         return bool(self.crew.active or self.crew.stalled)
 
     def _look_due(self, now: float) -> bool:
@@ -138,7 +133,7 @@ class SteadyStateEvidence(SummedEvidence):
         return newest.sequence if newest else 0
 
     def _limit_controls(self, reports: Iterable[Checkpoint]) -> None:
-        """A look makes room for every column on every engine, so the largest report counts."""
+        """Drops control variates if too large. A look sizes each engine's like the largest."""
         if self._control_gain.given_up:
             return
         sizes = (sum(len(m.controls.sums) for m in one.measures if m.controls) for one in reports)
@@ -157,7 +152,7 @@ class SteadyStateEvidence(SummedEvidence):
 
 
 def _plain(report: Checkpoint) -> Checkpoint:
-    """Without control variates."""
+    """The checkpoint without control variates."""
     if not any(one.controls for one in report.measures):
         return report
     return replace(report, measures=tuple(replace(one, controls=None) for one in report.measures))

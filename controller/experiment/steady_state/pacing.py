@@ -8,13 +8,14 @@ from mrip.common.summaries.checkpoint import MAX_BATCHES
 from mrip.controller.experiment.engines.roster import Crew, Engine, Roster
 
 FIRST_REPORT = 256
-# A run opens in lock-step, so that a quick model does not end before all its engines have a say.
+# A run opens in lock-step, so that a quick model does not end before every engine has reported.
 OPENING_SECONDS = 0.5
 STRAGGLER_SECONDS = 5.0  # how long the opening waits for one more of the expected engines
-CROWD = 1024  # engines, with more of which the opening ends
-# Once a round of reports takes longer, those for a look are spaced too, or they would pile up.
+CROWD = 1024  # with more engines than this, the opening ends at once
+# If hearing all engines takes longer than this, even the reports for a look are spaced out, or they
+# would pile up.
 FREE_ROUND_SECONDS = 1.024
-_MIN_STEP = 0.02  # of an engine's observations, between two of its reports
+_MIN_STEP = 0.02  # the least growth of an engine's observations between two reports
 _BATCHES_IN_ALL, _MIN_BATCHES = 1024, 128
 
 
@@ -22,21 +23,21 @@ class Pacer:
     def __init__(
         self, settings: Settings, crew: Crew, roster: Roster, expected: int, opening: bool
     ) -> None:
-        """The `crew` is the design's, and the `roster` has the engines of all designs."""
+        """The `crew` has this design's engines, and the `roster` those of all designs."""
         self.total = 0
         self._crew, self._roster = crew, roster
         self._expected = expected
         self._reproducible = settings.reproducible
         self._limit = settings.max_observations or math.inf
         self._next_look = min(FIRST_REPORT * max(expected, 1), self._limit)
-        self._opening = opening
+        self.opening = opening
         self._opening_ends = math.inf
         self._report_at: dict[str, int] = {}
         self._rates: dict[str, float] = {}
         self._total_rate = 0.0
-        self._intervals: dict[str, float] = {}  # the longest that each was told since it reported
+        self._intervals: dict[str, float] = {}  # by engine, the longest told since it reported
         self._told_to_wait: set[str] = set()
-        self._behind: set[str] = set()  # engines that have not reached their report
+        self._behind: set[str] = set()  # engines that have not reached their `_report_at`
 
     @property
     def interval(self) -> float:
@@ -44,19 +45,15 @@ class Pacer:
 
     @property
     def _least_gap(self) -> float:
-        """In seconds, between two reports of an engine."""
+        """The least seconds between two reports of an engine."""
         return max(0.0, self._roster.round_seconds - FREE_ROUND_SECONDS)
-
-    @property
-    def is_opening(self) -> bool:
-        return self._opening
 
     @property
     def keeps_engines_waiting(self) -> bool:
         return self._lock_step and len(self._behind) < self._crew.active
 
     def longest_interval(self, engine: Engine) -> float:
-        """An engine hears of a shorter one only when it next reports."""
+        """The longest report interval that the engine may be keeping. It hears of changes late."""
         return max(self.interval, self._intervals.get(engine.id, 0.0))
 
     def expect(self, engines: int) -> None:
@@ -67,7 +64,7 @@ class Pacer:
         self._aim(engine, math.ceil(min(FIRST_REPORT, share)))
 
     def reported(self, engine: Engine, observations: int, seconds: float, now: float) -> None:
-        if self._opening and engine.id not in self._rates:
+        if self.opening and engine.id not in self._rates:
             complete = len(self._rates) + 1 >= self._expected
             self._opening_ends = now + (OPENING_SECONDS if complete else STRAGGLER_SECONDS)
         self._intervals.pop(engine.id, None)
@@ -86,8 +83,8 @@ class Pacer:
         self._behind.discard(engine.id)
 
     def look_due(self, now: float) -> bool:
-        if self._opening and (now >= self._opening_ends or len(self._rates) > CROWD):
-            self._opening = False
+        if self.opening and (now >= self._opening_ends or len(self._rates) > CROWD):
+            self.opening = False
             if not self._reproducible:
                 return True  # to set the engines free
         if not self._lock_step:
@@ -96,7 +93,7 @@ class Pacer:
         return complete and not self._behind and self._crew.active > 0
 
     def plan(self, growth: float) -> list[Engine]:
-        """Place the next look, and share the way to it. Returns the engines to tell at once."""
+        """Schedules the next look, and shares out the work. Returns the engines to tell at once."""
         active = [engine for engine in self._crew if engine.active]
         self._total_rate = sum(self._rates.get(engine.id, 0.0) for engine in active)
         soonest = 0.0 if self._lock_step else self._total_rate * self._least_gap / 2
@@ -104,7 +101,7 @@ class Pacer:
         for engine in active:
             if engine.id in self._rates:
                 self._aim(engine, self._share(engine))
-        if self._least_gap and not self._waits:  # a crowd hears of it with its next reports
+        if self._least_gap and not self._waits:  # each hears of it after its next report
             return [engine for engine in active if engine.id in self._told_to_wait]
         return active
 
@@ -122,7 +119,7 @@ class Pacer:
 
     @property
     def _lock_step(self) -> bool:
-        return self._reproducible or self._opening
+        return self._reproducible or self.opening
 
     @property
     def _waits(self) -> bool:

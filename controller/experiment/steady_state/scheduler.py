@@ -1,17 +1,13 @@
 """Gives each engine of a steady-state model one design, for the life of its process.
 
-Such a model never returns, and is cut off wherever it stands. So the next design needs a fresh one.
+Such a model never returns, and is cut off wherever it stands. So the next design needs a new
+process.
 """
-
-from collections.abc import Sequence
 
 from mrip.common.errors import MripError, ProtocolError
 from mrip.common.processes.exits import WEDGED_EXIT_CODE
 from mrip.common.protocol.messages import Checkpoint, Hello, Refusal, Replications, Stop
-from mrip.common.settings.run import Settings
-from mrip.common.settings.specs import Spec
-from mrip.controller.experiment.designs import Designs
-from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Crew, Engine, Roster
+from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Crew, Engine
 from mrip.controller.experiment.evidence import at_the_limit
 from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.scheduler import HANG_ADVICE, Instruction, Scheduler
@@ -21,11 +17,12 @@ from mrip.controller.experiment.steady_state.pacing import Pacer
 from mrip.controller.experiment.turns import Turns
 from mrip.controller.results.run import RunStatus
 
-# An engine counts as stalled after so many seconds of silence, or so many times its longest yet.
+# An engine is stalled after these seconds of silence, and STALLED_FACTOR times its longest yet.
 STALLED_SECONDS, STALLED_SECONDS_AT_START, STALLED_FACTOR = 10.0, 30.0, 4
-# Lock-step goes on without it after this long, or so many times the longest silence of any engine.
+# Lock-step goes on without a stalled engine after LOCK_STEP_SECONDS, and LOCK_STEP_FACTOR times the
+# longest silence of any engine.
 LOCK_STEP_SECONDS, LOCK_STEP_FACTOR = 30.0, 10
-# One design among several fails after so many crashes with no report between, or so many hangs.
+# One design among several fails after MAX_CRASHES with no report between, or after MAX_HANGS.
 MAX_CRASHES, MAX_HANGS = 3, 2
 _HANG_CHECK_SECONDS = 1.0
 
@@ -33,20 +30,12 @@ _HANG_CHECK_SECONDS = 1.0
 class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
     shares_streams = False
 
-    def __init__(
-        self,
-        settings: Settings,
-        designs: Designs,
-        roster: Roster,
-        decisive: Sequence[Spec],
-        expected: int,
-        opening: bool,
-    ) -> None:
-        super().__init__(settings, designs, roster, decisive, expected, opening)
+    def _set_up(self, expected: int, opening: bool) -> None:
+        designs = self.designs
         self._share = expected if designs.lone else max(1, expected // max(len(designs), 1))
-        self._turns = Turns[SteadyStateEvidence](self._first_turn, settings.reproducible)
+        self._turns = Turns[SteadyStateEvidence](self._first_turn, self._settings.reproducible)
         self._turns.open = self.open
-        self._staffed: dict[int, SteadyStateEvidence] = {}  # those that may have an engine
+        self._staffed: dict[int, SteadyStateEvidence] = {}  # the designs that may have an engine
         self._to_instruct: list[Engine] = []
         self._earlier_starts = 0
         self._opening = opening and designs.lone
@@ -76,7 +65,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         roomy = (one for one in self.open.values() if not fixed or one.engines < self._share)
         if (evidence := self._turns.choose(roomy)) is None:
             full = Refusal(f"this reproducible run has its {self._share} engines.")
-            return full if self.designs.lone else None  # it may yet replace one that is lost
+            return full if self.designs.lone else None  # None: it may yet replace a lost engine
         evidence.keep_time(now)
         engine = Engine(hello.sender, hello.host, evidence.crew.next_stream())
         engine.number = self._roster.next_stream()
@@ -130,7 +119,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
             return Stop(evidence.status)
         if not self.designs.lone:
             unwanted = evidence.request is None or engine.state == "stopped"
-            # Just after a report, so that none of its work is lost.
+            # An engine changes designs just after a report, so that none of its work is lost.
             if unwanted or (reported and engine.present and self._turns.gives_way(evidence)):
                 return Stop("stopped")
         return evidence.pace(engine)
@@ -143,7 +132,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
             evidence.to_instruct = []
         return ended
 
-    def to_instruct(self, now: float) -> list[Engine]:
+    def to_instruct(self) -> list[Engine]:
         engines, self._to_instruct = self._to_instruct, []
         return engines
 
@@ -155,7 +144,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         }
         for design, evidence in self._staffed.items():
             evidence.keep_time(now)
-            if evidence.pacer.is_opening:  # which ends by the clock
+            if evidence.pacer.opening:  # the clock ends it, so it must be looked at
                 self._changed[design] = evidence
         self._turns.tick(now)
         if now >= self._next_hang_check:
@@ -169,15 +158,15 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         return max(least, STALLED_FACTOR * usual, self._settings.hang_after or 0.0)
 
     def waits_for(self, stalled: Engine) -> bool:
-        """A reproducible run does for a while, because going on without it changes the digits."""
+        """A reproducible run waits for a while: going on without the engine changes the digits."""
         if not self._settings.reproducible:
             return False
         evidence = self.serves(stalled)
         longest = max(engine.longest_silence for engine in evidence.crew)
-        stall_timeout = max(LOCK_STEP_SECONDS, LOCK_STEP_FACTOR * longest)
-        return stalled.silence <= stall_timeout or not evidence.pacer.keeps_engines_waiting
+        patience = max(LOCK_STEP_SECONDS, LOCK_STEP_FACTOR * longest)
+        return stalled.silence <= patience or not evidence.pacer.keeps_engines_waiting
 
-    def restore(self, saved: Saved, earlier_starts: int, now: float) -> None:
+    def restore(self, saved: Saved, earlier_starts: int) -> None:
         self._earlier_starts, self._opening = earlier_starts, False
         self._share = 0 if self.designs.lone else self._share
         for design, one in saved.designs.items():
@@ -198,7 +187,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         self._staffed[evidence.design] = evidence
 
     def _closed(self, evidence: SteadyStateEvidence) -> None:
-        if evidence.decided or evidence.broken:  # the others first hand in what they have
+        if evidence.decided or evidence.broken:  # otherwise its engines first send a last report
             self._to_instruct += (engine for engine in evidence.crew if engine.present)
 
     def _join(self, engine: Engine, evidence: SteadyStateEvidence) -> Engine:
@@ -212,7 +201,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
         return self.evidence[engine.design]
 
     def _find_hangs(self) -> None:
-        """By default only before a design's first observation. Later the wedge watch takes over."""
+        """Without --hang-after, only before a design's first observation. Later see WedgeWatch."""
         limit = self._hang_limit(max(self._longest_silence.values(), default=None))
         given = self._settings.hang_after is not None
         for evidence in self._staffed.values():
@@ -228,7 +217,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
                     self._hung(evidence, f"It observed nothing for {limit:g} s")
                 elif not self.total and self._one_waits() and self._tries_another(silence):
                     self._dismiss(engine, "needed")
-                    evidence.crashes += 1  # which puts it behind the others
+                    evidence.crashes += 1  # this puts the design behind the others
 
     def _one_waits(self) -> bool:
         return any(not one.has_had_engines for one in self.open.values())

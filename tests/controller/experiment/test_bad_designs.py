@@ -91,7 +91,7 @@ FAULTS = {
 @pytest.mark.parametrize("asked", [BEST, {"maximise": "x:p90", "indifference": 0.25}])
 def test_no_confidence_is_claimed_for_a_model_that_fails_the_checks(code, asked):
     outcome = TerminatingSelection({"x": Table(FAULTS[code], 1)}, 5, **asked).run()
-    if code == "heavy-tail" and asked is not BEST:  # which does a quantile no harm
+    if code == "heavy-tail" and asked is not BEST:  # a heavy tail does a quantile no harm
         assert outcome.best == {"design": 0} and "95% confidence" in outcome.answer
         return
     assert (outcome.status, outcome.best) == ("unreachable", None)

@@ -24,7 +24,7 @@ def day(sim):
 
 
 def run(options, saved=None, stop_at=None, starts=1):
-    """Its result, and what it has saved. It is stopped once it has counted `stop_at`."""
+    """Returns the result and what was saved. The run stops at `stop_at` replications."""
     settings = make_settings(terminating=True, seed=3, **options)
     experiment = single_run(settings, ModelSource("function", ""), saved=saved, starts=starts)
     [(_, welcome)] = experiment.receive(Hello(f"engine {starts}", "host"), 0.0)
@@ -98,7 +98,7 @@ def test_a_selection_at_its_limit_has_the_same_digits_on_any_engines(limit):
 
 
 def test_looking_at_a_run_changes_nothing():
-    """A measure that falls silent is given up by counts that only the run's own looks may move."""
+    """Asking for a result must not move the counters by which a silent measure is given up."""
 
     def saved_after(looks):
         wire, rng = Wire(1, precision=1e-9), np.random.default_rng(1)
