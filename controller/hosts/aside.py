@@ -1,4 +1,4 @@
-"""Other starts of Python than engines, which get the same surroundings as these."""
+"""Starts Python for other jobs than an engine's, with the same environment as an engine."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ from mrip.controller.hosts.pool import ENGINE_DEFAULTS, engine_environment
 
 
 def ask_python(module: str, question: bytes) -> bytes:
-    """What a module of mrip's prints, when it is run as a script with this input."""
+    """Runs one of mrip's modules as a script with this input, and returns what it prints."""
     try:
         ended = subprocess.run(
             [sys.executable, "-P", "-m", module],
@@ -29,6 +29,6 @@ def ask_python(module: str, question: bytes) -> bytes:
 
 
 def restart_as_engine() -> None:
-    """Start this command again if it lacks an engine's variables, which count only at the start."""
+    """Restarts this command if it lacks ENGINE_DEFAULTS, which only work from the start."""
     if not ENGINE_DEFAULTS.keys() <= os.environ.keys():
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], engine_environment())

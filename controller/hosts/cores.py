@@ -16,7 +16,7 @@ def usable_cores() -> int:
 
 
 def quota_in_cores(process: Path = Path("/proc/self")) -> int | None:
-    """The least CPU quota of the process's cgroup and those above it, rounded up; or None."""
+    """The least CPU quota of the process's cgroup and its parents, rounded up; None if unset."""
     quotas = []
     with contextlib.suppress(OSError, ValueError):  # there are no cgroups
         for folder, names in _groups(process):

@@ -12,11 +12,8 @@ def start_detached(command: Sequence[str], **options: Any) -> "subprocess.Popen[
     return subprocess.Popen(command, start_new_session=True, **options)
 
 
-def run_detached(
-    command: Sequence[str], keep_open: Sequence[int] = (), **options: Any
-) -> "subprocess.CompletedProcess[Any]":
-    """As `subprocess.run`. The program inherits the file descriptors in `keep_open`."""
-    return subprocess.run(command, start_new_session=True, pass_fds=keep_open, **options)
+def run_detached(command: Sequence[str], **options: Any) -> "subprocess.CompletedProcess[Any]":
+    return subprocess.run(command, start_new_session=True, **options)
 
 
 def kill_with_children(process: "subprocess.Popen[bytes]") -> None:

@@ -10,22 +10,21 @@ _LOCK_SECONDS = 0.5  # a reader that asks whether the run is live holds the lock
 
 
 class FileLock:
-    """A controller's hold on a folder. The kernel lets go of it however the process ends."""
+    """A controller's lock on a folder. The kernel releases it however the process ends."""
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("ab")
-        self.held = False  # some cluster file systems have no locks
         deadline = time.monotonic() + _LOCK_SECONDS
-        while not self.held:
+        while True:
             try:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                self.held = True
+                return
             except BlockingIOError:
                 if time.monotonic() > deadline:
                     self.release()
                     raise UsageError(f"Another controller is running in {path.parent}.") from None
                 time.sleep(0.02)
-            except OSError:
+            except OSError:  # some cluster file systems have no locks
                 return
 
     def release(self) -> None:

@@ -4,12 +4,12 @@ import errno
 import os
 import resource
 
-_CROWDED = 0.9  # of the limit on open files
+_CROWDED = 0.9  # a share of the limit on open files
 _MACOS_OPEN_MAX = 10_240
 
 
 def allow_many_connections() -> None:
-    """At the limit of open files, ZeroMQ ignores new peers without a word."""
+    """Raises the limit on open files. At that limit, ZeroMQ silently ignores new peers."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
     while 0 <= soft < wanted:

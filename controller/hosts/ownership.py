@@ -1,11 +1,11 @@
-"""Whose a file is, and who can read it."""
+"""Who owns a file, and who can read it."""
 
 import os
 from pathlib import Path
 
 
 def is_own(path: Path) -> bool:
-    """Whether this user made it. A link is not followed."""
+    """Whether this user owns the file. A link is not followed."""
     return path.lstat().st_uid == os.geteuid()
 
 

@@ -13,7 +13,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Self
 
 from mrip.common.errors import MripError, UsageError
 from mrip.common.processes.exits import (
@@ -30,8 +29,9 @@ from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST, SCRATCH_PREFIX
 from mrip.controller.hosts import reaper
 from mrip.controller.hosts.cores import usable_cores
 
-# A crashed engine is replaced, and its successor too, up to so many in a row. One that had worked
-# for an hour begins a new row, so a model that always crashes fails soon and a long run does not.
+# A crashed engine is replaced, up to MAX_REPLACEMENTS times in a row. One that had worked for
+# PROVEN_SECONDS resets that count. So a model that always crashes fails soon, and a long run does
+# not.
 MAX_REPLACEMENTS, PROVEN_SECONDS = 3, 3600.0
 ASK_SECONDS, TERMINATE_SECONDS = 0.5, 1.0
 # Engines are the parallelism: libraries that start threads of their own would only compete.
@@ -42,12 +42,13 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-# Python otherwise orders a set of texts anew in each process, and so the draws of a loop over it.
+# Without a fixed hash seed, each process orders a set of strings differently, which changes the
+# draws of a loop over that set.
 ENGINE_DEFAULTS = ONE_THREAD | {"PYTHONHASHSEED": "0"}
 
 
 def engine_environment() -> dict[str, str]:
-    """For a process that runs the user's code. What the user has set stays, but for the token."""
+    """For a process that runs the user's code. It keeps the user's variables, except the token."""
     environment = ENGINE_DEFAULTS | dict(os.environ)
     environment.pop(TOKEN_VARIABLE, None)
     return environment
@@ -79,7 +80,7 @@ class EnginePool:
     ) -> None:
         """The engines start in `folder`, or else in the current one.
 
-        Their ids begin with that of their `supervisor`, unless that is the controller.
+        Their ids begin with the id of their `supervisor`, unless that is the controller.
         """
         self._prefix = supervisor and f"{supervisor}-"
         self._frozen = FrozenWatch()
@@ -88,7 +89,7 @@ class EnginePool:
         self._folder = folder
         self._replacing = True
         self.shortfall = 0  # engines that have ended with no successor
-        self._lives: dict[str, tuple[float, int]] = {}  # when each began, after how many crashes
+        self._lives: dict[str, tuple[float, int]] = {}  # by engine: start time, earlier crashes
         try:
             self.scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
         except OSError as error:
@@ -118,7 +119,7 @@ class EnginePool:
             # -P keeps a user's numpy.py or random.py in the current folder out of our imports.
             process = self._processes[engine] = self._spawn(["-P", "-m", "mrip.engine"])
             self._lives[engine] = time.monotonic(), crashes
-            _tell(self._reaper, f"+{process.pid}")  # first: an engine that is told nothing exits
+            _tell(self._reaper, f"+{process.pid}")  # first: an engine with no input just exits
             _tell(process, json.dumps(self._launch | {"engine": engine}))
             _hang_up(process)
 
@@ -132,7 +133,7 @@ class EnginePool:
     def collect_exits(self) -> list[tuple[str, int]]:
         """The id and exit code of each engine that has ended since the last call.
 
-        Those that crashed, or asked for a successor, are replaced.
+        Engines that crashed, or asked for a successor, are replaced.
         """
         running = {} if self.paused else {p.pid: name for name, p in self._processes.items()}
         for process in self._frozen.check(running):
@@ -183,12 +184,6 @@ class EnginePool:
         os.close(self.output_file)
         os.close(self._output_end)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def _kill(self, engine: str, code: int) -> None:
         started = engine.partition(".")[0]  # an engine that was forked has a number after a dot
         if started in self._processes:
@@ -200,7 +195,7 @@ class EnginePool:
         began, crashes = self._lives.pop(engine)
         if code == RELAY_EXIT_CODE:
             crashes = 0
-        elif code not in (FROZEN_EXIT_CODE, WEDGED_EXIT_CODE):  # those take too long to be a loop
+        elif code not in (FROZEN_EXIT_CODE, WEDGED_EXIT_CODE):  # too slow to be a crash loop
             crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
         if not self._replacing or code in (0, FAULT_EXIT_CODE) or crashes > MAX_REPLACEMENTS:
             return False

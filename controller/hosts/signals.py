@@ -31,18 +31,18 @@ class Interruption:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def pass_on(self, signals: Container[int]) -> None:
-        """After the `with`, let one of these act as usual: Ctrl-C raises KeyboardInterrupt."""
+        """After the `with`, raises a caught signal again if it is one of `signals`."""
         if self.signal is not None and self.signal in signals:
             signal.raise_signal(self.signal)
 
     def suspend(self) -> None:
-        """Stop as Ctrl-Z does, and return on being continued."""
+        """If Ctrl-Z was pressed, stops this process. Returns when the process is continued."""
         if not self.wants_suspension:  # stopped and continued meanwhile, as by `scontrol suspend`
             return
         self.wants_suspension = False
         signal.signal(signal.SIGTSTP, signal.SIG_DFL)
-        # The system drops a SIGTSTP if no shell could continue the process. That is right for a
-        # key, but without a terminal it was sent on purpose.
+        # The system drops a SIGTSTP if no shell could continue the process. That is right for
+        # Ctrl-Z. Without a terminal, the signal was sent on purpose, so SIGSTOP is used.
         signal.raise_signal(signal.SIGTSTP if _has_terminal() else signal.SIGSTOP)
         signal.signal(signal.SIGTSTP, self._record_suspension)
 

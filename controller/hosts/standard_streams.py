@@ -11,7 +11,7 @@ from mrip.common.errors import MripError
 
 
 class _StandardOutput(io.FileIO):
-    """It holds the answer, so a failure to write is an error. It is raised once."""
+    """Standard output holds the answer, so a failure to write is an error. It is raised once."""
 
     _failed = False
 
@@ -26,7 +26,7 @@ class _StandardOutput(io.FileIO):
 
 
 class _StandardError(io.FileIO):
-    """It holds progress and remarks, without which a run can go on."""
+    """Standard error holds only progress and remarks, so a failure to write is ignored."""
 
     def write(self, data: Any) -> int:
         try:
@@ -37,11 +37,11 @@ class _StandardError(io.FileIO):
 
 @contextlib.contextmanager
 def guarded_streams() -> Iterator[None]:
-    """For the whole of a command. Raises MripError if standard output cannot take its text."""
+    """Wraps a whole command. Raises MripError if standard output cannot be written."""
     for descriptor in range(3):
         try:
             os.fstat(descriptor)
-        except OSError:  # left closed, its number would go to a socket or to a run's file
+        except OSError:  # if left closed, its number would go to a socket or to a run's file
             os.set_inheritable(os.open(os.devnull, os.O_RDONLY), True)
     if sys.stdout is sys.__stdout__:
         sys.stdout = _as_text(_StandardOutput(1, "w", closefd=False), sys.stdout)

@@ -5,7 +5,7 @@ import platform
 
 
 def installed_versions(*more: str) -> dict[str, str]:
-    """Of Python, mrip, numpy and these packages."""
+    """The versions of Python, mrip, numpy and the packages in `more`."""
     packages = {name: _version(name) for name in ("mrip", "numpy", *more)}
     return {"python": platform.python_version()} | packages
 

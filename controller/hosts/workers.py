@@ -25,7 +25,7 @@ def kill_workers(executor: ProcessPoolExecutor) -> None:
 
 
 def _prepare_worker() -> None:
-    os.setsid()  # away from the terminal's Ctrl-C, and the model's children end with it
+    os.setsid()  # out of reach of Ctrl-C, and in a group that includes the model's children
     os.dup2(2, 1)  # the model's prints must not mix with the figures
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

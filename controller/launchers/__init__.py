@@ -1,1 +1,1 @@
-"""Has ssh, Slurm or Dask start engines on other hosts. Internal; see docs/clusters.md."""
+"""Starts engines on other hosts through ssh, Slurm or Dask. Internal; see docs/clusters.md."""

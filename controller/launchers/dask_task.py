@@ -14,14 +14,15 @@ _PARTING_SECONDS = 5.0
 
 
 def make_task(remote: Sequence[str], spec: bytes) -> Callable[[], tuple[str, int, str]]:
-    """The task gives its host's name, the command's exit code and the last that it printed.
+    """The task returns its host's name, the command's exit code and its last error output.
 
-    A closure travels by value, so scheduler and worker can load it without mrip; it must call
-    nothing of ours. It also keeps the token out of the arguments, which Dask logs and shows.
+    A closure is pickled by value, so scheduler and worker can load it without mrip. It must
+    therefore call nothing of ours. It also keeps the token out of the arguments, which Dask logs
+    and shows.
     """
 
     def wanted() -> bool:
-        """Dask cannot interrupt a task. It marks one whose client has cancelled it, or died."""
+        """Dask cannot interrupt a task. It only marks one whose client cancelled it, or died."""
         from distributed import get_worker
 
         worker = get_worker()

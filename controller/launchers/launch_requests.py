@@ -46,7 +46,7 @@ def ask_to_launch(folder: Path, placement: Placement) -> None:
 
 
 def serve_requests(folder: Path, launch: Callable[[Placement], None]) -> None:
-    """Carries out this user's requests. The reason for a refusal is left in its place."""
+    """Carries out this user's requests. A refused one is replaced by a file with the reason."""
     try:
         paths = sorted(folder.glob(_PATTERN))
     except OSError:  # out of open files, or a stale mount: they can wait

@@ -2,6 +2,7 @@
 
 import os
 import queue
+import subprocess
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -10,14 +11,15 @@ from typing import IO, Literal, NamedTuple, Protocol
 
 from mrip.common.protocol.keys import TOKEN_VARIABLE
 from mrip.common.text import describe_exit
+from mrip.controller.hosts.detached import run_detached
 
-_TAIL_BYTES = 4000  # of what a process printed; a cause is looked for in these
+_TAIL_BYTES = 4000  # the end of a process's output, in which a cause is looked for
 _CAUSE_LINES = 3
 _CANNOT_EXECUTE, _NOT_FOUND = 126, 127  # as shells exit
 
 
 class News(NamedTuple):
-    kind: Literal["remark", "trouble", "works"]  # with trouble, engines were lost or never came
+    kind: Literal["remark", "trouble", "works"]  # "trouble": engines were lost or never came
     name: str  # of the launcher, or of one of its hosts
     text: str = ""
 
@@ -44,7 +46,7 @@ class Launcher(ABC):
     """Places engines and follows them on a thread of its own, so the run never waits for it."""
 
     def __init__(self, name: str) -> None:
-        self._name = name  # as its messages begin
+        self._name = name  # begins its messages
         self.awaited = True  # whether it has hosts that have yet to start
         self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
         self._closing = threading.Event()
@@ -70,11 +72,11 @@ class Launcher(ABC):
         return self.alive
 
     def conflict(self, other: "Launcher") -> str | None:
-        """Why the other one must not start while this one lives."""
+        """Why `other` must not start while this launcher is alive; None if it may."""
         return None
 
     def close(self) -> None:
-        """Begin to end its engines. `wait` sees it through."""
+        """Begins to end its engines. Call `wait` afterwards."""
         self._closing.set()
 
     def wait(self, seconds: float) -> None:
@@ -83,7 +85,7 @@ class Launcher(ABC):
 
     @abstractmethod
     def _work(self) -> None:
-        """Returns, leaving nothing behind, once no engine can come or `_closing` is set."""
+        """Runs until no engine can come or `_closing` is set, and cleans up after itself."""
 
     def _tell(self, text: str) -> None:
         self._news.put(News("remark", self._name, text))
@@ -91,20 +93,38 @@ class Launcher(ABC):
     def _report(self, text: str, name: str | None = None) -> None:
         self._news.put(News("trouble", name or self._name, text))
 
-    def _works(self, name: str | None = None) -> None:
-        """So that the notes no longer say that it fails."""
-        self._news.put(News("works", name or self._name))
+    def _works(self) -> None:
+        """Reports success, so that the notes no longer say that the launcher fails."""
+        self._news.put(News("works", self._name))
 
     def _work_and_report(self) -> None:
         try:
             self._work()
-        except Exception as error:  # of any type, from Dask; the run goes on without this launcher
+        except Exception as error:  # Dask may raise any type; the run goes on without this launcher
             self._report(str(error) or repr(error))
 
 
 def environment_without_token() -> dict[str, str]:
     """Slurm stores a job's environment, and ssh may be set to send it along."""
     return {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+
+
+def run_quietly(
+    command: list[str], environment: dict[str, str], seconds: float
+) -> "subprocess.CompletedProcess[str] | None":
+    """Runs a command and captures its output. None if it cannot start, or takes over `seconds`."""
+    try:
+        return run_detached(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            env=environment,
+            timeout=seconds,
+        )
+    except (subprocess.TimeoutExpired, OSError):
+        return None
 
 
 def read_tail(file: IO[bytes]) -> str:

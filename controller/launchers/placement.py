@@ -17,16 +17,16 @@ class Placement:
     remote_command: tuple[str, ...]
 
     def count_engines(self) -> int:
-        """For a reproducible run, which must know before they come. May raise UsageError."""
+        """For a reproducible run, which must know the number in advance. May raise UsageError."""
         return sum(site.count_engines() for site in self.sites if site)
 
     def check_tools(self) -> None:
-        """Raises MripError if this host lacks what it takes to launch."""
+        """Raises MripError if this host lacks a program or package that a launcher needs."""
         for site in filter(None, self.sites):
             site.check_tools()
 
     def launchers(self, addresses: Addresses, token: str) -> list[Launcher]:
-        """Ready to start. Raises as `check_tools` does."""
+        """The launchers, not yet started. Raises MripError as `check_tools` does."""
         self.check_tools()
         contact = Contact(addresses, token, self.remote_command)
         return [launcher for site in self.sites if site for launcher in site.launchers(contact)]
@@ -38,7 +38,7 @@ class Placement:
 
 
 def inherit_placement(options: dict[str, Any], saved: Mapping[str, Any]) -> Placement | None:
-    """As `take_placement`, with the run's `saved` settings for those that are not given anew."""
+    """Like `take_placement`, but settings that are not given come from the run's `saved` ones."""
     merged: dict[str, Any] = {}
     for kind in site_types():
         for name in kind.take({}).to_options():
@@ -53,7 +53,7 @@ def inherit_placement(options: dict[str, Any], saved: Mapping[str, Any]) -> Plac
 
 
 def resume_placement(options: dict[str, Any], saved: Mapping[str, Any]) -> Placement | None:
-    """The same, but the saved hosts and jobs hold too, unless others are given."""
+    """Like `inherit_placement`, but the saved hosts and jobs apply too, unless others are given."""
     if not asks_for_engines(options):
         options |= {kind.keyword: saved.get(kind.keyword) for kind in site_types()}
     return inherit_placement(options, saved)

@@ -1,4 +1,4 @@
-"""What each kind of launcher makes of its options."""
+"""The base class for the options of one kind of launcher."""
 
 import shlex
 import shutil
@@ -13,10 +13,10 @@ NEEDS_COUNT = "A reproducible run needs to know how many engines it has"
 
 
 class Site(ABC):
-    """Where one kind of launcher is to start engines. It is false if it asks for none."""
+    """Where one kind of launcher should start engines. It is false if it asks for none."""
 
     flag: ClassVar[str]
-    keyword: ClassVar[str]  # of the option that asks for engines. Its others are settings.
+    keyword: ClassVar[str]  # the option that asks for engines; its other options are settings
     programs: ClassVar[tuple[str, ...]] = ()  # that the controller's host needs
 
     @classmethod

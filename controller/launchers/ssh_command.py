@@ -1,11 +1,9 @@
 """The ssh command for a host, with settings that hold on its jump hosts too."""
 
 import shlex
-import subprocess
 from collections.abc import Sequence
 
-from mrip.controller.hosts.detached import run_detached
-from mrip.controller.launchers.launcher import environment_without_token
+from mrip.controller.launchers.launcher import environment_without_token, run_quietly
 
 _SETTINGS = (
     "BatchMode=yes",  # there is nobody to answer a prompt
@@ -27,9 +25,9 @@ def ssh_command(destination: str, config: str | None, remote: Sequence[str]) -> 
 
 
 def _proxy(ssh: list[str], destination: str, hops: list[str], room: int) -> list[str]:
-    """ssh passes none of its options on to a ProxyJump, so that becomes a ProxyCommand with them.
+    """ssh passes no options on to a ProxyJump, so this turns it into a ProxyCommand with them.
 
-    `hops` are the jump hosts before this one, where a list has named them.
+    `hops` are the jump hosts before `destination`, if a list has named them.
     """
     settings = _configuration(ssh, destination)
     hops = hops or [one for one in settings.get("proxyjump", "").split(",") if one]
@@ -42,22 +40,11 @@ def _proxy(ssh: list[str], destination: str, hops: list[str], room: int) -> list
 
 
 def _configuration(ssh: list[str], destination: str) -> dict[str, str]:
-    """Empty if ssh cannot tell. The real connection then says what is wrong."""
-    try:
-        done = run_detached(
-            [*ssh, "-G", "--", destination],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            env=environment_without_token(),
-            timeout=_ASK_SECONDS,
-        )
-    except (subprocess.TimeoutExpired, OSError):
-        return {}
-    return dict(line.partition(" ")[::2] for line in done.stdout.splitlines())
+    """The host's ssh settings. Empty on failure: the real connection then says what is wrong."""
+    done = run_quietly([*ssh, "-G", "--", destination], environment_without_token(), _ASK_SECONDS)
+    return dict(line.partition(" ")[::2] for line in done.stdout.splitlines()) if done else {}
 
 
 def _quote(word: str) -> str:
-    """For the remote shell, which is left nothing to expand but a leading ~/."""
+    """Quotes a word for the remote shell, which may expand only a leading ~/."""
     return "~/" + shlex.quote(word[2:]) if word.startswith("~/") else shlex.quote(word)

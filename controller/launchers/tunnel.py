@@ -21,7 +21,7 @@ _SEND_SECONDS = 3.0
 
 
 class Tunnel:
-    """One end. Both `carry`; the remote one also `accept`s the engines' connections."""
+    """One end of the tunnel. Both ends call `carry`; the remote end also calls `accept`."""
 
     def __init__(self, incoming: IO[bytes], send: Callable[[bytes], object]) -> None:
         self._incoming = incoming
@@ -35,7 +35,7 @@ class Tunnel:
                 self._join(channel, listener.accept()[0], announce=True)
 
     def carry(self, target: tuple[str, int] | None = None) -> None:
-        """Until the stream ends. The connections that the other end accepts lead to `target`."""
+        """Runs until the stream ends. Connections accepted at the other end lead to `target`."""
         try:
             while len(header := self._incoming.read(_HEADER.size)) == _HEADER.size:
                 kind, channel, size = _HEADER.unpack(header)
@@ -84,7 +84,7 @@ class Tunnel:
 
 
 def _deliver(connection: socket.socket, data: bytes | None) -> None:
-    """None hangs up. The connection's own thread then closes it, and tells the other end."""
+    """Sends the data. None or an error hangs up; `_forward` then closes and tells the other end."""
     with contextlib.suppress(OSError):
         if data is not None:
             return connection.sendall(data)

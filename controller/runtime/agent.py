@@ -24,7 +24,7 @@ _LAST_WORDS = 500  # characters
 
 
 class _Prints(Observer):
-    """Passes what engines print to standard output. The last of it may tell why they failed."""
+    """Passes what engines print to standard output, and keeps the end to explain a failure."""
 
     def __init__(self) -> None:
         self._tail = ""

@@ -1,4 +1,4 @@
-"""The asking end of `mrip status`, `mrip add` and `mrip stop`."""
+"""The client side of `mrip status`, `mrip add` and `mrip stop`."""
 
 import json
 import secrets
@@ -66,7 +66,7 @@ class RunLocation:
             pass
 
     def stop(self) -> bool:
-        """Whether the run has been saved by now. Raises MripError if it could not be."""
+        """Stops the run. Returns whether it is saved by now; raises MripError if saving failed."""
         with self._ask("stop") as (_, link):
             saved = link.receive(_ENDING_SECONDS)
         if isinstance(saved, Answer) and saved.result:

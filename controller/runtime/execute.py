@@ -4,7 +4,7 @@ import secrets
 import shlex
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -28,7 +28,7 @@ from mrip.controller.stats.pooling import student_t
 from mrip.controller.store.locked_folder import DEFAULT_PARENT, LockedFolder, lock_default, lock_new
 from mrip.controller.store.record import TOKEN, ModelRecord, RunRecord, Start
 
-# A resumed run that ends at once stays so long, for the engines that are redialling to hear of it.
+# A resumed run stays at least this long, so that engines that are reconnecting hear of its end.
 _REDIAL_SECONDS = 3.0
 
 
@@ -39,7 +39,7 @@ def execute(
     observers: Sequence[Observer],
     on_screen: bool = False,
 ) -> Outcome:
-    """Of a new study or a resumed one.
+    """Runs a new or resumed study to its end, and returns its result.
 
     `on_screen` says that announcements go to a person and not into a log.
     """
@@ -57,7 +57,7 @@ def execute(
         experiment = _experiment(plan, study, question)
         given = plan.earlier.token if plan.earlier else given_token()
         token = given or new_token()
-        server = stack.enter_context(_listen(plan, token, announce))
+        server = stack.enter_context(closing(_listen(plan, token, announce)))
         if server.warning is not None:
             announce(server.warning)
         record = _record(plan, experiment, server)
@@ -67,8 +67,9 @@ def execute(
             experiment.scheduler.name_folder(str(locked.shown))
             observers = [writer := FolderWriter(locked, record, plan.earlier), *observers]
             stack.callback(writer.close)
-        fleet = stack.enter_context(Fleet(server, token, announce, locked.path if locked else None))
-        pool = stack.enter_context(_make_pool(plan, server, token))
+        fleet = Fleet(server, token, announce, locked.path if locked else None)
+        stack.callback(fleet.close)
+        pool = stack.enter_context(closing(_make_pool(plan, server, token)))
         pool.start(plan.engines)
         if plan.placement is not None:
             fleet.start(plan.placement)
@@ -116,7 +117,7 @@ def _experiment(plan: Plan, study: type[Study[Any]], question: Question) -> Expe
 
 
 def _listen(plan: Plan, token: str, announce: Callable[[str], None]) -> Server:
-    """A resumed run takes its old port if it can, because that is where its engines call."""
+    """A resumed run takes its old port if it can, because its engines reconnect there."""
     many_hosts = plan.listen is not None or plan.placement is not None
     if plan.earlier is None:
         return Server(plan.listen, token, many_hosts)

@@ -1,9 +1,8 @@
-"""All the launchers of a run: the one thing here that the controller's loop knows."""
+"""All the launchers of a run. The controller's loop knows launchers only through this."""
 
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Self
 
 from mrip.common.errors import MripError
 from mrip.controller.launchers.launch_requests import serve_requests
@@ -18,11 +17,7 @@ _CAUSES_SHOWN = 10
 
 class Fleet:
     def __init__(
-        self,
-        server: Server,
-        token: str,
-        announce: Callable[[str], None],
-        folder: Path | None = None,
+        self, server: Server, token: str, announce: Callable[[str], None], folder: Path | None
     ) -> None:
         """`folder` is the run folder, where `mrip add` leaves its requests."""
         self._server = server
@@ -35,7 +30,7 @@ class Fleet:
         self._next_request_poll = 0.0
 
     def start(self, placement: Placement) -> None:
-        """Raises MripError, and then starts none."""
+        """Starts the placement's launchers. If it raises MripError, none has started."""
         launchers = placement.launchers(self._server, self._token)
         conflicts = (old.conflict(new) for old in self._launchers if old.alive for new in launchers)
         if conflict := next(filter(None, conflicts), None):
@@ -47,7 +42,7 @@ class Fleet:
     def poll(self) -> Iterator[News]:
         """What has failed, or works, since the last call. Other news is announced."""
         self._serve_requests()
-        # These are asked first, so that a launcher's last news is not missed.
+        # Read before the news, so that the last news of a launcher that ends is not missed.
         self.active = any(launcher.active for launcher in self._launchers)
         polled, self._launchers = self._launchers, [one for one in self._launchers if one.alive]
         for news in (news for launcher in polled for news in launcher.poll()):
@@ -81,12 +76,6 @@ class Fleet:
                 if news.kind == "remark":
                     self._announce(news.text)
         self._launchers.clear()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _serve_requests(self) -> None:
         if self._folder is not None and time.monotonic() >= self._next_request_poll:

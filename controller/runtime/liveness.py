@@ -1,8 +1,8 @@
 """Whether a controller is at work in a run folder, on this host or on one that shares it.
 
-The lock alone cannot tell, because on NFS and Lustre it may hold on one node only. So where the
-folder says that the run goes on, the recorded address is asked. That may be out of reach, as a
-loopback address is, so the last word goes to the lock file's time, which a controller keeps fresh.
+The lock alone cannot tell, because on NFS and Lustre it may hold on one node only. So if the folder
+says that the run goes on, the recorded address is asked. That address may be out of reach, as a
+loopback address is. Then the lock file's time decides, which a live controller keeps renewing.
 """
 
 import secrets
@@ -36,7 +36,7 @@ def was_touched_lately(path: Path) -> bool:
 
 
 def refuse_second_controller(path: Path) -> None:
-    """Whether or not the caller holds the lock."""
+    """Raises UsageError if a controller is at work there. The caller may hold the lock."""
     if is_run_folder(path) and _shows_life(folder := RunFolder(path)):
         host = folder.record.starts[-1].host
         raise UsageError(f"Another controller is running in {path}, on {host}.")
@@ -52,11 +52,11 @@ def _shows_life(folder: RunFolder) -> bool:
 def _answers(folder: RunFolder) -> bool:
     address = recorded_address(folder)
     if (listener := probe(address, _ASK_SECONDS)) != "speaks":
-        return listener == "silent"  # as a controller is that has been suspended
+        return listener == "silent"  # a suspended controller is silent
     try:
         with Link(address, folder.token()) as link:
             link.send(Command(secrets.token_hex(6), "ping", run=folder.record.run))
-            link.receive(_ASK_SECONDS)  # if it takes the token and is silent, it is busy
+            link.receive(_ASK_SECONDS)  # a controller that accepts the token but is silent is busy
     except MripError as error:  # the port has gone to another run, or another program
         return isinstance(error, VersionMismatch)
     return True

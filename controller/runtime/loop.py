@@ -30,8 +30,8 @@ from mrip.controller.runtime.updates import Updates
 
 TICK_SECONDS = 0.05
 _CHECK_SECONDS = 1.0
-_FINAL_REPORT_SECONDS = 0.5  # for the last checkpoints of engines elsewhere
-_LAST_WORDS_SECONDS = 2.0  # for the Failure message that FAULT_EXIT_CODE says was sent
+_FINAL_REPORT_SECONDS = 0.5  # to wait for the last checkpoints of engines on other hosts
+_LAST_WORDS_SECONDS = 2.0  # to wait for the Failure message that FAULT_EXIT_CODE promises
 _FLUSH_SECONDS = 0.2  # for messages to leave before this process is suspended
 _MAX_COMPLAINTS = 5  # about bad messages, so that they do not crowd out other notes
 
@@ -63,8 +63,8 @@ class Controller:
         self._controls = UserCommands()
         self._stoppers: list[str] = []
 
-    def run(self, interruption: Interruption, least_seconds: float = 0.0) -> Result:
-        """It answers for `least_seconds`, even if the run ends sooner."""
+    def run(self, interruption: Interruption, least_seconds: float) -> Result:
+        """Runs to the end. It answers peers for `least_seconds`, even if the run ends sooner."""
         experiment, stay_until = self._experiment, time.monotonic() + least_seconds
         for observer in self._observers:
             observer.open(experiment, self._controls)
@@ -142,10 +142,8 @@ class Controller:
     def _add_engines(self, count: int) -> None:
         if self._experiment.status != "running":
             raise MripError("the run has ended.")
-        if (
-            self._experiment.scheduler.vacancies is not None
-            and count > self._experiment.scheduler.vacancies
-        ):
+        vacancies = self._experiment.scheduler.vacancies
+        if vacancies is not None and count > vacancies:
             raise MripError("a reproducible run has a fixed number of engines.")
         if len(self._pool) + count > MAX_ENGINES_ON_A_HOST:
             raise MripError(f"one host can have {MAX_ENGINES_ON_A_HOST:,} engines at the most.")
@@ -211,7 +209,7 @@ class Controller:
         deadline = time.monotonic() + (_LAST_WORDS_SECONDS if promised else 0.2)
         while self._experiment.status == "running" and time.monotonic() < deadline:
             self._attend(TICK_SECONDS)
-        if self._pool:  # added meanwhile
+        if self._pool:  # engines were added meanwhile
             return
         self._send(self._switchboard.settle(time.monotonic(), final=True))
         last = "" if self._last_exit is None else f"; the last one {describe_end(self._last_exit)}"

@@ -1,4 +1,4 @@
-"""How displays, and whatever else follows a run, hear of it."""
+"""The interface for displays, and for anything else that follows a run."""
 
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
@@ -6,7 +6,7 @@ from mrip.controller.runtime.commands import UserCommands
 
 
 class Observer:
-    """Called on the controller's thread, so each method must be quick. This one ignores all."""
+    """Called on the controller's thread, so each method must be quick. These do nothing."""
 
     def open(self, experiment: Experiment, controls: UserCommands) -> None:
         """The run begins. The experiment may be read, but only during these calls."""
@@ -21,10 +21,10 @@ class Observer:
         """Called in every round of the loop, for work that goes by the clock."""
 
     def update(self, result: Result) -> None:
-        """How things stand, a few times a second."""
+        """The result so far, a few times a second."""
 
     def end(self) -> None:
-        """The engines are gone. What is noted now still enters the final result."""
+        """The engines are gone. Notes that are added now still enter the final result."""
 
     def conclude(self, result: Result) -> None:
         """The final result."""

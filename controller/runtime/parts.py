@@ -1,4 +1,4 @@
-"""The controller's one copy of the bulk of a model, from which all engines fetch it."""
+"""The controller's one copy of a model's large fields, which engines fetch in pieces."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,31 +16,31 @@ from mrip.common.protocol.transfer import (
 
 MAX_INLINE_BYTES = 2**14  # a smaller field stays in the Welcome
 BYTES_UNDER_WAY = 2**22  # to all engines together, unless there are very many
-_MAX_PARTS = 32  # a sweep has some for each point; one that is dropped is made again when needed
+_MAX_PARTS = 32  # each design may have its own; a part that is dropped is made again when needed
 _RECENT_SECONDS = 20.0
 _EMPTY = ModelSource("reference", "")
 
 
 class _Packed(NamedTuple):
-    value: object  # kept, so that its id stays its own
+    value: object  # kept, so that no other object gets its id
     part: Part
     content: bytes
 
 
 class Parts:
     def __init__(self) -> None:
-        self._packed: dict[int, _Packed] = {}  # by the id of the value, the last used last
-        self._fetching: dict[str, float] = {}  # when each engine last asked, the last last
+        self._packed: dict[int, _Packed] = {}  # by the id of the value; least recently used first
+        self._fetching: dict[str, float] = {}  # when each engine last asked; oldest first
 
     def split(self, model: ModelSource) -> tuple[ModelSource, tuple[Part, ...]]:
-        """The model without its large fields, and those."""
+        """Returns the model without its large fields, and a Part for each of them."""
         found = (self._part(name, getattr(model, name)) for name in BULKY_FIELDS)
         parts = tuple(filter(None, found))
         emptied: dict[str, Any] = {part.field: getattr(_EMPTY, part.field) for part in parts}
         return (replace(model, **emptied) if parts else model), parts
 
     def piece(self, fetch: Fetch, now: float) -> tuple[Piece, float]:
-        """With the share of the part that the engine then has."""
+        """Returns the piece, and the share of the part that the engine then has."""
         self._fetching.pop(fetch.sender, None)
         self._fetching[fetch.sender] = now
         while self._fetching[oldest := next(iter(self._fetching))] < now - _RECENT_SECONDS:
@@ -48,9 +48,8 @@ class Parts:
         affordable = max(BYTES_UNDER_WAY // len(self._fetching), MIN_PIECE_BYTES)
         end = fetch.offset + min(fetch.size, affordable, MAX_PIECE_BYTES)
         content = self._content(fetch.digest)
-        return Piece(fetch.digest, fetch.offset, content[fetch.offset : end]), (
-            end / max(len(content), 1)
-        )
+        share = end / max(len(content), 1)
+        return Piece(fetch.digest, fetch.offset, content[fetch.offset : end]), share
 
     def _content(self, digest: str) -> bytes:
         known = (one.content for one in self._packed.values() if one.part.digest == digest)

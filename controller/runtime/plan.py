@@ -20,10 +20,10 @@ class Earlier:
     record: RunRecord
     token: str
     saved: Saved
-    has_format_1: bool  # then all that was saved must be written anew
+    has_format_1: bool  # then all that was saved must be written again, in the new format
     history: History
-    saved_model: bool  # engines here run the folder's copy of the model, not the files in place
-    working_folder: Path | None = None  # of engines here; None for the current one
+    saved_model: bool  # whether local engines run the folder's copy of the model
+    working_folder: Path | None = None  # of local engines; None for the current one
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
-"""What a report costs the controller, which says how often a crowd of engines may send one."""
+"""What a report costs the controller, which decides how often many engines may report."""
 
 import math
 import time
 
-_SHARE = 0.4  # of the controller's time goes to reports and the looks that they lead to
-_MEMORY_SECONDS = 30.0  # longer than the time between two looks at a crowd
-# Waiting for a core counts as a cost, up to so many times the work. A suspension must not.
+_SHARE = 0.4  # the share of the controller's time for reports and the looks that they lead to
+_MEMORY_SECONDS = 30.0  # longer than the time between two looks, even with many engines
+# Waiting for a core counts as a cost, but a suspension must not. So the time that counts is at most
+# this multiple of the CPU time.
 _MAX_WAITING = 4
 
 

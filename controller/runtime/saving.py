@@ -17,10 +17,10 @@ from mrip.controller.store.locked_folder import LockedFolder
 from mrip.controller.store.reader import SavedHistory
 from mrip.controller.store.record import RunRecord
 
-MIN_GAP_SECONDS, MAX_GAP_SECONDS = 1.0, 4.0  # seconds between saves; the first is for a small run
-_SAVING_SHARE = 0.02  # of the time
-_DESIGNS_A_SECOND = 200  # whose results are written while a study runs, on average
-_MAX_CPU_SHARE = 0.05  # which with thousands of engines calls for a longer gap
+MIN_GAP_SECONDS, MAX_GAP_SECONDS = 1.0, 4.0  # between saves; a small run has the first
+_SAVING_SHARE = 0.02  # the share of the time that saving may take
+_DESIGNS_A_SECOND = 200  # the average rate at which designs' results are written during a study
+_MAX_CPU_SHARE = 0.05  # with thousands of engines, this calls for a gap above MAX_GAP_SECONDS
 
 
 class FolderWriter(Observer):
@@ -34,7 +34,7 @@ class FolderWriter(Observer):
         self._saving: Future[None] | None = None
         self._next_save = time.monotonic() + MIN_GAP_SECONDS / 2
         self._saved_news = -1
-        # They stay until they are on the disk. Only the thread uses them while it is saving.
+        # Changes stay here until they are on the disk. During a save, only its thread uses them.
         self._changes = earlier.saved if earlier and earlier.has_format_1 else None
         self._log_bytes = earlier.saved.snapshot.log_bytes if earlier else 0
         self._next_answer = 0.0
@@ -124,10 +124,8 @@ class FolderWriter(Observer):
             if host := self._locked.taken_over_by(self._record):
                 raise MripError(f"another controller, on {host}, which has resumed it")
             if self._changes is not None:
-                self._log_bytes, self._changes = (
-                    self._locked.save(self._changes, self._log_bytes),
-                    None,
-                )
+                self._log_bytes = self._locked.save(self._changes, self._log_bytes)
+                self._changes = None
             for name, value in files.items():
                 self._locked.write(name, value)
                 if isinstance(value, RunRecord):

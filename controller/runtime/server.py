@@ -5,7 +5,7 @@ import hmac
 import socket as sockets
 import time
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import zmq
 from zmq.utils import z85
@@ -29,7 +29,7 @@ _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "*": "127.0.0.1", "[::]": "[::1]"}
 _MESSAGES_AT_ONCE = 256  # so that a flood cannot starve the rest of the loop
 # With many peers, messages are left to gather for a moment: a wake-up costs more than a message.
 _MANY_PEERS, _GATHER_SECONDS = 200, 0.01
-_GC_THRESHOLD = 200_000  # their checkpoints hold no cycles, and looking for some would be slow
+_GC_THRESHOLD = 200_000  # checkpoints hold no reference cycles, and searching them is slow
 _NOW, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)  # plain ints are quicker
 # ZeroMQ cancels a heartbeat's timer by a search through all timers of its thread, so on one thread
 # the cost grows with the square of the connections.
@@ -82,7 +82,7 @@ class Server:
         return self._network_address
 
     def wait(self, seconds: float, files: Iterable[int] = ()) -> None:
-        """Until there is a message, or something to read from one of the files."""
+        """Waits until there is a message, or something to read from one of the files."""
         if len(self._routes) > _MANY_PEERS and self._drained:
             gc.set_threshold(_GC_THRESHOLD)
             time.sleep(min(seconds, _GATHER_SECONDS))
@@ -120,7 +120,7 @@ class Server:
                 yield message
 
     def send(self, peer: str, message: FromController) -> bool:
-        """Whether the peer is connected."""
+        """Sends the message, and returns whether the peer is connected."""
         return peer in self._routes and self._send(self._routes[peer], message)
 
     def close(self) -> None:
@@ -130,14 +130,8 @@ class Server:
         self._authenticator.close(linger=0)
         self._context.term()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def _bind(self, host: str, ports: list[int]) -> int:
-        """To the first of the ports that is free; 0 stands for any."""
+        """Binds to the first of the ports that is free, and returns it. 0 stands for any."""
         for port in ports:
             try:
                 interface = _every_interface() if host == "*" else resolve(host)
@@ -156,7 +150,7 @@ class Server:
             self._socket.send(route, _MORE)
             self._socket.send(data, _NOW)
         except zmq.ZMQError as error:
-            return error.errno != zmq.EHOSTUNREACH  # a full queue is no loss: all is said again
+            return error.errno != zmq.EHOSTUNREACH  # a full queue is no loss: messages repeat
         return True
 
     def _admit_peers(self) -> None:
@@ -168,7 +162,7 @@ class Server:
 
 
 def _every_interface() -> str:
-    """Other hosts are told this one's name. IPv6's wildcard takes IPv4 too."""
+    """The wildcard address that fits this host's name. IPv6's wildcard takes IPv4 too."""
     return "[::]" if needs_ipv6(sockets.gethostname()) else "0.0.0.0"
 
 

@@ -19,7 +19,7 @@ from mrip.controller.hosts.signals import Interruption
 from mrip.controller.hosts.versions import installed_versions
 from mrip.controller.runtime.observer import Observer
 
-RECONNECT_SECONDS = 600.0  # without a word from the controller
+RECONNECT_SECONDS = 600.0  # how long engines go on without a message from the controller
 _MISSED_SECONDS = 6.0
 
 
@@ -40,7 +40,7 @@ class Supervisor:
         )
         self._interval = WATCH_SECONDS
         self._pool: EnginePool | None = None
-        self._paused = False  # at the controller's word
+        self._paused = False  # whether the controller has asked for a pause
         self._observer = observer
         self._asked = time.monotonic() - WATCH_SECONDS
         self._silence = 0.0
@@ -55,7 +55,7 @@ class Supervisor:
             if self._watch.run is not None:
                 name = self._watch.sender
                 self._pool = EnginePool(link.address, self._token, False, model_copy, None, name)
-                with self._pool as pool:
+                with contextlib.closing(self._pool) as pool:
                     self._keep(link, pool, interruption)
         if self._status is not None:
             self._observer.announce(f"The run has ended: {self._status}.")

@@ -35,7 +35,7 @@ from mrip.controller.experiment.engines.host_faults import (
 from mrip.controller.experiment.experiment import Experiment, Outgoing
 from mrip.controller.runtime.parts import Parts
 
-WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # of all supervisors together; of one
+WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # for all supervisors together; for each one
 _SET_ASIDE = Refusal("the model fails on this host and works on another, so it is set aside.")
 OWN = ""  # the supervisor of the controller's own engines
 
@@ -44,12 +44,12 @@ OWN = ""  # the supervisor of the controller's own engines
 class _Supervisor:
     host: str
     since: float
-    delivering: bool = False  # since its last trouble
+    delivering: bool = False  # whether one of its engines has delivered results
 
 
 class Switchboard:
     def __init__(self, experiment: Experiment, versions: Callable[[], Mapping[str, str]]) -> None:
-        """`versions` gives those of the controller's host."""
+        """`versions` returns the package versions of the controller's host."""
         self.faults = HostFaults()
         self._experiment = experiment
         self._versions = versions
@@ -76,7 +76,7 @@ class Switchboard:
         return outgoing
 
     def for_sending(self, message: FromController) -> FromController:
-        """What is sent in the place of an experiment's message."""
+        """The experiment's message as it is really sent."""
         if isinstance(message, Running):
             interval = max(WATCH_SECONDS, len(self._watched) / WATCHES_A_SECOND)
             return replace(message, interval=min(interval, MAX_WATCH_SECONDS))
@@ -124,7 +124,7 @@ class Switchboard:
         if experiment.status == "running":
             if standing := self.faults.standing(supervisor):
                 return [(hello.sender, _SET_ASIDE)] if standing == "host" else []
-            # It joins only when it has the model, so that nothing waits for it meanwhile.
+            # An engine joins only once it has the model, so that nothing waits for the transfer.
             model = experiment.model
             _, parts = self._parts.split(model.for_host_with_files() if hello.has_files else model)
             if any(part.digest not in hello.holds for part in parts):
@@ -162,7 +162,7 @@ class Switchboard:
         known = self._supervisors.get(supervisor_of(message.sender))
         if known and self.faults.holds_back(message, now):
             self._experiment.unreachable(message.sender)  # so that its work goes to another
-            # Its successor may show at another design that the host is sound.
+            # Its successor may get another design, and show that the host works.
             return [(message.sender, Stop("stopped"))] if not self._experiment.designs.lone else []
         return self._blame_model(message, now)
 
@@ -184,7 +184,7 @@ class Switchboard:
         self._experiment.changed += 1
 
     def _blame_model(self, message: Failure | Replications, now: float) -> Outgoing:
-        """The text names the host, in case the fault is there after all."""
+        """Passes the failure on. Its text names the host, in case that is at fault after all."""
         if (supervisor := supervisor_of(message.sender)) != OWN and supervisor in self._watched:
             where = f"On {self._host_of(message.sender)}: "
             if isinstance(message, Failure):

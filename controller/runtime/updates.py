@@ -1,4 +1,4 @@
-"""Works out how the run stands for those who follow it, as often as the controller can afford."""
+"""Computes the result so far for the observers, as often as the controller can afford."""
 
 import json
 import time
@@ -11,9 +11,9 @@ from mrip.controller.results.run import Result
 from mrip.controller.runtime.observer import Observer
 
 UPDATE_SECONDS = 0.25
-_UPDATE_SHARE = 0.05  # of the controller's time, at most, goes to the observers
-_QUICK_SECONDS = 0.1  # `mrip status` gets the last result again, if that took longer
-_SILENT_SECONDS = 6.0  # from the first engine's joining, without any observation
+_UPDATE_SHARE = 0.05  # the largest share of the controller's time that goes to the observers
+_QUICK_SECONDS = 0.1  # if a result takes longer to compute, `mrip status` gets the previous one
+_SILENT_SECONDS = 6.0  # from the first engine's joining, until a warning that nothing is observed
 _OBSERVED_NOTHING = (
     "The model has observed nothing so far. A steady-state model calls sim.observe(name, value) as "
     "it goes, not at its end. If each call is to be one replication that returns its results, give "
@@ -27,7 +27,7 @@ class Updates:
         self._observers = observers
         self._next_update = time.monotonic() + UPDATE_SECONDS
         self._costly: Result | None = None  # the last result, if it took long
-        self._joined: float | None = None  # when the first engine did
+        self._joined: float | None = None  # when the first engine joined
         self._said_silent = False
 
     def attend(self) -> None:
@@ -40,7 +40,7 @@ class Updates:
         self._next_update = began + max(UPDATE_SECONDS, (time.monotonic() - began) / _UPDATE_SHARE)
 
     def status(self) -> str:
-        """As JSON."""
+        """The result so far, as JSON."""
         return json.dumps(self._costly or self._result(), default=wire.fields_of)
 
     def conclude(self) -> Result:
@@ -62,7 +62,7 @@ class Updates:
         return result
 
     def _check_silence(self, result: Result, now: float) -> None:
-        """It is said once and noted only at the end, because a model may just be slow to start."""
+        """Warns once if nothing is observed. The note waits for the end: the model may be slow."""
         if result.observations or result.terminating or self._said_silent:
             return
         if not any(engine.state in ("starting", "running", "stalled") for engine in result.engines):

@@ -9,11 +9,11 @@ from mrip.controller.hosts.durable import sync_to_disk
 from mrip.controller.store.record import LOG, OLDER_LOG
 
 MAX_LOG_BYTES = 2**20  # in each of the two files
-_BUFFER_BYTES = 2**22  # each write makes this thread wait for its turn again
+_BUFFER_BYTES = 2**22  # large, because after each write this thread waits for the GIL again
 
 
 def write_atomically(path: Path, pieces: Iterable[bytes]) -> None:
-    """The file is the old one or the new one, whole, even after a power cut."""
+    """Even after a power cut, the file is either wholly the old one or wholly the new one."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         partial.unlink(missing_ok=True)
@@ -29,7 +29,7 @@ def write_atomically(path: Path, pieces: Iterable[bytes]) -> None:
 
 
 def write_from(path: Path, offset: int, pieces: Iterable[bytes]) -> int:
-    """In the place of all that follows the offset. Returns the file's new length."""
+    """Replaces all that follows the offset. Returns the file's new length."""
     with path.open("ab", _BUFFER_BYTES) as file:
         file.truncate(offset)
         length = offset + sum(map(file.write, pieces))

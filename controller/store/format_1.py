@@ -1,7 +1,7 @@
-"""Reads the evidence of a folder whose state has format 1, as that of format 2.
+"""Reads the evidence of a folder in format 1, and converts it to format 2.
 
-A run kept its evidence in its state, a sweep had a file for each design, and a selection had
-those or else one file with all replications.
+In format 1, a run kept its evidence in its state file, and a sweep had a file for each design. A
+selection had such files too, or else one file with all replications.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ from mrip.controller.results.run import Result
 from mrip.controller.store import record as names
 from mrip.controller.store.record import RunRecord
 
-POINTS, SELECTION = "sweep-points", "selection.msgpack"
+_DESIGN_FOLDER, SELECTION = "sweep-points", "selection.msgpack"
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class _State:
     give_up: GiveUpCounters = field(default_factory=GiveUpCounters)
     converged: tuple[str, ...] = ()
     wedged_rounds: int = 0
-    waited: float = 0.0  # of the seconds, for a first engine
+    waited: float = 0.0  # the part of `seconds` spent waiting for a first engine
 
     @property
     def count(self) -> int:
@@ -66,7 +66,7 @@ class _State:
 
 
 @dataclass(frozen=True)
-class _Point:
+class _DesignFile:
     goal: Goal
     result: Result
     state: _State = field(metadata=stored_as("snapshot"))
@@ -91,23 +91,21 @@ class _Selection:
 def migrate(
     record: RunRecord, study: str, folder: Path, read: Callable[[str, type[Any]], Any]
 ) -> Saved:
-    """`read` gives a file's content as a type, or None if there is no such file."""
+    """`read` returns a file's content as the given type, or None if there is no such file."""
     state: _State = read(names.STATE, _State) or _State(record.run, 0.0, (), _Evidence())
     designs, log, own = {}, [], b""
     if study == names.SINGLE_RUN:
         designs[0] = _design(record.run, record.settings.goal, replace(state, warnings=()))
-    for path in (folder / POINTS).glob("*.msgpack") if study != names.SINGLE_RUN else ():
-        point: _Point | None = (
-            read(f"{POINTS}/{path.name}", _Point) if path.stem.isdecimal() else None
-        )
-        # A study that got nowhere may have left files of its own.
-        if point is not None and point.state.run == f"{record.run}.{path.stem}":
-            designs[int(path.stem)] = _of_point(record.run, point)
+    for path in (folder / _DESIGN_FOLDER).glob("*.msgpack") if study != names.SINGLE_RUN else ():
+        file = read(f"{_DESIGN_FOLDER}/{path.name}", _DesignFile) if path.stem.isdecimal() else None
+        # An earlier study in this folder, which got no data, may have left files too.
+        if file is not None and file.state.run == f"{record.run}.{path.stem}":
+            designs[int(path.stem)] = _from_file(record.run, file)
     selection: _Selection | None = read(SELECTION, _Selection) if study == "select" else None
     if selection is not None and selection.run == record.run:
         samples = enumerate(selection.samples)
         log = [Outputs(0, one.count, one.columns, design=i) for i, one in samples if one.count]
-        own = b"" if log else (folder / SELECTION).read_bytes()  # it has the keys of its standings
+        own = b"" if log else (folder / SELECTION).read_bytes()  # it reads as SavedStandings
     jobs = (SavedJob(j.engine, (Batch(0, "", j.start, j.count),)) for j in state.evidence.jobs)
     snapshot = Snapshot(
         state.run,
@@ -134,12 +132,8 @@ def _design(run: str, goal: Goal, state: _State) -> SavedDesign:
     return SavedDesign(run, goal, seconds, state.count, state.engines, evidence, state.warnings)
 
 
-def _of_point(run: str, point: _Point) -> SavedDesign:
-    saved = _design(run, point.goal, point.state)
-    settled = point.result.status in ("converged", "unreachable")
-    return replace(
-        saved,
-        notes=point.state.notes,
-        state=replace(saved.state, totals=point.totals),
-        result=point.result if settled else None,
-    )
+def _from_file(run: str, file: _DesignFile) -> SavedDesign:
+    saved = _design(run, file.goal, file.state)
+    result = file.result if file.result.status in ("converged", "unreachable") else None
+    state = replace(saved.state, totals=file.totals)
+    return replace(saved, notes=file.state.notes, state=state, result=result)

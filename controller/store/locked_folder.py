@@ -1,4 +1,4 @@
-"""Finds a run its folder, and takes it for one controller."""
+"""Chooses a run's folder, locks it for one controller, and writes to it."""
 
 import contextlib
 import itertools
@@ -23,7 +23,7 @@ from mrip.controller.store.reader import RunFolder, is_run_folder
 from mrip.controller.store.record import RunRecord
 
 DEFAULT_PARENT = Path("mrip-runs")
-_CHECKPOINT_DEPTH = 3  # in a snapshot; all of them at once would take much memory
+_CHECKPOINT_DEPTH = 3  # files are packed in pieces down to this depth, to save memory
 
 
 class LockedFolder:
@@ -45,15 +45,14 @@ class LockedFolder:
             write_atomically(self.path / name, wire.pack_in_pieces(plain, _CHECKPOINT_DEPTH))
 
     def save(self, saved: Saved, log_bytes: int) -> int:
-        """The log, which has that length, grows by the new entries. Returns its new length."""
+        """Writes the changes. `log_bytes` is the log's valid length; the new length is returned."""
         if saved.designs or saved.log:
             (self.path / names.EVIDENCE).mkdir(exist_ok=True)
         for design, one in saved.designs.items():
             self.write(names.design_file(design), one)
         if saved.log:
-            log_bytes = write_from(
-                self.path / names.EVIDENCE_LOG, log_bytes, map(_framed, saved.log)
-            )
+            entries = map(_framed, saved.log)
+            log_bytes = write_from(self.path / names.EVIDENCE_LOG, log_bytes, entries)
         if saved.designs or saved.log:
             sync_folder(self.path / names.EVIDENCE)
         self.write(names.STATE, replace(saved.snapshot, log_bytes=log_bytes))
@@ -80,9 +79,8 @@ class LockedFolder:
 
     def begin_again(self, record: RunRecord) -> None:
         # First, so that a crash cannot leave "converged" beside a goal that was never reached.
-        self.write(
-            names.RESULT, replace(RunFolder(self.path).result(), status="running", reason=None)
-        )
+        earlier = RunFolder(self.path).result()
+        self.write(names.RESULT, replace(earlier, status="running", reason=None))
         self._record_start(record)
 
     def __enter__(self) -> Self:
@@ -92,7 +90,7 @@ class LockedFolder:
         self.lock.release()
 
     def _record_start(self, record: RunRecord) -> None:
-        """Durably, because the number of starts says which streams a controller may hand out."""
+        """Syncs to disk, since the number of starts says which streams a controller may use."""
         self.write(names.RECORD, record)
         sync_folder(self.path)
 
@@ -103,7 +101,7 @@ def _framed(entry: LogEntry) -> bytes:
 
 
 def lock_existing(path: Path) -> LockedFolder:
-    RunFolder(path)  # leaves no lock file in a folder that is not a run's
+    RunFolder(path)  # raises before a lock file is left in a folder that is not a run's
     try:
         return LockedFolder(path)
     except OSError as error:
@@ -116,11 +114,9 @@ def lock_default(model: ModelSource) -> LockedFolder:
     DEFAULT_PARENT.mkdir(exist_ok=True)
     for attempt in itertools.count(1):
         path = DEFAULT_PARENT / (name if attempt == 1 else f"{name}-{attempt}")
-        try:
+        with contextlib.suppress(FileExistsError):
             path.mkdir()
-        except FileExistsError:
-            continue
-        break
+            break
     return LockedFolder(path)
 
 

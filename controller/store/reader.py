@@ -37,7 +37,7 @@ def is_run_folder(path: Path) -> bool:
 
 
 class RunFolder:
-    """It may be read while its run goes on. A file that is damaged raises UsageError."""
+    """A folder may be read while its run goes on. A damaged file raises UsageError."""
 
     def __init__(self, path: Path) -> None:
         if not is_run_folder(path):
@@ -47,7 +47,7 @@ class RunFolder:
 
     @property
     def study(self) -> str:
-        """Its name."""
+        """The name of the folder's study."""
         return self.record.study or self._study_by_its_files()
 
     def is_live(self) -> bool | None:
@@ -55,7 +55,7 @@ class RunFolder:
         return is_locked(self.path / names.LOCK)
 
     def result(self) -> Result:
-        """The newest. Its status is `running` while the run goes on, and after a crash."""
+        """The newest result. Its status is `running` while the run goes on, and after a crash."""
         nothing_yet = Result("running", self.record.settings.seed, 0, 0.0, [], [])
         result = self._read(names.RESULT, Result, nothing_yet)
         return replace(result, terminating=self.record.settings.terminating)
@@ -83,7 +83,7 @@ class RunFolder:
 
     @property
     def has_format_1(self) -> bool:
-        """Whether its state has, which it keeps until a resume has saved it anew."""
+        """Whether the state file has format 1. It keeps that until a resume has saved again."""
         path = self.path / names.STATE
         with contextlib.suppress(OSError), path.open("rb") as file:
             return file.read(9)[1:] == wire.pack("format") + wire.pack(1)
@@ -106,7 +106,7 @@ class RunFolder:
         return "sweep" if self._plain(names.QUESTION).get("question") is None else "select"
 
     def _designs(self, snapshot: Snapshot) -> dict[int, SavedDesign]:
-        """A design's file is written before the state, so there may be more than that lists."""
+        """A design's file is written before the snapshot, so the snapshot may not list them all."""
         found = (path.stem for path in (self.path / names.EVIDENCE).glob("*.msgpack"))
         designs = sorted({*snapshot.summed, *(int(stem) for stem in found if stem.isdecimal())})
         saved = {design: self._read(names.design_file(design), SavedDesign) for design in designs}
@@ -116,7 +116,7 @@ class RunFolder:
         return {design: one for design, one in saved.items() if one.run == snapshot.run}
 
     def _log(self, length: int) -> Iterator[LogEntry]:
-        """Whatever follows that length was cut off by a crash."""
+        """The entries in the first `length` bytes. Any bytes after those were left by a crash."""
         if not length:
             return
         with self._parsing(names.EVIDENCE_LOG), (self.path / names.EVIDENCE_LOG).open("rb") as file:
@@ -143,9 +143,8 @@ class RunFolder:
             if not path.is_file() or path.stat().st_size > _MAX_FILE_BYTES:
                 raise ValueError("it is no file, or too large")
             content = path.read_bytes()
-            return self._checked(
-                name, json.loads(content) if name.endswith(".json") else wire.unpack(content)
-            )
+            plain = json.loads(content) if name.endswith(".json") else wire.unpack(content)
+            return self._checked(name, plain)
 
     def _checked(self, name: str, plain: object) -> dict[str, object]:
         if not isinstance(plain, dict) or not isinstance(plain.get("format"), int):

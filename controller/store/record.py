@@ -33,7 +33,7 @@ def design_file(design: int) -> str:
 
 
 def format_of(name: str) -> int:
-    """The one that this release writes. It also reads all earlier ones."""
+    """The format in which this release writes the file. It also reads all earlier ones."""
     return 2 if name == STATE or name.startswith(f"{EVIDENCE}/") else 1
 
 
@@ -88,7 +88,7 @@ class RunRecord:
     listen: str | None
     starts: tuple[Start, ...]
     placement: dict[str, str | int | list[str] | None] = field(default_factory=dict)  # launchers
-    study: str = ""  # its name; format 1 of the state has none, and its files tell
+    study: str = ""  # the study's name; empty in format 1, where the folder's files tell it
 
     def check(self) -> None:
         if not self.starts:

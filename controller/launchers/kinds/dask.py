@@ -21,7 +21,7 @@ _ON_THIS_HOST = re.compile(r"inproc://|(\w+://)?(127\.[\d.]+|localhost|\[::1\]):
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
 _PARTING_SECONDS = 3.0
-_HOPE_SECONDS = 5.0  # for another worker, once all have failed
+_HOPE_SECONDS = 5.0  # to wait for another worker, once all have failed
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,8 @@ class DaskSite(Site):
         given = options.pop("dask", None)
         if given is None or (isinstance(given, str) and re.fullmatch(r"\w+://\S+|\S+:\d+", given)):
             return cls(given)
-        if (
-            hasattr(given, "submit")
-            and getattr(given, "scheduler", None)
-            and not given.asynchronous
-        ):
+        is_open_client = hasattr(given, "submit") and getattr(given, "scheduler", None)
+        if is_open_client and not given.asynchronous:
             return cls(given)
         raise UsageError(
             "--dask takes a scheduler's address, such as tcp://node1:8786, or from Python a Client "
@@ -82,7 +79,7 @@ class DaskLauncher(Launcher):
 
     @property
     def active(self) -> bool:
-        """When all workers have failed, a run does not wait for more. It still takes them."""
+        """Once all workers have failed, the run does not wait for new ones, but still uses them."""
         return self.alive and time.monotonic() < self._hopeless_at
 
     def conflict(self, other: Launcher) -> str | None:
@@ -139,7 +136,7 @@ class DaskLauncher(Launcher):
                 self._report(*self._explain(worker, self._tasks.pop(worker)))
 
     def _explain(self, worker: str, task: Any) -> tuple[str, str]:
-        """The cause, and the name that it goes under."""
+        """Why the task ended, and the name under which to report that."""
         try:
             host, code, printed = task.result(timeout=_CONNECT_SECONDS)
         except BaseException as error:  # cancellation is not an Exception in every release
@@ -160,7 +157,7 @@ class DaskLauncher(Launcher):
 
 
 def _spelt_alike(address: str) -> str:
-    """So that two ways to write a scheduler's address compare equal."""
+    """The address in a standard form, so that two spellings of it compare equal."""
     with contextlib.suppress(UsageError, OSError):
         host, port = split_address(address.rpartition("://")[2])
         return f"{resolve(host)}:{port}"

@@ -25,6 +25,7 @@ from mrip.controller.launchers.launcher import (
     environment_without_token,
     explain_exit,
     read_tail,
+    run_quietly,
 )
 from mrip.controller.launchers.site import Site, words_of
 
@@ -33,7 +34,7 @@ _OUR_OPTIONS = re.compile(r"(-a|-W|--(?:array|wrap|wait|test-only|quiet)(?==|$)|
 _CPUS_PER_TASK = re.compile(r" (?:-c ?|--cpus-per-task[ =])(\d{1,9})(?= )")
 _FIRST_PAUSE, _MAX_PAUSE = 0.5, 30.0  # between two calls of squeue
 _COMMAND_SECONDS = 120.0
-_CANCEL_SECONDS = 8.0  # of waiting for slurm_guard, which then goes on cancelling by itself
+_CANCEL_SECONDS = 8.0  # to wait for slurm_guard, which then goes on cancelling by itself
 _TOO_MANY = (
     ". If that is more than the site's MaxArraySize, give each job several engines with "
     "--slurm-option=--cpus-per-task=K."
@@ -44,7 +45,7 @@ _ENDINGS = {
     "CANCELLED": "cancelled.",
     "COMPLETED": "stopped there.",
     "DEADLINE": "the deadline has passed.",
-    "FAILED": "",  # its log tells
+    "FAILED": "",  # the job's log gives the cause
     "NODE_FAIL": "the node failed.",
     "OUT_OF_MEMORY": "out of memory; ask for more with --slurm-option=--mem=SIZE.",
     "PREEMPTED": "pre-empted.",
@@ -162,7 +163,7 @@ class SlurmLauncher(Launcher):
             f"--array=0-{self._site.jobs - 1}",  # the indices must stay below MaxArraySize
             "--job-name=mrip",
             "--output=/dev/null",
-            *self._site.options,  # last, so that none takes one of ours for its value
+            *self._site.options,  # last, so that none takes one of our options for its value
         ]
         # Files and not pipes, so that sbatch can finish and name the job even if we are killed.
         with (folder / slurm_guard.JOB_FILE).open("wb") as out, tempfile.TemporaryFile() as errors:
@@ -172,7 +173,7 @@ class SlurmLauncher(Launcher):
                 stdout=out,
                 stderr=errors,
                 env=environment_without_token(),
-                keep_open=[guard_input],
+                pass_fds=[guard_input],
             )
             complaint = read_tail(errors)
         job = slurm_guard.read_job(folder)
@@ -198,7 +199,7 @@ class SlurmLauncher(Launcher):
         )
 
     def _follow(self, folder: Path) -> bool:
-        """Reports what has changed. Whether any job may still be queued or running."""
+        """Reports what has changed. Returns whether any job may still be queued or running."""
         tasks = self._ask_queue()
         if tasks is None:
             return True
@@ -221,17 +222,8 @@ class SlurmLauncher(Launcher):
     def _ask_queue(self) -> list[_Task] | None:
         """None when Slurm gives no answer, which says nothing about the jobs."""
         command = ["squeue", "--noheader", "--array", "--states=all", "--format=%K|%T|%N|%r"]
-        try:
-            done = run_detached(
-                [*command, *self._cluster, f"--jobs={self._job}"],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                env=_unfiltered_environment(),
-                timeout=_COMMAND_SECONDS,
-            )
-        except (subprocess.TimeoutExpired, OSError):
+        command += [*self._cluster, f"--jobs={self._job}"]
+        if (done := run_quietly(command, _unfiltered_environment(), _COMMAND_SECONDS)) is None:
             return None
         if done.returncode:
             return [] if "Invalid job id" in done.stderr else None
@@ -265,7 +257,7 @@ def _own_command() -> str:
 
 
 def _private_folder() -> Path:
-    """In the working folder, which Slurm too takes to be shared with the nodes."""
+    """Makes it in the working folder, which Slurm itself assumes to be shared with the nodes."""
     try:
         folder = Path(tempfile.mkdtemp(prefix=".mrip-slurm-", dir=Path.cwd()))
     except OSError as error:

@@ -28,7 +28,7 @@ from mrip.controller.launchers.ssh_command import ssh_command
 from mrip.controller.launchers.tunnel import GREETING, Tunnel
 
 MAX_HOSTS = 500
-# Narrow on purpose: ssh hands names to a shell in ProxyCommand and Match exec.
+# Strict on purpose: ssh passes host names to a shell in ProxyCommand and Match exec.
 _HOST = re.compile(
     r"(?P<user>\w[\w.@+-]*@)?(?:(?P<name>\w[\w.+-]*)|\[(?P<ip>[\da-fA-F:.]+)\])(?::(?P<count>\d+))?",
     re.ASCII,
@@ -38,11 +38,11 @@ _FIRST_PAUSE, _MAX_PAUSE = 1.0, 60.0
 _GREETING_SECONDS = 120.0
 _PARTING_SECONDS = 5.0  # for the remote end to stop its engines
 _SSH_FAILED = 255
-_LOGINS = threading.Semaphore(8)  # sshd on a jump host turns away the eleventh at once
+_LOGINS = threading.Semaphore(8)  # sshd on a jump host refuses more than ten logins at once
 
 
 class SshHost(NamedTuple):
-    destination: str  # as ssh takes it
+    destination: str  # in the form that ssh takes
     engines: int | None  # None for one on each of its cores
 
     def __str__(self) -> str:
@@ -190,7 +190,7 @@ class SshLauncher(Launcher):
         logging_in = self._closing.is_set() and not self._greeted
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0 if logging_in else _PARTING_SECONDS)
-        kill_with_children(process)  # a ProxyCommand is one
+        kill_with_children(process)  # such as a ProxyCommand
         return process.wait()
 
     def _explain(self, code: int, printed: str) -> str:

@@ -12,7 +12,7 @@ import pytest
 
 from support import MRIP, TOKEN, free_port, wait_until
 
-# It prints, as many logins do, and takes its PATH from the client's entry for the host.
+# The login prints a text, as many do, and takes its PATH from the client's entry for the host.
 LOGIN = 'echo a; printf b; echo c >&2; PATH=$MRIP_TEST_PATH; eval "$SSH_ORIGINAL_COMMAND"'
 
 
@@ -91,7 +91,7 @@ def ssh_config(tmp_path_factory, ssh_home):
 
 @pytest.fixture
 def exposures(workspace):
-    """The processes, but for the controller that was given it, that show the token."""
+    """The processes that show the token, other than the controller that was given it."""
 
     def find(controller):
         processes, found = workspace.processes(), []
