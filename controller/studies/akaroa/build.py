@@ -61,7 +61,8 @@ def _compile(scratch: Path) -> list[Path]:
     includes = [f"-I{_SOURCES}", f"-I{INCLUDE_FOLDER}"]
     _run([*compiler, "-x", "c", "-std=gnu99", *includes, "-c", *map(str, sources)], scratch)
     _run([*archiver, "libakaroa.a", *(f"{unit}.o" for unit in _UNITS)], scratch)
-    # Makefiles link these two for Akaroa2's own sake. A real libfl must not be hidden.
+    # Akaroa2's makefiles link libargs and libfl, so empty ones are made. A real libfl is not
+    # hidden.
     _run([*archiver, "libargs.a", "empty.o"], scratch)
     try:
         _run([*compiler, "main.c", "-lfl"], scratch)

@@ -39,7 +39,7 @@ class AkaroaSettings:
             known = _match(name, _NAMES)
             if known is not None:
                 self._set(known, value)
-            elif _is_slip(name):
+            elif _is_misspelt(name):
                 raise UsageError(f"{name!r} is not a setting.{suggestion(name, _NAMES)}")
             else:
                 self.warnings.append(
@@ -68,7 +68,7 @@ class AkaroaSettings:
 
 
 def parse_seed(text: str | None) -> str | None:
-    """Akaroa2 writes a seed as two numbers, such as 0:20000. They become the halves of one."""
+    """Akaroa2 writes a seed as two numbers, such as 0:20000. They become two 64-bit halves."""
     halves = re.fullmatch(r"\s*(\d{1,19}):(\d{1,19})\s*", text or "", re.ASCII)
     return text if halves is None else str(int(halves[1]) << 64 | int(halves[2]))
 
@@ -78,6 +78,6 @@ def _match(word: str, known: Iterable[str]) -> str | None:
     return next((name for name in known if name.casefold() == letters), None)
 
 
-def _is_slip(name: str) -> bool:
-    """Close enough to be a misspelling, where `TransientMethod` is another setting."""
+def _is_misspelt(name: str) -> bool:
+    """Whether the name is very close to a known one. `TransientMethod`, for example, is not."""
     return bool(difflib.get_close_matches(name.casefold(), [n.casefold() for n in _NAMES], 1, 0.8))

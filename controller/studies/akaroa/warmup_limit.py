@@ -19,13 +19,9 @@ class WarmupLimit(Observer):
             return
         most = self._limit * sum(engine.observations > 0 for engine in result.engines)
         for estimate in result.estimates:
-            if (
-                estimate.status == "unconverged"
-                and estimate.low is None
-                and estimate.discarded > most
-            ):
-                cause = (
-                    f"the warm-up of {estimate.name} is longer than {self._limit:,} observations"
-                )
+            no_interval = estimate.status == "unconverged" and estimate.low is None
+            if no_interval and estimate.discarded > most:
+                limit = f"{self._limit:,} observations"
+                cause = f"the warm-up of {estimate.name} is longer than {limit}"
                 self._controls.submit(StopRun(f"MaxTransientObs: {cause}"))
                 return

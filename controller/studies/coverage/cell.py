@@ -1,4 +1,4 @@
-"""One line of a coverage study: a model, settings and engines, and the truth to hold them to."""
+"""One case of a coverage study: a model, its settings and engines, and the true values."""
 
 import hashlib
 import json
@@ -27,7 +27,7 @@ class Cell:
     settings: Settings
     mix: EngineMix
     truths: dict[str, float | None]  # by the estimate's name; None where there is no steady state
-    ideals: dict[str, float]  # the observations that an oracle would need, where known
+    ideals: dict[str, float]  # the observations needed if the variance were known, by estimate
 
     def run(self, index: int) -> Result:
         """Each cell and index has random numbers of its own."""
@@ -89,7 +89,7 @@ class CoverageFigures:
     high: float | None
     filtered_coverage: float | None
     mean_observations: float | None
-    cost: float | None  # those observations over the ideal
+    cost: float | None  # `mean_observations` divided by the ideal number
 
 
 def make_row(cell: Cell, name: str, counted: CoverageCount) -> CoverageFigures:

@@ -27,8 +27,8 @@ def proportion_interval(hits: int, trials: int) -> tuple[float, float]:
 class CoverageCount:
     truth: float | None
     runs: int = 0
-    held: list[bool] = field(default_factory=list)  # of each run that converged
-    lengths: list[int] = field(default_factory=list)  # of the same, warm-up included
+    held: list[bool] = field(default_factory=list)  # for each converged run: did it cover?
+    lengths: list[int] = field(default_factory=list)  # their observations, warm-up included
 
     def add(self, estimate: Estimate | None) -> None:
         self.runs += 1
@@ -40,7 +40,7 @@ class CoverageCount:
     def without_short_runs(self) -> list[bool]:
         """Leaves out runs more than a standard deviation shorter than the mean, as the paper does.
 
-        A user cannot do that with the one run they have, so it flatters a method.
+        A user cannot do that with a single run, so this makes a method look better than it is.
         """
         lengths = np.array(self.lengths)
         shortest = lengths.mean() - lengths.std() if self.lengths else 0

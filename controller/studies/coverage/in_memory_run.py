@@ -1,4 +1,4 @@
-"""One whole run in memory: the real experiment and sessions, on a clock of our own."""
+"""One whole run in memory, with the real experiment and sessions on a simulated clock."""
 
 import heapq
 import itertools
@@ -33,7 +33,7 @@ class EngineMix:
     engines: int
     speed_ratio: float = 1.0  # of the fastest to the slowest
     late: float = 0.0  # the share that joins when half of `typical_run` is done
-    lost: float = 0.0  # the share that vanishes, each at a random moment of it
+    lost: float = 0.0  # the share that vanishes, each at a random moment of a typical run
     typical_run: float = 0.0  # in observations
 
 
@@ -45,7 +45,7 @@ class _Engine:
     vanishes: float
     session: Session | None = None
     source: Source | None = None
-    next_event: int = 0  # earlier entries in the queue are void
+    next_event: int = 0  # its other entries in the queue are out of date
     reported: float = 0.0
 
 
@@ -57,7 +57,7 @@ def run_in_memory(model: ModelSource, settings: Settings, mix: EngineMix) -> Res
 
 
 def _replicate(model: ModelSource, settings: Settings) -> Result:
-    """One engine stands for any number, because a terminating run's digits do not depend on it."""
+    """Uses one engine, because a terminating run's digits do not depend on their number."""
     experiment = Experiment("in-memory", Run, THE_MODEL, settings, model, 0.0)
     [(_, welcome)] = experiment.receive(Hello("0", "memory", True), 0.0)
     assert isinstance(welcome, Welcome)
@@ -147,9 +147,8 @@ class _InMemoryRun:
             pace = engine.session.pace
             arrives = engine.joins + pace.report_at / engine.rate
             by_the_clock = engine.reported + pace.interval
-            self._wake(
-                engine, by_the_clock if engine.session.must_wait else min(arrives, by_the_clock)
-            )
+            waits = engine.session.must_wait
+            self._wake(engine, by_the_clock if waits else min(arrives, by_the_clock))
 
     def _wake(self, engine: _Engine, moment: float) -> None:
         engine.next_event = next(self._events)

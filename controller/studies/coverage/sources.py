@@ -23,7 +23,7 @@ _MAX_BLOCK = 65_536
 
 class Source(Protocol):
     def advance(self, observations: int) -> None:
-        """Until the session has at least so many."""
+        """Runs the model until the session has at least this number of observations."""
 
     def close(self) -> None: ...
 

@@ -16,7 +16,7 @@ from mrip.controller.results.run import Result
 from mrip.controller.studies.coverage.cell import Cell, CoverageFigures, make_row
 from mrip.controller.studies.coverage.count import CoverageCount
 
-MAX_RUNS = 100_000  # of a sequential analysis, which a method that never misses would not end
+MAX_RUNS = 100_000  # ends a sequential analysis of a method whose intervals never miss
 _PILOT_RUNS = 5
 _RUNS_IN_A_TASK = 5
 
@@ -32,7 +32,7 @@ class CoverageAnalysis:
 
     @property
     def rows(self) -> list[CoverageFigures]:
-        """So far, the cell under way included."""
+        """The figures so far, including those of the cell under way."""
         if self._current is None:
             return self._finished
         cell, counts = self._current

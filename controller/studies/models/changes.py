@@ -29,12 +29,12 @@ _PYC_HEADER_BYTES = 16
 
 @dataclass
 class Changes:
-    """Each thing is known by its place, "module:name.attribute"."""
+    """Each key is a *place*, written "module:name.attribute"."""
 
     changed: dict[str, object] = field(default_factory=dict)
     deleted: list[str] = field(default_factory=list)
     unchanged: dict[str, object] = field(default_factory=dict)
-    generators: dict[str, object] = field(default_factory=dict)  # unchanged, and holding one
+    generators: dict[str, object] = field(default_factory=dict)  # unchanged, but with a generator
 
 
 def find_changes(modules: Mapping[str, UserModule], prefer_files: bool) -> Changes:
@@ -86,7 +86,7 @@ def _owner_stands(place: str, members: Mapping[str, object], changed: Mapping[st
 
 
 def _was_edited(imported: types.ModuleType, module: UserModule) -> bool:
-    """By the compiled file that Python wrote on importing it, where there is one."""
+    """Compares the file with the .pyc that Python wrote on importing it, if there is one."""
     if sys.dont_write_bytecode or type(imported.__loader__) is not SourceFileLoader:
         return False
     with contextlib.suppress(OSError, ValueError, EOFError, TypeError):

@@ -125,7 +125,7 @@ def _may_define(tree: ast.Module, name: str) -> bool:
 
 
 def _yields(function: ast.FunctionDef) -> bool:
-    """As a SimPy process does, which is no model."""
+    """Whether it is a generator. A SimPy process is one, and cannot be the model."""
     own = (node for node in function.body if not isinstance(node, ast.FunctionDef | ast.ClassDef))
     return any(isinstance(one, ast.Yield | ast.YieldFrom) for node in own for one in ast.walk(node))
 

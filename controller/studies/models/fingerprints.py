@@ -21,7 +21,7 @@ from mrip.engine.loading.imports import loading, serve_modules
 from mrip.engine.randomness.generators import GENERATOR_TYPES, is_global_generator
 
 _PLAIN = {bool, int, float, complex, str, bytes, types.NoneType}
-DEFINITION = "def "  # begins the fingerprint of a function or class, where the module defines it
+DEFINITION = "def "  # begins the fingerprint of a function or class that the module itself defines
 
 
 class Member(NamedTuple):
@@ -49,11 +49,8 @@ def _members(module: str, owner: Any, prefix: str) -> Iterator[tuple[str, Member
             return
     for name, value in attributes.items():
         path = prefix + name
-        inner: Any = (
-            getattr(value, "__func__", value)
-            if isinstance(value, staticmethod | classmethod)
-            else value
-        )
+        is_wrapper = isinstance(value, staticmethod | classmethod)
+        inner: Any = getattr(value, "__func__", value) if is_wrapper else value
         inner = inner.fget if isinstance(inner, property) else inner
         if _is_bookkeeping(owner, name, inner):
             continue
@@ -67,7 +64,7 @@ def _members(module: str, owner: Any, prefix: str) -> Iterator[tuple[str, Member
 
 
 def _is_bookkeeping(owner: object, name: str, value: object) -> bool:
-    """Whether Python itself keeps it there."""
+    """Whether Python itself put this attribute there."""
     if isinstance(value, types.ModuleType):
         return value.__name__.endswith(f".{name}") and isinstance(owner, types.ModuleType)
     if name.startswith("__") and name.endswith("__"):
@@ -96,7 +93,7 @@ def _member(value: object) -> Member:
 
 
 class _Describer:
-    """Unlike a pickle, it does not depend on the order of sets or on which texts are one object."""
+    """Makes fingerprints. Unlike pickles, they ignore the order of sets and shared strings."""
 
     def __init__(self) -> None:
         self.met_generator = False
@@ -143,7 +140,7 @@ class _Describer:
 
 
 def _reduced(value: Any) -> list[object]:
-    """What a pickle would hold of it, or nothing for a lock or the like."""
+    """What a pickle would hold of the value; nothing for a lock or the like."""
     try:
         parts = value.__reduce_ex__(5)
         return [list(one) if isinstance(one, Iterator) else one for one in parts[3:]] + [parts[:3]]
@@ -167,7 +164,7 @@ def _main() -> None:
     }
     with answer:
         json.dump(fingerprints, answer)
-    os._exit(0)  # without waiting for threads that they may have started
+    os._exit(0)  # without waiting for threads that the modules may have started
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ _INSTALLED_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def with_imports(source: ModelSource) -> ModelSource:
-    """With the modules of a model that is given by name."""
+    """Adds the user's modules to a model that is given by name."""
     if source.kind == "module":
         return replace(source, modules=find_modules([source.target], folders=[source.root]))
     if source.kind != "file":
@@ -43,7 +43,7 @@ def find_modules(
     folders: Sequence[str] = (),
     own_packages: Container[str] = (),
 ) -> dict[str, UserModule]:
-    """`known`, those of `names` that are the user's, and all that these import in turn.
+    """Returns `known`, the user's own modules among `names`, and all that those import in turn.
 
     `folders` are searched first. `own_packages` count as the user's even if they are installed.
     """
@@ -62,7 +62,7 @@ def find_modules(
 
 def absolute_names(names: Iterable[str], package: str | None) -> Iterator[str]:
     for name in names:
-        with contextlib.suppress(ImportError):  # the engine will say so, if it comes to it
+        with contextlib.suppress(ImportError):  # an engine reports it, if it reaches that import
             yield importlib.util.resolve_name(name, package)
 
 
@@ -76,7 +76,8 @@ def in_session(name: str, module: UserModule) -> types.ModuleType | None:
 def _name_of(main: Path, text: bytes) -> tuple[str, Path]:
     """The name under which the model's file must be imported, if any, and the folder above it.
 
-    That is so if it has relative imports, or if the user has imported it and may have changed it.
+    It needs a name if it has relative imports, or if the user has imported it and may have changed
+    it.
     """
     dots = max((len(name) - len(name.lstrip(".")) for name in _imports(text)), default=0)
     names = [
@@ -103,7 +104,7 @@ def _locate(
         if parent not in found or not _is_package(found[parent]):
             return None
         folders = [str(Path(found[parent].path).parent)]
-    # By its last name alone, because a package that is not imported here cannot be asked.
+    # Search by the last part of the name, because the full name would import the package.
     spec = PathFinder.find_spec(name.rpartition(".")[2], folders)
     if (spec is None or spec.origin is None) and (not parent or name in sys.modules):
         with contextlib.suppress(ImportError, ValueError):

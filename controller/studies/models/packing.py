@@ -84,7 +84,7 @@ def _pack(
 
 
 def _has_identity(place: str, value: object) -> bool:
-    """Whether a copy of it, on an engine that has the original, might behave differently."""
+    """Whether a copy of the value might behave differently from the engine's own original."""
     by_value = tuple, frozenset, enum.Enum, type, types.ModuleType, types.FunctionType
     return "." not in place.partition(":")[2] and not isinstance(value, by_value)
 

@@ -27,13 +27,13 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Notes which modules an engine will import because of what it has pickled."""
 
     def __init__(self, in_place: Mapping[str, object] = types.MappingProxyType({})) -> None:
-        """`in_place` are objects that engines have too, by "module:name". They go by that name."""
+        """`in_place` has objects that engines have too, by "module:name". Only the name is sent."""
         super().__init__(file := io.BytesIO())
         self._file = file
         self._places = {id(one): place for place, one in in_place.items()}
         self._sets: dict[int, tuple[object, list[object]]] = {}
         self.imports: dict[str, None] = {}
-        self.cells: dict[str, list[str]] = {}  # the lines of code that is in no file
+        self.cells: dict[str, list[str]] = {}  # the source lines of code that is in no file
 
     def dumps(self, value: object) -> bytes:
         self.dump(value)
@@ -44,16 +44,12 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return None
         if (place := self._places.get(id(value))) is not None:
             return place
-        # The order of a set of texts depends on that in which it is filled, which differs here
-        # from one start of Python to the next.
-        if (
-            type(value) in (set, frozenset)
-            and all(map(_is_plain, value))
-            and not all(isinstance(one, int | float) for one in value)
-        ):
-            return type(value), self._sets.setdefault(id(value), (value, sorted(value, key=repr)))[
-                1
-            ]
+        # The order of a set of strings depends on the order in which it is filled, and that
+        # differs between starts of Python. So such a set is sent sorted.
+        is_plain_set = type(value) in (set, frozenset) and all(map(_is_plain, value))
+        if is_plain_set and not all(isinstance(one, int | float) for one in value):
+            _, members = self._sets.setdefault(id(value), (value, sorted(value, key=repr)))
+            return type(value), members
         return None
 
     def reducer_override(self, value: Any) -> object:

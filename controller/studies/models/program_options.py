@@ -32,7 +32,7 @@ def with_program_options(
     names = dict.fromkeys(pattern.name for pattern in patterns)
     if settings.read is not None:
         return replace(settings, read=_checked_file(settings.read, params))
-    # Named as estimates, so that a pattern which fits no line is missed and not just left out.
+    # The names become estimates, so that a pattern that fits no line is reported, not ignored.
     return replace(settings, specs=settings.specs or tuple(map(Spec, names)))
 
 

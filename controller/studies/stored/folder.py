@@ -55,7 +55,7 @@ class StudyFolder(RunFolder):
 
 
 def _study_named(name: str) -> type[Study[Any]]:
-    """One that is defined, or that mrip has a package for."""
+    """The study class with this name. mrip's package of that name is imported if needed."""
     if name not in Study.by_name and name.isidentifier():
         with contextlib.suppress(ModuleNotFoundError):
             import_module(f"mrip.controller.studies.{name}.study")

@@ -11,19 +11,19 @@ from mrip.controller.store.reader import RunFolder
 @dataclass(frozen=True)
 class Project:
     model: ModelSource  # with the paths that hold now
-    working_folder: Path | None  # in which the run began; None if it is gone
+    working_folder: Path | None  # the folder in which the run began; None if it is gone
     changes: tuple[str, ...]  # a sentence for each file that is not as it was
-    missing: int  # how many of those cannot be read
+    missing: int  # how many of the changed files cannot be read
 
     def with_saved_files(self) -> ModelSource:
-        """For engines that unpack the folder's copy: what that lacks, they find in the project."""
+        """The model for engines that run the folder's copy. Other files come from the project."""
         main = Path(self.model.root, self.model.target)
         folders = [str(main.parent)] * (self.model.kind == "file") + [self.model.root]
         return replace(self.model, search_path=(*self.model.search_path, *folders))
 
 
 def find_project(folder: RunFolder) -> Project:
-    """Where it was, if it is unchanged there. Else around the run folder or the current one."""
+    """Looks in the old place first. If files differ there, also around the run folder and here."""
     model, began_in = folder.model(), Path(folder.record.starts[0].working_folder)
     best = _project(model, began_in)
     if not best.changes and best.working_folder is not None:
@@ -36,7 +36,7 @@ def find_project(folder: RunFolder) -> Project:
 
 
 def _moves(root: Path, run_folder: Path) -> Iterator[tuple[Path, Path]]:
-    """A folder that may have been renamed or moved, and where to. The likeliest come first."""
+    """Pairs of an old folder and a place that it may have moved to. The likeliest come first."""
     places = dict.fromkeys([Path.cwd(), *run_folder.parents, *Path.cwd().parents])
     for old in [*reversed(root.parents), root]:
         if not old.exists():  # a project that is still there has changed, and has not moved
@@ -60,6 +60,5 @@ def _project(model: ModelSource, working_folder: Path) -> Project:
         except OSError as error:
             changes.append(f"Cannot read the model's file {path}: {error.strerror}.")
             missing += 1
-    return Project(
-        model, working_folder if working_folder.is_dir() else None, tuple(changes), missing
-    )
+    folder = working_folder if working_folder.is_dir() else None
+    return Project(model, folder, tuple(changes), missing)

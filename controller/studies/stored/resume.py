@@ -64,15 +64,12 @@ def _without_spent_limits(
         announce(f"The {noun} had reached its time limit, so that no longer holds.")
         settings = replace(settings, max_time=None)
     counts = [saved.snapshot.observations]
-    if (
-        folder.kind.designs_stand_alone
-    ):  # then the limit is each one's, and holds while one is below
+    # Where each design has its own limit, that holds while any unfinished design is below it.
+    if folder.kind.designs_stand_alone:
         designs = map(saved.designs.get, range(len(folder.asked.designs)))
         counts = [one.count if one else 0 for one in designs if not (one and one.result)]
-    if (
-        settings.max_observations is not None
-        and min(counts, default=0) >= settings.max_observations
-    ):
+    limit = settings.max_observations
+    if limit is not None and min(counts, default=0) >= limit:
         announce(f"The {noun} had reached its limit on observations, so that no longer holds.")
         settings = replace(settings, max_observations=None)
     return settings

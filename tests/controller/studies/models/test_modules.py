@@ -60,7 +60,7 @@ class Project:
         importlib.invalidate_caches()
 
     def forget(self):
-        """As a new process has none of its modules."""
+        """Imitates a new process, which has imported none of the project's modules."""
         for name, module in list(sys.modules.items()):
             if str(self.folder) in repr(module):
                 del sys.modules[name]
