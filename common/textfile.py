@@ -21,7 +21,7 @@ MAX_SETTINGS_FILE_BYTES = 1 << 20
 MAX_COPIED_BYTES = 1 << 31
 
 _HEAD_BYTES = 512
-_MARKS = (  # UTF-32 first: its little-endian mark begins like UTF-16's
+_MARKS = (  # UTF-32 first: its little-endian byte-order mark begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -142,7 +142,7 @@ class TextReader:
                 )
             text += rest_of_line
             if not text.isascii():
-                text = text.replace("\ufeff", "")  # joined files have a mark at each seam
+                text = text.replace("\ufeff", "")  # joined files each bring a byte-order mark
                 if _UNDECODED.search(text):
                     text, self.guessed = text.translate(_WESTERN), True
             text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
@@ -166,7 +166,7 @@ def _unmarked_encoding(head: bytes, label: str) -> str:
 
 
 def read_settings_text(path: Path) -> str:
-    """The text of a small hand-written file, less any code fence that was pasted with it."""
+    """The text of a small hand-written file, without any code fence that was pasted with it."""
     text = ""
     with reading(str(path)), path.open("rb") as stream:
         reader = TextReader(unpacked(stream), str(path))

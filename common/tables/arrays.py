@@ -19,7 +19,7 @@ _NOTHING = frozenset({"nan", "nat", "<na>", "--"})  # how numpy and pandas print
 
 
 class RowBlock(NamedTuple):
-    """Consecutive rows. A later piece may have more columns, after those of the earlier ones."""
+    """Consecutive rows, stored by column. A later block may add columns at the end."""
 
     names: list[str]
     columns: list[Array]
@@ -58,7 +58,7 @@ class _Reader:
         marks = (cells.to_number(word, ".") for word in options.missing)
         self._empty_numbers = [number for number in marks if number is not None]
         self._nan_is_empty = nan_is_empty or "nan" in self._empty_words
-        self._numeric: list[bool | None] = []  # None while a column is empty
+        self._numeric: list[bool | None] = []  # for each column; None while it has no value
         self._selection: WantedColumns | None = None
 
     def read(self, piece: RowBlock) -> Rows:

@@ -54,11 +54,12 @@ def has_special_dialect(data: bytes) -> bool:
 def _recognise(
     opening: bytes | str, options: ReadOptions, label: str, note: Note
 ) -> Dialect[Any, Any] | None:
-    kind: type[Dialect[Any, Any]] = BinaryDialect if isinstance(opening, bytes) else TextDialect
+    kind = BinaryDialect if isinstance(opening, bytes) else TextDialect
     layout_given = options.delimiter is not None or options.header_line is not None
-    for dialect_type in dialect_types(kind):
-        if not (layout_given and issubclass(dialect_type, RewrittenDialect)):
-            dialect = dialect_type(options, label, note)
+    for dialect_type in dialect_types():
+        overruled = layout_given and issubclass(dialect_type, RewrittenDialect)
+        if issubclass(dialect_type, kind) and not overruled:
+            dialect: Dialect[Any, Any] = dialect_type(options, label, note)
             if dialect.recognises(opening):
                 return dialect
     return None

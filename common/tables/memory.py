@@ -37,7 +37,7 @@ def _pieces(data: object, label: str) -> Iterator[RowBlock]:
 
 
 def _columns(data: Any, label: str) -> tuple[list[str], list[Array]]:
-    """Data frames are known by their methods, so that no library needs to be imported."""
+    """Data frames are recognised by their methods, so that no library needs to be imported."""
     if hasattr(data, "to_frame") and not hasattr(data, "columns"):
         data = data.rename(data.name if data.name not in (None, "") else "value").to_frame()
     if hasattr(data, "reset_index") and any(data.index.names):

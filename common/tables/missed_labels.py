@@ -1,4 +1,4 @@
-"""Watches for a column that labels different measures, although the table is not split by it."""
+"""Watches for a column that labels different measures, but that the table was not split by."""
 
 import shlex
 from collections.abc import Iterable
@@ -12,11 +12,11 @@ from mrip.common.tables.names import listed
 from mrip.common.tables.rows import MAX_WATCHED_LABELS, Note, Rows
 from mrip.common.tables.split import Labels, labels_in
 
-_MAX_WATCHED = 20  # columns of labels, and measures
-_MIN_STRETCH = 10  # rows with one value of a setting
+_MAX_WATCHED = 20  # the limit on suspect columns, and on the measures compared for each
+_MIN_STRETCH = 10  # rows that each value of a setting needs before it counts as a label
 _MIN_SHARE, _MIN_SHARE_FOR_NOTE = 0.05, 0.005  # of a measure's variance that the labels explain
-# The ratio of variances that chance does not reach. It is far past the tables' values, since rows
-# that follow one another are correlated.
+# These give the F ratio above which a difference is not chance. It is far above the usual critical
+# values, because consecutive rows are correlated.
 _MIN_RATIO, _FEW_LABELS_PENALTY, _FEW_ROWS_PENALTY = 5, 20, 400
 
 
@@ -41,7 +41,7 @@ class Contrast:
                     self._sums[name] = self._sums.get(name, 0.0) + own
 
     def share(self) -> float:
-        """Of the variance that lies between the labels; 0 where chance could account for it."""
+        """The share of the variance that the labels explain; 0 if chance could explain it."""
         if len(self._sums) < 2:
             return 0.0
         counts, sums, squares = np.array(list(self._sums.values())).T
@@ -56,7 +56,7 @@ class Contrast:
 
     @property
     def fewest(self) -> float:
-        """Rows of one label."""
+        """The number of rows of the rarest label."""
         return float(min(own[0] for own in self._sums.values()))
 
     def extremes(self) -> str:
@@ -71,9 +71,9 @@ class Suspect:
     """A column that may be a label."""
 
     column: str
-    always: bool = False  # two labels are enough to refuse, even if their values look alike
-    harmless: bool = False  # a difference is worth a note, and no more
-    setting: bool = False  # suspect only while each value has one stretch of rows, as in a sweep
+    always: bool = False  # two labels make the table an error, even if their values look alike
+    harmless: bool = False  # a difference between its labels gives a note, not an error
+    setting: bool = False  # suspect only while equal values are in consecutive rows, as in a sweep
     stretches: int = 0
     last: str | None = None
     labels: set[str] = field(default_factory=set)
@@ -118,7 +118,7 @@ class SuspectCheck:
                     suspect.contrasts.setdefault((label, column), Contrast()).add(values, labels)
 
     def conclude(self, label: str, note: Note) -> None:
-        """Raises UsageError if the measures as read may be mixtures."""
+        """Raises UsageError if the measures as read may each mix several measures."""
         self._refuse_mixed_measures(label)
         for suspect in self._suspects:
             if evidence := _evidence(suspect, _MIN_SHARE_FOR_NOTE):

@@ -8,15 +8,15 @@ from enum import Enum, auto
 
 
 class Hint(Enum):
-    MEASURE = auto()  # names what the row is a value of
-    KEY = auto()  # does so if the values' own column has no telling name
+    MEASURE = auto()  # names the measure that the row's value belongs to
+    KEY = auto()  # names the measure only if the column of values has a vague name
     ENTITY = auto()  # names the thing or the design that was observed
     ATTRIBUTE = auto()  # describes one observation, and does not make it another measure
     REPLICATION = auto()
     TIME = auto()
     INDEX = auto()  # numbers the rows
     VALUE = auto()
-    STATISTIC = auto()  # says how values were summed up, but not of what
+    STATISTIC = auto()  # such as `mean`: names a statistic, but not its measure
 
 
 _ID = "(id|no|nr|num|number|index|idx|name)"
@@ -60,12 +60,12 @@ def hint_of(name: str) -> Hint | None:
 
 
 def is_vague(name: str) -> bool:
-    """Whether a column of numbers leaves it to another to say what they are."""
+    """Whether a name, such as `value` or `mean`, does not say what was measured."""
     return hint_of(name) in (Hint.VALUE, Hint.STATISTIC) or folded(name) in _VAGUE
 
 
 def folded(name: str) -> str:
-    """Names that are the same in this form mean the same column."""
+    """The form in which names are compared: without case or outer spaces."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 

@@ -1,7 +1,8 @@
 """What the user says about how a table is to be read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from mrip.common.errors import UsageError, suggestion
 
@@ -14,7 +15,7 @@ _RESTARTS = ("skip", "split", "keep")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves it to detection."""
+    """An option that is None is detected from the table."""
 
     wanted: tuple[str, ...] = ()  # the measures of -e
     time: str | None = None
@@ -31,32 +32,20 @@ class ReadOptions:
     sheet: str | None = None
     terminating: bool = False
     # The file holds the results of one replication of a program. Its measures must get the same
-    # names in every replication, so the values have no say in them.
+    # names in every replication, so no guess may depend on the values.
     one_replication: bool = False
 
     @property
     def roles(self) -> list[str]:
-        """The columns that must be there."""
+        """The columns that options name, and that the table must therefore have."""
         replication = None if self.replication == EACH_FILE else self.replication
         return [*filter(None, (self.time, replication, self.regenerate)), *self.measure]
 
 
-def make_options(
-    *,
-    time: str | None = None,
-    replication: str | None = None,
-    measure: str | Iterable[str] | None = None,
-    regenerate: str | None = None,
-    restart: str | None = None,
-    ignore: str | Iterable[str] | None = None,
-    missing: str | float | Iterable[str | float] | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header_line: int | str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> ReadOptions:
-    """Options from what a user typed or passed."""
+def make_options(given: Mapping[str, Any]) -> ReadOptions:
+    """Check and convert the reading options of `analyse`. `given` must have every one of them."""
+    delimiter, decimal = given["delimiter"], given["decimal"]
+    restart, header_line = given["restart"], given["header_line"]
     if delimiter is not None:
         delimiter = _DELIMITERS.get(delimiter, delimiter)
         if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '".+-\r\n':
@@ -69,18 +58,18 @@ def make_options(
     if header_line is not None and not str(header_line).strip().isdecimal():
         raise UsageError(f"--header-line takes a line's number, or 0, not {header_line!r}.")
     return ReadOptions(
-        time=_text(time),
-        replication=_text(replication),
-        measure=_texts(measure),
-        regenerate=_text(regenerate),
+        time=_text(given["time"]),
+        replication=_text(given["replication"]),
+        measure=_texts(given["measure"]),
+        regenerate=_text(given["regenerate"]),
         restart=restart,
-        ignore=_texts(ignore),
-        missing=_texts(missing),
+        ignore=_texts(given["ignore"]),
+        missing=_texts(given["missing"]),
         delimiter=delimiter,
         decimal=_DECIMALS.get(decimal or ""),
         header_line=None if header_line is None else int(header_line),
-        encoding=encoding,
-        sheet=_text(sheet),
+        encoding=given["encoding"],
+        sheet=_text(given["sheet"]),
     )
 
 

@@ -12,11 +12,11 @@ from mrip.common.tables.names import Hint, hint_of
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import ROW_NUMBERS, Note, Rows
 
-_MIN_RISES = 9  # by chance, once in 10! orders
-_RISES_FOR_A_FALL = 4
+_MIN_RISES = 9  # ten random values are in rising order with probability 1/10!
+_RISES_FOR_A_FALL = 4  # a clock rises at least this many times for each fall
 _MAX_RESTARTS = 4
-_MIN_OVERLAP = 5  # rows; fewer are only a little out of order, as a log's may be
-_NEAR_THE_START = 0.05  # of the time covered
+_MIN_OVERLAP = 5  # rows that repeat a time span; fewer are taken for slight disorder in a log
+_NEAR_THE_START = 0.05  # as a share of the time covered so far
 
 
 def only_rises(values: Floats) -> bool:
@@ -31,9 +31,10 @@ class Clock:
 
 
 def as_clock(column: str, values: Floats, series: Ints, is_first: bool = False) -> Clock | None:
-    """`series` numbers the replications and labels, since each may keep its own time.
+    """The column as a clock, or None if it does not behave like one.
 
-    A column without the name of a clock must be the first, and run evenly.
+    `series` gives each row the number of its replication and label, since each may keep its own
+    time. A column that is not named like a clock must be the first, and must rise in even steps.
     """
     named = hint_of(column) in (Hint.TIME, Hint.INDEX)
     possible = named or (is_first and hint_of(column) is not Hint.ATTRIBUTE)
@@ -47,7 +48,7 @@ def as_clock(column: str, values: Floats, series: Ints, is_first: bool = False) 
             return None
         step = float(np.sort(rises)[len(rises) // 2])
         even = np.count_nonzero(abs(rises - step) < step / 100) > 0.95 * (len(steps) - falls)
-    # An age also rises evenly, but falls back again and again, after spans of any length.
+    # A part's age also rises evenly, but it is reset many times, at irregular intervals.
     spans = np.diff(np.flatnonzero(steps < 0))
     regular = even and (falls <= _MAX_RESTARTS or spans.min() == spans.max())
     return Clock(column, step if even else None) if named or regular else None
@@ -69,11 +70,11 @@ class Order:
     def __init__(self, clock: Clock, options: ReadOptions, replicated: bool, note: Note) -> None:
         self._clock, self._options, self._replicated, self._note = clock, options, replicated, note
         self._series: dict[tuple[str, str], _Series] = {}
-        self._firsts: dict[str, str] = {}  # by action, the first place that called for it
+        self._firsts: dict[str, str] = {}  # for each action, the first place where it was taken
         self._skipped = 0
 
     def follow(self, key: tuple[str, str], rows: Rows) -> Iterator[tuple[int, Rows]]:
-        """The rows to keep, each with the number of replications that began before them."""
+        """The rows to keep, each with the number of restarts that split the series before it."""
         times = rows.columns[self._clock.column] if rows.times is None else rows.times
         if not (known := np.isfinite(times)).all():
             if not known.any():
@@ -127,7 +128,7 @@ class Order:
     def _action(self, series: _Series, stretch: Floats, rows: Rows, row: int) -> str | None:
         if self._options.restart:
             return self._options.restart
-        if self._clock.column == ROW_NUMBERS:  # tables that pandas joined, for whatever reason
+        if self._clock.column == ROW_NUMBERS:  # pandas joined tables, which may be anything
             return None if self._replicated or self._options.terminating else "keep"
         step = self._clock.step
         margin = _NEAR_THE_START * (series.latest - series.first) if step is None else step

@@ -1,4 +1,4 @@
-"""From the rows of any format to the values of each measure in each replication. It has no I/O."""
+"""Turns the rows of any format into the values of each measure in each replication. No I/O."""
 
 import copy
 import re
@@ -23,21 +23,21 @@ _MIN_ROWS_OF_A_SETTING = 3
 
 
 class Pipeline:
-    """Takes any number of tables. Those with the same columns are all read as the first is."""
+    """Reads any number of tables. Tables with the same columns share the plan of the first."""
 
     def __init__(self, options: ReadOptions, note: Note) -> None:
         self.rows = 0
         self.timed = options.time is not None
         self.sources: dict[str, str] = {}  # by measure, the column that its values are in
         self.spoilt: set[str] = set()  # measures that nobody asked for, and that cannot be used
-        self.accounts: dict[str, list[str]] = {}  # how tables were understood, and their labels
+        self.accounts: dict[str, list[str]] = {}  # by how they were read, the names of tables
         self._options, self._note = options, note
         self._wanted = set(map(folded, options.wanted))
         self._plans: dict[tuple[str, ...], ColumnRoles] = {}
         self._runs_seen: set[str] = set()
 
     def read(self, label: str, pieces: Iterable[Rows]) -> Iterator[tuple[str | None, Rows]]:
-        """Rows whose columns are measures, each with its replication if the table tells one."""
+        """Rows whose columns are measures, each with its replication if the table names one."""
         table: _TableSplitter | None = None
         for rows in pieces:
             table = table or _TableSplitter(self._plan_for(rows, label), self._options, self._note)
@@ -114,7 +114,7 @@ class Pipeline:
 
 
 def _check_wanted(wanted: tuple[str, ...], columns: list[str], label: str) -> None:
-    """`a==1` may be a column or a share of the column `a`, so one of the two is enough."""
+    """`a==1` may name a column, or a proportion of the column `a`. Either column is enough."""
     for name in wanted:
         kin = [each for each in wanted if _compared(each) == _compared(name)]
         if all(find_column(each, columns) is None for each in kin):
@@ -191,7 +191,7 @@ class _TableSplitter:
         return [name for name in columns if folded(name) in wanted] or columns
 
     def _count_cycles(self, run: str, rows: Rows) -> Rows:
-        """For each row, the regeneration points so far. A mark that is not 0 is one."""
+        """Count the regeneration points up to each row. Any mark other than 0 is such a point."""
         if (column := self.plan.regenerate) is None:
             return rows
         columns = dict(rows.columns)

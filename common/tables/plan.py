@@ -16,9 +16,9 @@ from mrip.common.tables.split import Labels, labels_in
 
 MIN_ROWS_OF_A_RUN = 10
 _EVENT = re.compile(r"arriv|depart|enter|leav|exit|start|begin|end|finish|seize|releas", re.I)
-# These say what kind of customer beside `wait`, but what kind of measure beside `value`.
+# Beside a column `wait`, such a column describes the customer. Beside `value`, it names a measure.
 _KINDS = "type", "kind", "event", "category", "class"
-_MAX_RARE_LABELS = 20  # more must each have a run of rows, or they name customers
+_MAX_RARE_LABELS = 20  # more labels than this need many rows each, or they name customers
 _NAMING_FIRST = Hint.MEASURE, Hint.KEY, Hint.ENTITY
 
 
@@ -26,7 +26,7 @@ _NAMING_FIRST = Hint.MEASURE, Hint.KEY, Hint.ENTITY
 class ColumnRoles:
     labels: list[str] = field(default_factory=list)  # the columns that name the measures
     replication: str | None = None
-    possible_replication: str | None = None  # has the name for it, but only one value so far
+    possible_replication: str | None = None  # named like a replication, but constant so far
     regenerate: str | None = None
     clock: Clock | None = None
     left_out: set[str] = field(default_factory=set)
@@ -112,7 +112,7 @@ class _Planner:
         if not 1 < len(labels.names) <= most:
             return False
         if hint is Hint.ENTITY and self._options.time is not None:
-            return True  # a level belongs to one thing
+            return True  # a level cannot be shared by several machines or queues
         if printed or hint in (Hint.KEY, Hint.ENTITY):
             return vague
         contrast = Contrast()
@@ -174,13 +174,13 @@ class _Planner:
         return as_clock(column, columns[column], series, column == next(iter(columns)))
 
     def _find_counters(self) -> None:
-        """Row numbers and clocks never settle, and would hold up the verdict on the rest."""
+        """Leave out row numbers and clocks. They never converge, so the result would not."""
         plan, columns = self.plan, self._rows.columns
         first_run = labels_in(self._rows, [*filter(None, [plan.replication])]).codes == 0
         series = self._series()
         clocks = {name: self._as_clock(name, series) for name in self._unasked}
         counters = [n for n, clock in clocks.items() if clock or only_rises(columns[n][first_run])]
-        if plan.replication is not None:  # a second number of each run, such as `iteration`
+        if plan.replication is not None:  # an index, such as `iteration`, may number the runs too
             indices = (name for name in self._unasked if hint_of(name) is Hint.INDEX)
             runs = len(labels_in(self._rows, [plan.replication]).names)
             paired = {n: labels_in(self._rows, [plan.replication, n]).names for n in indices}
@@ -236,7 +236,7 @@ class _Planner:
         harmless |= all(_EVENT.search(name) for name in labels.names[:10])
         timed = self._options.time is not None and not self._follows_the_split(labels)
         vague = not self.plan.labels and all(map(is_vague, self._numbers))
-        late = len(labels.names) == 1 and vague and hint in _NAMING_FIRST  # the others may follow
+        late = len(labels.names) == 1 and vague and hint in _NAMING_FIRST  # more labels may follow
         return Suspect(column, hint is Hint.MEASURE or timed or late, harmless)
 
     def _follows_the_split(self, labels: Labels) -> bool:
@@ -259,7 +259,7 @@ class _Planner:
 
 
 def _rank(column: str) -> tuple[int, bool]:
-    """Of the columns that may name measures. Beside `key`, a `name` is that of a customer."""
+    """Sorts the columns that may name measures. `name` follows `key`: it may name a customer."""
     hint = hint_of(column)
     return (*_NAMING_FIRST, hint).index(hint), folded(column) == "name"
 

@@ -14,7 +14,7 @@ MAX_NESTING = 20
 
 
 def as_record(item: Any) -> Mapping[Any, Any] | None:
-    """A dict, named tuple, dataclass or labelled Series that holds one row."""
+    """One row from a dict, named tuple, dataclass or labelled Series. None for anything else."""
     if hasattr(item, "_asdict"):
         item = item._asdict()
     elif dataclasses.is_dataclass(item):

@@ -18,22 +18,22 @@ from mrip.common.tables.options import ReadOptions
 
 ROW_NUMBERS = ""  # the name of the column in which pandas and R number their rows
 UNUSABLE = np.inf  # stands for a cell that is neither empty nor a finite number
-MAX_WATCHED_LABELS = 1000  # a column with more is taken to identify single observations
+MAX_WATCHED_LABELS = 1000  # a column with more labels identifies single observations
 
 Texts = NDArray[np.object_]
 Note = Callable[[str], None]
-Place = Callable[[int], str]  # of a row, for messages
+Place = Callable[[int], str]  # says where a row is, for messages
 _MOMENT = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d|\d \w{3,9},? \d{4}")
 
 
 class BadCell(NamedTuple):
-    """What stood where a reader put UNUSABLE."""
+    """The original text of a cell that a reader replaced with UNUSABLE."""
 
     place: str
     text: str
     column: str
-    is_number: bool  # though not a finite one
-    advice: str = ""  # where the reader knows better than the usual
+    is_number: bool  # true for a number that is not finite
+    advice: str = ""  # replaces the usual advice
 
     @property
     def statement(self) -> str:
@@ -66,7 +66,7 @@ class Rows:
     times: Floats | None = None
     words: dict[str, Texts] = field(default_factory=dict)  # the columns that are or may be labels
     cycles: Floats | None = None  # regeneration points up to each row
-    positions: Ints | None = None  # among the rows of the origin, if these are only some
+    positions: Ints | None = None  # for a subset of rows, their indices in the origin
 
     def __len__(self) -> int:
         return next((len(each) for each in (*self.columns.values(), *self.words.values())), 0)
@@ -75,7 +75,7 @@ class Rows:
         return self.origin.place(self._position(row))
 
     def bad_cell(self, column: str) -> BadCell:
-        """The first, of a column that has one."""
+        """The first unusable cell of a column, which must have one."""
         row = int((self.columns[column] == UNUSABLE).argmax())
         return self.origin.bad_cell(column, self._position(row))
 

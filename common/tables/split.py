@@ -18,7 +18,7 @@ class Labels(NamedTuple):
 
 
 def labels_in(rows: Rows, columns: Sequence[str]) -> Labels:
-    """Those of several columns are joined with points, as in `baseline.wait`."""
+    """The label of each row. Labels from several columns are joined, as in `baseline.wait`."""
     if not columns:
         return Labels([""], np.zeros(len(rows), np.int64))
     labels = _labels_of_column(rows, columns[0])
@@ -32,7 +32,7 @@ def labels_in(rows: Rows, columns: Sequence[str]) -> Labels:
 
 
 def groups(rows: Rows, columns: Sequence[str], what: str) -> Iterator[tuple[str, Rows]]:
-    """The rows of each label, in their order, less the columns of the labels."""
+    """The rows of each label, in their order, without the columns that hold the labels."""
     if not columns:
         yield "", rows
         return

@@ -1,4 +1,4 @@
-"""The options of reading recorded output: their one table, and `analyse`, which takes them."""
+"""`analyse`, and the table of its options for reading recorded output."""
 
 import sys
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from mrip.controller.api.option import Option
 from mrip.controller.results.run import Result
 
-# Their meanings are in common/tables/options.py.
+# common/tables/options.py checks their values.
 READING_OPTIONS = (
     Option("replication", "text", "COLUMN", "Split by this column; or `file`, for each file."),
     Option("time", "text", "COLUMN", "Each value is a level that holds from this time on."),
@@ -67,13 +67,13 @@ def analyse(
             Values that have no name are the measure "value".
         precision: The half-width wanted, relative to the value: 0.05 (the default) or "5%".
         abs_precision: The same in the measure's own units. With both, either suffices.
-        confidence: Of each interval; 0.95 by default.
+        confidence: The confidence level of each interval; 0.95 by default.
         simultaneous: Make the confidence hold for all estimates together.
         terminating: Each row is an independent replication; with `replication`, each group is.
         per: With `terminating` and `replication`, "observation" describes a row (a customer)
             and "replication", the default, the average of a group (a day).
-        min_observations: With fewer in all, the result has not converged.
-        min_replications: The least number that `terminating` needs, in the place of 50.
+        min_observations: With fewer observations in all, the result has not converged.
+        min_replications: The fewest replications that `terminating` needs; 50 by default.
         method: "auto", or the name of a published method.
         warmup: "schruben", "mser", or the rows that each replication discards at least.
         batch_cycles: The regeneration cycles in a batch of the method "batching".
@@ -86,10 +86,10 @@ def analyse(
             or "keep" every row.
         ignore: Columns to leave out, and to split nothing by.
         missing: Words or numbers that mark an empty cell, such as -999.
-        delimiter: Of a text file: "comma", "semicolon", "tab", "space" or any character.
-        decimal: Of a text file: "point" or "comma".
+        delimiter: Between the cells of text: "comma", "semicolon", "tab", "space" or any character.
+        decimal: The decimal mark of a text file: "point" or "comma".
         header_line: The line that names the columns, from 1; 0 if there is none.
-        encoding: Of a text file that is not Unicode, such as "cp1251".
+        encoding: The encoding of a text file that is not Unicode, such as "cp1251".
         sheet: The name of the sheet to read, in a workbook that has several.
         explain: Say on standard error how the data were understood, as the command does.
 
@@ -110,7 +110,7 @@ def analyse(
     from mrip.controller.studies.recorded.inputs import recordings_in
 
     del given["data"], given["explain"]
-    options = make_options(**{row.keyword: given.pop(row.keyword) for row in READING_OPTIONS})
+    options = make_options({row.keyword: given.pop(row.keyword) for row in READING_OPTIONS})
     result, account = analyse_recorded(recordings_in(data), make_settings(**given), options)
     for line in account if explain else ():
         print(printable(line), file=sys.stderr, flush=True)

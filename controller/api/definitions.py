@@ -26,7 +26,7 @@ def split_definitions(definitions: Iterable[str]) -> dict[str, str]:
 
 
 def parse_value(text: str) -> object:
-    """A number, list or other Python literal if the text is one, and else the text.
+    """A number, list or other Python literal if the text is one, and otherwise the text.
 
     Inside a list or dict, `inf` is infinity. Alone it stays text, until the argument's default or
     its other values show that a number is meant.
@@ -54,7 +54,7 @@ def _parse_values(text: str) -> list[object]:
     try:
         listed = ast.parse(f"[{text}]", mode="eval").body
         if isinstance(listed, ast.List) and listed.elts:
-            some = listed.elts[: MAX_COMBINATIONS + 1]  # enough to be refused
+            some = listed.elts[: MAX_COMBINATIONS + 1]  # one over the limit is enough for the error
             words = (ast.get_source_segment(f"[{text}]", one) for one in some)
             return [parse_value(word or "") for word in words]
     except _NO_LITERAL:

@@ -1,21 +1,23 @@
 """Reads a table with a design in each row.
 
-It shares its formats, encodings and cells with recorded output. But it may have few rows and no
-numbers at all, and each cell keeps its type, so it finds its own layout.
+Encodings, cells and workbooks are read by the code for recorded output. The header and delimiter
+are found here: such a table may have few rows and no numbers, and each cell keeps its type.
 """
 
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
 from mrip.common import textfile
 from mrip.common.errors import UsageError
 from mrip.common.tables.options import ReadOptions
+from mrip.common.tables.rows import Note
 from mrip.common.tables.text import cells
 from mrip.common.tables.text.cells import SPACES, TextRow
+from mrip.common.tables.text.delimiter import CANDIDATES, declared_delimiter
 from mrip.common.tables.text.layout import are_units
 from mrip.controller.api.definitions import parse_value
 from mrip.controller.results.swept_values import NAME
@@ -23,12 +25,9 @@ from mrip.controller.studies.sweep.space import too_many
 from mrip.controller.views.extras import import_extra
 
 MAX_CHARACTERS = 10_000_000
-_DELIMITERS = "\t;|,"  # in a tie the earlier wins, since commas also occur inside numbers
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "<na>", "nan"}  # but not "none", which may be a policy
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?|sum|summe|gesamt", re.IGNORECASE)
 _MAX_TITLES = 30
-
-Note = Callable[[str], None]
 
 
 def read_records(path: Path, limit: int, note: Note) -> object:
@@ -48,7 +47,7 @@ def read_records(path: Path, limit: int, note: Note) -> object:
 
 
 def as_whole_numbers(column: dict[int, object]) -> dict[int, object]:
-    """If all its values are. Programs write 3 as 3.0, and a model may count with it."""
+    """The values as ints, if all are whole. Programs write 3 as 3.0, but a model may need 3."""
     whole: dict[int, object] = {
         at: int(one)
         for at, one in column.items()
@@ -109,13 +108,13 @@ def _json_records(text: str, label: str) -> object:
 def _table_records(
     text: str, delimiter: str | None, label: str, limit: int, note: Note
 ) -> list[dict[str, object]]:
-    # Neither a heading "#" nor the name of "#1" begins a comment.
+    # A column headed "#" and a design named "#1" are not comments.
     text = re.sub(r"(?m)^#(?=[,;\t])", "", text)
     if re.match(rf"\W*{NAME}\b", text, re.IGNORECASE):
         text = re.sub(r"(?m)^#\d+(?=[,;\t])", r'"\g<0>"', text)
     lines = text.replace("\xa0", " ").split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's convention
-        delimiter, lines[0] = declared[1], ""
+    if declared := declared_delimiter(lines[0]):
+        delimiter, lines[0] = declared, ""
     delimiter = delimiter or _find_delimiter(lines[:200])
     header, rows = _find_header(lines, delimiter)
     if header is None or not rows:
@@ -148,25 +147,25 @@ def _table_records(
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    """The one that gives most rows the width of a header. One column has none, so a tab will do."""
+    """The delimiter that makes most rows as wide as the header. A tab for a single column."""
 
     def fitting_rows(delimiter: str) -> int:
         header, rows = _find_header(lines, delimiter)
         if header is None or len(header.cells) < 2:
             return 0
         fitting = sum(len(row.cells) == len(header.cells) for row in rows)
-        if delimiter == SPACES:  # or they are just words
+        if delimiter == SPACES:  # with no numbers, the spaces only separate words
             return fitting * any(cells.is_number(cell) for row in rows for cell in row.cells)
         return fitting + 1
 
-    best = max(_DELIMITERS, key=fitting_rows)
+    best = max(CANDIDATES, key=fitting_rows)
     if fitting_rows(best):
         return best
     return SPACES if fitting_rows(SPACES) else "\t"
 
 
 def _find_header(lines: list[str], delimiter: str) -> tuple[TextRow | None, list[TextRow]]:
-    """The first row of words that is as full as any above the designs, and the rows below it."""
+    """The header, which is the fullest row of words at the top, and the rows below it."""
     rows = list(cells.records(lines, delimiter))
     worded: list[TextRow] = []
     for row in rows[:_MAX_TITLES]:
@@ -195,7 +194,7 @@ def _filled(row: TextRow) -> int:
 
 
 def _designs_among(rows: list[TextRow], header: TextRow, label: str) -> list[TextRow]:
-    """Without a row of units, a total, and closing words."""
+    """The rows, without a row of units, totals and closing words."""
     width = len(header.cells)
     named = max(place + 1 for place, cell in enumerate(header.cells) if cell.strip())
     if len(rows) > 1 and not any(map(cells.is_number, rows[0].cells)):
@@ -235,7 +234,7 @@ def _columns(header: TextRow, rows: list[TextRow], label: str) -> dict[str, dict
         elif place and column:
             raise UsageError(f"{label}: column {place + 1} has values, but no name.")
         elif NAME not in names and not all(map(str.isdecimal, column.values())):
-            columns[NAME] = column  # and else it only numbers the rows
+            columns[NAME] = column  # a first column of whole numbers would only count the rows
     return columns
 
 
@@ -254,7 +253,7 @@ def _decimal_mark(numbers: Iterable[str], delimiter: str, label: str, note: Note
 
 
 def _value(cell: str, decimal: str, place: str) -> object:
-    """As after -D, but a number may be written as a spreadsheet shows it."""
+    """Read a cell like a value of -D, but also accept numbers as spreadsheets show them."""
     if cell.casefold() in ("true", "false"):
         return cell.casefold() == "true"
     if cell.startswith("#") and cells.is_number(cell):

@@ -1,15 +1,16 @@
-"""Named designs, as Python or a table holds them."""
+"""Reads named designs from Python objects or from a file."""
 
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mrip.common.errors import UsageError
+from mrip.common.tables.rows import Note
 from mrip.controller.api.scenario_file import as_whole_numbers, read_records
 from mrip.controller.results.swept_values import NAME
 from mrip.controller.studies.sweep.space import Level, too_many
@@ -21,7 +22,7 @@ _FORMS = (
 )
 
 
-def read_scenarios(given: object, limit: int, note: Callable[[str], None]) -> list[Level]:
+def read_scenarios(given: object, limit: int, note: Note) -> list[Level]:
     label, from_table = "The scenarios", hasattr(given, "columns")
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
@@ -65,7 +66,7 @@ def _as_records(given: Any, limit: int) -> list[dict[str, Any]]:
 
 
 def _frame_records(frame: Any) -> list[dict[str, object]]:
-    """An empty cell is left out. pandas makes floats of the whole numbers around it."""
+    """Empty cells are left out. pandas makes floats of a column with one, which is undone here."""
     if hasattr(frame, "to_dicts"):  # polars
         return [{k: v for k, v in row.items() if v is not None} for row in frame.to_dicts()]
     labelled = frame.index.name == NAME or all(isinstance(one, str) for one in frame.index)
@@ -80,9 +81,7 @@ def _frame_records(frame: Any) -> list[dict[str, object]]:
     return records
 
 
-def _without_remarks(
-    records: list[dict[str, Any]], label: str, note: Callable[[str], None]
-) -> list[dict[str, Any]]:
+def _without_remarks(records: list[dict[str, Any]], label: str, note: Note) -> list[dict[str, Any]]:
     remarks = {key for record in records for key in record if key.casefold() in _REMARKS}
     for key in sorted(remarks):
         note(f"{label}: the column {key!r} is taken for remarks, and not passed to the model.")

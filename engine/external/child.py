@@ -16,17 +16,18 @@ from mrip.engine.external.spawn import Process
 
 WAIT_SECONDS = 0.05
 GRACE_SECONDS = 1.0  # between SIGTERM and SIGKILL
-_USUAL_PIPE, _BUSY_PIPE = 1 << 16, 1 << 18  # Linux caps the sum of a user's pipes, so few grow
+_USUAL_PIPE, _BUSY_PIPE = 1 << 16, 1 << 18  # only full pipes grow: Linux caps a user's total
 _TAIL_CHARACTERS, _TAIL_LINES = 4000, 20
-# C's usual 4 KB would hide a slow model's progress for minutes, and a write for each line would
-# make a quick model four times slower.
+# In bytes. C's usual 4 KB would hide a slow model's progress for minutes, and a write for each
+# line would make a quick model four times slower.
 _STDOUT_BUFFER = 64
-# Asks mrip.h for its draws: alone in a terminating run, or in order among the observations.
+# Asks mrip.h to report its random draws, for control variates. A terminating run needs only the
+# draws. A steady-state run also needs their order among the observations.
 CONTROLS_VARIABLE, DRAWS_ALONE, DRAWS_IN_ORDER = "MRIP__CONTROLS", "1", "2"
 
 
 class Child:
-    """It stays in the engine's process group, so nothing that it starts outlives the run."""
+    """A running program. It shares the engine's process group, so nothing outlives the run."""
 
     def __init__(
         self,
@@ -35,7 +36,7 @@ class Child:
         prompt: bool,
         folder: str | None,
     ) -> None:
-        """With `prompt`, the program is led to hold back little of its output."""
+        """With `prompt`, the program is made to buffer little of its output."""
         (self._text, text), (self._binary, binary) = os.pipe(), os.pipe()
         (self._errors, errors), (streams, self._streams) = os.pipe(), os.pipe()
         self._open = {self._text, self._binary, self._errors}
@@ -47,7 +48,7 @@ class Child:
         self._closed = False
         environment = {**environment, "MRIP_FD": str(binary), "MRIP_STREAM_FD": str(streams)}
         if environment.get(CONTROLS_VARIABLE) == DRAWS_IN_ORDER:
-            os.set_blocking(streams, False)  # it looks there, in passing, for the word to stop
+            os.set_blocking(streams, False)  # mrip.h polls it, to learn when to stop sending draws
         name = command[0]
         if prompt and shutil.which(name):
             command, environment = _prompted(command, environment)
@@ -68,8 +69,9 @@ class Child:
         return "\n".join(self._tail.rstrip().split("\n")[-_TAIL_LINES:])
 
     def read(self) -> tuple[bytes, bytes] | int:
-        """What came as text and as binary within a moment, or at the very end the exit code."""
-        # Asked first: all that it wrote is then in the pipes, which its children may hold open.
+        """The text and binary output after a short wait; or, once all is read, the exit code."""
+        # Check for an exit first: all its output is then in the pipes. The end of the pipes is no
+        # sure sign, since the program's children may hold them open.
         code = self._process.poll()
         ready = self._waiting.poll(WAIT_SECONDS * 1000 if code is None and self._open else 0)
         if code is not None and not ready:
@@ -85,12 +87,12 @@ class Child:
 
     def send_stream(self, state: bytes) -> None:
         os.set_blocking(self._streams, False)
-        # It may have exited, or may keep to a stream of its own and never read these.
+        # The program may have exited, or may use its own generator and never read the pipe.
         with contextlib.suppress(BrokenPipeError, BlockingIOError):
             os.write(self._streams, state)
 
     def end(self, last_text: Callable[[bytes], object]) -> None:
-        """Reads on while it tidies up, so that it cannot block and its last words are kept."""
+        """Stop the program. Reading goes on, so that it cannot block and no output is lost."""
         if self._closed:
             return
         if self._process.code is not None and not self._open:

@@ -1,6 +1,5 @@
 """One start of a program: passes on what it sends, and explains how it ended."""
 
-import signal
 import time
 import weakref
 from collections.abc import Callable
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.errors import MripError
+from mrip.common.text import describe_exit
 from mrip.engine.external.child import Child
 from mrip.engine.external.frames import FrameParser
 from mrip.engine.external.lines import LineParser
@@ -28,7 +28,7 @@ class Execution:
     ) -> None:
         self.lines = lines
         self.frames = FrameParser()
-        self.marked_end = False  # of the newest replication, rather than just exiting
+        self.marked_end = False  # the latest replication ended with a mark, not with an exit
         self._child = child
         self._name = name
         self._terminating = terminating
@@ -43,7 +43,7 @@ class Execution:
 
     @property
     def observed(self) -> bool:
-        """Whether the newest replication did."""
+        """Whether the latest replication gave an observation."""
         return self.lines.observed or self.frames.observed
 
     def end(self) -> None:
@@ -94,10 +94,8 @@ class Execution:
             time.sleep(_NAP_SECONDS)  # waking for each of its small writes would slow both sides
 
     def _exited(self, code: int) -> None:
-        if code < 0:
-            raise self.fault(f"was killed by signal {-code} ({signal.strsignal(-code)}).")
-        if code > 0:
-            raise self.fault(f"exited with code {code}.")
+        if code:
+            raise self.fault(f"{describe_exit(code)}.")
         if not self._terminating:
             raise self.fault(
                 "exited, but a steady-state model runs until mrip ends it. Either loop for ever, "
@@ -109,7 +107,7 @@ class Execution:
         self._exited_well = True
 
     def fault(self, what: str) -> MripError:
-        """`what` is what the program did."""
+        """An error that begins "The program NAME", and goes on with `what`."""
         tail = self._child.error_tail
         shown = f"\n\nThe end of its standard error:\n{tail}" if tail else ""
         return MripError(f"The program {self._name} {what}{shown}")

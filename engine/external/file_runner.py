@@ -14,7 +14,7 @@ from mrip.engine.external.result_file import ResultFile
 from mrip.engine.external.runner import ProgramOptions, Runner
 from mrip.engine.sim.simulation import Simulation
 
-_MAX_ATTEMPTS = 10  # of one replication, while its folder is being put right
+_MAX_ATTEMPTS = 10  # a replication is run again each time its folder needs a correction
 
 
 class FileRunner(Runner):

@@ -16,7 +16,7 @@ _NAMES_SHOWN = 10
 
 
 class Folders:
-    """They are made when first needed, inside `scratch` or else among the system's."""
+    """Folders are made when first needed, in `scratch` or else in the system's temporary folder."""
 
     def __init__(self, scratch: Path | None) -> None:
         self._scratch = scratch
@@ -26,7 +26,7 @@ class Folders:
         self._tmps: tempfile.TemporaryDirectory[str] | None = None  # holds each {tmp} in turn
         self._tmp: str | None = None
         self._count = 0
-        self._result: str | None = None  # where it would lie if there were no copy
+        self._result: str | None = None  # the result file's path in the original folder
         self._makes_parent = False
 
     def new_tmp(self) -> str:
@@ -39,7 +39,7 @@ class Folders:
         return tmp
 
     def prepare(self, result: str) -> tuple[str, str]:
-        """The folder to run in, and the path at which the file `result`, now absent, will lie."""
+        """The folder to run in, and the path at which to expect `result`, which is now absent."""
         in_tmp = self._tmp is not None and result.startswith(self._tmp)
         if os.path.isabs(result) and not in_tmp:  # noqa: PTH117
             raise MripError(f"--read {result} would be one file for all engines. Use {{tmp}}.")
@@ -65,7 +65,7 @@ class Folders:
         return helps
 
     def hint(self) -> str:
-        """To follow a sentence which says that the result is not there."""
+        """A sentence to add to the message that the result file is missing."""
         new = self._copy.new_files() if self._copy else []
         if self._tmp is not None:
             new += (f"{{tmp}}/{entry.name}" for entry in Path(self._tmp).iterdir())
@@ -83,7 +83,7 @@ class Folders:
             return self._copy.withdraw_written_links() if self._copy else []
 
     def tidy(self) -> None:
-        """The program has ended, and nothing that it left is needed."""
+        """Remove all that the program left. Call it once the program has ended."""
         self._remove_tmp()
         if self._copy is not None:
             try:
@@ -128,7 +128,7 @@ class Folders:
         return tempfile.TemporaryDirectory("", "mrip-work-", self._scratch, True)
 
     def _shelf(self) -> Path | None:
-        """One folder for all that a run keeps on this host: its engines often fail together."""
+        """The one folder for a run's kept folders on this host, as engines often fail together."""
         if self._scratch is None:
             return None
         shelf = Path(f"{self._scratch.parent}-failed")

@@ -15,7 +15,7 @@ from mrip.engine.sim.simulation import Simulation
 
 MAGIC, VERSION = b"MRIP", 1
 MAX_BODY_BYTES = 1 << 24
-_MAX_NUMBER = 128  # in a frame of draws
+_MAX_NUMBER = 128  # the largest number of a source or measure in a frame of draws
 _HEAD = struct.Struct("=HHI")  # kind, measure, bytes in the body
 
 
@@ -60,7 +60,7 @@ class FrameParser:
             raise _malformed("it ends in the middle of a frame")
 
     def deliver(self, sim: Simulation) -> bool:
-        """Pass on what was fed, up to the end of a replication. True if it met one."""
+        """Pass the frames to `sim`. Stops and returns True at the end of a replication."""
         while len(self._data) >= (size := self._next_size()):
             kind, measure, version = _HEAD.unpack_from(self._data)
             body, self._data = self._data[_HEAD.size : size], self._data[size:]
@@ -116,7 +116,7 @@ class FrameParser:
         return _HEAD.size + int(size)
 
     def _list_draws(self, entries: Floats, log: DrawLog) -> None:
-        """They are a log's entries, but with the program's numbers for sources and measures."""
+        """Add entries to `log`, translating the program's numbers for sources and measures."""
         if not np.abs(entries[::2]).max(initial=0) <= _MAX_NUMBER:
             raise _malformed("a draw has no source")
         numbers = np.zeros(2 * _MAX_NUMBER + 1, np.int64)  # negative ones count from the end

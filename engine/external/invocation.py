@@ -30,7 +30,7 @@ def check_names(params: Mapping[str, object]) -> None:
 
 
 def arguments(command: Sequence[str], values: Mapping[str, object]) -> list[str]:
-    """With `{name}` filled in. Other braces, such as awk's or a shell's `${name}`, stay."""
+    """The command with `{name}` filled in. Other braces, as in awk or `${name}`, stay."""
 
     def fill(match: re.Match[str]) -> str:
         return _text(values[match[1]]) if match[1] in values else match[0]
@@ -43,9 +43,10 @@ def placeholders(words: Iterable[str]) -> set[str]:
     return {name for word in words for name in _PLACEHOLDER.findall(word)}
 
 
-def environment(inherited: Mapping[str, str], values: Mapping[str, object]) -> dict[str, str]:
-    stale = {f"MRIP_{name}" for name in _OURS}
-    return {name: text for name, text in inherited.items() if name not in stale} | variables(values)
+def inherited_environment() -> dict[str, str]:
+    """The engine's environment without mrip's own variables, such as its secret token."""
+    ours = {f"MRIP_{name}" for name in _OURS}
+    return {name: text for name, text in os.environ.items() if name not in ours}
 
 
 def variables(values: Mapping[str, object]) -> dict[str, str]:
@@ -58,12 +59,12 @@ def may_hide_failure(command: Sequence[str]) -> bool:
     with contextlib.suppress(OSError), Path(shutil.which(command[0]) or "").open("rb") as file:
         first_line = file.readline(200)
     words = [*command, os.fsdecode(first_line) if first_line.startswith(b"#!") else ""]
-    scripts = command if words[-1] else command[1:]  # bash's own executable has the word too
+    scripts = command if words[-1] else command[1:]  # bash's binary contains `pipefail` too
     return any(map(_SHELL.search, words)) and not mentions(scripts, "pipefail", 0)
 
 
 def mentions(command: Sequence[str], mark: str, wrappers: int = _MAX_WRAPPERS) -> bool:
-    """Whether the text is in the command, in a file that it names, or in one that those name."""
+    """Whether `mark` is in the command, in a file that it names, or in one that a script names."""
     if any(mark in word for word in command):
         return True
     words = dict.fromkeys([*command, *(part for word in command for part in _PATH.findall(word))])

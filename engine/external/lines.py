@@ -22,21 +22,23 @@ FORMS = "An observation is a line such as `wait 3.2`, or a number alone."
 
 _MARKS = "@level", "@control", "@regenerate", "@reset", PERIOD_MARK, "@end"
 _MIN_IN_BULK, _MAX_NAMES_IN_BULK = 100, 32
-_NAME = re.compile(r"(?![#@])(?=.*\w).*[^:=,]")  # "Seed: 42" is talk, not an observation
+_NAME = re.compile(r"(?![#@])(?=.*\w).*[^:=,]")  # "Seed: 42" is not an observation
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _BROKEN_NUMBER = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?|NA|None|null|nil|undefined|-?nan\(\w*\)")
 
 
 class LineParser:
+    """Lines that are neither observations nor `@` marks are called *talk*. They go to the log."""
+
     def __init__(self, log: Callable[[str], object], in_bulk: bool = True) -> None:
-        """In bulk is quicker, but the last digits of sums then depend on the pipe's timing."""
+        """`in_bulk` is quicker, but the last digits of sums then depend on the pipe's timing."""
         self._in_bulk = in_bulk
         self.observed = False  # since the caller last cleared it
         self.quiet = False  # every line is talk
         self.count = 0  # of lines
         self.talk_count = 0
-        self.talk: deque[Line] = deque(maxlen=LINES_KEPT)  # lines that were passed over
-        self.values: dict[str, list[float]] = {}  # the first few of measures that have no name
+        self.talk: deque[Line] = deque(maxlen=LINES_KEPT)  # the latest lines of talk
+        self.values: dict[str, list[float]] = {}  # the first few values of unnamed measures
         self._log = log
         self._unfinished = b""
         self._fed: list[str] = []
@@ -61,7 +63,7 @@ class LineParser:
             self.feed(b"\n")
 
     def deliver(self, sim: Simulation) -> bool:
-        """Pass on what was fed, up to the end of a replication. True if it met one."""
+        """Pass the lines to `sim`. Stops and returns True at the end of a replication."""
         if self._deliver_singly(sim):
             return True
         fed, self._fed = self._fed, []
@@ -72,7 +74,7 @@ class LineParser:
         return self._deliver_singly(sim)
 
     def log_the_rest(self, data: bytes) -> None:
-        """Nobody wants its observations any more, but what else it prints is still logged."""
+        """Log the talk of a program that is being stopped, and drop its observations."""
         with contextlib.suppress(MripError):
             self.feed(data)
         lines, self._fed = [*(line for _, line in self._lines), *self._fed], []
@@ -81,12 +83,12 @@ class LineParser:
                 self._log(line + "\n")
 
     def advice(self) -> str:
-        """What to do about the lines that were passed over."""
+        """Sentences that tell the user how to get the talk read as observations."""
         last = f" Its last line was {self.talk[-1].text[:200]!r}." if self.talk else ""
         return FORMS + last + self.offer()
 
     def offer(self) -> str:
-        """To follow a sentence: the options that would read the lines that were passed over."""
+        """A paragraph to add to a message, with the --match options that would read the talk."""
         shown = suggestions.listing(self.talk)
         return shown and f"\n\nTo read its lines with numbers, add the options you want:\n{shown}"
 
@@ -105,7 +107,7 @@ class LineParser:
         )
 
     def _deliver_in_bulk(self, lines: list[str], sim: Simulation) -> bool:
-        """Only if all of them are plain observations of known measures."""
+        """Does nothing and returns False unless all the lines observe known measures."""
         if not 0 < len(self._names) <= _MAX_NAMES_IN_BULK or not any(map(str.strip, lines)):
             return False
         bare = [*self._names] == [BARE_MEASURE] and len(lines[0].split()) == 1
@@ -186,7 +188,7 @@ class LineParser:
         self.observed = True
         unnamed = name == BARE_MEASURE or name.startswith("[")
         if not (unnamed and self._sample(name, value)):
-            self._names[name] = None  # from now on it takes the quick way
+            self._names[name] = None  # later lines of this measure take the fast path
 
     def _sample(self, name: str, value: float) -> bool:
         """Keep a value for the checks of `OutputChecks`. False once they have enough."""
@@ -196,7 +198,7 @@ class LineParser:
         return wanted
 
     def _pass_over(self, number: int, line: str, endless: bool) -> None:
-        """`endless`: such lines might go on for ever, in the place of observations."""
+        """Log a line of talk. With `endless`, too many before any observation are an error."""
         self._log(line + "\n")
         self.talk.append(Line(number, plain(line[: suggestions.MAX_LINE_LENGTH])))
         self.talk_count += 1

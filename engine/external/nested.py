@@ -29,7 +29,7 @@ class _Element(dict[str, object]):
 
 
 def read_json(data: bytes, label: str, wanted: Collection[str] = ()) -> Measures:
-    """Each measure's values. `label` names the file in a MripError; `wanted` are those of -e."""
+    """Each measure's values. `label` names the file in a MripError; `wanted` comes from -e."""
     walk = _Walk(label, wanted)
     try:
         text = data.decode(json.detect_encoding(data), "replace")
@@ -86,7 +86,7 @@ def read_xml(data: bytes, label: str, wanted: Collection[str] = ()) -> Measures:
 
 
 class _Walk:
-    """A value has one usual name. It also goes by others, but only where -e asks for them."""
+    """Collects a document's numbers. Each has one usual name, and others only if -e uses them."""
 
     def __init__(self, label: str, wanted: Collection[str]) -> None:
         self.measures: Measures = {}
@@ -100,7 +100,7 @@ class _Walk:
         return MripError(f"{self._label} is nested more than {MAX_DEPTH} levels deep, the limit.")
 
     def below(self, names: list[str], key: str) -> list[str]:
-        """The names of a field of the value with these names. The usual one comes first."""
+        """The names of the field `key` of a value that has `names`. The usual name is first."""
         usual, *others = (f"{name}.{key}" if name and key else name or key for name in names)
         return [usual, *(name for name in others if name in self._wanted_paths)]
 
@@ -123,7 +123,7 @@ class _Walk:
             self._add_number(value, names)
 
     def _add_record(self, record: Mapping[str, object], names: list[str], depth: int) -> None:
-        """Records that are labelled are kept apart; the others are observations of one kind."""
+        """A record with a label gets measures of its own. Records without one are pooled."""
         texts = {key: text for key, field in record.items() if (text := _as_text(field))}
         key = _label_key(texts, in_xml=isinstance(record, _Element))
         usual = names if key is None else self.below(names, texts[key])
@@ -161,7 +161,7 @@ def _as_text(field: object) -> str | None:
 
 
 def _label_key(texts: Mapping[str, str], in_xml: bool) -> str | None:
-    """It never depends on the other records, so names agree from one replication to the next."""
+    """The field that labels a record. Other records are ignored, so names agree in every run."""
     for key, text in texts.items():
         if key.lower() in _LABELS and not _NUMBER.fullmatch(text):
             return key

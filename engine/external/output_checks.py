@@ -10,8 +10,8 @@ from mrip.common.arrays import Floats
 from mrip.common.health import HealthWarning, warning
 from mrip.engine.external.suggestions import NUMBER, Line, options
 
-# Two draws from one law keep the same order with no overlap over 12 replications once in 1.3
-# million times, so the 66 pairs of 12 values raise a false alarm once in 20,000 engines.
+# Two samples of 12 from one distribution fail to overlap once in 1.3 million times. 12 values make
+# 66 pairs of samples, so `compare_places` raises a false alarm in one of 20,000 engines.
 REPLICATIONS_WATCHED = MAX_VALUES_COMPARED = 12
 _OPTIONS_OFFERED = 8
 _R_INDEX = re.compile(r"\[\d+,?\]")
@@ -54,7 +54,7 @@ class OutputChecks:
                 )
 
     def compare_places(self, values: Mapping[str, Sequence[float] | Floats], remedy: str) -> None:
-        """Takes one replication. Notices a measure whose first value, say, is always its least."""
+        """Add one replication. Warns if, say, a measure's first value is always its smallest."""
         for name, given in values.items():
             if 1 < len(given) <= MAX_VALUES_COMPARED:
                 rows = self._rows[name]
@@ -64,7 +64,7 @@ class OutputChecks:
 
     def _compare(self, name: str, rows: Floats, remedy: str) -> None:
         least, most = rows.min(0), rows.max(0)
-        varying = np.flatnonzero(least < most)  # which an index, or a first wait of 0, is not
+        varying = np.flatnonzero(least < most)  # leaves out an index, or a first wait of 0
         if len(varying):
             low, high = varying[most[varying].argmin()], varying[least[varying].argmax()]
             if most[low] < least[high]:
@@ -79,7 +79,7 @@ class OutputChecks:
     def follow_unread(self, lines: Iterable[Line], report: Sequence[Line], seed: int) -> None:
         """Notices lines of a report whose numbers go up and down, as results do.
 
-        Those of a version, a setting, a counter or a clock do not.
+        The numbers of a version, a setting, a counter or a clock do not.
         """
         for line in lines:
             if may_be_result(line, seed):

@@ -32,7 +32,7 @@ def plain(line: str) -> str:
 
 
 class Pattern:
-    """One `NAME=PATTERN`, or `NAME#2=PATTERN` for its second fit alone.
+    """One `NAME=PATTERN`, or `NAME#2=PATTERN` for only its second match.
 
     Raises UsageError if it is malformed.
     """
@@ -66,14 +66,14 @@ class Pattern:
 
     @property
     def option(self) -> str:
-        """As it is typed in a shell."""
+        """The --match option, as it is typed in a shell."""
         return _option(self._label, self._pattern)
 
     def find(self, line: str) -> list[re.Match[str]]:
         return list(self._regex.finditer(line))
 
     def value(self, found: re.Match[str]) -> float:
-        """NaN where the line says that there is none. Raises MripError rather than guess."""
+        """The number, or NaN for a word such as NA. Raises MripError if it is unclear."""
         if word := found["word"]:
             return float(word) if "inf" in word.lower() else math.nan
         form, to_python = _FORMS[self._slot]
@@ -108,7 +108,7 @@ def _option(name: str, pattern: str) -> str:
 
 
 def _compile(before: str, after: str) -> re.Pattern[str]:
-    # A number is taken with all that joins its digits, so that 1,020 or 01:42 is never read as 1.
+    # A number includes the marks between its digits, so that 1,020 or 01:42 is never read as 1.
     # A mark that the pattern puts beside it, as in `wait,{},`, separates fields instead.
     beside = {before[-1:] if before[-1:] == "," else "", after[:1]} - {"."}
     joints = "".join(mark for mark in _SEPARATORS if mark not in beside)

@@ -57,9 +57,9 @@ def program_model(
 
 
 class StreamingRunner(Runner):
-    """Its observations come while it runs, as lines or through mrip.h."""
+    """Runs a program that sends observations while it runs, as lines or through mrip.h."""
 
-    _execution: Execution | None = None  # one that holds further replications
+    _execution: Execution | None = None  # a running program that has further replications
 
     def _replicate(self, sim: Simulation) -> object:
         if not self._options.terminating:
@@ -145,7 +145,7 @@ class StreamingRunner(Runner):
         lines.talk.clear()
 
     def _may_miss_lines(self, execution: Execution, sim: Simulation) -> bool:
-        """False if the user has said what to read, and it is there."""
+        """Whether unread lines may hold results. False if all that the user named was found."""
         if self._options.match:
             return bool(self._matcher.unmatched)
         if execution.frames.observed or execution.lines.quiet:

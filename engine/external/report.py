@@ -26,12 +26,12 @@ class Matcher:
         self.patterns = patterns
         self.unmatched = list(patterns)
         self._checks = checks
-        self._first: dict[Pattern, tuple[tuple[str, str], str]] = {}  # its context, and its line
-        self._fits: Counter[Pattern] = Counter()  # in this report, of numbered patterns
+        self._first: dict[Pattern, tuple[tuple[str, str], str]] = {}  # first context and line
+        self._fits: Counter[Pattern] = Counter()  # matches of each NAME#2= pattern in this report
         self._left = _MATCHES_COMPARED
 
     def begin(self) -> None:
-        """A new replication's report follows."""
+        """Call before each replication's report."""
         self._fits.clear()
 
     def values(self, line: str) -> Iterator[tuple[str, float]]:

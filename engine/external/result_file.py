@@ -25,7 +25,7 @@ _BLANK = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"  # white space and byte-order marks, i
 
 
 class ResultFile:
-    """`label` is its name in messages, and `wanted` are the measures that -e names."""
+    """`label` is the file's name in messages, and `wanted` are the measures that -e names."""
 
     def __init__(self, path: str, label: str, wanted: Sequence[str] = ()) -> None:
         self._path, self._label, self._wanted = path, label, wanted
@@ -74,7 +74,7 @@ class ResultFile:
         return measures
 
     def offer(self) -> str:
-        """To follow a sentence: how to read the file as a report, if it has lines with numbers."""
+        """A paragraph to add to a message, with the --match options that would read the file."""
         lines = (Line(n, text[:MAX_LINE_LENGTH]) for n, text in enumerate(self._lines(), 1))
         shown = listing(deque(lines, LINES_KEPT))
         return shown and f"\n\nIf {self._label} is a report, add the options you want:\n{shown}"
@@ -113,7 +113,7 @@ class ResultFile:
             return textfile.unpacked(file).read(most)
 
     def _lines(self) -> Iterator[str]:
-        """None if the file is not text."""
+        """Yields nothing if the file is not text."""
         with textfile.reading(self._label), Path(self._path).open("rb") as file:
             try:
                 reader = textfile.TextReader(textfile.unpacked(file), self._label)

@@ -1,7 +1,6 @@
 """What the two ways of running a program have in common."""
 
 import functools
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from mrip.engine.external.report import Matcher
 from mrip.engine.sim.returned import NO_OUTPUT
 from mrip.engine.sim.simulation import Simulation
 
-# A line may be absent now and then, so patterns are given so long to find their first.
+# A line may be absent now and then, so --match fails only if no line has matched after both limits.
 UNMATCHED_REPLICATIONS, UNMATCHED_SECONDS = 5, 1.5
 
 
@@ -46,11 +45,10 @@ class Runner:
         self._checks = OutputChecks()
         self._matcher = Matcher(parse_patterns(options.match), self._checks)
         self._replications = 0
-        self._first_began: float | None = None  # replication 0, on the engine that ran it
-        self._uses_tmp = "tmp" in invocation.placeholders([*options.command, read]) - {
-            *options.params
-        }
-        self._inherited = invocation.environment(os.environ, {})
+        self._first_began: float | None = None  # when replication 0 began, if this engine ran it
+        placeholders = invocation.placeholders([*options.command, read])
+        self._uses_tmp = "tmp" in placeholders and "tmp" not in options.params
+        self._inherited = invocation.inherited_environment()
         self._given = invocation.variables(options.params)
         if options.reproducible:
             self._given["MRIP_REPRODUCIBLE"] = "1"
@@ -101,7 +99,7 @@ class Runner:
             sim._warn(self._checks.warnings.pop(0))
 
     def _check_patterns(self, execution: Execution, advice: Callable[[], str]) -> None:
-        """After a replication in which no line matched."""
+        """Call after a replication with no match. Raises if no pattern has matched for too long."""
         patterns, began = self._matcher.patterns, self._first_began
         if (
             began is not None

@@ -20,7 +20,7 @@ class Process:
         output: tuple[int, int],
         inherited: Sequence[int],
     ) -> None:
-        """`output` are its standard output and error. Raises OSError or ValueError."""
+        """`output` are the descriptors for stdout and stderr. Raises OSError or ValueError."""
         self.code: int | None = None  # negative for a signal
         for descriptor in inherited:
             os.set_inheritable(descriptor, True)
@@ -42,13 +42,13 @@ class Process:
         if self.code is None:
             try:
                 ended, status = os.waitpid(self._id, options)
-            except ChildProcessError:  # an interrupt came between an earlier call and its record
+            except ChildProcessError:  # an earlier call was interrupted before it stored the code
                 ended, status = self._id, 0
             self.code = os.waitstatus_to_exitcode(status) if ended else None
         return self.code
 
     def wait(self, seconds: float) -> int | None:
-        """As `poll`, after waiting for at most so long."""
+        """As `poll`, after waiting up to `seconds` for the process to end."""
         if self.poll() is None and not self._watch(seconds):
             time.sleep(_NAP_SECONDS)
         return self.poll()
@@ -58,13 +58,13 @@ class Process:
             os.kill(self._id, signal.SIGTERM)
 
     def kill(self) -> None:
-        """Returns when it is gone."""
+        """Kill the process, and wait until it has ended."""
         if self.poll() is None:
             os.kill(self._id, signal.SIGKILL)
             self.poll(0)
 
     def _watch(self, seconds: float) -> bool:
-        """False where the system cannot report the end of a process, as before Linux 5.3."""
+        """Wait for the process to end. False if the system cannot, as before Linux 5.3."""
         if sys.platform == "linux":
             with contextlib.suppress(OSError, AttributeError):
                 descriptor = os.pidfd_open(self._id)

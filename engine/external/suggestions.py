@@ -8,10 +8,10 @@ from mrip.common.errors import MripError
 from mrip.common.text import printable
 from mrip.engine.external.patterns import Pattern
 
-LINES_KEPT, MAX_LINE_LENGTH = 200, 300  # of a report: its last lines, and their starts
+LINES_KEPT, MAX_LINE_LENGTH = 200, 300  # a report's last lines are kept, cut to this length
 NUMBER = re.compile(r"(?<![\w.])[-+−]?\.?\d+(?:[.,:]\d+)*(?:[eEdD][-+]?\d+)?")
 _MAX_LINES_SHOWN, _MAX_OPTIONS_OF_A_LINE = 25, 6
-_MAX_NUMBERED_ITEMS = 8  # "Station 1" to "Station 8" are measures apart; more are observations
+_MAX_NUMBERED_ITEMS = 8  # "Station 1" to "Station 8" are separate measures; more are pooled
 _WORD = re.compile(r"[^\W\d_]\w*")
 
 
@@ -38,7 +38,7 @@ def listing(lines: Sequence[Line]) -> str:
 
 
 def options(lines: Sequence[Line], report: Sequence[Line]) -> dict[Line, list[str]]:
-    """For those of a report's lines that have any. No option is given twice."""
+    """The --match options for each of `lines` that has any. No option is given twice."""
     shapes = {line: line.shape for line in report}
     names: dict[tuple[str, str], str] = {}  # by pattern and occurrence
     offers: dict[Line, list[str]] = {}
@@ -57,7 +57,7 @@ def options(lines: Sequence[Line], report: Sequence[Line]) -> dict[Line, list[st
 
 
 def _occurrence(pattern: str, line: Line, report: Sequence[Line]) -> str:
-    """Such as "#2", where the pattern fits lines in different sections of a short report."""
+    """A suffix such as "#2" if the pattern fits several sections of a short report, or ""."""
     parsed = Pattern(f"x={pattern}")
     places = [place for place, each in enumerate(report) for _ in parsed.find(each.text)]
     in_a_row = places[-1] - places[0] < len(places)
@@ -76,7 +76,7 @@ def _patterns(line: Line, alike: list[Line], others: list[Line]) -> Iterator[tup
         until = numbers[index + 1].start() if index + 1 < len(numbers) else None
         label, unit = line.text[since : number.start()], line.text[number.end() : until]
         label = re.sub(r"^\W+(?=\w)", "", label) if _WORD.search(label) else ""
-        # Words that come before an earlier number's unit, as in "3 min, max 9", are not its label.
+        # In "3 min, max 9", the label of 9 is "max": "min" is the unit of the earlier number.
         label = re.split(r"[,;|] +(?=\w)", label)[-1]
         unit = re.split(r"[,;|(]", unit)[0].rstrip()
         kept = numbers[item].start() if item is not None else None

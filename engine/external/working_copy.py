@@ -20,13 +20,13 @@ from pathlib import PurePath
 
 from mrip.common.errors import MripError
 
-MAX_FILE_BYTES, MAX_BYTES = 8 * 2**20, 32 * 2**20  # that are copied
+MAX_FILE_BYTES, MAX_BYTES = 8 * 2**20, 32 * 2**20  # the most to copy: of one file, and in all
 MAX_WATCHED = 1000  # files and folders, each of which is checked after every replication
 MAX_ENTRIES = 50_000  # of the working folder itself, and of the one that holds the result
 _MAX_ENTRIES_ABOVE = 5000
-_TINY_BYTES = 2**14  # always copied
+_TINY_BYTES = 2**14  # a file of up to this size is always copied
 _TOOLS_FOLDER = re.compile(r"\.git|\.hg|\.svn|__pycache__|node_modules|mrip-(runs|work.*)")
-_TOOLS_FILES = {"pyvenv.cfg", "conda-meta", "mrip.lock"}  # which mark more such folders
+_TOOLS_FILES = {"pyvenv.cfg", "conda-meta", "mrip.lock"}  # these mark a tool's folder too
 
 _Stamp = tuple[int, int, int, int] | None
 
@@ -45,7 +45,7 @@ class WorkingCopy:
     def __init__(self, original: str, root: str, result: str | None) -> None:
         """`root` is an empty folder. `result` is the first replication's file, if it lies here."""
         self._root = root
-        self._entries: dict[str, dict[str, bool]] = {}  # of each own folder: whether it is a link
+        self._entries: dict[str, dict[str, bool]] = {}  # by folder and name: whether it is a link
         self._own: dict[str, _Stamp] = {}  # the folders and copies, as they were left
         self._shared: dict[str, _Stamp] = {}  # the links that are watched
         self._bytes = 0
@@ -78,7 +78,7 @@ class WorkingCopy:
             self._withdraw(file)
 
     def withdraw_written_links(self) -> list[str]:
-        """Those whose originals have changed. Such a folder is now copied, and a file left out."""
+        """Returns the links whose originals changed. Copies such a folder; leaves out a file."""
         changed = [path for path, stamp in self._shared.items() if _stamp(path) != stamp]
         for path in changed:
             if os.path.isdir(path):
@@ -208,7 +208,7 @@ def _remove(path: str) -> None:
 
 
 def remove_folder(path: str) -> None:
-    """Quicker than `shutil.rmtree` for one that holds a few files. Raises OSError."""
+    """Quicker than `shutil.rmtree` for a folder with few files. Raises OSError."""
     if os.path.islink(path):
         raise NotADirectoryError(path)
     for name in os.listdir(path):

@@ -20,21 +20,19 @@ Columns called `measure`, `value`, `time` and `replication` are understood with 
 import functools
 import pkgutil
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any
 
 from mrip.common.tables.dialect import Dialect
 
-Kind = TypeVar("Kind", bound=Dialect[Any, Any])
-
 
 @functools.cache
-def dialect_types(kind: type[Kind]) -> list[type[Kind]]:
-    """The registered subclasses of `kind`, in the order in which they are tried."""
+def dialect_types() -> list[type[Dialect[Any, Any]]]:
+    """The registered dialects, in the order in which they are tried."""
     modules = (import_module(f"{__name__}.{one.name}") for one in pkgutil.iter_modules(__path__))
     found = (
         one
         for module in modules
         for one in vars(module).values()
-        if isinstance(one, type) and one.__module__ == module.__name__ and issubclass(one, kind)
+        if isinstance(one, type) and one.__module__ == module.__name__ and issubclass(one, Dialect)
     )
     return sorted(found, key=lambda one: one.general)

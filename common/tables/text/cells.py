@@ -13,7 +13,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 # As on a clock, with the days that Python ("1 day, "), pandas ("0 days ") or Slurm ("1-") add.
 _DURATION = re.compile(r"(?:(\d+)(?: days?,? |-))?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
-_TIMEDELTA = re.compile(r"\d+ days ")  # surely a duration, where 12:30 may be a time of day
+_TIMEDELTA = re.compile(r"\d+ days ")  # surely a duration, whereas 12:30 may be a time of day
 _SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf"[ \t]*(?!{_SPREADSHEET_ERROR})(?:#|%|//)+")
 _RULE = re.compile(r"(?=[+|: \t]*[-=_]{3})[-=+|:_ \t]*|```\w*\s*")
@@ -28,7 +28,7 @@ _NUMBERS = {
 
 
 class TextRow(NamedTuple):
-    line: int  # the index of its first
+    line: int  # the index of the row's first line
     cells: list[str]
 
 
@@ -37,7 +37,7 @@ def is_comment(line: str) -> bool:
 
 
 def has_comment(text: str) -> bool:
-    """Or perhaps a spreadsheet's error at the start of a line."""
+    """A quick test. It is also true if a line begins with a spreadsheet's error, such as #N/A."""
     return any(mark in text for mark in "#%/") and bool(re.search(r"\n[ \t]*(#|%|//)", "\n" + text))
 
 
@@ -50,7 +50,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def records(lines: list[str], delimiter: str) -> Iterator[TextRow]:
-    """The lines that hold something. A quoted cell may span several."""
+    """The rows, without blank lines, comments and ruled lines. A quoted cell may span lines."""
     resume = 0
     for index, line in enumerate(lines):
         if index < resume or _COMMENT.match(line) or _RULE.fullmatch(line):
@@ -83,7 +83,7 @@ def tidy(cell: str) -> str:
 
 
 def with_points(text: str) -> str:
-    """For decimal commas. A point, which may set off thousands, no longer passes for a number."""
+    """Turn decimal commas into points. A point may mark thousands, so it is made unreadable."""
     return text.replace(".", "?").replace(",", ".")
 
 
@@ -102,7 +102,7 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 
 def duration(cell: str) -> float | None:
-    """In seconds."""
+    """The seconds in a duration such as 01:30:00, or None."""
     if not (match := _DURATION.fullmatch(cell)):
         return None
     days, hours, minutes, seconds = match.groups("0")
@@ -111,7 +111,7 @@ def duration(cell: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark, or as a spreadsheet's failed attempt at one."""
+    """Either decimal mark is accepted, and so is a spreadsheet's error, such as #DIV/0!."""
     cell = tidy(cell)
     return bool(
         _NUMBERS["."].fullmatch(cell)
@@ -124,7 +124,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
-    """The mark that most cells prove, and a cell such as 1,234 that could be read either way."""
+    """The mark that most cells use, and a cell such as 1,234 that could be read either way."""
     votes = {".": 0, ",": 0}
     ambiguous = None
     for cell in cells:

@@ -1,4 +1,4 @@
-"""The quick way through a piece of a table: numpy's parser, for as long as nothing is odd."""
+"""The fast path: reads a piece of a table with numpy's parser, if it has nothing unusual."""
 
 import re
 from typing import Any, NamedTuple
@@ -12,12 +12,12 @@ from mrip.common.tables.text import cells
 from mrip.common.tables.text.layout import Layout
 
 _POINTED_NUMBER = re.compile(r"\.\d+(?![\d.])(?<!\.\d\d\.\d{4})")  # but not a date's last part
-_GAP = -7e-307  # a number that no data hold
+_GAP = -7e-307  # stands for an empty cell; real data will not have this value
 _STAND_INS = {"NA": _GAP, "True": 1, "TRUE": 1, "true": 1, "False": 0, "FALSE": 0, "false": 0}
 
 
 class Columns(NamedTuple):
-    """Each by its position."""
+    """The keys are the columns' positions."""
 
     numbers: dict[int, Floats]
     words: dict[int, Texts]
@@ -31,7 +31,7 @@ def parse_clean(
     worded: list[int],
     blank: set[int],
 ) -> Columns | None:
-    """None unless every line is a row of numbers and gaps, with nothing in `blank`."""
+    """None unless each line is a row of numbers and gaps, and the columns `blank` are empty."""
     if cells.has_comment(text) or decimal == layout.delimiter:
         return None
     if decimal is None and _POINTED_NUMBER.search(text):
@@ -73,7 +73,7 @@ def _load_numbers(text: str, layout: Layout, numeric: set[int]) -> dict[int, Flo
 def _load_with_gaps(
     text: str, layout: Layout, numeric: list[int], spare: set[int]
 ) -> dict[int, Floats] | None:
-    """With stand-ins for empty cells and truth values, which numpy does not read."""
+    """numpy cannot read empty cells and truth values, so numbers are put in their place."""
     for word, number in _STAND_INS.items():
         if word[0] in text:  # far quicker than looking for the word
             text = text.replace(word, f" {number} ")

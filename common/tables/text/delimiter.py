@@ -5,18 +5,18 @@ import re
 from mrip.common.errors import UsageError
 from mrip.common.tables.text.cells import SPACES, is_comment, is_number, split, uncommented
 
-_CANDIDATES = "\t;|,"  # in a tie the earlier wins, since commas also occur inside numbers
+CANDIDATES = "\t;|,"  # in a tie the earlier wins, since commas also occur inside numbers
 _CHARACTERS_WEIGHED = 20_000
 _DECIMALS_AND_SPACES = re.compile(r"[^,]*+(,\d[^,]*+)?(, [^,]*+(,\d[^,]*+)?)+")
 
 
 def find_delimiter(lines: list[str], decimal: str | None, label: str) -> str:
-    """The one that sets most numbers free, in most of the lines that have any."""
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's convention
-        return declared[1]
+    """The delimiter that gives most numeric cells. It must work in half the lines with numbers."""
+    if declared := declared_delimiter(lines[0]):
+        return declared
     heading, rows = _numeric_lines(lines)
     scores: dict[str, int] = {}
-    for delimiter in _CANDIDATES:
+    for delimiter in CANDIDATES:
         unexplained = [
             row for row in rows if not any(_in_numbers(delimiter, row, d) for d in scores)
         ]
@@ -36,6 +36,12 @@ def find_delimiter(lines: list[str], decimal: str | None, label: str) -> str:
             "or separate columns. Say which with --decimal comma or --delimiter comma."
         )
     return SPACES if inside else ","
+
+
+def declared_delimiter(line: str) -> str | None:
+    """The delimiter in a first line such as `sep=;`, which is Excel's convention."""
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', line)
+    return declared[1] if declared else None
 
 
 def commas_do_both(lines: list[str], decimal: str | None, label: str) -> bool:
@@ -68,7 +74,7 @@ def _count_numbers(line: str, delimiter: str) -> int:
 
 
 def _in_numbers(mark: str, line: str, delimiter: str) -> bool:
-    """Whether this delimiter leaves the mark only between the digits of numbers."""
+    """Whether `mark` occurs only inside numbers, once the line is split at `delimiter`."""
     marked = [cell.strip() for cell in split(line, delimiter) if mark in cell]
     return all(is_number(cell) and cell.strip(mark) == cell for cell in marked)
 
@@ -78,7 +84,7 @@ def _numeric_lines(lines: list[str]) -> tuple[str, list[str]]:
     heading, weighed = "", 0
     rows: list[str] = []
     for line in lines:
-        if not is_comment(line) and any(_count_numbers(line, d) for d in (*_CANDIDATES, SPACES)):
+        if not is_comment(line) and any(_count_numbers(line, d) for d in (*CANDIDATES, SPACES)):
             rows.append(line)
             weighed += len(line) + 50
             if weighed > _CHARACTERS_WEIGHED and len(rows) > 4:
@@ -90,9 +96,9 @@ def _numeric_lines(lines: list[str]) -> tuple[str, list[str]]:
 
 
 def _are_titles(above: list[str], heading: str) -> bool:
-    """Such as "Study 7", above a line of names with a delimiter that they lack."""
+    """Whether the lines `above` are titles, such as "Study 7", without the delimiter."""
     worded = len(above) < 5 and all(line[:1].isalpha() for line in above)
-    marks = (mark for mark in _CANDIDATES if mark in heading and not is_comment(heading))
+    marks = (mark for mark in CANDIDATES if mark in heading and not is_comment(heading))
     return worded and any(mark not in "".join(above) for mark in marks)
 
 
@@ -112,7 +118,7 @@ def _tabs_only_align(heading: str, rows: list[str]) -> bool:
 
 
 def _commas_lie_in_numbers(heading: str, rows: list[str], decimal: str | None) -> bool | None:
-    """None if there is no telling."""
+    """None if the rows could be read either way."""
     if not all(_in_numbers(",", row, SPACES) for row in rows):
         return False
     if decimal == ",":

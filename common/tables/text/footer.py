@@ -15,11 +15,11 @@ _SUMMARY = re.compile(
     r"summe|gesamt|mittelwert|moyenne|somme|totale|totaal|suma|итого|合计|合計)\s*:?",
     re.IGNORECASE,
 )
-_MIN_TERMS = 20  # with fewer, a true observation may equal the sum by chance
+_MIN_TERMS = 20  # with fewer rows, a real observation may equal their sum by chance
 
 
 def without_footer(text: str, first_line: int, layout: Layout, label: str, note: Note) -> str:
-    """The last piece of a file, less any totals and closing words."""
+    """The last piece of a file, without any totals and closing words."""
     lines = text.rstrip("\n").split("\n")
     tail = max(len(lines) - _MAX_FOOTER, 0)
     for index, cut in reversed(list(cells.records(lines[tail:], layout.delimiter))):
@@ -32,7 +32,7 @@ def without_footer(text: str, first_line: int, layout: Layout, label: str, note:
 
 
 def _is_summary(cut: list[str], layout: Layout) -> bool:
-    """A label that other rows have too is a category, such as "average" beside "good"."""
+    """Whether a cell says "total" or the like. A word that other rows have too is a category."""
     return any(
         _SUMMARY.fullmatch(cell.strip()) and sum(cell in row for row in layout.sample) <= 1
         for cell in cut
@@ -49,7 +49,7 @@ def _is_prose(line: str, cut: list[str], layout: Layout) -> bool:
 
 
 def without_cut_row(text: str, first_line: int, layout: Layout, label: str, note: Note) -> str:
-    """The last piece of a file, less a row that a job is still writing."""
+    """The last piece of a file, without a row that a job is still writing."""
     whole, _, line = text.rstrip("\n").rpartition("\n")
     cut, used = cells.split(line, layout.delimiter), len(layout.names)
     if not cut or not whole or _is_summary(cut, layout) or _is_prose(line, cut, layout):
@@ -70,7 +70,7 @@ def _is_cut_number(cell: str, layout: Layout) -> bool:
     above = [row[column].strip() for row in layout.sample[:-1]]
     if not layout.numeric[column] or len(above) < _MIN_TERMS:
         return False
-    # Where every number has the same form from its decimal mark on, a shorter one is cut.
+    # If all the numbers above have the same number of decimals, one with fewer was cut short.
     forms = {_form(each) for each in above}
     shorter = len(forms) == 1 and len(_form(cell)) < len(forms.pop())
     return shorter or re.fullmatch(r"[-+]?[\d.,]+[eE][-+]?", cell) is not None

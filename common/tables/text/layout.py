@@ -29,9 +29,9 @@ _SPOILT_NUMBER = re.compile(r"(^|\s)\W?\d+[.,]\d")
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
-    width: int  # cells in a usual row, with the blank ones that a delimiter at its end makes
+    width: int  # cells in a usual row, including blank ones after a trailing delimiter
     names: list[str]  # of the columns in use; "" for one that only numbers the rows
-    numeric: list[bool]  # true as well for one that is empty so far
+    numeric: list[bool]  # also true for a column that is empty so far
     start: int  # lines above the data
     header: list[str] | None
     header_line: int  # from 1; 0 for none
@@ -41,12 +41,12 @@ class Layout:
 def find_layout(
     lines: list[str], skipped: int, options: ReadOptions, label: str, note: Note
 ) -> Layout:
-    """From the first lines of a file, of which some are known to lie above the table."""
+    """`lines` begin the file. The first `skipped` of them are known to lie above the table."""
     titles = [i for i, line in enumerate(lines[:skipped]) if line.strip()]
     lines = [""] * min(skipped, len(lines)) + lines[skipped : skipped + _SAMPLE_LINES]
     delimiter = options.delimiter
     if options.one_replication and all(map(_NAME_AND_NUMBER.fullmatch, filter(None, lines))):
-        delimiter = ","  # also in `server 1,6`, where a person's file might mean 1.6
+        delimiter = ","  # even in `server 1,6`, which in a hand-made file might mean 1.6
     delimiter = delimiter or find_delimiter(lines, options.decimal, label)
     found = _sample(lines, delimiter)
     widths = Counter(len(cut) for _, cut in reversed(found) if any(map(is_number, cut)))
@@ -76,7 +76,7 @@ def find_layout(
 
 
 def _paired(header: list[str], sample: list[list[str]]) -> list[str] | None:
-    """`wait,,length,` above pairs of a time and a value: each name belongs to the second."""
+    """The names for a header such as `wait,,length,`, where each is above a time and a value."""
     names = [" ".join(cell.split()) for cell in header]
     pairs = _pairs(names)
     if not pairs or any(names[2 * pairs :]) or len(sample) < 3:
@@ -172,7 +172,7 @@ class _Shape:
         return self._as_header(TextRow(index, cells.split(line, self._delimiter)), line)
 
     def _details_end(self, found: list[TextRow]) -> int:
-        """Details such as "Seed,42" can look like rows. They end at a header that stands apart."""
+        """The index of the header below details such as "Seed,42", which look like rows; or 0."""
         end = 0
         for n, (index, cut) in enumerate(found[:_MAX_DETAILS]):
             earlier = [record.cells for record in found[:n]]
@@ -211,7 +211,7 @@ class _Shape:
         """Names may hold spaces, and R leaves out the name of its row numbers."""
         line = (line or self._lines[record.line]).strip()
         cut = record.cells
-        apart = not "".join(self._lines[record.line + 1 : record.line + 2]).strip()  # as a title is
+        apart = not "".join(self._lines[record.line + 1 : record.line + 2]).strip()  # as titles are
         if self._delimiter == SPACES and len(cut) > self._width and not apart:
             cut = [line.strip('"')] if self._width == 1 else re.split(r"[ \t]{2,}|\t", line)
         elif len(cut) == self._width - 1 and self._numbered and line.startswith('"'):
@@ -235,7 +235,7 @@ class _Shape:
     ) -> tuple[TextRow | None, int]:
         for record in above:
             if re.match(r"\s*[-+]?\d+([.,]\d|\s*$)", record.cells[0]):
-                return None, record.line  # a faulty row, which is not to pass for a title
+                return None, record.line  # a faulty row, which must not be skipped as a title
         if above and self._delimiter != SPACES and above[-1].line == start - 1:
             words = [cell for cell in above[-1].cells if cell.strip()]
             if len(words) > 1 and not any(map(is_number, words)):
@@ -259,7 +259,7 @@ class _Shape:
 
 
 def are_units(cut: list[str]) -> bool:
-    """All of them; or half, if those could not be names."""
+    """Whether all the cells are units, or half of them are units that could not be names."""
     units = [cell.strip() for cell in cut if _UNIT.fullmatch(cell.strip())]
     plain = [
         unit for unit in units if not re.fullmatch(r"|[a-zA-Z]|count|unit|day|hour|year", unit)

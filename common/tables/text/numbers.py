@@ -16,10 +16,10 @@ from mrip.common.tables.text import cells
 class NumberReader:
     def __init__(self, options: ReadOptions, delimiter: str, label: str, note: Note) -> None:
         self.decimal = options.decimal  # None while the file has shown only whole numbers
-        # Such as -999: then a cell that parses may yet be empty.
+        # With --missing -999, a cell that is a valid number may still mean an empty cell.
         self.numbers_may_be_empty = any(map(cells.is_number, options.missing))
         self._empty = cells.EMPTY_WORDS | {word.strip().casefold() for word in options.missing}
-        if options.one_replication:  # a program's mean of no values
+        if options.one_replication:  # what a program prints for the mean of no values
             self._empty |= {"nan", "-nan"}
         self._delimiter, self._label, self._note = delimiter, label, note
 
@@ -50,7 +50,7 @@ class NumberReader:
     def read(self, column: Sequence[str]) -> Floats:
         """NaN for an empty cell."""
         comma = self.decimal == ","
-        known: dict[str, float] = {}  # of the cells that need care, which tend to recur
+        known: dict[str, float] = {}  # caches the cells that are slow to read, which often recur
         numbers = []
         for cell in column:
             number = known.get(cell)
@@ -73,7 +73,7 @@ class NumberReader:
         return number if number is not None and math.isfinite(number) else UNUSABLE
 
     def bad_cell(self, place: str, cell: str, name: str, opening: bool) -> BadCell:
-        """`opening` says that it is in the first row."""
+        """`opening` is true if the cell is in the first row."""
         cell, advice = cell.strip(), ""
         is_number = cells.to_number(cell, self.decimal or ".") is not None
         if not is_number and any(cells.to_number(cell, mark) is not None for mark in ".,"):

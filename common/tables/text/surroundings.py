@@ -14,7 +14,7 @@ _REMARK = re.compile(r"\W*(warn|info|note|debug)", re.IGNORECASE)
 
 
 def start_in_log(text: str) -> int:
-    """The index of a header that has rows of numbers below it and loose numbers above it, or 0."""
+    """The index of a header with rows of numbers below it and other numbers above it, or 0."""
     if not (rows := _ROWS.search(text)):
         return 0
     above = text[: rows.start()].split("\n")[:-1]
@@ -38,18 +38,18 @@ class Surroundings:
     """Follows the lines of a table that has a header, and numbers in its first column."""
 
     def __init__(self, layout: Layout, chosen: bool, label: str) -> None:
-        self.skipped: list[int] = []  # the first line, and the last
-        self.ended = False  # at another table, which the user does not want
+        self.skipped: list[int] = []  # the numbers of the first and the last skipped line
+        self.ended = False  # true once another table begins, which the user did not choose
         self._layout, self._chosen, self._label = layout, chosen, label
-        self._break: int | None = None  # the last line of words since the rows
-        self._strays = 0  # lines of numbers since then
+        self._break: int | None = None  # the number of the latest line of words below the rows
+        self._strays = 0  # lines of numbers after that line
 
     @property
     def inside(self) -> bool:
         return self._break is None
 
     def without_prose(self, text: str, first_line: int) -> str:
-        """With each line that is not part of the table made blank."""
+        """The text, with each line that is not part of the table made blank."""
         lines = text.split("\n")
         for index, cut in cells.records(list(lines), self._layout.delimiter):
             if self._is_outside(cut, lines[index], first_line + index):

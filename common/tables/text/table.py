@@ -29,7 +29,7 @@ _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 def read_table(
     pieces: Iterable[str], options: ReadOptions, label: str, note: Note, form: str | None = None
 ) -> Iterator[Rows]:
-    """`form` says what the text was made from, if it is not the file's own."""
+    """`form` describes the original format, if the text was converted from one."""
     rest = _from_header(pieces, options.header_line)
     first = next(rest, "")
     pieces = itertools.chain([first], rest)
@@ -64,7 +64,7 @@ def read_table(
 
 
 def _from_header(pieces: Iterable[str], header_line: int | None) -> Iterator[str]:
-    """With the pieces above a stated header reduced to blank lines, and joined to that of it."""
+    """Make the first piece reach the header line. Earlier pieces become blank lines in it."""
     above = 0
     following = iter(pieces)
     for piece in following:
@@ -76,13 +76,13 @@ def _from_header(pieces: Iterable[str], header_line: int | None) -> Iterator[str
 
 
 def _has_odd_commas(text: str) -> bool:
-    """A quick look, which spares most files the closer one."""
+    """A quick test, which lets most files skip the slower `commas_do_both`."""
     opening = text[:_SHORT_PIECE]
     return ", " in opening or ("," in opening and "." not in opening[-200:])
 
 
 def _whole_records(pieces: Iterable[str]) -> Iterator[tuple[str, bool]]:
-    """Each piece, and whether it is the last. None ends inside a quoted cell or a footer."""
+    """Each piece, and whether it is the last. No piece ends inside a quoted cell or a footer."""
     held = ""
     for piece in pieces:
         if not held or (len(piece) < _SHORT_PIECE and len(held) < 32 * _SHORT_PIECE):
@@ -104,8 +104,8 @@ class _Table:
     ) -> None:
         self.layout = layout
         self._label, self._note, self._form = label, note, form
-        self._by_cells = options.one_replication  # until a piece is worth numpy's parser
-        self._joined = (  # as by `cat`, so that the header may come again
+        self._by_cells = options.one_replication  # short pieces are then read without numpy
+        self._joined = (  # may be files joined with `cat`, so the header may come again
             options.terminating
             or options.replication is not None
             or options.restart is not None
@@ -122,7 +122,7 @@ class _Table:
             if i == chosen.time or times.are_durations(self._sample(i))
         ]
         self._midnights = times.Midnights()
-        self._unproven = {  # empty so far
+        self._unproven = {  # columns that have been empty so far
             i for i in set(chosen.measures) - chosen.wanted if not _has_number(layout.sample, i)
         }
         self._numbers = NumberReader(options, layout.delimiter, label, note)
@@ -232,7 +232,7 @@ class _Table:
         for i in sorted(self._unproven):
             if filled := [cell for cell in columns[i] if not self._numbers.is_empty(cell)]:
                 self._unproven.remove(i)
-                if not any(map(cells.is_number, filled)):  # remarks, which the first rows lacked
+                if not any(map(cells.is_number, filled)):  # it turns out to hold remarks
                     self._chosen.measures.remove(i)
                     self._note(f"Not analysed, being text: {listed([self.layout.names[i]])}.")
         numeric = self._numeric
@@ -244,7 +244,7 @@ class _Table:
 
 
 def _opens_with_a_clock(layout: Layout) -> bool:
-    """A clock shows by itself whether joined tables overlap, follow on, or start afresh."""
+    """Whether column 1 is a clock, which shows if joined tables overlap, continue or restart."""
     if hint_of(layout.names[0]) is not Hint.TIME or len(layout.names) < 2:
         return False
     return only_rises(np.array([cells.to_number(row[0], ".") for row in layout.sample[:20]], float))

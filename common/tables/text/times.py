@@ -9,7 +9,7 @@ from mrip.common.tables.rows import UNUSABLE, Texts
 from mrip.common.tables.text.cells import duration, is_empty
 
 _DAY = 86_400
-_OVER_MIDNIGHT = _DAY - 7200  # a longer step, back or forth, is taken for a short one the other way
+_OVER_MIDNIGHT = _DAY - 7200  # seconds; a longer jump is taken for a short step across midnight
 
 
 def seconds_of(text: str, dates: bool) -> float:
@@ -32,7 +32,7 @@ def are_durations(sample: list[str]) -> bool:
 
 
 class Midnights:
-    """Makes times of day run on, from 23:59 to 24:01."""
+    """Makes times of day continue past midnight: after 23:59, 00:01 becomes 24:01."""
 
     def __init__(self) -> None:
         self._last: float | None = None

@@ -1,4 +1,4 @@
-"""Where the values of one measure in one replication go."""
+"""Accumulates the values of one measure in one replication."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from mrip.engine.estimators.measure import MeasureTracker
 from mrip.engine.estimators.units import UnitBuilder
 from mrip.engine.series.block import Block
 
-# The last digits of a sum depend on the blocks, so these must not depend on how a file is written.
+# Values are added in blocks of this fixed size, so that a file's format cannot change the rounding.
 BLOCK = 4096
 
 
@@ -44,7 +44,7 @@ class Accumulator:
             self._hand_over(self._waiting - self._waiting % BLOCK)
 
     def add_units(self, rows: Floats) -> None:
-        """In the place of `add`: the rows that `Unit.finish` gives."""
+        """Used instead of `add` with --per observation. Each row comes from `Unit.finish`."""
         with self._adding():
             self._tracker.add_units(rows)
 

@@ -1,4 +1,4 @@
-"""The analysis of a run, applied once to all that was recorded."""
+"""Analyses recorded output as a run would, but with a single look at all the data."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.tables.options import EACH_FILE, ReadOptions
 from mrip.common.tables.pipeline import Pipeline
-from mrip.common.text import counted
+from mrip.common.text import counted, some_of
 from mrip.controller.experiment.assessment.assessor import Assessor, Look
 from mrip.controller.results.estimate import Estimate, Per
 from mrip.controller.results.run import EngineReport, Result, RunStatus
@@ -97,8 +97,7 @@ def _completed(
 def _account(accounts: dict[str, list[str]]) -> list[str]:
     lines = []
     for text, labels in list(accounts.items())[:_MAX_ACCOUNTS]:
-        more = f" and {len(labels) - 1:,} more" * (len(labels) > 1)
-        lines += f"Read {labels[0]}{more}: {text}".rsplit("\n", 1)
+        lines += f"Read {some_of(labels, 1)}: {text}".rsplit("\n", 1)
     return lines
 
 
@@ -123,7 +122,7 @@ def _shortfall(estimates: list[Estimate], grouper: Grouper, rows: int, settings:
     unit = "replication" if settings.terminating else "row"
     opening = f"With {counted(have, unit)}, the data are not enough for the precision."
     short = [one for one in estimates if one.requested and one.status == "unconverged"]
-    # Relative to a value that may be 0, the need may be endless.
+    # If the value may be 0, a relative precision may need endless data.
     telling = [one for one in short if settings.goal.absolute or not _may_be_zero(one)]
     shares = [one.progress for one in telling if one.progress and one.progress < 1]
     if shares:
@@ -154,13 +153,13 @@ def _described(estimates: list[Estimate], grouper: Grouper, timed: bool) -> list
 
 
 def _of_recordings(text: str) -> str:
-    """A sentence about a run's engines, made one about replications. Quoted names stay."""
+    """Replace "engine" with "replication" in a message, except inside quoted names."""
     words = {"an engine": "a replication", "engine": "replication", "Engine": "Replication"}
     pattern = r"(?<!\w)'[^']*'|(?<![\w/.-])(an engine|[Ee]ngine)(?=s?[ ,])"
     return re.sub(pattern, lambda match: words.get(match[0], match[0]), text)
 
 
 def _round_up(count: float) -> int:
-    """To two digits, since it is itself an estimate."""
+    """Round up to two significant digits, since the count is only an estimate."""
     step: int = 10 ** max(len(str(math.ceil(count))) - 2, 0)
     return math.ceil(count / step) * step

@@ -16,7 +16,7 @@ from mrip.common.tables.rows import Note, Rows
 from mrip.controller.studies.recorded.accumulators import Accumulator, Average, Unit
 from mrip.controller.studies.recorded.replication import Replication
 
-MAX_ACCUMULATORS = 20_000  # replications of one file, times measures
+MAX_ACCUMULATORS = 20_000  # the limit on a file's replications times its measures
 MAX_AVERAGES = 2_000_000  # the same, with --terminating
 MAX_UNITS = 200_000  # the same, with --per observation as well
 
@@ -37,7 +37,7 @@ class Grouper:
 
     @property
     def settings(self) -> Settings:
-        """With an estimate of a column replaced by those of the measures that it is split into."""
+        """The settings. An estimate of a column that labels split becomes one for each measure."""
         asked = [name for name, specs in self._specs.items() if specs]
         specs = [
             each
@@ -49,7 +49,7 @@ class Grouper:
 
     @property
     def missing(self) -> dict[str, int]:
-        """By measure, the terminating replications that had no value."""
+        """For each measure, how many terminating replications had no value."""
         return {name: self.replications - count for name, count in self._given.items()}
 
     def add_table(self, label: str, pieces: Iterable[Rows]) -> None:
@@ -134,7 +134,7 @@ class Grouper:
             )
 
     def _respelt(self, rows: Rows) -> Rows:
-        """As -e or the first file spells them, unless this has names that differ only in case."""
+        """Spell measures as -e or the first file does, unless two here differ only in case."""
         columns = {}
         for name, values in rows.columns.items():
             column = self._pipeline.sources[name]
@@ -145,7 +145,7 @@ class Grouper:
         return rows if list(columns) == list(rows.columns) else replace(rows, columns=columns)
 
     def _meant(self, spec: Spec, name: str) -> list[Spec]:
-        """The estimate of this measure that a spec asks for, if any."""
+        """The estimate of the measure `name` that `spec` asks for, as a list of one or none."""
         spec = spec.among((name,))
         of_its_column = folded(spec.measure) == folded(self._columns[name])
         if spec.measure == name:

@@ -19,7 +19,7 @@ class Replication(Generic[Store]):
         self.stores: dict[str, Store] = {}
         self._new_store: Callable[[str], Store] = new_store
         self._levels: dict[str, LevelBuffer] = {}
-        self._latest: dict[str, float] = {}  # time, by measure
+        self._latest: dict[str, float] = {}  # the latest time of each measure
 
     def add(self, rows: Rows) -> None:
         for name, values in rows.columns.items():

@@ -144,7 +144,7 @@ def test_a_faulty_table_is_refused_with_its_cause(text, message, tmp_path):
         read_text(tmp_path, text)
 
 
-def variants(**options):
+def designs(**options):
     def anything(sim, **_):
         pass
 
@@ -152,11 +152,11 @@ def variants(**options):
 
 
 def test_scenarios_mix_with_a_grid_and_one_is_the_baseline_by_its_name():
-    made = variants(scenarios=ROWS, grid={"day": [1, 2]}, baseline="2030", params={"tellers": 9})
+    made = designs(scenarios=ROWS, grid={"day": [1, 2]}, baseline="2030", params={"tellers": 9})
     assert [one.baseline for one in made] == [4, 5, 4, 5, None, None]
     assert [json.loads(one.params)["tellers"] for one in made[::2]] == [3, 4, 9]
-    assert "tellers" not in json.loads(variants(scenarios=ROWS)[2].params)
-    assert [one.baseline for one in variants(scenarios=ROWS, baseline={"tellers": 4})] == [
+    assert "tellers" not in json.loads(designs(scenarios=ROWS)[2].params)
+    assert [one.baseline for one in designs(scenarios=ROWS, baseline={"tellers": 4})] == [
         1,
         None,
         1,
@@ -165,16 +165,16 @@ def test_scenarios_mix_with_a_grid_and_one_is_the_baseline_by_its_name():
 
 @pytest.mark.parametrize("given", ["n=2..4", ["n = 2 .. 4"], {"n": (2, 4)}, {"n": range(2, 5)}])
 def test_a_range_has_both_its_ends(given):
-    assert [one.params for one in variants(range=given)] == [f'{{"n": {n}}}' for n in (2, 3, 4)]
+    assert [one.params for one in designs(range=given)] == [f'{{"n": {n}}}' for n in (2, 3, 4)]
 
 
 def test_a_sample_has_one_design_in_each_part_of_each_range_and_follows_the_seed():
     ranges = ["load=0.5..0.9", "n=1..10"]
-    drawn = [one.shown for one in variants(range=ranges, sample=20, seed=1)]
+    drawn = [one.shown for one in designs(range=ranges, sample=20, seed=1)]
     assert sorted(int((one["load"] - 0.5) / 0.02) for one in drawn) == list(range(20))
     assert sorted(one["n"] for one in drawn) == sorted([*range(1, 11)] * 2)
-    assert drawn == [one.shown for one in variants(range=ranges, sample=20, seed=1)]
-    assert drawn != [one.shown for one in variants(range=ranges, sample=20, seed=2)]
+    assert drawn == [one.shown for one in designs(range=ranges, sample=20, seed=1)]
+    assert drawn != [one.shown for one in designs(range=ranges, sample=20, seed=2)]
 
 
 @pytest.mark.parametrize(
@@ -194,4 +194,4 @@ def test_a_sample_has_one_design_in_each_part_of_each_range_and_follows_the_seed
 )
 def test_designs_that_make_no_sense_are_refused(given, message):
     with pytest.raises(UsageError, match=message):
-        variants(**given)
+        designs(**given)

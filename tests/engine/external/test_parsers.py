@@ -115,9 +115,11 @@ def test_only_known_names_in_braces_are_filled_in():
     assert invocation.arguments(command, values) == ["s7", "{print $1}", "${seed}", "true/{seed}"]
 
 
-def test_a_program_gets_its_arguments_but_not_the_token():
+def test_a_program_gets_its_arguments_but_not_the_token(monkeypatch):
     inherited = {"PATH": "/bin", "MRIP_TOKEN": "secret", "MRIP_REPRODUCIBLE": "1"}
-    found = invocation.environment(inherited, {"max-load": 0.8})
+    with monkeypatch.context() as patch:
+        patch.setattr("os.environ", inherited)
+        found = invocation.inherited_environment() | invocation.variables({"max-load": 0.8})
     assert found == {"PATH": "/bin", "MRIP_MAX_LOAD": "0.8"}
 
 

@@ -35,7 +35,7 @@ def analyse(*arguments, **options):
 
 
 def waits(seed, count, load=0.5):
-    """Of an M/M/1 queue, by Lindley's recursion."""
+    """The waits of an M/M/1 queue, by Lindley's recursion."""
     rng = np.random.default_rng(seed)
     walk = np.append(
         0, np.cumsum(rng.exponential(1, count - 1) - rng.exponential(1 / load, count - 1))
