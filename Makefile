@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 # The editable install links each file by name, so it is made again when one is added or removed.
 FILES := $(shell find common controller engine top -type f -not -name '*.pyc' | sort | cksum | tr ' ' -)
 
-.PHONY: demo test lint docs wheel-check bench install clean
+.PHONY: demo test quick lint docs wheel-check bench install clean
 
 demo: $(VENV)/installed-$(FILES)-examples
 	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
 
 test: install
 	$(BIN)/pytest --numprocesses 3
+
+quick: install
+	$(BIN)/pytest --numprocesses 3 -m "not slow"
 
 lint: install
 	$(BIN)/ruff check

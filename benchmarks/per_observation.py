@@ -2,7 +2,7 @@
 
     python benchmarks/per_observation.py [RUNS] [MODEL ...]
 
-Each cell is so many whole runs in memory, each of which stops on that one estimate. A terminating
+Each cell is many whole runs in memory, each of which stops on that one estimate. A terminating
 run gives the same digits on any number of engines, so one engine stands for all.
 """
 

@@ -2,7 +2,7 @@
 
     python benchmarks/skewed_replications.py [RUNS] [MODEL ...]
 
-Each row is so many whole runs in memory. No constant of the rule was chosen on these models.
+Each row is many whole runs in memory. No constant of the rule was chosen on these models.
 """
 
 import math

@@ -123,7 +123,7 @@ def test_the_gain_lasts_across_a_resume(workspace, terminating):
     assert near(after["estimates"][0], TWO_WAITS if terminating else 4)
 
 
-def test_each_point_of_a_sweep_gains(workspace):
+def test_each_design_of_a_sweep_gains(workspace):
     command = workspace.run(
         "sweep", "mm1", "-D", "load=0.7,0.8", "-n", 2, "--reproducible", "--json"
     )

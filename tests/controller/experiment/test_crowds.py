@@ -64,7 +64,7 @@ def test_a_report_is_not_repeated_while_it_may_be_waiting_in_a_crowd():
     assert not session.due(159.0) and session.due(161.0)
 
 
-def test_the_engines_of_all_points_of_a_sweep_count_as_one_crowd():
+def test_the_engines_of_all_designs_of_a_sweep_count_as_one_crowd():
     experiment = InMemorySweep("normal", {"mean": [1, 2, 3]}, engines=0).experiment
     for name in range(300):
         experiment.receive(Hello(str(name), "host"), 0.0)

@@ -45,7 +45,7 @@ def test_a_client_from_python_gets_an_engine_for_each_thread(client):
     assert client.submit(abs, -1).result() == 1  # it is still the caller's to use
 
 
-def test_a_workers_engines_serve_every_point_of_a_sweep(client):
+def test_a_workers_engines_serve_every_design_of_a_sweep(client):
     result = sweep("normal", {"mean": [10, 20, 30]}, dask=client).to_dict()
     for point, mean in zip(result["points"], (10, 20, 30), strict=True):
         assert near(point["estimates"][0], mean)

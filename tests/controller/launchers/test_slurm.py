@@ -103,7 +103,7 @@ def test_add_opens_a_loopback_run_to_jobs_and_says_why_one_waits(slurm, start):
     assert command.code == 3 and not slurm.states()
 
 
-def test_one_job_serves_every_point_of_a_sweep(slurm, start):
+def test_one_job_serves_every_design_of_a_sweep(slurm, start):
     command = start("sweep", "normal", "-D", "mean=10,20,30", "--slurm", 1, "--json")
     for point, mean in zip(command.result["points"], (10, 20, 30), strict=True):
         assert near(point["estimates"][0], mean)

@@ -177,7 +177,7 @@ def test_add_launches_for_a_live_run_and_resume_launches_again(workspace, throug
     assert again.result["observations"] > command.result["observations"]
 
 
-def test_a_hosts_engine_serves_every_point_of_a_sweep(workspace, through):
+def test_a_hosts_engine_serves_every_design_of_a_sweep(workspace, through):
     command = workspace.run("sweep", "normal", "-D", "mean=10,20,30", *through("good:1"), "--json")
     assert command.code == 0, command.stderr
     for point, mean in zip(command.result["points"], (10, 20, 30), strict=True):

@@ -145,7 +145,7 @@ def test_a_replication_that_fails_on_a_working_host_too_is_the_models():
     assert result.status == "failed" and "replication 1 " in result.reason and not result.notes
 
 
-def test_a_good_host_that_meets_a_bad_point_first_still_clears_the_other_points():
+def test_a_good_host_that_meets_a_bad_design_first_still_clears_the_other_designs():
     faults = HostFaults()
     faults.holds_back(Failure("bad-1", "run", "model", ERROR, 0), 0.0)
     faults.holds_back(Failure("good-1", "run", "model", ERROR, 1), 2.9)
