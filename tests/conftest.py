@@ -34,3 +34,12 @@ def plain_generators():
     """A model that is loaded in this process has them watched."""
     yield
     watching.uninstall()
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that start many processes are slow. The quick suite keeps only the main job's."""
+    for item in items:
+        places = {item.path.parent.name, item.path.stem}
+        slow = places & {"end_to_end", "launchers", "released", "test_browser"}
+        if slow and "test_main_job" not in places:
+            item.add_marker(pytest.mark.slow)

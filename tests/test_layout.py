@@ -2,6 +2,8 @@ import ast
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT
 
 
@@ -31,6 +33,7 @@ def test_the_logic_has_no_input_or_output():
         assert not {"open", "print", "input"} & {getattr(call, "id", "") for call in calls}, path
 
 
+@pytest.mark.slow
 def test_every_benchmark_can_be_imported():
     names = ", ".join(path.stem for path in (ROOT / "benchmarks").glob("*.py"))
     ended = subprocess.run(

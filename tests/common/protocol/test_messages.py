@@ -114,6 +114,7 @@ def mutate(message, chance):
     return msgpack.packb(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_damaged_message_is_refused_without_effect_or_leaves_a_sound_result(kind):
@@ -153,6 +154,7 @@ plain_data = st.recursive(
 FIELDS = ["sender", "run", "host", "sequence", "seconds", "measures", "engines", "reason", "status"]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.binary(max_size=40)

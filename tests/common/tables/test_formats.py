@@ -101,6 +101,7 @@ def as_workbook(columns, rng):
     return book_of(about=[["Made by hand"]], data=rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("write", "trials"),
     [
@@ -192,6 +193,7 @@ def test_a_missing_library_gets_the_line_to_install(tmp_path, monkeypatch):
         read_file(tmp_path, BOOK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "write", [as_json_lines, as_parquet, as_npy, lambda c: csv_text(c).encode()]
 )

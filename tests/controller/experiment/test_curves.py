@@ -102,6 +102,7 @@ def test_an_array_with_a_value_for_each_of_the_times_takes_them():
     assert (result.curves["x"].times, result.curves["x"].axis) == ([1, 2.5, 7], "time")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "times"), [(lamps, "0:9"), (visits, None)])
 def test_neither_the_engines_nor_a_resume_change_a_digit(model, times):
     options = {"times": times, "precision": 0.04 if times else 0.08}

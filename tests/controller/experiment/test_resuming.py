@@ -42,6 +42,7 @@ def run(options, saved=None, stop_at=None, starts=1):
     return experiment.result(0.0), stored(experiment, 0.0, saved)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -169,6 +169,7 @@ class TerminatingSchedule(Schedule):
                 return
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 2000, 500))
 def test_the_result_is_that_of_each_engines_newest_delivered_checkpoint(first):
     settings = make_settings(seed=1, precision=1e-9)
@@ -189,6 +190,7 @@ def test_the_result_is_that_of_each_engines_newest_delivered_checkpoint(first):
     assert min(intervals, restarts) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 500, 250))
 def test_each_replication_counts_exactly_once(first):
     settings = make_settings(seed=1, precision=1e-9, terminating=True, max_observations=40)

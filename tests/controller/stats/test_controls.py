@@ -31,6 +31,7 @@ def errors(estimate, truth):
     return (estimate.value - truth) / (estimate.high - estimate.low) * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", control_models.CASES)
 def test_the_answer_is_right_and_only_fresh_draws_are_used(name):
     case = control_models.CASES[name]
@@ -54,6 +55,7 @@ def test_a_wrong_mean_gives_the_plain_estimate_and_a_note():
     assert "left out of x:mean" in result.notes[0] and "sim.control" in result.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimate", "precision", "engines"),
     [

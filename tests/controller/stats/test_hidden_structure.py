@@ -23,10 +23,12 @@ def held(members, engines, runs):
     return count
 
 
+@pytest.mark.slow
 def test_a_slow_swell_under_quick_noise_is_covered():
     assert held(lambda _: families.swell(700), 2, 80) >= 69  # 95% falls short once in 1,000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", families.FAMILIES)
 def test_random_processes_are_covered(family):
     assert held(families.FAMILIES[family], 2, 30) >= 24
@@ -113,6 +115,7 @@ YEARLY = """
 """
 
 
+@pytest.mark.slow
 def test_estimates_rest_on_whole_periods_from_the_start(workspace):
     """The first weeks are precise enough, and give 25."""
     estimates = "--min-observations", 1, "-e", "x", "-e", "x>20", "-e", "x:median", "-e", "x:var"

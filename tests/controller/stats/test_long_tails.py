@@ -21,6 +21,7 @@ def run(values, precision):
             return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", [0.1, 0.05])
 def test_a_fixed_part_does_not_hide_a_long_tail(precision):
     rng = np.random.default_rng(1)

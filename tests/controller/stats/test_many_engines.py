@@ -1,6 +1,7 @@
 """The rule with hundreds of engines, each of which has run for only a few times its memory."""
 
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 from mrip.controller.stats.batch_sums import Series
@@ -18,6 +19,7 @@ def estimate(engines, seed):
     return estimate_mean([Series(BATCH, LENGTH, one) for one in sums], 0.95)
 
 
+@pytest.mark.slow
 def test_many_engines_get_an_honest_interval_from_runs_too_short_for_fewer():
     assert estimate(64, 0).waiting_for == CORRELATED
     found = [one for seed in range(100) if (one := estimate(256, seed)).half_width]

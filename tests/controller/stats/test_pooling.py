@@ -67,6 +67,7 @@ def test_every_observation_is_counted(engines):
     assert (interval.low is None) == bool(interval.waiting_for)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spectral", "batch-means", "regenerative"])
 def test_many_short_replications_give_the_mean_of_a_queue(method):
     # Each of 16 engines sees few long waits, and those that are ready first have seen none.

@@ -184,6 +184,7 @@ def test_too_short_a_run_gives_a_value_but_no_interval(count):
     assert interval.waiting_for
 
 
+@pytest.mark.slow
 def test_intervals_cover_on_skewed_data():
     rng = np.random.default_rng(11)
     findings = [assess(rng.lognormal(0, 2, (2, 10_000)), 0.99) for _ in range(400)]

@@ -37,6 +37,7 @@ def test_common_random_numbers_are_put_to_use():
     assert apart.sum() > together.sum()
 
 
+@pytest.mark.slow
 def test_designs_that_go_against_one_another_are_paired_too():
     def draw(rng, n):
         noise = rng.normal(size=n)
@@ -45,6 +46,7 @@ def test_designs_that_go_against_one_another_are_paired_too():
     assert share_right(draw, 2, 0.2, {0}, 200) >= 0.9
 
 
+@pytest.mark.slow
 def test_small_losses_among_close_neighbours_do_not_add_up():
     places = np.linspace(-1, 1, 101)
 

@@ -4,6 +4,7 @@ import asyncio
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 from pages import Parsed
 
@@ -31,6 +32,7 @@ def shown(cell, kind):
     return [one.data[kind] for one in cell.outputs if kind in one.get("data", {})]
 
 
+@pytest.mark.slow
 def test_the_example_runs_and_the_stop_button_ends_a_run_with_its_engines(workspace):
     notebook = nbformat.read(EXAMPLE, as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(ENDLESS))

@@ -83,6 +83,7 @@ def test_a_run_that_was_cut_off_is_not_passed_off_as_finished(folder):
     assert "stopped automatically" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["--reproducible", "--terminating"])
 def test_the_command_in_the_report_repeats_the_run_to_the_digit(workspace, kind):
     model = """

@@ -13,6 +13,7 @@ from mrip.controller.web.model_discovery import discover
 from support import free_port, wait_until
 
 
+@pytest.mark.slow
 def test_every_request_needs_the_token_and_our_own_host_and_origin(workspace):
     site = Site(workspace.start("controller", "mm1", "--web", "--json", "--out", "out"))
     assert site.address.startswith("http://127.0.0.1:")
@@ -49,6 +50,7 @@ def test_every_request_needs_the_token_and_our_own_host_and_origin(workspace):
     assert "Traceback" not in site.command.stderr
 
 
+@pytest.mark.slow
 def test_a_resumed_run_has_its_page_with_the_history_so_far(workspace):
     model = workspace.write(SLOW_MODEL)
     options = "-n", 1, "--precision", "0.0001%", "--out", "out", "--json"

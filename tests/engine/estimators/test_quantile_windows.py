@@ -44,6 +44,7 @@ def test_windows_follow_the_later_half_and_merge_where_they_overlap():
     assert (np.diff(limits) >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "sifted"),
     [(lambda x: x, True), (lambda x: 1e12 - x, True), (np.floor, False)],

@@ -46,6 +46,7 @@ def chance_of_so_many_misses(model, params, precision, engines, runs, **options)
     return binomtest(sum(counted.held), runs, 0.95, alternative="less").pvalue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SLICE)
 def test_intervals_hold_the_truth_and_only_thanks_to_the_guards(case, monkeypatch):
     assert chance_of_so_many_misses(*SLICE[case]) > 0.002
@@ -83,6 +84,7 @@ def test_short_runs_are_filtered_only_beside_the_real_figure():
     assert counted.without_short_runs() == [True] * 4 and len(counted.held) == 5
 
 
+@pytest.mark.slow
 def test_a_grid_gives_rows_a_csv_and_a_plot_whatever_the_cores(workspace):
     arguments = "coverage normal -D sd=1,2 -n 1,2 --method auto,spectral --runs 5 --seed 1 --json"
     files = "--csv", "grid.csv", "--plot", "grid.png"
@@ -95,6 +97,7 @@ def test_a_grid_gives_rows_a_csv_and_a_plot_whatever_the_cores(workspace):
     assert (workspace.folder / "grid.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_sequential_analysis_waits_for_200_misses(workspace):
     arguments = "coverage normal -D sd=1 --confidence 50% --coverage-precision 20% --json"
     [row] = workspace.run(*arguments.split()).result["rows"]
@@ -111,6 +114,7 @@ USERS_MODEL = """
 """
 
 
+@pytest.mark.slow
 def test_a_users_model_is_held_to_the_truth_given(workspace):
     model = workspace.write(USERS_MODEL)
     right, wrong = (
@@ -121,11 +125,13 @@ def test_a_users_model_is_held_to_the_truth_given(workspace):
     assert workspace.run("coverage", model).code == 2
 
 
+@pytest.mark.slow
 def test_a_models_exception_ends_the_study(workspace):
     command = workspace.run("coverage", workspace.write("def model(sim): 1 / 0"), "--truth", "x=1")
     assert command.code == 1 and command.stderr.count("ZeroDivisionError") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_study_leaves_nothing_running(workspace, ending):
     command = workspace.start("coverage", workspace.write(USERS_MODEL), "--truth", "x=9", "--json")

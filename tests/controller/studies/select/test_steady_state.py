@@ -12,6 +12,7 @@ def verdicts(outcome):
     return [point.verdict for point in outcome.points]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engines", [1, 8])
 @pytest.mark.parametrize("target", ["wait<2", "wait:p90<6", "wait>5 < 0.12"])
 def test_a_design_that_never_settles_does_not_hold_up_the_answer(target, engines):

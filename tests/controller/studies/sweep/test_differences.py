@@ -164,6 +164,7 @@ def test_a_design_without_an_interval_gives_no_verdict():
     assert difference.reason == "load=1.1 has no interval yet"
 
 
+@pytest.mark.slow
 def test_four_differences_hold_together():
     """At 80%, where a few runs can tell: intervals of 80% each would hold in about half."""
 

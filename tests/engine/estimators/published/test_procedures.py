@@ -60,6 +60,7 @@ def test_every_method_is_among_the_cases():
     assert {method for method, _ in CASES} == set(METHODS) - {"auto"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "text"), CASES)
 def test_the_estimate_is_near_the_exact_value(method, text, waits):
     (local,) = estimate(method, text, waits)
@@ -73,6 +74,7 @@ def test_the_estimate_is_near_the_exact_value(method, text, waits):
     assert local.name == parse_spec(text).name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "text"), CASES)
 def test_the_variance_is_that_between_runs(method, text):
     length = {"quasi-independent": 400_000, "replications": 10_000}.get(method, 50_000)
@@ -87,6 +89,7 @@ def test_the_variance_is_that_between_runs(method, text):
     assert 0.4 < claimed / actual < (6 if method == "spectral-p2" else 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "text"), CASES)
 def test_results_do_not_depend_on_the_blocks_nor_keep_their_arrays(method, text, waits):
     edges = [0, 1, 2, 3, *np.geomspace(10, len(waits.values), 300).round().astype(int)]
@@ -102,6 +105,7 @@ def test_results_do_not_depend_on_the_blocks_nor_keep_their_arrays(method, text,
     assert estimator.report() == estimate(method, text, waits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "text"), [c for c in CASES if parse_spec(c[1]).kind != "proportion"]
 )
@@ -116,6 +120,7 @@ def test_large_and_small_values_keep_their_digits(method, text, scale, shift, wa
     assert local.variance / scale**2 == pytest.approx(plain.variance, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "text"), CASES)
 def test_the_warm_up_is_left_out(method, text, waits):
     spoiled = waits.values.copy()
@@ -134,6 +139,7 @@ def test_constant_output_never_gets_an_interval(method, text, constant):
     assert local.waiting_for
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "text"), [c for c in CASES if c[0] != "sequest"])
 def test_memory_does_not_grow(method, text, waits):
     estimator, held = make_estimator(method, [parse_spec(text)], Goal(), None), []
