@@ -5,11 +5,13 @@ them. docs/not-stopping.md has an entry for each code.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mrip.common.errors import ProtocolError
 
 MAX_TEXT_LENGTH = 2000
 
+NOT_REPEATABLE = "This run is not repeatable from its seed:"
 _SEEDING = (
     "In Python, draw from sim.rng or pass sim.seed on. A program gets its seed as {{seed}} in its "
     "arguments, or in MRIP_SEED."
@@ -34,7 +36,7 @@ SENTENCES = {
     "replications-repeat": (
         "The replications repeat: the first {total:,} hold only {distinct:,} different values of "
         "{measure!r}, so an interval would be far too narrow. The seed comes from the clock or "
-        "from too few choices, or rows were copied. " + _SEEDING
+        "from too few choices, or is cut off at a limit; or rows were copied. " + _SEEDING
     ),
     "replications-depend": (
         "Each replication depends on the one before it: neighbouring values of {measure!r} have a "
@@ -96,6 +98,21 @@ SENTENCES = {
         "was taken for an output: the replication was run again in a folder without it. If the "
         "program reads it too, have it work on a copy in {{tmp}}."
     ),
+    "reseeded": (
+        "A generator is reseeded with a constant on {where}, so what it draws from then on is the "
+        "same in every replication. The estimates hold only for those very numbers, and may be far "
+        "off. Remove that seed. If it is meant, as for a fixed layout, draw the layout from a "
+        "generator of its own, such as numpy.random.default_rng(7)."
+    ),
+    "foreign-generator": (
+        "{names} is a random generator that mrip cannot seed, so engines or replications repeat "
+        "its numbers, and the intervals cannot be trusted. Make it inside the model's function, "
+        "from sim.seed."
+    ),
+    "not-repeatable": (
+        NOT_REPEATABLE + " {cause}. That does not harm the estimates. To make the run repeatable, "
+        "take every random number from the seed that mrip gives. " + _SEEDING
+    ),
     "constant-seed": (
         "{names} got a constant seed when the model was loaded, so every engine draws the same "
         "numbers from it, and the intervals may be too narrow. Unless that is meant, make it "
@@ -120,6 +137,14 @@ class HealthWarning:
     def check(self) -> None:
         if max(len(self.code), len(self.measure or ""), len(self.text)) > MAX_TEXT_LENGTH:
             raise ProtocolError("a warning is too long")
+
+
+class Suspicion(NamedTuple):
+    """A warning that holds only if another stream shows the same sign."""
+
+    warning: HealthWarning
+    sign: str
+    stream: int
 
 
 def warning(code: str, measure: str | None = None, **facts: object) -> HealthWarning:

@@ -32,3 +32,9 @@ def describe_exit(code: int) -> str:
 
 def percent(share: float) -> str:
     return f"{share * 100:.6g}%"
+
+
+def rounded_down(number: float) -> int:
+    """To two digits, and at least 1."""
+    unit = int(10 ** max(len(str(int(number))) - 2, 0))
+    return max(int(number) // unit * unit, 1)

@@ -34,6 +34,7 @@ def plain_generators():
     """A model that is loaded in this process has them watched."""
     yield
     watching.uninstall()
+    watching.seed_listener = None
 
 
 def pytest_collection_modifyitems(items):

@@ -133,6 +133,8 @@ class Notice:
     run: str
     warning: HealthWarning
     design: int | None = None  # None if the warning holds for every design
+    sign: str = ""  # if given, the warning holds only once two streams have shown this sign
+    stream: int = 0
 
 
 @dataclass(frozen=True)

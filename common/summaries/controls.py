@@ -42,6 +42,7 @@ class Controls:
     starts: Floats = field(default_factory=_empty)  # digests of generators' first states
     families: Floats = field(default_factory=_empty)  # the family of each start
     repeated: Floats = field(default_factory=_empty)  # families in which a start came twice
+    complete: bool = False  # whether every draw that the engine knows of is in some column
 
     def in_batches(self, factor: int) -> Self | None:
         """The sums in batches `factor` times as long. None if `factor` is 0."""

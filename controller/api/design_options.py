@@ -6,6 +6,7 @@ DESIGN_OPTIONS = (
     Option("scenarios", "rows", "FILE", "A table with a design in each row; `name` labels it."),
     Option("range", "texts", "NAME=LOW..HIGH", "The whole numbers, as in tellers=2..9."),
     Option("sample", "whole", "N", "A Latin hypercube of N designs over the ranges."),
+    Option("independent", "switch", "", "Each design has random numbers of its own."),
 )
 QUESTION_OPTIONS = (
     Option(

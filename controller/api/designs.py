@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from mrip.controller.api.plan import make_plan
 from mrip.controller.api.run import RUN_KEYS, run
 from mrip.controller.api.scenarios import read_scenarios
 from mrip.controller.api.study_file import is_study_file, read_study
+from mrip.controller.experiment.designs import COMMON_STREAMS
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion, make_question
 from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
@@ -52,6 +53,7 @@ class DesignOptions:
     space: Space
     fixed: dict[str, object]
     options: dict[str, Any]
+    independent: bool
 
     @classmethod
     def of(cls, options: dict[str, Any], limit: int) -> "DesignOptions":
@@ -62,7 +64,8 @@ class DesignOptions:
             axes.append(read_scenarios(scenarios, limit, _remark))
         axes += range_axes(options.pop("range", ()), options.pop("sample", None), int(seed), limit)
         axes += grid_axes(options.pop("grid", {}), limit)
-        return cls(Space(axes, limit), dict(options.pop("params", {})), options)
+        fixed, independent = dict(options.pop("params", {})), options.pop("independent", False)
+        return cls(Space(axes, limit), fixed, options, bool(independent))
 
     def plan(self) -> Plan:
         """The plan for a run of the first design."""
@@ -78,7 +81,11 @@ class DesignOptions:
             )
         model = self.options["model"]
         function = model if callable(model) else None
-        return make_question(plan.model, function, self.space, self.fixed, baseline, aims)
+        question = make_question(plan.model, function, self.space, self.fixed, baseline, aims)
+        if not self.independent:
+            return question
+        numbered = enumerate(question.designs, COMMON_STREAMS + 1)
+        return replace(question, designs=tuple(replace(one, streams=n) for n, one in numbered))
 
 
 def _remark(text: str) -> None:

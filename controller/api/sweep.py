@@ -24,6 +24,7 @@ def sweep(
     baseline: Mapping[str, object] | str | None = None,
     minimise: Aimed = False,
     maximise: Aimed = False,
+    independent: bool = False,
     progress: bool | None = None,
     **options: Any,
 ) -> SweepResult:
@@ -44,6 +45,8 @@ def sweep(
         minimise: The estimates for which less is better: True for all, or the names of some.
             Their differences get a verdict.
         maximise: The same where more is better.
+        independent: Give each design random numbers of its own. By default, the designs of a
+            terminating model share theirs, which tells them apart sooner.
         progress: Show how the sweep is getting on; by default only in a notebook.
         **options: Those of `run`. `params` holds the arguments that are not swept. `max_time`
             is for the whole sweep; the precision and `max_observations` are for each design.
@@ -58,6 +61,7 @@ def sweep(
         MripError: The sweep cannot be set up, as when its folder is read-only.
     """
     check_run_options(options)
+    options["independent"] = independent
     options |= {"grid": grid, "scenarios": scenarios, "range": range, "sample": sample}
     plan, question = plan_sweep(
         model, baseline=baseline, minimise=minimise, maximise=maximise, engines=engines, **options

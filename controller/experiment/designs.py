@@ -11,6 +11,7 @@ from mrip.common.protocol.model import ModelSource
 from mrip.controller.results.swept_values import Params, label_of, shown_as
 
 COMMON_STREAMS = 0
+_AGAIN = 2**40  # the streams of `Designs.again` begin here
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +69,14 @@ class Designs:
             )
         self._next += 1
         return self._next - 1
+
+    def again(self, design: int) -> int:
+        """The id of a design with the same arguments, on streams that no other design has."""
+        twin = replace(self._designs[design], baseline=None, streams=_AGAIN + design)
+        if twin not in self.added:
+            self._designs.append(twin)
+            self._next += 1
+        return self._designs.index(twin, self._given)
 
     def restore(self, added: Sequence[Design]) -> None:
         self._designs[self._given :] = added

@@ -13,6 +13,7 @@ from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import MripError
+from mrip.common.health import NOT_REPEATABLE
 from mrip.common.protocol.messages import (
     Checkpoint,
     Exited,
@@ -368,7 +369,12 @@ class Experiment:
     def _notice(self, notice: Notice) -> None:
         if self._answered:
             return
-        if notice.design is None:
+        if notice.sign and not self.health.is_confirmed(notice.sign, notice.stream):
+            return
+        if notice.warning.code == "not-repeatable":  # the answer is sound, so it is no warning
+            if not any(note.startswith(NOT_REPEATABLE) for note in self._notes):
+                self._notes.add(notice.warning.text)
+        elif notice.design is None:
             self.health.warn(notice.warning)
         else:
             self.scheduler.warn(notice.design, notice.warning)

@@ -23,6 +23,11 @@ class Question:
     designs: tuple[Design, ...] = field(default=(), metadata=stored_as("variants"))  # at the start
     search_path: tuple[str, ...] = ()  # for the imports that pickled arguments need
 
+    @property
+    def independent(self) -> bool:
+        """Whether the user has given each design streams of its own."""
+        return any(design.streams for design in self.designs)
+
     def facts(self) -> dict[str, object]:
         """Rows for the page's list of settings. The value None removes a row."""
         return {}

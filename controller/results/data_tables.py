@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from mrip.common.errors import UsageError, suggestion
 from mrip.controller.results import words
 from mrip.controller.results.estimate import Estimate
-from mrip.controller.results.swept_values import varied_names
+from mrip.controller.results.swept_values import NAME, varied_names
 from mrip.controller.results.table import Table
 
 if TYPE_CHECKING:
@@ -23,6 +23,12 @@ _DIFFERENCE_COLUMNS = {  # each column, and the attribute of a `Difference` that
     "difference_high": "high",
     "verdict": "verdict",
     "pairs": "pairs",
+}
+
+_FIRST_COLUMNS = {
+    *(field.name for field in fields(Estimate)[:12]),
+    *_DIFFERENCE_COLUMNS,
+    "point_status",
 }
 
 Row = dict[str, Any]
@@ -72,10 +78,19 @@ def data_table(result: Outcome, name: str) -> Table:
             f"There is no table {name!r}.{suggestion(str(name), TABLES)} Give {known}."
         )
     rows = result._data(name)
+    if not rows and name == "replications" and any(_has_replications(r) for r in result._runs()):
+        raise UsageError(
+            "The release of mrip that wrote this result kept no replications, only their sums. To "
+            f"get them, start the run again with --seed {result.seed}."
+        )
     if not rows and name in _WHY_EMPTY:
         raise UsageError(_WHY_EMPTY[name])
     headings = _keys(rows) or [*(field.name for field in fields(Estimate)), "warnings"]
     return Table(headings, [list(map(row.get, headings)) for row in rows])
+
+
+def _has_replications(run: Result) -> bool:
+    return bool(run.terminating and run.observations and run.seed)
 
 
 def of_designs(sweep: SweepResult, name: str) -> list[Row]:
@@ -93,10 +108,20 @@ def of_designs(sweep: SweepResult, name: str) -> list[Row]:
                 row |= design._columns()
         found += [(blank | design.params, row) for row in rows]
     taken = set(_keys([row for _, row in found]))
+    if name == "estimates" and "time" not in taken and "missed" not in taken and NAME not in blank:
+        found = [(params, _in_first_order(row, blank)) for params, row in found]
+        taken = set(_keys([row for _, row in found]))
     return [
         {f"argument {k}" if k in taken else k: v for k, v in params.items()} | row
         for params, row in found
     ]
+
+
+def _in_first_order(row: Row, arguments: Container[str]) -> Row:
+    """A plain sweep's columns keep the places and names that they had in the first release."""
+    newer = [key for key in row if key not in _FIRST_COLUMNS]
+    first = {key: value for key, value in row.items() if key in _FIRST_COLUMNS}
+    return first | {f"estimate {key}" if key in arguments else key: row[key] for key in newer}
 
 
 def _keys(rows: Sequence[Row]) -> list[str]:

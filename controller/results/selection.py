@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mrip.common.errors import ProtocolError
+from mrip.common.text import counted
 from mrip.controller.results import data_tables, words
 from mrip.controller.results.sweep import Decision, PointResult
 from mrip.controller.results.sweep_tables import cells_of
@@ -57,16 +58,24 @@ class SelectionResult(Decision):
         best: The `params` of the design that was chosen; None if there is none, or none yet.
         answer: The choice and its guarantee, in words.
         ranking: Indices into `points`, from the best to the worst as far as can be told.
+        fresh_observations: The replications or observations that the choice was given after it
+            was made. Its estimates rest on those alone. If this is 0, they rest on the data that
+            chose it, and are probably too good.
     """
 
     points: list[DesignResult]  # type: ignore[assignment]
     best: Params | None = None
     answer: str = ""
     ranking: list[int] = field(default_factory=list)
+    fresh_observations: int = field(default=0, kw_only=True)
 
     def check(self) -> None:
         if not self.points or sorted(self.ranking) != list(range(len(self.points))):
             raise ProtocolError("a design is missing")
+
+    def _row_counts(self) -> list[int]:
+        fresh = self.fresh_observations
+        return [one.observations - fresh * (one.verdict == "best") for one in self.points]
 
     def _verdict(self) -> str:
         if self.status == "unreachable" and (self.best or not any(d.warnings for d in self.points)):
@@ -88,7 +97,13 @@ class SelectionResult(Decision):
         ]
         estimates = (heading for name in names for heading in (name, "Interval"))
         headings = *varied, "Verdict", *estimates, f"{words.noun(designs[0]).title()}s"
-        return [Table(headings, rows, self.answer, len(varied) + 1, notes=[_HOW_TO_READ])]
+        notes = [_HOW_TO_READ]
+        if self.fresh_observations:
+            fresh = counted(self.fresh_observations, f"new {words.noun(designs[0])}")
+            notes.append(f"The best design's figures come from {fresh}, made after the choice.")
+        elif self.best is not None:
+            notes.append("The best design's figures are probably too good, since they chose it.")
+        return [Table(headings, rows, self.answer, len(varied) + 1, notes=notes)]
 
 
 def _verdict_cell(design: DesignResult) -> Styled:

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 _NEGLIGIBLE_WIDTH = 1e-9  # relative to the difference; a narrower interval is only round-off
 _MANY_PAIRS = 1000  # with fewer pairs, a difference of exactly 0 gets a remark
 _MAX_REMARKS = 20
+_COMMON_NUMBERS = (
+    "All designs use the same (common) random numbers, so they tend to err in the same direction. "
+    "That makes their differences precise. --independent gives each design its own numbers."
+)
 _BLANK = Estimate("-", None, None, None, 0.0, None, 0, 0, "unconverged", None, requested=False)
 
 
@@ -61,6 +65,8 @@ def designs_table(sweep: SweepResult) -> Table:
         for (design, one), *cells in zip(pairs, *columns.values(), strict=True)
     ]
     notes = [*run_tables.legend(estimates), *run_tables.per_note(estimates)]
+    seeds = [design.seed for design in sweep.points if design.terminating]
+    notes += [_COMMON_NUMBERS] * (len(seeds) > 1 and len(set(seeds)) == 1 and any(seeds))
     headings = "Estimate", *swept, *columns
     return Table(headings, rows, words.headline(sweep), 1 + len(swept), notes=notes)
 

@@ -12,7 +12,8 @@ without bias. The best factors are found by regression.
    they help by more than chance.
 3. Check. Columns that are further from 0 than chance allows are not what they claim to be.
 4. Limit. What the fit leaves may be rare values that the run has not met yet, so the interval is
-   that of a correction which wins no more than a given factor.
+   that of a correction which wins no more than a given factor. And a short run is not corrected
+   at all (corrected_mean.py).
 
 The caller applies the rule for means to the corrected sums, once the plain ones have passed it.
 """
@@ -25,7 +26,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
-from mrip.common.summaries.controls import GIVEN, MAX_COLUMNS, Controls, family_of
+from mrip.common.summaries.controls import (
+    COLUMNS_OF_A_SOURCE,
+    GIVEN,
+    MAX_COLUMNS,
+    Controls,
+    family_of,
+)
 from mrip.controller.stats.batch_sums import Pool, Series
 
 FOLDS = 4
@@ -34,6 +41,7 @@ ROWS_FOR_A_COLUMN = 6  # the regression needs this many rows for each column tha
 MIN_ROWS_DRAWN = 8  # in which a column is not 0
 ENTRY_BAR = 2.0  # a column's F statistic must pass this, plus the logarithm of their number
 DISAGREEMENT_ERRORS, COLUMN_ERRORS = 4.0, 4.5
+CLEAR_EFFECT = 25.0  # the F statistic of a source that is known to matter
 _COLLINEAR = 1e-9  # a column's share that the others must leave unexplained
 
 
@@ -45,6 +53,7 @@ class Correction(NamedTuple):
     affordable: float  # the share of it that stays within the limit on the gain
     inflation: float  # of the variance, for the error in the factors that the batches do not show
     disagrees: bool
+    all_sources_count: bool  # whether every source of draws has shown a clear effect
 
 
 def find_correction(
@@ -75,7 +84,8 @@ def find_correction(
     x, y = x[:, varied] / sizes, y / scale
     fold = np.arange(len(y)) * FOLDS // len(y)
     factors = _fit(x, y, weights, fold, independent)
-    fitted = (x * factors[fold]).sum(axis=1)
+    terms = x * factors[fold]
+    fitted = terms.sum(axis=1)
     used = factors.any(axis=0)
     disagrees = _errors_from_zero(fitted[:, None], weights) > DISAGREEMENT_ERRORS
     disagrees |= _errors_from_zero(x[:, used], weights) > COLUMN_ERRORS
@@ -84,6 +94,7 @@ def find_correction(
     disagrees |= _errors_from_zero(_related(given, y, weights), weights) > 2 * COLUMN_ERRORS
     fitted -= weights * (fitted.sum() / weights.sum())
     left = float((y - fitted) @ (y - fitted) / (y @ y))
+    noise = left * float(y @ y) / len(y)  # that a row has left
     # A batch of the warm-up goes with the next one that is kept.
     batch_fold = fold[row[np.minimum(kept.cumsum() - kept, len(row) - 1)]]
     by_fold = (factors * scale / sizes)[:, used] @ columns[np.flatnonzero(varied)[used]]
@@ -93,7 +104,15 @@ def find_correction(
         1 - math.sqrt((1 / max_gain - left) / (1 - left)) if left < 1 / max_gain else 1.0,
         1 + np.count_nonzero(factors) / FOLDS / len(y),
         disagrees,
+        len(np.unique(ids // COLUMNS_OF_A_SOURCE)) == _count_effects(terms, ids[varied], noise),
     )
+
+
+def _count_effects(terms: Floats, ids: Floats, noise: float) -> int:
+    """The sources with a clear effect. `terms` has what each column corrects in each row."""
+    sources = ids // COLUMNS_OF_A_SOURCE
+    effects = (terms[:, sources == source].sum(axis=1) for source in np.unique(sources))
+    return sum(bool(effect @ effect > CLEAR_EFFECT * noise) for effect in effects)
 
 
 def corrected(series: Sequence[Series], amounts: Floats, cut: int) -> list[Series]:

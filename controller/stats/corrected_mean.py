@@ -1,4 +1,8 @@
-"""A mean with control variates where they help and can be trusted, and else the plain one."""
+"""A mean with control variates where they help and can be trusted, and else the plain one.
+
+They take out the ordinary noise, which would let a run stop before it has met a rare event. So they
+are used only in a run that is long enough to have met each event of a stated rarity several times.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,13 +11,16 @@ from dataclasses import replace
 from mrip.common.summaries.controls import Controls
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.controls import corrected, find_correction
-from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.rule import MAX_SKEWNESS, MeanInterval, with_correction
 from mrip.controller.stats.skewness_correction import correction_after_controls
 
 # Below this, taking the narrower of two intervals would only pick up their luck.
 MIN_GAIN = 1.2
 MAX_GAIN = 16.0
+TIMES_MET = 7.5  # on average
+# The rarest events, as one in this many, that a corrected estimate allows for. The last is for a
+# steady state in which some draw may decide a rare event, because it has shown no other effect.
+REPLICATIONS_AN_EVENT, OBSERVATIONS_AN_EVENT, OBSERVATIONS_A_SUSPECTED_EVENT = 200, 8000, 50_000
 
 
 def corrected_mean(
@@ -28,8 +35,7 @@ def corrected_mean(
         return plain
     max_gain = MAX_GAIN
     if independent:  # so the run is as safe from values that it has not met as a shortest plain one
-        for_skewness = (MAX_SKEWNESS / max(abs(plain.skewness), 1e-9)) ** 2
-        max_gain = min(MAX_GAIN, plain.kept / MIN_REPLICATIONS, for_skewness)
+        max_gain = min(MAX_GAIN, (MAX_SKEWNESS / max(abs(plain.skewness), 1e-9)) ** 2)
     if max_gain < MIN_GAIN:
         return plain
     found = find_correction(series, controls, plain.cut, independent, max_gain)
@@ -38,6 +44,13 @@ def corrected_mean(
     if found.disagrees:
         return replace(plain, controls_disagree=True)
     plain = replace(plain, promised_gain=found.gain)
+    rarity = REPLICATIONS_AN_EVENT
+    if not independent:
+        complete = all(one is not None and one.complete for one in controls)
+        explained = complete and found.all_sources_count and found.gain < MAX_GAIN
+        rarity = OBSERVATIONS_AN_EVENT if explained else OBSERVATIONS_A_SUSPECTED_EVENT
+    if plain.kept < TIMES_MET * rarity:
+        return replace(plain, growth_for_controls=TIMES_MET * rarity / plain.kept)
     if found.gain < MIN_GAIN:
         return plain
     better = rule(corrected(series, found.affordable * found.amounts, plain.cut))

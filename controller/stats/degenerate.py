@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.controller.stats.batch_sums import Pool
 from mrip.controller.stats.interval_estimate import IntervalEstimate
-from mrip.controller.stats.kinds.base import Estimator
+from mrip.controller.stats.kinds.base import Estimator, value_series
+from mrip.controller.stats.rare_events import BY_CHANCE, share_before, unusual_batches
 from mrip.controller.stats.rule import MIN_CUT
 
 # Differences of clock readings vary by round-off. That must be below both of these limits, so that
@@ -18,8 +20,17 @@ def constant_estimate(
     estimator: Estimator, summaries: Sequence[MeasureSummary]
 ) -> IntervalEstimate | None:
     """The estimate, if the measure has not varied since the least warm-up."""
+    longest = max(one.batch_sums.count for one in summaries)
+    found = _constant_after(int(MIN_CUT * longest), estimator, summaries)
+    if found is None or _may_have_warmed_up(estimator, summaries):
+        return found
+    return _constant_after(0, estimator, summaries)
+
+
+def _constant_after(
+    cut: int, estimator: Estimator, summaries: Sequence[MeasureSummary]
+) -> IntervalEstimate | None:
     counts = [one.batch_sums.count for one in summaries]
-    cut = int(MIN_CUT * max(counts))
     past = [one for one, count in zip(summaries, counts, strict=True) if count > cut]
     value = past[0].last
     if all(one.last == value and _until_last_change(one) <= cut for one in past):
@@ -37,6 +48,18 @@ def constant_estimate(
     return IntervalEstimate(
         value, None, None, kept, discarded, 0, reason, constant=True, one_value=exact
     )
+
+
+def _may_have_warmed_up(estimator: Estimator, summaries: Sequence[MeasureSummary]) -> bool:
+    """False if the values that differ may well be rare events that happened to come early."""
+    if estimator.settings.terminating:
+        return False
+    last = max(map(_until_last_change, summaries))
+    pool = Pool(value_series(summaries))
+    unusual = unusual_batches(pool)
+    if last > MIN_CUT * pool.lengths.max():
+        return True  # it goes on varying, in a fixed pattern
+    return share_before(pool, last) ** max(int(unusual.sum()), 1) < BY_CHANCE
 
 
 def _until_last_change(summary: MeasureSummary) -> int:

@@ -20,6 +20,7 @@ class IntervalEstimate:
     plain: "IntervalEstimate | None" = None  # if this one was corrected by control variates
     promised_gain: float | None = None  # by how much control variates would shorten a long run
     controls_disagree: bool = False  # with the plain estimate, so they are not used
+    growth_for_controls: float = 0.0  # if the run is too short to use them: by what factor
 
     def withheld(self, reason: str, hopeless: bool = False) -> "IntervalEstimate":
         """The same estimate, but its interval now counts only as a rough one."""

@@ -10,7 +10,8 @@ own values, because pooling does not average out a bias that all engines share.
 1. Length. A run too short to show a slow trend gets no interval.
 2. Warm-up. One cut serves all engines. It starts small and grows, up to half the run, until what is
    kept shows no trend, the start has long faded, and correlation no longer carries it over
-   (warmup_tests.py). Cut and noise depend on each other, so they are found in a loop.
+   (warmup_tests.py). Cut and noise depend on each other, so they are found in a loop. A few rare
+   events are no warm-up (rare_events.py).
 3. Noise. The variance is taken about the pooled value, so that disagreement between engines
    counts. It is the larger of that of long batches, and that of short ones inflated for their
    correlation. It grows again if still longer batches show a slow swell (noise.py).
@@ -29,6 +30,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from mrip.common.text import counted
 from mrip.controller.stats import warmup_tests
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.noise import (
@@ -38,9 +40,11 @@ from mrip.controller.stats.noise import (
     fine_batches,
     has_many_engines,
     measure_noise,
+    skewness,
     with_slow_swell,
 )
 from mrip.controller.stats.pooling import student_t
+from mrip.controller.stats.rare_events import rare_events
 from mrip.controller.stats.skewness_correction import (
     SkewnessCorrection,
     correction_for_mean,
@@ -113,6 +117,7 @@ class MeanInterval:
     plain: "MeanInterval | None" = None
     promised_gain: float | None = None
     controls_disagree: bool = False
+    growth_for_controls: float = 0.0
 
 
 def estimate_mean(
@@ -127,6 +132,8 @@ def estimate_mean(
     step, cut, longest_cut = _first_cut(pool)
     if shortage := _shortage(pool, mode):
         return without_interval(Trimmed(pool, min(cut, length // 2)), confidence, *shortage)
+    if rare := _too_few_events(pool, step, confidence, mode):
+        return rare
     if cut > longest_cut:
         return without_interval(Trimmed(pool, longest_cut), confidence, IN_WARM_UP)
     short = mode.fixed_length and length < _usual_min_length(pool)
@@ -162,6 +169,24 @@ def estimate_mean(
         cut = min(_whole_steps(needed, step), longest_cut)
 
 
+def _too_few_events(
+    pool: Pool, step: int, confidence: float, mode: RuleMode
+) -> MeanInterval | None:
+    """The estimate with no cut of the rule's own, while a few rare events decide it."""
+    if (rare := rare_events(pool)) is None:
+        return None
+    cut = _whole_steps(max(rare.start, pool.typical_warmup), step)
+    if cut > pool.typical_length // 2 or not (trimmed := Trimmed(pool, cut)).scale:
+        return None
+    if abs(skewness(trimmed.batches)) <= _max_skewness(mode):
+        return None
+    return without_interval(trimmed, confidence, DOMINATED)
+
+
+def is_dominated(reason: str | None) -> bool:
+    return (reason or "").startswith(DOMINATED)
+
+
 def cut_for_the_start(series: Sequence[Series], mode: RuleMode = SEQUENTIAL) -> int:
     """The warm-up that the start alone calls for: 0 unless it stands out, and is no outlier."""
     pool = Pool([one for one in series if one.count])
@@ -169,6 +194,8 @@ def cut_for_the_start(series: Sequence[Series], mode: RuleMode = SEQUENTIAL) -> 
     trimmed = Trimmed(pool, min(cut, longest_cut))
     if pool.typical_length < MIN_RUN_LENGTH_OF_MANY or not trimmed.scale:
         return 0
+    if rare := rare_events(pool):
+        return rare.start
     noise = measure_noise(trimmed, trimmed.profile(step), pool.typical_length // step)
     step = min(step, max(one.batch for one in series))  # the margin multiplies any coarseness
     tested = trimmed.profile(step), trimmed.cut // step, noise.variance
@@ -189,6 +216,8 @@ def without_interval(
         fine = min(correlation, MAX_CORRELATION)
         t = _skewed(student_t(confidence, len(few.counts) - 1), ASSUMED_SKEWNESS)
         rough = t * _standard_error(trimmed, few.variance() * (1 + fine * fine) / (1 - fine * fine))
+    if reason == DOMINATED and (rare := rare_events(trimmed.pool)):
+        reason += f": a rare event has been seen about {counted(rare.seen, 'time')}"
     discarded = trimmed.pool.total - trimmed.kept
     counts = trimmed.cut, trimmed.kept, discarded
     return MeanInterval(trimmed.value, None, *counts, reason, growth, rough)
@@ -201,8 +230,7 @@ def with_interval(
     correction: SkewnessCorrection,
     mode: RuleMode,
 ) -> MeanInterval:
-    max_skewness = MAX_SKEWNESS_IF_FIXED if mode.fixed_length else MAX_SKEWNESS
-    if abs(noise.skewness) > max_skewness * mode.threshold(3.0) / 3.0:
+    if abs(noise.skewness) > _max_skewness(mode):
         return without_interval(trimmed, confidence, DOMINATED)
     error = _standard_error(trimmed, noise.variance)
     t = student_t(confidence, min(noise.degrees_of_freedom, MAX_DEGREES_OF_FREEDOM))
@@ -223,9 +251,14 @@ def with_correction(found: MeanInterval, share: float) -> MeanInterval:
     return replace(found, half_width=half_width, correction=share)
 
 
-def _skewed(t: float, skewness: float) -> float:
+def _max_skewness(mode: RuleMode) -> float:
+    usual = MAX_SKEWNESS_IF_FIXED if mode.fixed_length else MAX_SKEWNESS
+    return usual * mode.threshold(3.0) / 3.0
+
+
+def _skewed(t: float, assumed: float) -> float:
     """The multiple of the standard error on the side of the tail (Cornish and Fisher)."""
-    return t + skewness * (2 * t * t + 1) / 6
+    return t + assumed * (2 * t * t + 1) / 6
 
 
 def _standard_error(trimmed: Trimmed, variance: float) -> float:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from mrip.common.health import HealthWarning
 from mrip.common.text import some_of
+from mrip.controller.experiment.assessment.control_gain import SHORTENED, rare_event_notes
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.study import Progress, Q, Study
 from mrip.controller.results.estimate import Estimate
@@ -117,7 +118,7 @@ def _notes(progress: Progress, results: Sequence[PointResult]) -> list[str]:
     sharing: dict[str, list[PointResult]] = {}
     for result in results:
         warned = {warning.text for warning in result.warnings}
-        own = [note for note in result.notes if note not in warned]
+        own = [note for note in result.notes if note not in warned and SHORTENED not in note]
         reason = result.reason or ""
         if result.status == "failed" and reason not in (progress.reason or ""):
             cause = reason.strip().partition("\n\nThat was in ")[0].rpartition("\n")[2]
@@ -128,6 +129,8 @@ def _notes(progress: Progress, results: Sequence[PointResult]) -> list[str]:
     found += (f"At {_named(some)}: {note}" for note, some in sharing.items())
     if (more := len(found) - _MAX_NOTES) > 0:
         found[_MAX_NOTES:] = [f"The designs' own results have {more:,} more notes."]
+    estimates = (one for result in results for one in result.estimates)
+    found += rare_event_notes(estimates, any(result.terminating for result in results))
     return [*progress.notes, *(one.text for one in progress.warnings), *found]
 
 

@@ -122,6 +122,7 @@ NUMPY_LAWS: dict[str, Law] = {
     "uniform": lambda low=0.0, high=1.0, size=None: _uniform(low, high),
     "weibull": lambda a, size=None: _weibull(1.0, a),
 }
+# `random` itself is a built-in, which cannot be watched without changing how it is copied.
 RANDOM_LAWS: dict[str, Law] = {
     "betavariate": lambda alpha, beta: _beta(alpha, beta),
     "expovariate": lambda lambd=1.0: (1 / lambd, 1 / lambd),
@@ -131,8 +132,7 @@ RANDOM_LAWS: dict[str, Law] = {
     "normalvariate": lambda mu=0.0, sigma=1.0: (mu, sigma),
     "paretovariate": lambda alpha: _pareto(alpha, 1.0),
     "randint": lambda a, b: _whole_numbers(a, b + 1),
-    "random": lambda: _uniform(0.0, 1.0),
-    "randrange": lambda start, stop=None: _whole_numbers(start, stop),
+    "randrange": lambda start, stop, step: _whole_numbers(start, stop) if step == 1 else None,
     "triangular": lambda low=0.0, high=1.0, mode=None: _triangular(low, mode, high),
     "uniform": lambda a, b: _uniform(a, b),
     "weibullvariate": lambda alpha, beta: _weibull(alpha, beta),

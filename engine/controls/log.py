@@ -48,6 +48,7 @@ class DrawLog:
 
     def __init__(self) -> None:
         self.open = True
+        self.sees_all = True  # until there is a sign of draws that it does not get
         self.told_the_order = False  # by a program, which lists its observations itself
         self.entries: list[Any] = []
         # For the calls that were seen before: the source's number, negative for an array, or 0.
@@ -117,6 +118,7 @@ class DrawLog:
 
     def add_entries(self, numbers: Ints, values: Floats) -> None:
         """Many at once, as a program sends them."""
+        self.sees_all = False
         with self._summing, np.errstate(all="ignore"):
             self.flush()
             if len(numbers):
@@ -137,6 +139,9 @@ class DrawLog:
     def tapped(self, name: str, buffer: Any, level: bool) -> Any:
         """What to append the measure's observations to."""
         return buffer
+
+    def look_for_other_draws(self) -> None:
+        """Call it now and then, from the model's thread."""
 
     def flush(self) -> None:
         with self._summing, np.errstate(all="ignore"):

@@ -24,25 +24,39 @@ class ReplicationLog(DrawLog):
     def __init__(self) -> None:
         super().__init__()
         self._totals: dict[int, float] = {}  # by number
+        self._warm_up: list[tuple[int, float]] | None = None  # once it has ended
 
-    def forget(self) -> None:
-        """The warm-up is over, and its draws say little about what follows."""
-        self.entries.clear()
-        self._totals.clear()
+    def end_warm_up(self) -> None:
+        """The draws so far say little about what follows, so they are summed apart.
+
+        They must not be dropped. A model may start again because of what it drew, and then the
+        draws that remain do not have their usual mean.
+        """
+        if self._warm_up is None:
+            self._warm_up = self._take_totals()
 
     def finish(self) -> Drawn | None:
         self.close()
+        # The controller leaves a family out of all replications. Here it would go from some only,
+        # and that would bias the estimate.
+        starts = [*self.starts.items(), *((0, family) for family in sorted(self.repeated) * 2)]
+        deviations = self._take_totals()
+        if self._warm_up is not None:
+            # Whether a warm-up will end is not known when a draw is made. That it has ended is.
+            # So the later draws get other ids, and the earlier ones keep theirs.
+            deviations = self._warm_up + [(source ^ 1, total) for source, total in deviations]
+        return Drawn(deviations, starts) if deviations or starts else None
+
+    def _take_totals(self) -> list[tuple[int, float]]:
         if len(self.entries) > _FEW_ENTRIES:
             self.flush()
         totals, entries = self._totals, iter(self.entries)
         for number, value in zip(entries, entries, strict=True):
             deviation = (float(value) - self._means[number]) / self._spreads[number]
             totals[number] = totals.get(number, 0.0) + deviation
-        # The controller leaves a family out of all replications. Here it would go from some only,
-        # and that would bias the estimate.
-        starts = [*self.starts.items(), *((0, family) for family in sorted(self.repeated) * 2)]
-        deviations = [(self.sources[n], sum_) for n, sum_ in totals.items() if abs(sum_) < MAX_SUM]
-        return Drawn(deviations, starts) if deviations or starts else None
+        self._totals = {}
+        self.entries.clear()
+        return [(self.sources[n], total) for n, total in totals.items() if abs(total) < MAX_SUM]
 
     def _sum_up(self, numbers: Ints, values: Floats) -> None:
         numbers, values = numbers[numbers > 0], values[numbers > 0]

@@ -6,8 +6,10 @@ To know what was latest, the log lists observations too, under negative numbers.
 """
 
 import math
+import pickle
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,6 +19,7 @@ from mrip.common.arrays import Floats, Ints
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import BatchSums
 from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, WORTHWHILE_GAIN, Controls
+from mrip.engine.controls import watching
 from mrip.engine.controls.log import DrawLog
 from mrip.engine.controls.sums import ControlSums, Slots
 from mrip.engine.series.block import DrawnBlock, unpack_change
@@ -70,6 +73,12 @@ class RunningLog(DrawLog):
         self._measures: list[_Followed] = []
         self._slots = Slots(_FEWEST_DRAWS)
         self._cost = self._measured_cost = 0.0
+        self._global_states: bytes | None = None
+
+    def look_for_other_draws(self) -> None:
+        if self.sees_all:
+            states = pickle.dumps(watching.global_states())
+            self.sees_all, self._global_states = self._global_states in (None, states), states
 
     def number_of(self, name: str) -> int:
         measure = self._measure(name)
@@ -120,7 +129,9 @@ class RunningLog(DrawLog):
             return None
         with self._summing:
             sources = self._slots.in_use(self.repeated)
-            return measure.sums.summary(batch_sums, sources, self.starts)
+            found = measure.sums.summary(batch_sums, sources, self.starts)
+            complete = self.sees_all and len(sources) == len(self.sources) - 1
+            return found and replace(found, complete=complete)
 
     def pays(self, gain: float, seconds: float) -> bool:
         """Whether a run that needs `gain` times fewer observations also ends sooner."""

@@ -1,12 +1,16 @@
 """Lets the current log see what numpy's and Python's generators draw, and changes no value.
 
 A generator is watched from the moment that it is seeded, until its state is read, set or copied:
-after that its next draws may be known to the model. Each carries the mark `_mrip_origin`, which is
-an Origin until its first draw, then the log's Family, and None if it is not watched.
+after that its next draws may be known to the model. Nothing is stored in the generator. Its *mark*
+is kept here: a GeneratorStart until its first draw, and then the log's Family.
+
+Seeding is always watched, because the checks on seeds need it too. Draws are watched only while
+control variates are wanted. patching.py says how, and why the model cannot tell.
 """
 
 import contextlib
 import functools
+import inspect
 import itertools
 import os
 import random
@@ -17,41 +21,54 @@ from typing import Any
 
 import numpy as np
 
-from mrip.engine.controls.laws import NUMPY_LAWS, RANDOM_LAWS, Law, moments
+from mrip.engine.controls.laws import NUMPY_LAWS, RANDOM_LAWS, moments
 from mrip.engine.controls.log import MAX_ENTRIES, NO_LOG, DrawLog, Family, GeneratorStart, digest
+from mrip.engine.controls.patching import copy_of, forwarding_code, set_in_class
+
+# It gets a generator, its seed, and the frame that seeded it. The frame is None where a state is
+# set, or mrip seeds. The last argument says that the generator was in use already.
+SeedListener = Callable[[Any, object, FrameType | None, bool], None]
 
 _START_RANGE = 2**52  # so that a float holds it
+_MIN_MARKS, _MAX_MARKS = 64, 2**16
 _GLOBAL_RANDOM: Any = vars(random)["_inst"]
-_GLOBAL_ORIGIN = GeneratorStart(digest("random"))
-_default_rng = np.random.default_rng
-_PLAIN = {name: getattr(random.Random, name) for name in (*RANDOM_LAWS, "seed", "setstate")}
-random_state = random.Random.getstate  # for mrip's own use: the generator stays watched
+_GLOBAL_START = GeneratorStart(digest("random"))
+_NUMPY = dict(vars(np.random.Generator))
+_RANDOM = {name: vars(random.Random)[name] for name in RANDOM_LAWS}
+_RANDOM_CODES = {name: function.__code__ for name, function in _RANDOM.items()}
+_default_rng, _seed_legacy = np.random.default_rng, np.random.RandomState.seed
+_seed_random, _set_state = copy_of(random.Random.seed), copy_of(random.Random.setstate)
+random_state = copy_of(random.Random.getstate)  # for mrip's own use: the generator stays watched
 
+seed_listener: SeedListener | None = None
 _log = NO_LOG
-_installed = False
+_sees_draws = False
+_marks: dict[int, GeneratorStart | Family] = {}  # by the generator's id
+_marked: dict[int, object] = {}  # the generators, so that no other object gets one of those ids
+_room = _MIN_MARKS
 _places: dict[tuple[int, int], tuple[CodeType, Hashable]] = {}  # the code is held to keep its id
+_numpy_methods: dict[str, Any] = {}
 
 
-def _watched(draw: Callable[..., Any], law: Law) -> Callable[..., Any]:
-    caller = sys._getframe
+def _watched(draw: Callable[..., Any], name: str, depth: int) -> Any:
+    """`depth` says how far up the stack the model's frame is."""
 
-    @functools.wraps(draw)
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
         value = draw(self, *args, **kwargs)
-        if (origin := self._mrip_origin) is None:
+        log = _log
+        if (mark := _marks.get(id(self))) is None:
+            log.sees_all = False
             return value
-        log, frame = _log, caller(1)
+        frame = sys._getframe(depth)
         given = (args, *kwargs.items()) if kwargs else args
-        call = origin, law, id(frame.f_code), frame.f_lasti, given
+        call = mark, name, id(frame.f_code), frame.f_lasti, given
         try:
             number = log.known_calls.get(call)
         except TypeError:  # an array among the arguments
-            log.unknown_calls += 1
-            if not (log.open or log is NO_LOG):
-                _unwatch(self)
+            log.unknown_calls, log.sees_all = log.unknown_calls + 1, False
             return value
         if number is None:
-            _meet(self, log, frame, call, functools.partial(moments, law, args, kwargs), value)
+            _meet(self, log, frame, call, args, kwargs, value)
         elif number > 0:
             entries = log.entries
             entries += number, value
@@ -64,32 +81,47 @@ def _watched(draw: Callable[..., Any], law: Law) -> Callable[..., Any]:
     return method
 
 
+def _unwatched_code(draw: Any, name: str, depth: int) -> CodeType:
+    """For the methods of `_watched` that a model has kept. It must use the same outer variables."""
+
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return draw(self, *args, **kwargs) if depth else name
+
+    return method.__code__
+
+
 def _meet(
     generator: Any,
     log: DrawLog,
     frame: FrameType,
     call: tuple[Any, ...],
-    find_moments: Callable[[], tuple[float, float] | None],
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
     value: Any,
 ) -> None:
     """A call that the log does not know yet."""
     if log is NO_LOG:
         return
-    family = generator._mrip_origin
+    family, name = call[:2]
     if isinstance(family, GeneratorStart) and log.open:
-        family = generator._mrip_origin = log.admit(family)
+        family = log.admit(family)
     if not (isinstance(family, Family) and family.log is log and log.open):
-        _unwatch(generator)
+        _unmark(generator)
         return
+    _marks[id(generator)] = family
     log.unknown_calls += 1
-    place = _place(frame)
-    law = None if frame.f_globals is vars(random) else find_moments()  # or it is part of a draw
-    number = 0 if law is None else log.record(family, place, law, value)
+    of_python = isinstance(generator, random.Random)
+    number: int | None = 0
+    if frame.f_globals is not vars(random):  # or it is only a part of a draw
+        law = moments((RANDOM_LAWS if of_python else NUMPY_LAWS)[name], args, kwargs)
+        number = 0 if law is None else log.record(family, place_of(frame), law, value)
+    if of_python or number == 0:  # what `random()` draws from a Python generator is never seen
+        log.sees_all = False
     if number is not None:
         log.remember_call((family, *call[1:]), number)
 
 
-def _place(frame: FrameType) -> Hashable:
+def place_of(frame: FrameType) -> Hashable:
     """The same on every host, wherever the model's files are."""
     code, key = frame.f_code, (id(frame.f_code), frame.f_lasti)
     if key not in _places:
@@ -98,113 +130,149 @@ def _place(frame: FrameType) -> Hashable:
     return _places[key][1]
 
 
-def _origin(start: int | None) -> GeneratorStart:
-    """For a generator that the model is making or seeding."""
+def _mark(generator: object, mark: GeneratorStart) -> None:
+    global _room
+    if len(_marked) >= _room:
+        for key in list(_marked):
+            if sys.getrefcount(_marked.get(key)) <= 2:  # nothing else holds it
+                _marks.pop(key, None)
+                _marked.pop(key, None)
+        _room = max(_MIN_MARKS, 2 * len(_marked))
+    if len(_marked) < _MAX_MARKS:
+        _marked[id(generator)], _marks[id(generator)] = generator, mark
+
+
+def _unmark(generator: object) -> None:
+    _marks.pop(id(generator), None)
+    _marked.pop(id(generator), None)
+
+
+def _seeded(generator: Any, seed: object, in_use: bool = False) -> None:
+    """The model has just made this generator, or seeded it."""
     frame = sys._getframe(1)
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals is vars(random)):
+        in_use &= frame.f_code.co_name != "__init__"
         frame = frame.f_back
-    return GeneratorStart(_log.new_family(_place(frame)), start and start % _START_RANGE)
-
-
-def _unwatch(generator: Any) -> None:
-    generator._mrip_origin = None
-    if isinstance(generator, _Unwatched):
-        generator.__class__ = _Unwatched  # whose methods are numpy's own, at their full speed
-
-
-class _Unwatched(np.random.Generator):
-    _mrip_origin: GeneratorStart | Family | None = None
-
-
-class _Watched(_Unwatched):
-    @property
-    def bit_generator(self) -> np.random.BitGenerator:
-        _unwatch(self)
-        return self._bit_generator  # type: ignore[attr-defined, no-any-return]
-
-    def __reduce__(self) -> Any:
-        _unwatch(self)
-        return self.__reduce__()
-
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
-        return [_new_watched(child) for child in self._bit_generator.spawn(n_children)]  # type: ignore[attr-defined]
-
-
-_Unwatched.__name__ = _Watched.__name__ = "Generator"  # as it prints
-for _name, _law in NUMPY_LAWS.items():
-    setattr(_Watched, _name, _watched(getattr(np.random.Generator, _name), _law))
-
-
-def _new_watched(bits: Any) -> np.random.Generator:
-    generator = _Watched(bits)
-    generator._mrip_origin = _origin(bits.state["state"]["state"])
-    return generator
+    _unmark(generator)
+    bits = generator._bit_generator if type(generator) is np.random.Generator else None  # type: ignore[attr-defined]
+    if _sees_draws and type(generator) is random.Random:  # a subclass may draw in any way
+        start = None if seed is None else hash(random_state(generator)[1]) % _START_RANGE
+        _mark(generator, GeneratorStart(_log.new_family(place_of(frame)), start))
+    elif _sees_draws and type(bits) is np.random.PCG64:
+        start = bits.state["state"]["state"] % _START_RANGE
+        _mark(generator, GeneratorStart(_log.new_family(place_of(frame)), start))
+    if seed_listener is not None:
+        ours = str(frame.f_globals.get("__name__")).startswith("mrip.")
+        seed_listener(generator, seed, None if ours else frame, in_use)
 
 
 @functools.wraps(_default_rng)
 def _watched_default_rng(seed: Any = None) -> np.random.Generator:
+    generator = _default_rng(seed)
     # Whoever gives a bit generator can also read and set its state.
-    shared = np.random.Generator, np.random.BitGenerator, np.random.RandomState
-    if isinstance(seed, shared) or not _installed:
-        return _default_rng(seed)
-    return _new_watched(np.random.PCG64(seed))
+    if not isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.RandomState):
+        _seeded(generator, seed)
+    return generator
 
 
-_watched_default_rng.__module__ = "numpy.random"  # where pickle looks for it
+@functools.wraps(_seed_legacy)
+def _watched_seed_legacy(self: Any, seed: Any = None) -> None:
+    _seed_legacy(self, seed)
+    _seeded(self, seed, in_use=True)
 
 
-@functools.wraps(_PLAIN["seed"])
-def _seed(self: Any, a: Any = None, version: int = 2) -> None:
-    _PLAIN["seed"](self, a, version)
-    origin = None
-    if _installed and type(self) is random.Random:  # a subclass may draw in any way
-        origin = _origin(None if a is None else hash(random_state(self)[1]))
-    self._mrip_origin = origin
+def _watched_seed(self: Any, seed: object, version: int) -> None:
+    _seed_random(self, seed, version)
+    _seeded(self, seed, in_use=True)
 
 
-def _unwatching(method: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(method)
-    def unwatching(self: Any, *args: Any, **kwargs: Any) -> Any:
-        self._mrip_origin = None
-        return method(self, *args, **kwargs)
-
-    return unwatching
+def _watched_get_state(self: Any) -> object:
+    _unmark(self)
+    return random_state(self)
 
 
-_WATCHED_RANDOM: dict[str, Callable[..., Any]] = {
-    **{name: _watched(_PLAIN[name], law) for name, law in RANDOM_LAWS.items()},
-    "seed": _seed,
-    "getstate": _unwatching(random_state),
-    "setstate": _unwatching(_PLAIN["setstate"]),
-}
+def _watched_set_state(self: Any, state: object) -> None:
+    _unmark(self)
+    _set_state(self, state)
+    if seed_listener is not None:
+        seed_listener(self, state, None, True)
+
+
+def _bit_generator(self: Any) -> Any:
+    _unmark(self)
+    return _NUMPY["bit_generator"].__get__(self)
+
+
+@functools.wraps(_NUMPY["__reduce__"])
+def _reduce(self: Any) -> Any:
+    _unmark(self)
+    return _NUMPY["__reduce__"](self)
+
+
+@functools.wraps(_NUMPY["spawn"])
+def _spawn(self: Any, *args: Any, **kwargs: Any) -> Any:
+    children = _NUMPY["spawn"](self, *args, **kwargs)
+    for child in children:
+        _seeded(child, seed=self)
+    return children
+
+
+@functools.cache
+def watch_seeding() -> None:
+    """Call it before the model is imported, because the model may keep `default_rng`."""
+    _watched_default_rng.__module__ = "numpy.random"  # where pickle looks for it
+    np.random.default_rng = _watched_default_rng
+    if _has_plain_methods():
+        set_in_class(np.random.RandomState, {"seed": _watched_seed_legacy})
+    for name, target in (
+        ("seed", _watched_seed),
+        ("getstate", _watched_get_state),
+        ("setstate", _watched_set_state),
+    ):
+        function = vars(random.Random)[name]
+        function.__code__ = forwarding_code(function, target)
+
+
+def _has_plain_methods() -> bool:
+    """Whether numpy's methods are copied as Python's are. Built-in ones are not."""
+    return type(np.random.RandomState.rand.__get__(vars(np.random.mtrand)["_rand"])) is MethodType
 
 
 def install() -> None:
-    """Before the model is imported, because it may keep the functions that it imports."""
-    global _installed
-    if not _installed:
-        _installed = True
-        NO_LOG.forget_families()
-        np.random.default_rng = _watched_default_rng
-        random.Random._mrip_origin = None  # type: ignore[attr-defined]
-        _set_random_methods(_WATCHED_RANDOM)
-        # The other methods draw through this one, which need not be seen a second time.
-        _GLOBAL_RANDOM.random = _PLAIN["random"].__get__(_GLOBAL_RANDOM)
+    """Watch draws too."""
+    global _sees_draws
+    watch_seeding()
+    if _sees_draws:
+        return
+    _sees_draws = True
+    NO_LOG.forget_families()
+    for name, function in _RANDOM.items():
+        function.__code__ = forwarding_code(function, _watched(copy_of(function), name, depth=2))
+    if _has_plain_methods():
+        for name in NUMPY_LAWS:
+            method = functools.wraps(_NUMPY[name])(_watched(_NUMPY[name], name, depth=1))
+            with contextlib.suppress(ValueError):
+                vars(method)["__signature__"] = inspect.signature(_NUMPY[name])
+            _numpy_methods[name] = method
+        bits = property(_bit_generator, doc=_NUMPY["bit_generator"].__doc__)
+        others = {"bit_generator": bits, "__reduce__": _reduce, "spawn": _spawn}
+        set_in_class(np.random.Generator, _numpy_methods | others)
 
 
 def uninstall() -> None:
-    """Give generators their full speed back. Seeding stays watched, so that no mark goes stale."""
-    global _installed
-    was_installed, _installed = _installed, False
-    if was_installed and "numba" not in sys.modules:  # it knows `random`'s functions by identity
-        _set_random_methods({name: _PLAIN[name] for name in RANDOM_LAWS})
-        random.random = _GLOBAL_RANDOM.random
-
-
-def _set_random_methods(methods: dict[str, Callable[..., Any]]) -> None:
-    for name, method in methods.items():
-        setattr(random.Random, name, method)
-        setattr(random, name, MethodType(method, _GLOBAL_RANDOM))
+    """Give generators their full speed back."""
+    global _sees_draws
+    if not _sees_draws:
+        return
+    _sees_draws = False
+    for name, function in _RANDOM.items():
+        function.__code__ = _RANDOM_CODES[name]
+    for method in _numpy_methods.values():
+        method.__code__ = _unwatched_code(None, "", 0)
+    names = *NUMPY_LAWS, "bit_generator", "__reduce__", "spawn"
+    set_in_class(np.random.Generator, {name: _NUMPY[name] for name in names})
+    _marks.clear()
+    _marked.clear()
 
 
 def watch(log: DrawLog | None) -> None:
@@ -215,29 +283,39 @@ def watch(log: DrawLog | None) -> None:
 
 def own_generator(seeds: np.random.SeedSequence) -> np.random.Generator:
     """As `default_rng` makes it. It is not watched until it is given a name."""
-    return (_Watched if _installed else np.random.Generator)(np.random.PCG64(seeds))
+    return np.random.Generator(np.random.PCG64(seeds))
 
 
 def name_generator(generator: np.random.Generator, name: str | None) -> None:
-    if isinstance(generator, _Watched):
-        generator._mrip_origin = GeneratorStart(digest("stream", name))
+    if _sees_draws:
+        _mark(generator, GeneratorStart(digest("stream", name)))
 
 
-def seed_global_random(seed: int) -> None:
-    _PLAIN["seed"](_GLOBAL_RANDOM, seed)
-    _GLOBAL_RANDOM._mrip_origin = _GLOBAL_ORIGIN
+def seed_globals(seed: int, legacy_seed: Any) -> None:
+    """Seed the generators behind the functions of `random` and of `numpy.random`."""
+    _seed_random(_GLOBAL_RANDOM, seed)
+    if _sees_draws:
+        _mark(_GLOBAL_RANDOM, _GLOBAL_START)
+    np.random.seed(legacy_seed)
+    if seed_listener is not None:
+        seed_listener(_GLOBAL_RANDOM, seed, None, True)
+
+
+def global_states() -> tuple[Any, Any]:
+    return random_state(_GLOBAL_RANDOM), np.random.get_state()
 
 
 @contextlib.contextmanager
 def set_aside() -> Iterator[None]:
     """While other replications have their turn in this process."""
-    log, origin = _log, getattr(_GLOBAL_RANDOM, "_mrip_origin", None)
-    states = random_state(_GLOBAL_RANDOM), np.random.get_state()
+    log, mark, states = _log, _marks.get(id(_GLOBAL_RANDOM)), global_states()
     watch(None)
     yield
-    _PLAIN["setstate"](_GLOBAL_RANDOM, states[0])
+    _set_state(_GLOBAL_RANDOM, states[0])
     np.random.set_state(states[1])
-    _GLOBAL_RANDOM._mrip_origin = origin
+    _unmark(_GLOBAL_RANDOM)
+    if mark is not None:
+        _marked[id(_GLOBAL_RANDOM)], _marks[id(_GLOBAL_RANDOM)] = _GLOBAL_RANDOM, mark
     watch(log)
 
 

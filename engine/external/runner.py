@@ -58,6 +58,7 @@ class Runner:
         self._matcher.begin()
         if sim.replication == 0:
             self._first_began = time.monotonic()
+            self._check_for_seed()
         try:
             return self._replicate(sim)
         except MripError as error:
@@ -72,6 +73,14 @@ class Runner:
 
     def _replicate(self, sim: Simulation) -> object:
         raise NotImplementedError
+
+    def _check_for_seed(self) -> None:
+        options = self._options
+        command = invocation.arguments(options.command, options.params)
+        marks = "{seed", "{replication", "MRIP_"
+        if not any(invocation.mentions(command, mark) for mark in marks):
+            cause = "mrip finds no use of the seed in the program or its arguments"
+            self._checks.warn("not-repeatable", cause=cause)
 
     def _own_values(self, sim: Simulation) -> dict[str, object]:
         values: dict[str, object] = {"seed": sim.seed, "engine": self._options.engine_number}

@@ -6,7 +6,7 @@ import inspect
 import random
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import Parameter
 from typing import Any
 
@@ -17,6 +17,7 @@ from mrip.common.errors import UsageError, suggestion
 from mrip.common.protocol.model import check_params
 from mrip.common.settings.infinity import infinity_if_meant
 from mrip.common.settings.run import Settings
+from mrip.engine.randomness.generators import GENERATOR_TYPES
 from mrip.engine.sim.simulation import Simulation
 
 SEED_NAMES = ("seed", "random_seed", "random_state", "rng")
@@ -36,6 +37,7 @@ class Call:
     by_name: dict[str, Supplier]
     defaults: tuple[object, ...] = ()  # the default values in use, which the model might change
     guessed: str | None = None  # the argument that gets `sim`, if that was only a guess
+    with_sim: "Call | None" = None  # in case a first argument with a seed's name is used as `sim`
 
     def __call__(self, sim: Simulation) -> object:
         supplied = {name: supply(sim) for name, supply in self.by_name.items()}
@@ -89,7 +91,7 @@ def plan_call(
         ) from None
     defaults = (one.default for name, one in named.items() if name not in {*given, *supplied})
     sure = taker is None or _is_sim(taker, uses) or taker.kind in _VARIADIC
-    return Call(
+    call = Call(
         function,
         given,
         by_place,
@@ -97,6 +99,23 @@ def plan_call(
         tuple(one for one in defaults if not (type(one) is dict and not one)),  # `cache={}` stays
         None if sure or taker is None else taker.name,
     )
+    first = next(iter(parameters.values()), None)
+    seeded = not settings.seed_argument and first and first.name in SEED_NAMES
+    if taker is None and first and seeded and first.kind in _BY_PLACE and first.name not in given:
+        others = {name: one for name, one in supplied.items() if name != first.name}
+        with contextlib.suppress(TypeError):
+            signature.bind(None, **given, **others)
+            return replace(call, with_sim=replace(call, by_place=(_itself,), by_name=others))
+    return call
+
+
+def lacks_what_sim_has(error: BaseException | None) -> bool:
+    """Whether the model has used a seed or a generator as if it were `sim`."""
+    while error is not None:  # SimPy raises a copy, whose cause is the original
+        if isinstance(error, AttributeError) and error.name in _SIM_ATTRIBUTES:
+            return isinstance(error.obj, (int, *GENERATOR_TYPES))
+        error = error.__cause__
+    return False
 
 
 def _taker_of_sim(

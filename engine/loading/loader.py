@@ -8,6 +8,7 @@ import types
 from collections.abc import Callable, Container
 from importlib import import_module
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from mrip.common.bytecode import codes_among
@@ -21,6 +22,7 @@ from mrip.engine.loading.python_model import PythonModel
 from mrip.engine.loading.unpickling import open_parcel, peek_at_parcel, share_with_children
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
 from mrip.engine.randomness.generators import TravelledGenerators
+from mrip.engine.randomness.seeding import Seedings
 from mrip.engine.sim.simulation import Simulation
 
 Model = Callable[[Simulation], object]
@@ -118,10 +120,15 @@ def _load_python(
 ) -> PythonModel:
     """`first` means that this is engine 0, which may be the run's only engine."""
     _prepare_imports(source, root, main)
-    if settings.keeps_controls:
-        watching.install()
-    constants = ConstantSeeds()
-    with loading(), constants.watching():
+    (watching.install if settings.keeps_controls else watching.watch_seeding)()
+    constants, seedings = ConstantSeeds(), Seedings()
+
+    def see_seed(generator: object, seed: object, frame: FrameType | None, in_use: bool) -> None:
+        constants.see(generator, seed, frame, in_use)
+        seedings.see(generator, seed, frame if seed is None else None, in_use)
+
+    watching.seed_listener = see_seed
+    with loading():
         parcel, travelled = open_parcel(source)
         parcel.set_up()
         function, modules = parcel.function, []
@@ -131,13 +138,14 @@ def _load_python(
             else:
                 modules.append(import_module(source.module or source.target))
             function = _find_function(modules[0], source)
+    watching.seed_listener = seedings.see
     share_with_children(travelled)
     modules += filter(None, map(sys.modules.get, source.modules))
     if not first:
         constants.search(modules, travelled)
     call = plan_call(function, parcel.params, settings)
     generators, codes = TravelledGenerators(travelled), list(codes_among([*travelled, *modules]))
-    return PythonModel(call, settings.terminating, generators, constants, codes, modules)
+    return PythonModel(call, settings.terminating, generators, constants, seedings, codes, modules)
 
 
 def _prepare_imports(source: ModelSource, root: Path, main: Path) -> None:

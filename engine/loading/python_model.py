@@ -9,15 +9,22 @@ import types
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mrip.common.health import HealthWarning, warning
+from mrip.common.bytecode import names_used
+from mrip.common.health import HealthWarning, Suspicion, warning
 from mrip.common.text import some_of
 from mrip.engine.loading.arguments import Arguments
-from mrip.engine.loading.calling import Call
+from mrip.engine.loading.calling import Call, lacks_what_sim_has
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
 from mrip.engine.randomness.generators import TravelledGenerators, seeds_itself
+from mrip.engine.randomness.seeding import REPLICATIONS_WATCHED, Seedings
 from mrip.engine.sim.simulation import RunOver, Simulation
 
 _NAMES_SHOWN = 5
+_SYSTEM_RANDOMNESS = {"urandom", "getrandom", "SystemRandom", "secrets"}
+
+
+class CallAgain(Exception):
+    """The replication must start again, because the model wants to be called in another way."""
 
 
 class PythonModel:
@@ -27,6 +34,7 @@ class PythonModel:
         terminating: bool,
         generators: TravelledGenerators,
         constants: ConstantSeeds,
+        seedings: Seedings,
         codes: Sequence[types.CodeType],
         modules: Sequence[types.ModuleType],
     ) -> None:
@@ -36,25 +44,37 @@ class PythonModel:
         self._generators = generators
         self._checks = {
             "shared-generator": generators.drawn_from,
+            "foreign-generator": generators.foreign_drawn_from,
             "constant-seed": constants.drawn_from,
         }
         self._seeds_itself = functools.cache(lambda name: seeds_itself(name, codes))
         self.arguments = _arguments_in(call) if terminating else Arguments(None)
-        self._process = os.getpid()
+        self._terminating = terminating
+        self._seedings = seedings
+        self._replications = self._stream = 0
+        self._warned: set[str] = set()
+        if names := _SYSTEM_RANDOMNESS & {name for code in codes for name in names_used(code)}:
+            cause = f"the model uses {min(names)}, which no seed controls"
+            seedings.warnings.append(warning("not-repeatable", cause=cause))
 
     def rebind(self, call: Call) -> None:
         """Switches to the arguments of another design."""
         self.call, self.arguments = call, _arguments_in(call)
 
     def __call__(self, sim: Simulation) -> object:
+        process, self._stream = os.getpid(), sim.replication
         self.arguments.restore()
+        sim._streams.seed_numba()
         if self._generators:
             self._generators.reseed(sim.stream)
         try:
             returned = self.call(sim)
         except BaseException as error:
-            if os.getpid() != self._process:
+            if os.getpid() != process:
                 _end_child(error)
+            if self.call.with_sim is not None and lacks_what_sim_has(error):
+                self.call = self.call.with_sim
+                raise CallAgain from None
             if (name := self.call.guessed) and isinstance(error, Exception):
                 error.add_note(
                     f"\nmrip passed `sim` as {name!r}. If that is for a seed or a run number, give "
@@ -62,17 +82,31 @@ class PythonModel:
                     f"with -D {name}=VALUE."
                 )
             raise
-        if os.getpid() != self._process:
+        if os.getpid() != process:
             _end_child(SystemExit())
+        self._replications += 1
+        if self._replications <= REPLICATIONS_WATCHED:
+            self._seedings.judge(sim.replication, ended=True)
+            if self._replications == REPLICATIONS_WATCHED:
+                self._seedings.close()
         return returned
 
     def new_warnings(self) -> list[HealthWarning]:
         """The warnings about the model's generators that have not been given yet."""
-        found = []
+        if not self._terminating:
+            self._seedings.judge(self._stream, ended=False)
+        of_seeds = {one.code: one for one in reversed(self._seedings.warnings)}
+        found = [one for code, one in of_seeds.items() if code not in self._warned]
+        self._warned.update(of_seeds)
+        self._seedings.warnings.clear()
         for code, drawn_from in list(self._checks.items()):
             if names := [name for name in drawn_from() if not self._seeds_itself(name)]:
                 del self._checks[code]
                 found.append(warning(code, names=some_of(names, _NAMES_SHOWN)))
+        return found
+
+    def new_suspicions(self) -> list[Suspicion]:
+        found, self._seedings.suspicions = self._seedings.suspicions, []
         return found
 
 

@@ -42,6 +42,7 @@ _WELL_KNOWN = sys.stdlib_module_names | {
     *("matplotlib", "seaborn", "plotly", "tqdm", "rich", "IPython"),
 }
 _MAX_LIBRARY_FUNCTIONS = 2000  # going through more takes nearly as long as a fork
+_OWN_CHILDREN: list[int] = []  # what each has added to the count of `_ended_children`
 _CODE = type, types.FunctionType, types.ModuleType
 
 
@@ -119,9 +120,20 @@ def _but_modules(values: list[object]) -> list[object]:
     return [one for one in values if not isinstance(one, types.ModuleType)]
 
 
+def reap_own_child(child: int) -> None:
+    """Waits for a child of mrip's, which must not count as one of the model's."""
+    before = _ended_children()
+    os.waitpid(child, 0)
+    _OWN_CHILDREN.append(_ended_children() - before)
+
+
+def _ended_children() -> int:
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt - sum(_OWN_CHILDREN)
+
+
 def _children() -> tuple[bool, int]:
     """Whether the process has children, and a number that grows whenever one has ended."""
-    ended = resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
+    ended = _ended_children()
     if not hasattr(os, "waitid"):  # macOS has it from Python 3.13 on
         raise OSError("children cannot be seen")
     with contextlib.suppress(ChildProcessError):

@@ -97,8 +97,8 @@ def main() -> int:
     except MripError as error:
         print(error, file=sys.stderr)
         return FAULT_EXIT_CODE
-    if welcome.settings.keeps_controls and welcome.model.kind in loader.PYTHON_KINDS:
-        watching.install()  # before any library takes its functions from `random`
+    if welcome.model.kind in loader.PYTHON_KINDS:
+        watching.watch_seeding()  # before any library takes `default_rng`
     del welcome  # which may be large
     return template.run()
 
@@ -168,8 +168,7 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
         Streams(int(welcome.settings.seed), welcome.stream).seed_globals()
         model = _load(launch, welcome)
         if isinstance(model, PythonModel):
-            warnings = model.new_warnings
-            link.notices = lambda: [Notice(engine, welcome.run, one) for one in warnings()]
+            link.notices = partial(_notices, model, engine, welcome.run)
         lineage.share_imports(own)
         kind = SteadyStateWorker if isinstance(welcome.instruction, Pace) else TerminatingWorker
         interrupts.start_ticking()
@@ -191,6 +190,14 @@ def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage)
     interrupts.end()
     lineage.share_imports(own)
     return leave()
+
+
+def _notices(model: PythonModel, engine: str, run: str) -> list[Notice]:
+    sure = [Notice(engine, run, one) for one in model.new_warnings()]
+    return sure + [
+        Notice(engine, run, one.warning, None, one.sign, one.stream)
+        for one in model.new_suspicions()
+    ]
 
 
 def _handle_termination(handler: Callable[..., None]) -> None:

@@ -44,7 +44,8 @@ class Mover:
         call, before, after = self._model.call, json.loads(self._params), json.loads(batch.params)
         given = {name: one for name, one in call.params.items() if name not in before} | after
         if _only_numbers_differ(call.params, given):
-            self._model.call = replace(call, params=given)
+            with_sim = call.with_sim and replace(call.with_sim, params=given)
+            self._model.call = replace(call, params=given, with_sim=with_sim)
         else:
             self._model.rebind(plan_call(call.function, given, self._settings))
         self._params = batch.params

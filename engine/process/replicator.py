@@ -16,6 +16,7 @@ from mrip.engine.controls import watching
 from mrip.engine.controls.replication import ReplicationLog
 from mrip.engine.estimators.units import UnitBuilder
 from mrip.engine.loading.loader import Model
+from mrip.engine.loading.python_model import CallAgain
 from mrip.engine.process.interrupts import Interrupts
 from mrip.engine.process.rows import Observed, Row, mixed_ways
 from mrip.engine.process.session import unusable_value
@@ -81,7 +82,7 @@ class Replicator:
         self.warn = warn
         self._model = model
         self._seeds_globals = getattr(model, "uses_global_generators", True)  # not programs
-        self._settings = settings
+        self.settings = settings
         self._seed = int(settings.seed)
         self._streams = StreamsAhead(self._seed)
         self._named = {name for spec in settings.specs for name in (spec.measure, spec.written)}
@@ -108,7 +109,7 @@ class Replicator:
             streams.seed_globals()
         self._draws = ReplicationLog() if self._keeps_controls else None
         sim = Simulation(self, streams, self._reset, _BUFFERED, self._draws)
-        self._reset(0.0)
+        self._forget_observations(0.0)
         self._curves.begin()
         self._fault = None
         self._interrupts.watch(sim)
@@ -117,6 +118,8 @@ class Replicator:
             returned = self._model(sim)
             self.listen()  # if the model swallowed RunOver, the replication is only half done
             return self._row(sim, returned)
+        except CallAgain:
+            return self.replicate(index)
         except BaseException:
             if self._fault is None:
                 raise
@@ -149,10 +152,13 @@ class Replicator:
         raise RunOver
 
     def _reset(self, time: float | None) -> None:
+        self._forget_observations(time)
+        if self._draws is not None:
+            self._draws.end_warm_up()
+
+    def _forget_observations(self, time: float | None) -> None:
         self._totals.clear()
         self._curves.end_warm_up()
-        if self._draws is not None:
-            self._draws.forget()
         self._reset_at = time or 0.0
 
     def _row(self, sim: Simulation, returned: object) -> Row:
@@ -164,7 +170,7 @@ class Replicator:
         for name, totals in self._totals.items():
             if (observed := totals.finish(self._reset_at)) is not None:
                 row.observed[name] = observed
-        if self._settings.per == "observation":
+        if self.settings.per == "observation":
             self._check_ways(row)
         if self._curves.names:
             row.curves = self._curves.traces()
@@ -208,7 +214,7 @@ class Replicator:
     def _instead_of_infinity(self, name: str, value: float) -> float:
         if self._specs.get(name):
             raise unusable_value(name, Block(np.array([value])))
-        if not self._settings.specs:
+        if not self.settings.specs:
             error = unusable_value(name, Block(np.array([value])))
             raise MripError(f"{error} To do without this measure, name the others with -e.")
         return math.nan

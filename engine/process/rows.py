@@ -9,6 +9,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError
+from mrip.common.settings.run import Settings
 from mrip.common.summaries.outputs import Column
 from mrip.engine.controls.replication import Drawn
 from mrip.engine.sim.curves import Trace
@@ -32,6 +33,11 @@ class Row:
     silent: bool = False
     curves: dict[str, Trace] = field(default_factory=dict)
     drawn: Drawn | None = None
+
+    def values_of(self, settings: Settings) -> dict[str, str]:
+        """Those of the measures that are estimated, as texts, so that NaN equals NaN."""
+        values = self.returned | {name: one.value for name, one in self.observed.items()}
+        return {name: repr(value) for name, value in values.items() if settings.specs_of(name)}
 
 
 def mixed_ways(name: str) -> MripError:

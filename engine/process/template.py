@@ -31,6 +31,7 @@ from mrip.common.processes.exits import (
     ModelMark,
 )
 from mrip.common.processes.frozen import CHECK_SECONDS, FrozenWatch
+from mrip.engine.controls import watching
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
 from mrip.engine.randomness.generators import is_global_generator
 
@@ -189,12 +190,13 @@ class Template:
         if not names or not self._fit:
             return
         threads, constants = _count("task"), ConstantSeeds()
-        with constants.watching():
-            for name in names:
-                if self._signalled:
-                    return
-                with contextlib.suppress(Exception):  # an engine will get the error, and report it
-                    import_module(name)
+        watching.seed_listener = constants.see
+        for name in names:
+            if self._signalled:
+                return
+            with contextlib.suppress(Exception):  # an engine will get the error, and report it
+                import_module(name)
+        watching.seed_listener = None
         self._fit = _count("task") <= threads  # a fork would lack any new threads
         kinds = np.random.Generator, np.random.RandomState, random.Random
         self._generators += [

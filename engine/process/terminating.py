@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mrip.common.errors import HostFault, MripError, UsageError
-from mrip.common.health import HealthWarning
+from mrip.common.health import HealthWarning, warning
 from mrip.common.protocol.link import Link
 from mrip.common.protocol.messages import (
     BUSY_SECONDS,
@@ -23,18 +23,20 @@ from mrip.common.protocol.messages import (
 from mrip.common.summaries.outputs import Outputs
 from mrip.engine.controls.replication import to_draw_rows
 from mrip.engine.loading.loader import Model
-from mrip.engine.loading.python_model import arguments_of
+from mrip.engine.loading.python_model import PythonModel, arguments_of
 from mrip.engine.process.faults import describe, is_disk_fault
 from mrip.engine.process.interrupts import Interrupts
 from mrip.engine.process.moves import Mover
 from mrip.engine.process.replicator import Replicator
 from mrip.engine.process.rows import Row, to_columns
+from mrip.engine.process.second_try import SecondTry
 from mrip.engine.process.session import RESEND_SECONDS
 from mrip.engine.sim.curves import to_curve_rows
 from mrip.engine.sim.simulation import RunOver
 
 # These end the engine. Any other exception is the fault of one replication.
 _FATAL = (RunOver, UsageError, HostFault)
+_SECOND_TRIES = 3  # the first replications may be slow, because they import or compile
 _LONG_BATCH = 32  # from this many replications on, it pays to prepare streams ahead
 
 
@@ -126,6 +128,7 @@ class TerminatingWorker:
     def run(self, model: Model) -> None:
         """Raises RunOver when the run ends, after reporting the finished replications."""
         self._model = model
+        self._tries_left = _SECOND_TRIES * (isinstance(model, PythonModel) and self.design == 0)
         self._mover = Mover(model, self._welcome)
         # With several designs, an import may be needed by only one. Then only that design fails.
         fatal = _FATAL if self._welcome.relay else (*_FATAL, ImportError)
@@ -151,12 +154,37 @@ class TerminatingWorker:
                 return
             for index in range(batch.start, batch.start + batch.count):
                 work.running_since = time.monotonic()
-                row = replicator.replicate(index)
+                if self._tries_left and (index == 0 or self._tries_left < _SECOND_TRIES):
+                    row = self._replicate_twice(replicator, index)
+                else:
+                    row = replicator.replicate(index)
                 with self._lock:
                     work.running_since = None
                     work.rows.append(row)
                 if work.told or time.monotonic() >= deadline:
                     return
+
+    def _replicate_twice(self, replicator: Replicator, index: int) -> Row:
+        """The engine that begins the run checks that the seed decides what the model gives."""
+
+        def gives_the_same() -> bool:
+            settings = replicator.settings
+            again = Replicator(self._model, settings, Interrupts(lambda _: None)).replicate(index)
+            return again.values_of(settings) == row.values_of(settings)
+
+        second_try = SecondTry()
+        row = replicator.replicate(index)
+        with self._interrupts:
+            differs = second_try.differs(gives_the_same)
+        self._tries_left = self._tries_left - 1 if differs is None else 0
+        if differs:
+            cause = (
+                f"replication {index} gave other values when it was run again with the same seed. "
+                "The model reads the clock, keeps something from earlier replications, or has a "
+                "generator that mrip cannot reach"
+            )
+            self._warn(warning("not-repeatable", cause=cause))
+        return row
 
     def _go_to(self, batch: Batch, work: Work) -> Replicator | None:
         """The replicator for the batch's design, or None if the work so far must be repeated.

@@ -4,10 +4,9 @@ Every engine draws the same numbers from it. That shows in the output only if th
 randomness. It is not seeded anew, because it may be meant, as for a layout that is to stay fixed.
 """
 
-import contextlib
 import random
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,21 +23,10 @@ class ConstantSeeds:
         self._seeded: list[random.Random] = []
         self._found: dict[str, tuple[object, bytes]] = {}  # by name, with the state after loading
 
-    @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
+    def see(self, generator: object, seed: object, frame: object, in_use: bool) -> None:
         """While the modules load: a `random.Random` does not tell later how it was seeded."""
-        original = random.Random.seed
-
-        def seed(generator: random.Random, a: Any = None, version: int = 2) -> None:
-            if a is not None:
-                self._seeded.append(generator)
-            original(generator, a, version)
-
-        random.Random.seed = seed  # type: ignore[method-assign, assignment]
-        try:
-            yield
-        finally:
-            random.Random.seed = original  # type: ignore[method-assign]
+        if seed is not None and frame is not None and isinstance(generator, random.Random):
+            self._seeded.append(generator)
 
     def search(self, modules: Iterable[types.ModuleType], travelled: Iterable[object]) -> None:
         """Look in the modules. Generators that were sent with the model have streams already."""
@@ -50,8 +38,7 @@ class ConstantSeeds:
             level = []
             for name, value in fresh.values():
                 if self.has_constant_seed(value):
-                    source = getattr(value, "_bit_generator", value)
-                    self._found[name] = source, state_of(source)
+                    self._found[name] = value, state_of(value)
                 elif not name.startswith("__"):
                     level += _inside(name, value)
 

@@ -22,7 +22,9 @@ _SEEDED = (np.random.BitGenerator, random.Random, np.random.SeedSequence)
 _WRAPPERS = (np.random.Generator, np.random.RandomState)
 GENERATOR_TYPES = (*_SEEDED, *_WRAPPERS)
 _RESEEDING = {"seed", "setstate", "set_state", "bit_generator"}
+_DRAWING = "random", "rand", "uniform", "random_raw", "next_double", "next_float"
 _MAX_NAME_PARTS = 3
+_SEEDERS: dict[type, Callable[[Any, Any], None] | None] = {}
 
 
 def is_global_generator(value: object) -> bool:
@@ -41,15 +43,19 @@ class TravelledGenerators:
         self._legacy = [one for one in found if isinstance(one, np.random.RandomState)]
         inside = {id(one.seed_seq) for one in found if isinstance(one, np.random.BitGenerator)}
         own = [one for one in found if isinstance(one, _SEEDED) and id(one) not in inside]
+        unseedable = [one for one in own if isinstance(one, random.Random) and not _seeder(one)]
+        own = [one for one in own if not any(one is other for other in unseedable)]
+        foreign = [*unseedable, *filter(_is_foreign_generator, travelled)]
+        self._foreign = [(one, _pickled(one)) for one in foreign]
         # Two that were in the same state are common random numbers, and stay in step.
         numbers: dict[bytes, int] = {}
         self._streams = [(one, numbers.setdefault(state_of(one), len(numbers))) for one in own]
         self._seeds: list[Any] = []
         holders = {
             id(held): (holder, key)
-            for holder, key, held in _holdings(travelled if own else ())[::-1]
+            for holder, key, held in _holdings(travelled if own or foreign else ())[::-1]
         }
-        self._names = {id(one): _name(one, holders) for one in own}
+        self._names = {id(one): _name(one, holders) for one in (*own, *foreign)}
 
     def __bool__(self) -> bool:
         return bool(self._streams)
@@ -73,6 +79,27 @@ class TravelledGenerators:
                 used.append(generator)
         return list(dict.fromkeys(self._names[id(generator)] for generator in used))
 
+    def foreign_drawn_from(self) -> list[str]:
+        """The names of the generators that mrip cannot seed, and that the model has used."""
+        return [self._names[id(one)] for one, state in self._foreign if _pickled(one) != state]
+
+
+def _is_foreign_generator(value: object) -> bool:
+    """Whether it is another library's generator, and no mere wrapper of one that mrip seeds."""
+    kind = type(value)
+    if isinstance(value, (type, *GENERATOR_TYPES)) or not any(hasattr(kind, n) for n in _DRAWING):
+        return False
+    return not any(
+        isinstance(one, GENERATOR_TYPES) for one in getattr(value, "__dict__", {}).values()
+    )
+
+
+def _pickled(value: object) -> bytes | None:
+    try:
+        return pickle.dumps(getattr(value, "__dict__", None) or value.__reduce_ex__(4)[1:])
+    except Exception:
+        return None
+
 
 def seeds_itself(name: str, codes: Sequence[types.CodeType]) -> bool:
     """Whether the code sets the state of the generator of this name, as in `rng.seed(...)`."""
@@ -82,7 +109,7 @@ def seeds_itself(name: str, codes: Sequence[types.CodeType]) -> bool:
 
 def _seed(generator: Any, seeds: Any) -> None:
     if isinstance(generator, random.Random):
-        generator.seed(int.from_bytes(seeds.generate_state(4).astype("<u4").tobytes()))
+        (_seeder(generator) or _seed_with_number)(generator, seeds)
     elif isinstance(generator, np.random.SeedSequence):
         # As a seed it is a constant, like a number. Only the children that it spawns differ.
         first_child = int(seeds.generate_state(1)[0]) >> 1
@@ -91,7 +118,35 @@ def _seed(generator: Any, seeds: Any) -> None:
         type(generator).__init__(generator, np.random.SeedSequence(**seeds.state))
 
 
+def _seed_with_number(generator: Any, seeds: Any) -> None:
+    generator.seed(int.from_bytes(seeds.generate_state(4).astype("<u4").tobytes()))
+
+
+def _make_anew_from_words(generator: Any, seeds: Any) -> None:
+    """For L'Ecuyer's generators, such as MRG32k3a, whose seed is a tuple like their state."""
+    words = seeds.generate_state(len(generator.getstate()[0])) // 2 + 1
+    type(generator).__init__(generator, tuple(words.tolist()))
+
+
+def _seeder(generator: random.Random) -> Callable[[Any, Any], None] | None:
+    """A way of seeding that decides what this class draws. A subclass may ignore a number."""
+    kind = type(generator)
+    if kind not in _SEEDERS:
+        _SEEDERS[kind] = None
+        for seed in _make_anew_from_words, _seed_with_number:
+            with contextlib.suppress(Exception):
+                trial, drawn = copy.deepcopy(generator), []
+                for number in 1, 2, 1:
+                    seed(trial, np.random.SeedSequence(number))
+                    drawn.append(trial.random())
+                if drawn[0] == drawn[2] != drawn[1]:
+                    _SEEDERS[kind] = seed
+    return _SEEDERS[kind]
+
+
 def state_of(generator: Any) -> bytes:
+    if isinstance(generator, _WRAPPERS):
+        generator = generator._bit_generator  # type: ignore[union-attr]
     if isinstance(generator, random.Random):
         plain = type(generator) is random.Random
         return pickle.dumps(random_state(generator) if plain else generator.getstate())

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import sys
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,7 +12,7 @@ from mrip.common.arrays import Ints
 from mrip.engine.controls import watching
 from mrip.engine.randomness.seed_words import MAX_INDEX, Words, seed_words
 
-_MAIN, _NAMED, _GLOBAL, _RAW = range(4)
+_MAIN, _NAMED, _GLOBAL, _RAW, _NUMBA = range(5)
 # Small seeds lie in 1 .. 2**31 - 2, which suits C's int and every classic generator.
 _SMALL_SEEDS = 2**31 - 2
 _SMALL_SEED_STRIDE = 1_327_217_887  # shares no factor with _SMALL_SEEDS, so no seed recurs
@@ -69,8 +70,15 @@ class Streams:
         words = self._global_words
         if words is None:
             words = _global_words(self._seed, self.index)
-        watching.seed_global_random(int.from_bytes(words[:4].astype("<u4", copy=False).tobytes()))
-        np.random.seed(words[4:])
+        seed = int.from_bytes(words[:4].astype("<u4", copy=False).tobytes())
+        watching.seed_globals(seed, words[4:])
+
+    def seed_numba(self) -> None:
+        """Inside a compiled function, `random` and `numpy.random` have generators of their own."""
+        if (helper := sys.modules.get("numba._helperlib")) is not None:
+            words = self._sequence(_NUMBA).generate_state(8).astype("<u4")
+            helper.rnd_seed(helper.rnd_get_py_state_ptr(), words[:4].tobytes())
+            helper.rnd_seed(helper.rnd_get_np_state_ptr(), words[4:].tobytes())
 
     def _generator(self, name: str | None) -> np.random.Generator:
         self.used.append(name)

@@ -199,6 +199,7 @@ class Simulation:
                 f"{reprlib.repr(mean)}. Both must be finite numbers."
             )
         if self._draws.open and (number := self._draws.given(name)):
+            self._draws.sees_all = False  # its generator may draw for other things too
             self._draws.add(number, deviation)
 
     # The rest is for mrip's own use.
@@ -269,6 +270,7 @@ class Simulation:
     def _flush(self) -> None:
         for name, buffer in self._buffers():
             self._drain(name, buffer)
+        self._draws.look_for_other_draws()
         if len(self._draws.entries) > MAX_ENTRIES:
             self._draws.flush()
 

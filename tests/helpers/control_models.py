@@ -236,6 +236,45 @@ def busy_day(sim):
     return {"x": arrivals / 4 + 3 * ((sim.rng.random() < 0.02) - 0.02)}
 
 
+def started_again(sim):
+    """A day that begins with a short job is thrown away. The first job of the others has mean 2."""
+    while True:
+        sim.reset()
+        jobs = [sim.rng.exponential(1) for _ in range(6)]
+        sim.observe("x", sum(jobs) / 7)
+        if jobs[0] > 1:
+            return
+
+
+def warmed_up(sim):
+    for _ in range(60):
+        sim.observe("x", sim.rng.exponential(1))
+    sim.reset()
+    for _ in range(3):
+        sim.observe("x", sim.rng.exponential(1))
+
+
+def rare_loss(seed, chance=0.005, loss=3.0, parts=50):
+    """Controls explain an ordinary day exactly. The mean is 1 + chance × loss."""
+    rng = np.random.default_rng(seed)
+    return {"x": rng.exponential(1 / parts, parts).sum() + loss * (rng.random() < chance)}
+
+
+def outage(sim, chance=2e-5, loss=300.0):
+    """The same in a steady state."""
+    while True:
+        delays = sim.rng.exponential(1, 250)
+        sim.observe_many("x", delays + loss * (sim.rng.random(250) < chance))
+
+
+def queue_with_outages(sim, chance=2e-5, loss=2000.0):
+    """Controls explain only a part, and an unseen generator decides the outages."""
+    wait = 0.0
+    while True:
+        sim.observe("x", wait + loss * (random.random() < chance))
+        wait = max(0.0, wait + sim.rng.exponential(1) - sim.rng.exponential(2))
+
+
 class Case(NamedTuple):
     about: str
     gains: bool  # whether control variates should be used
@@ -269,5 +308,7 @@ CASES = {
     "layout": Case("A fixed layout on a shared line", True, terminating=True),
     "reseeded_layout": Case("A fixed layout, then a new seed", True, terminating=True),
     "quiet_days": Case("Missing days", True, terminating=True),
+    "started_again": Case("Days that are thrown away", True, precision="1%", terminating=True),
+    "warmed_up": Case("A warm-up that is reset", True, precision="1%", terminating=True),
     "busy_day": Case("A random number of draws, and a rare loss", True, terminating=True),
 }

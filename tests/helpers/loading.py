@@ -18,10 +18,10 @@ class Engine:
         settings = make_settings(seed=seed, terminating=terminating, **options)
         root = Path(source.root)
         self.model = load_model(source, settings, root, root / source.target, number)
-        self._replicator = Replicator(self.model, settings, Interrupts(print))
+        self.replicator = Replicator(self.model, settings, Interrupts(print))
 
     def row(self, index=0):
-        row = self._replicator.replicate(index)
+        row = self.replicator.replicate(index)
         return {name: one.value for name, one in row.observed.items()} | row.returned
 
     def values(self, indices=range(3)):

@@ -13,7 +13,7 @@ from mrip.common.summaries.curves import Curve
 from mrip.common.summaries.distribution import Histogram
 from mrip.common.text import some_of
 from mrip.controller.experiment import health
-from mrip.controller.experiment.assessment.control_gain import gain_of_run
+from mrip.controller.experiment.assessment.control_gain import gain_of_run, rare_event_notes
 from mrip.controller.experiment.assessment.give_up import (
     GiveUpCounters,
     GiveUpCriteria,
@@ -149,6 +149,7 @@ class Assessor:
                 interval = measure.constant(spec) or measure.by_the_rule(spec, goal, self._mode)
                 if not interval.constant and (fault := measure.fault(spec)):
                     interval = interval.withheld(fault.reason)
+            interval = measure.bounded(spec, interval, goal)
             verdict = self.give_up.verdict(spec, interval, goal, sum(counts), seconds)
             if interval.one_value and spec in asked:
                 verdict = None  # whoever names a measure expects it to vary: it may be a rare event
@@ -226,6 +227,7 @@ class Assessor:
         disagreeing = [row.spec.name for row in rows if row.interval.controls_disagree]
         if disagreeing:
             look.notes.append(CONTROLS_DISAGREE.format(names=some_of(disagreeing)))
+        look.notes += rare_event_notes(look.estimates, self.settings.terminating)
         if look.ending == ("converged", None):
             look.notes += _warm_up_notes(varying)
             if any(row.measure.lacks_periods for row in varying):
@@ -290,7 +292,9 @@ def _weigh_repeats(look: Look, varying: Sequence[_Row]) -> None:
 
 def _warm_up_notes(varying: Sequence[_Row]) -> list[str]:
     discarded = sum(row.interval.discarded for row in varying)
-    share = discarded / sum(row.interval.kept + row.interval.discarded for row in varying)
+    share = discarded and discarded / sum(
+        row.interval.kept + row.interval.discarded for row in varying
+    )
     if share < COSTLY_WARM_UP or max(len(row.measure.own) for row in varying) < 2:
         return []
     return [

@@ -4,8 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mrip.common.settings.specs import Goal
+from mrip.common.text import rounded_down
 from mrip.controller.experiment.assessment.precision import shortfall_of
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.stats.corrected_mean import TIMES_MET
 from mrip.controller.stats.interval_estimate import IntervalEstimate
+
+SHORTENED = "Control variates made the run shorter"
 
 
 def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | None:
@@ -18,8 +23,22 @@ def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | N
         if need is None or interval.controls_disagree:
             return None
         without = max(without, need)
-        with_them = max(with_them, need / (interval.promised_gain or 1.0))
+        least = min(need, interval.growth_for_controls)
+        with_them = max(with_them, need / (interval.promised_gain or 1.0), least)
     return without / with_them if 0 < with_them < float("inf") else None
+
+
+def rare_event_notes(estimates: Iterable[Estimate], terminating: bool) -> list[str]:
+    """What a run that control variates have shortened could have missed."""
+    counts = [one.observations for one in estimates if one.requested and one.plain_low is not None]
+    if not counts:
+        return []
+    what = "replications" if terminating else "observations"
+    return [
+        f"{SHORTENED}, so it has met fewer rare events. It allows for any that comes once in "
+        f"{rounded_down(min(counts) / TIMES_MET):,} {what}, and could have missed a rarer one. If "
+        f"that would matter, give a higher --min-{what}, or --control-variates off."
+    ]
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,20 @@ from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.distribution import Histogram
 from mrip.controller.experiment import health
 from mrip.controller.results.estimate import Per
+from mrip.controller.stats.batch_sums import Pool
 from mrip.controller.stats.degenerate import constant_estimate, without_repeats
+from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds import estimator_for
+from mrip.controller.stats.kinds.base import value_series
 from mrip.controller.stats.kinds.curve import MeanCurve
 from mrip.controller.stats.periods import in_observations, in_periods
 from mrip.controller.stats.pooling import pool_grids, pooled_interval
-from mrip.controller.stats.rule import RuleMode
+from mrip.controller.stats.rare_events import rare_events, with_bound
+from mrip.controller.stats.rule import UNVARIED, RuleMode
 
 MAX_FIRST_PERIOD = 2**22  # observations of an engine, after which the run stops awaiting a period
+_SHARES = "mean", "proportion"  # kinds whose value is a share if the measure is 0 or 1
 
 
 class Measure:
@@ -81,10 +86,22 @@ class Measure:
         # Repeating engines were left out, so control variates cannot tell which generators have a
         # fixed seed.
         own = [replace(one, controls=None) for one in self.own] if self.repeated else self.own
+        if self._has_rare_events:  # an engine's detector takes an early one for a warm-up
+            own = [replace(one, warmup=0) for one in own]
         interval = estimator_for(spec, self._settings, mode).estimate(own, goal)
         if self._awaits_a_period:
             return replace(interval.withheld("no whole period so far, past the first"), growth=2.0)
         return interval
+
+    def bounded(self, spec: Spec, found: IntervalEstimate, goal: Goal) -> IntervalEstimate:
+        """Adds how rare an event must be, if none has been seen."""
+        unseen = found.one_value or (spec.needs_hits and found.waiting_for == UNVARIED)
+        if not (unseen and found.kept and found.value in (0, 1) and spec.kind in _SHARES):
+            return found
+        enough = found.kept >= (self._settings.min_replications or MIN_REPLICATIONS)
+        enough &= self.fixed_seed(found) is None
+        independent = self.per == "replication"
+        return with_bound(found, goal.confidence, independent, spec.needs_hits, enough)
 
     def fault(self, spec: Spec) -> health.Fault | None:
         """What the health checks find against this estimate. The measure must not be constant."""
@@ -117,6 +134,11 @@ class Measure:
             longest = max(one.batch_sums.count for one in self.own)
             return longest < MAX_FIRST_PERIOD
         return bool(self._marked)
+
+    @cached_property
+    def _has_rare_events(self) -> bool:
+        detected = self._settings.warmup is None and any(one.warmup for one in self.own)
+        return detected and rare_events(Pool(value_series(self.own))) is not None
 
     @cached_property
     def _fault(self) -> health.Fault | None:

@@ -13,6 +13,7 @@ from mrip.controller.stats.interval_estimate import IntervalEstimate
 # growth of the data, not by the clock.
 MIN_GROWTH, MAX_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # the next look is at this share of the way (on a log scale) to the length needed
+_PAST = 1.01  # so that a look is not just short of a length, as when the warm-up grows
 
 
 def unobserved(spec: Spec, seen: list[str]) -> IntervalEstimate:
@@ -35,7 +36,13 @@ def shortfall_of(interval: IntervalEstimate, goal: Goal) -> float | None:
 
 def growth_needed(interval: IntervalEstimate, goal: Goal) -> float:
     shortfall = shortfall_of(interval, goal)
-    return min(MAX_GROWTH, interval.growth if shortfall is None else shortfall**APPROACH)
+    if shortfall is None:
+        return min(MAX_GROWTH, interval.growth)
+    growth = shortfall**APPROACH
+    if interval.growth_for_controls:
+        with_them = (shortfall / (interval.promised_gain or 1.0)) ** APPROACH
+        growth = min(growth, max(with_them, _PAST * interval.growth_for_controls))
+    return min(MAX_GROWTH, growth)
 
 
 def to_estimate(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from mrip.common.health import HealthWarning
+from mrip.common.health import MAX_TEXT_LENGTH, HealthWarning
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence, with_warning
 from mrip.controller.experiment.health.designs import (
@@ -12,6 +12,8 @@ from mrip.controller.experiment.health.designs import (
     shared_fault,
 )
 from mrip.controller.experiment.health.fault import Fault
+
+_MAX_SIGNS = 1000
 
 
 class HealthChecks:
@@ -26,6 +28,7 @@ class HealthChecks:
         self._one_answer = one_answer
         self._lasting: dict[int, Fault] = {}
         self._across: list[HealthWarning] = []  # about several designs
+        self._signs: dict[str, int] = {}  # each with the first stream that showed it
 
     @property
     def warnings(self) -> list[HealthWarning]:
@@ -33,6 +36,12 @@ class HealthChecks:
 
     def warn(self, warning: HealthWarning) -> None:
         self.from_engines = with_warning(self.from_engines, warning)
+
+    def is_confirmed(self, sign: str, stream: int) -> bool:
+        """Whether another stream has shown this sign too."""
+        if len(self._signs) < _MAX_SIGNS:
+            self._signs.setdefault(sign[:MAX_TEXT_LENGTH], stream)
+        return self._signs.get(sign, stream) != stream
 
     def see(self, evidence: Evidence) -> None:
         """Call it when the design's request has ended."""

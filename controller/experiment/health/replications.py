@@ -15,6 +15,7 @@ MIN_VALUES = 16
 SURE_VALUES = 256  # with fewer, a verdict may yet change
 IMPOSSIBLE = math.log(1e-9)  # log of a chance that no healthy model meets, with 10,000 measures
 MIN_REPEATED_SHARE, MIN_REPEATED_VALUES = 0.08, 3
+MIN_COMMON, MIN_ON_EACH_SIDE = 4, 1  # for one value that recurs: its count, and the other values
 RANDOM_DIGITS = 6  # a value with fewer digits may be a count, a price, or rounded
 # Neighbours are dependent if their rank correlation passes both limits (the second is in standard
 # errors).
@@ -36,7 +37,7 @@ def repeats(summary: MeasureSummary) -> Fault | None:
         return None
     if _come_in_blocks(summary, values, distinct, counts) or _has_a_copy(values, counts):
         lasting = True
-    elif _few_seeds(distinct, counts):
+    elif _few_seeds(distinct, counts) or _one_common_seed(distinct, counts):
         lasting = len(values) >= SURE_VALUES
     else:
         return None
@@ -84,6 +85,18 @@ def _few_seeds(distinct: Floats, counts: Ints) -> bool:
     # function of a count, they hardly differ.
     uneven = np.median(np.abs(np.diff(np.log(gaps)))) > 0.4
     return bool(uneven) and _mostly_drawn(repeated)
+
+
+def _one_common_seed(distinct: Floats, counts: Ints) -> bool:
+    """Detects a seed that is cut off at a limit: one random-looking value recurs amid the others.
+
+    A value that a model gives by nature, such as a base cost or a cap, is round or lies at an end.
+    """
+    common = int(counts.argmax())
+    others = np.delete(counts, common)
+    inside = min(common, len(distinct) - 1 - common) >= MIN_ON_EACH_SIDE
+    lone = counts[common] >= MIN_COMMON and others.sum() < 1.1 * len(others)
+    return bool(inside and lone) and looks_drawn(float(distinct[common]))
 
 
 def _mostly_drawn(values: Floats) -> bool:

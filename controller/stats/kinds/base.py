@@ -154,4 +154,5 @@ def to_interval(
         plain=to_interval(found.plain, least, most) if found.plain else None,
         promised_gain=found.promised_gain,
         controls_disagree=found.controls_disagree,
+        growth_for_controls=found.growth_for_controls,
     )

@@ -124,7 +124,10 @@ def _with_controls(
 ) -> IntervalEstimate:
     """If luck has put too many values below the quantile, it lies at a higher rank among them."""
     plain = replace(
-        plain, promised_gain=share.promised_gain, controls_disagree=share.controls_disagree
+        plain,
+        promised_gain=share.promised_gain,
+        controls_disagree=share.controls_disagree,
+        growth_for_controls=share.growth_for_controls,
     )
     if share.plain is None:
         return plain

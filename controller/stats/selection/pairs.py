@@ -25,11 +25,17 @@ SKEWNESS_MARGIN = 1.0  # on a variance, times the skewness of the mean differenc
 
 
 class PairedLook:
-    def __init__(self, values: Floats, debts: Floats, indifference: float, error: float) -> None:
-        """`values` has a row for each design. `error` is the chance allowed for each rival."""
+    def __init__(
+        self, values: Floats, unseen: Floats, debts: Floats, indifference: float, error: float
+    ) -> None:
+        """`values` has a row for each design, and `unseen` what to add to its sum of squares.
+
+        `error` is the chance allowed for each rival.
+        """
         self.debts = debts
         self._order = np.argsort(-values.mean(axis=1), kind="stable")
         self._values = values[self._order]
+        self._unseen = unseen[self._order]
         self._count = count = values.shape[1]
         self._means = self._values.mean(axis=1)
         self._centred = (self._values - self._means[:, None]) / math.sqrt(count - 1)
@@ -68,6 +74,7 @@ class PairedLook:
             # They may differ in rare replications only, and then by about their own spread.
             variance += (self._variances[rank] + self._variances[rival]) / self._count
         variance *= 1 + SKEWNESS_MARGIN * abs(skewness) / math.sqrt(self._count)
+        variance += max(self._unseen[rank], self._unseen[rival]) / self._count
         reach = self._reach(np.array(variance), self.debts[self._order[rank]])
         return bool(max(gap, 0.0) >= reach)
 

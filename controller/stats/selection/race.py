@@ -17,7 +17,10 @@ asks again. So its course depends on the values alone, and never on which of the
    drops a design once its summed differences from another leave a triangle (pairs.py).
 4. In both, a design that is behind beyond any doubt goes at once. The procedures would keep a noisy
    one for longer, the smaller the indifference is.
-5. The winner is run on until it can have an interval. If it then varies far more than it did in
+5. A rare large value that any design has shown, every design may have (jumps.py). So all variances
+   allow for it. If a larger one turns up after the opening, the race starts again on the same
+   replications, and designs that were dropped return.
+6. The winner is run on until it can have an interval. If it then varies far more than it did in
    the opening, that was too short to trust, and the race starts again with a longer one.
 
 Both procedures allow each rival the same share of the chance of error, so one can follow the other.
@@ -31,6 +34,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.controller.stats.independent import MIN_REPLICATIONS
+from mrip.controller.stats.selection.jumps import Jumps
 from mrip.controller.stats.selection.pairs import PairedLook
 from mrip.controller.stats.selection.sample import (
     MIN_VARIED,
@@ -42,8 +46,11 @@ from mrip.controller.stats.selection.sample import (
 
 Reader = Callable[[int, int], Floats]  # from a design and a count to its first values
 
-MIN_OPENING, OPENING_IN_ALL = 10, 100  # a few designs can afford more each
-CROWD, OPENING_OF_A_CROWD = 1000, 6  # in a crowd, the opening is most of the cost
+# The opening of each design. A few designs share 250 replications, which should show an event of 1
+# in 50. More get 20 each, which shows if one is skewed. Among very many it is most of the cost.
+MAX_OPENING, OPENING_IN_ALL, USUAL_OPENING = 100, 250, 20
+OPENING_OF_MANY, MIN_OPENING = 1200, 10
+CROWD, OPENING_OF_A_CROWD = 1000, 6
 WAIT_FOR_VARIETY = 100  # replications, for a design whose values are mostly the same
 # A variance may be low by luck. It is raised toward the median variance of all designs, which
 # weighs as much as PRIOR_VALUES values, and then by the share MARGIN / count.
@@ -51,15 +58,27 @@ PRIOR_VALUES, MARGIN = 20, 3.0
 # Skewed values that lack their rare large ones have a low mean and a low variance together. So the
 # margin grows by this factor times the skewness of a mean.
 SKEWNESS_MARGIN = 1.5
+# One design may be skewed where the others are not. Its own skewness counts by this factor, less
+# OWN_NOISE of the standard errors that it has for normal values.
+OWN_SKEWNESS_MARGIN, OWN_NOISE = 20.0, 0.8
 # Designs are related if common random numbers leave at most this share of a difference's variance.
 RELATED = 0.6
 OPPOSED_ERRORS = 3.5  # standard errors, by which a correlation must be negative
+UNSEEN_JUMPS = 0.5  # each design's variance allows for this many more values as large as its jump
+JUMP_GROWTH = 1.5  # the race starts again if a jump has grown by this factor since the opening
 SURPRISE, LONGER_OPENING = 10.0, 4  # factors: of the winner's variance, and of the next opening
 _STEP = 1 / 32  # of a design's replications, between two looks
 # With many designs left, steps are longer, because an engine changes design for each step.
 _MANY_DESIGNS, _STEP_OF_MANY = 256, 2
 _NO_SURPRISE = 3.0  # standard errors, within which no design is hopeless
 _LEADERS = 16  # whose values tell whether the designs are related
+
+
+def _opening(designs: int) -> int:
+    if designs > CROWD:
+        return OPENING_OF_A_CROWD
+    of_many = min(max(OPENING_OF_MANY // designs, MIN_OPENING), USUAL_OPENING)
+    return min(max(OPENING_IN_ALL // designs, of_many), MAX_OPENING)
 
 
 class Race:
@@ -80,11 +99,10 @@ class Race:
         self._error = 1 - confidence ** (1 / max(len(designs) - 1, 1))  # for each rival
         self._wait_for_variety = wait_for_variety
         self._fewest = opening or MIN_REPLICATIONS  # of the winner
-        usual = min(max(OPENING_IN_ALL // len(designs), MIN_OPENING), MIN_REPLICATIONS)
-        usual = OPENING_OF_A_CROWD if len(designs) > CROWD else usual
+        self._jumps = Jumps(len(designs))
         self.paired = False  # whether common random numbers are put to use
         self.winner: int | None = None
-        self._course = self._run(opening or usual)
+        self._course = self._run(opening or _opening(len(designs)))
         self.advance()
 
     @property
@@ -108,6 +126,8 @@ class Race:
     def _run(self, opening: int) -> Iterator[None]:
         while True:
             yield from self._open(opening)
+            everyone = np.arange(len(self._designs))
+            known = self._jumps.of(everyone)
             yield from self._apart()
             yield from self._in_pairs()
             [last] = self._alive.tolist()
@@ -115,10 +135,14 @@ class Race:
             yield
             values = self._values(last, self._wanted[last])
             first = values[: self._opened[last]]
-            if len(self._designs) == 1 or values.var() <= SURPRISE * first.var():
+            self._jumps.see(last, values)
+            # A jump counts once it could move the mean of an opening by the indifference.
+            least = np.maximum(JUMP_GROWTH * known, self._indifference * self._opened)
+            if len(everyone) > 1 and values.var() > SURPRISE * first.var():
+                opening = LONGER_OPENING * len(first)
+            elif len(everyone) == 1 or (self._jumps.of(everyone) <= least).all():
                 self.winner = int(self._designs[last])
                 return
-            opening = LONGER_OPENING * len(first)
 
     def _open(self, opening: int) -> Iterator[None]:
         count = len(self._designs)
@@ -186,9 +210,15 @@ class Race:
         total = self._counts.sum()
         noise = math.sqrt(6 / total)  # the standard error of the skewness of normal values
         skewness = max(0.0, abs(self._skewness @ self._counts) / total - noise)
-        margin = 1 + MARGIN / counts + SKEWNESS_MARGIN * skewness / np.sqrt(counts)
-        raised: Floats = np.maximum(own, shrunk) * margin
+        of_each = (np.abs(self._skewness[self._alive]) - OWN_NOISE * np.sqrt(6 / counts)).clip(0)
+        skewed = np.maximum(SKEWNESS_MARGIN * skewness, OWN_SKEWNESS_MARGIN * of_each)
+        margin = 1 + MARGIN / counts + skewed / np.sqrt(counts)
+        raised: Floats = np.maximum(own, shrunk) * margin + self._unseen(self._alive) / counts
         return raised.clip((self._indifference * ROUND_OFF) ** 2)
+
+    def _unseen(self, places: Ints) -> Floats:
+        """What to add to each design's sum of squares, for values that it has not shown yet."""
+        return UNSEEN_JUMPS * self._jumps.of(places) ** 2
 
     def _are_related(self) -> bool:
         """Whether the leaders' values go together, or any two of them against one another."""
@@ -217,7 +247,9 @@ class Race:
             if len(ready) > 1:
                 values = np.array([self._values(i, count) for i in ready])
                 self._means[ready] = values.mean(axis=1)
-                look = PairedLook(values, debts[ready], self._indifference, self._error)
+                look = PairedLook(
+                    values, self._unseen(ready), debts[ready], self._indifference, self._error
+                )
                 dropped = look.drop(whole=len(ready) == len(self._alive))
                 debts[ready], self._alive = look.debts, np.setdiff1d(self._alive, ready[dropped])
             if len(self._alive) > 1:
@@ -235,6 +267,7 @@ class Race:
             count = self._counts[place] = int(self._wanted[place])
             values = self._values(place, count)
             self._means[place], self._variances[place], self._skewness[place] = moments(values)
+            self._jumps.see(place, values)
 
     def _values(self, place: int, count: int) -> Floats:
         return self._read(int(self._designs[place]), count)

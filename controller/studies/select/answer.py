@@ -5,7 +5,7 @@ from typing import Any
 
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
-from mrip.common.text import counted, percent, some_of
+from mrip.common.text import counted, percent, rounded_down, some_of
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.study import Progress
 from mrip.controller.results.run import RunStatus
@@ -68,7 +68,23 @@ class Conclusion:
             return f"There is no answer to trust. {what} fails a health check: {fault.reason}."
         if not self._decided:
             return "" if self._progress.status == "failed" else self._open()
-        return (self._choice() if self._judge.running() else self._none()) + self._left_out()
+        text = self._choice() if self._judge.running() else self._none()
+        return text + self._left_out() + self._rarity()
+
+    def _rarity(self) -> str:
+        """No rule can allow for an event that no design has shown."""
+        judge, evidence = self._judge, self._progress.evidence
+        judged = set(range(len(judge.standings))) - {*judge.left_out()}
+        verdicts = judge.verdicts(True)
+        counts = [evidence(i).count for i in judged if verdicts[i] not in ("not needed", "failed")]
+        if not (fewest := min(filter(None, counts), default=0)):
+            return ""
+        what = "replications" if evidence(0).counts_replications else "observations"
+        return (
+            f" Some designs had only {fewest:,} {what}, so an event rarer than 1 in "
+            f"{rounded_down(fewest / 3):,} could have been missed there. If such an event could "
+            f"change the answer, give --min-{what}."
+        )
 
     def _choice(self) -> str:
         judge = self._judge

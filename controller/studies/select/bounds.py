@@ -4,18 +4,21 @@ A design may be so good that its measure hardly ever moves, or so bad that it ne
 rule gives neither an interval, yet both can be told from a limit that is far away.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 from mrip.common.settings.specs import Spec
 from mrip.controller.results.estimate import Estimate
-from mrip.controller.stats.rule import DOMINATED
+from mrip.controller.stats.rare_events import chance_of_unseen
+from mrip.controller.stats.rule import is_dominated
 
 LOOK_GROWTH = 1.5
 TREND_GROWTH = 4  # of the data, over which a value must have stayed, or moved away
 _ROUGH_FACTOR = 3.0  # on the rough range of an estimate that rests on a few rare values
-# A value that has not changed in this long is taken as exact.
+# A value that has not changed in this long has an interval.
 CONSTANT_REPLICATIONS, CONSTANT_OBSERVATIONS = 200, 2**18
+BURST = 10  # observations that an event of a steady state is taken to last, until one is seen
 # Output that has not settled is past a limit once its count, times the square of its distance in
 # units of the limit, reaches this. For a queue, that is five standard errors at a load of 0.99.
 RUNAWAY_EVIDENCE, RUNAWAY_OBSERVATIONS = 2**19, 2048
@@ -41,13 +44,30 @@ class Bounds:
         early = [value for count, value in looks if count * TREND_GROWTH <= self.counts[-1]]
         return early[-1] if early else None
 
-    def after(self, spec: Spec, estimate: Estimate, terminating: bool, trusted: bool) -> Self:
-        """With one more look. Unless it is `trusted`, the run is too short for any interval."""
+    def after(
+        self, spec: Spec, estimate: Estimate, terminating: bool, trusted: bool, jump: float = 0.0
+    ) -> Self:
+        """With one more look. Unless it is `trusted`, the run is too short for any interval.
+
+        `jump` is the size of a rare value that the design may have, and has not shown yet.
+        """
         if estimate.value is None:
             return self
         count = estimate.observations + estimate.discarded
         seen = replace(self, counts=(*self.counts, count), values=(*self.values, estimate.value))
         low, high = seen._ends(spec, estimate, terminating) if trusted else (None, None)
+        if low is None or high is None:
+            return replace(seen, low=None, high=None)
+        value = estimate.value
+        if low == high and value in (0, 1) and spec.kind in ("mean", "proportion"):
+            jump = jump or 1.0  # it may be an event that has not been seen
+        trials = count if terminating else math.ceil(count / BURST)
+        unseen = jump * chance_of_unseen(trials, estimate.confidence)
+        if unseen:
+            low, high = (
+                value - math.hypot(value - low, unseen),
+                value + math.hypot(high - value, unseen),
+            )
         return replace(seen, low=low, high=high)
 
     def has_run_away(self, limit: float, sign: int, scale: float) -> bool:
@@ -69,9 +89,10 @@ class Bounds:
             return estimate.low, estimate.high
         value, count = self.value, self.counts[-1]
         low, high = estimate.rough_low, estimate.rough_high
-        constant = value == self.earlier and (low is None or low == high)
-        rare = estimate.reason == DOMINATED
-        if terminating and spec.needs_hits and (rare or value in (0, 1)):
+        unseen = spec.needs_hits and value in (0, 1)
+        constant = value == self.earlier and (low is None or low == high or unseen)
+        rare = is_dominated(estimate.reason)
+        if terminating and spec.needs_hits and (rare or unseen):
             return _exact_for_a_share(value * count, count, estimate.confidence)
         if constant and count >= (CONSTANT_REPLICATIONS if terminating else CONSTANT_OBSERVATIONS):
             return value, value

@@ -63,14 +63,21 @@ class Judge(ABC):
     def blank(criteria: Criteria, designs: int) -> list[Standing]:
         return [Standing("unknown" if criteria.targets else "meets")] * designs
 
-    def see(self, design: int, estimates: Mapping[str, Estimate], trusted: bool = True) -> None:
-        """A look, with intervals at `look_confidence`. `trusted` is as for `Bounds.after`."""
+    def see(
+        self,
+        design: int,
+        estimates: Mapping[str, Estimate],
+        trusted: bool = True,
+        jumps: Mapping[str, float] | None = None,
+    ) -> None:
+        """A look, with intervals at `look_confidence`. The rest is as for `Bounds.after`."""
         standing = self.standings[design]
         bounds = dict(standing.bounds)
         for spec in self.criteria.specs:
             if (estimate := estimate_of(spec, estimates)) is not None:
                 before = bounds.get(spec.name, Bounds())
-                bounds[spec.name] = before.after(spec, estimate, self._terminating, trusted)
+                jump = (jumps or {}).get(spec.name, 0.0)
+                bounds[spec.name] = before.after(spec, estimate, self._terminating, trusted, jump)
         standing = replace(standing, bounds=bounds)
         self.standings[design] = (
             self._on_targets(standing) if standing.fate == "unknown" else standing
@@ -79,15 +86,13 @@ class Judge(ABC):
     def set_aside(self, design: int, fate: Literal["cannot tell", "failed"], why: str) -> None:
         self.standings[design] = replace(self.standings[design], fate=fate, why=why)
 
-    def sets_aside(self, evidence: Evidence) -> bool:
+    def sets_aside(self, design: int, evidence: Evidence) -> bool:
         """Whether the design has failed, or has a fault of health that lasts."""
         fault = evidence.verdict.fault
         if failed := evidence.status == "failed":
-            self.set_aside(evidence.design, "failed", evidence.reason or "")
+            self.set_aside(design, "failed", evidence.reason or "")
         elif fault is not None and fault.lasting:
-            self.set_aside(
-                evidence.design, "cannot tell", f"{fault.warning.measure}: {fault.reason}"
-            )
+            self.set_aside(design, "cannot tell", f"{fault.warning.measure}: {fault.reason}")
         return failed or bool(fault and fault.lasting)
 
     def give_up_on(self, design: int, estimates: Mapping[str, Estimate], barren: bool) -> None:

@@ -5,8 +5,11 @@ follows from the seed alone, whatever the engines do, and a resumed selection si
 again on the replications that were saved.
 """
 
+import itertools
 import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
+
+import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import suggestion
@@ -17,7 +20,8 @@ from mrip.controller.experiment.replications.logged import FULL_POWER
 from mrip.controller.experiment.replications.readings import takes_plain_means
 from mrip.controller.experiment.request import Request
 from mrip.controller.stats.independent import MIN_REPLICATIONS
-from mrip.controller.stats.rule import DOMINATED
+from mrip.controller.stats.rule import is_dominated
+from mrip.controller.stats.selection.jumps import Jumps
 from mrip.controller.stats.selection.race import WAIT_FOR_VARIETY, Race
 from mrip.controller.studies.select.bounds import LOOK_GROWTH
 from mrip.controller.studies.select.judge import BestOfRace, Judge, estimate_of, interval_judge
@@ -52,6 +56,8 @@ class TerminatingRace:
         raced = objective is not None and takes_plain_means(objective, settings)
         make = BestOfRace if raced else interval_judge
         self.judge = make(criteria, settings.goal.confidence, True, blank)
+        means = (spec for spec in criteria.specs if spec.kind == "mean")
+        self._jumps = {spec: Jumps(designs) for spec in means}
         self._course = self._run()
 
     def ask(self) -> list[Request]:
@@ -67,6 +73,10 @@ class TerminatingRace:
             self._awaited.discard(evidence.design)
         if self._unseen:
             self._look_for_measures(evidence)
+
+    def go_on(self) -> None:
+        """The choice has been set aside."""
+        self._course = self._run()
 
     def hints(self) -> Sequence[int]:
         return self.judge.running()
@@ -113,7 +123,7 @@ class TerminatingRace:
         return any(
             may_be_heavy(
                 (values[spec.measure] for values in samples if spec.measure in values),
-                getattr(estimate_of(spec, estimates), "reason", None) == DOMINATED,
+                is_dominated(getattr(estimate_of(spec, estimates), "reason", None)),
             )
             for spec in self._criteria.specs
             if not (spec.needs_hits or spec.needs_distribution)
@@ -169,7 +179,7 @@ class TerminatingRace:
             yield more
             in_doubt = {}
             for evidence in map(self._evidence.__getitem__, more):
-                if self.judge.sets_aside(evidence):
+                if self.judge.sets_aside(evidence.design, evidence):
                     sound = False
                     self._proof = max(self._proof, evidence.count * (evidence.ending == "done"))
                 elif evidence.verdict.fault is not None:
@@ -183,13 +193,18 @@ class TerminatingRace:
         yield from self._get(
             {i: max(first, math.ceil(self._looked[i] * LOOK_GROWTH)) for i in designs}
         )
+        for design, (spec, jumps) in itertools.product(designs, self._jumps.items()):
+            if (values := self._evidence[design].first_values().get(spec.measure)) is not None:
+                jumps.see(design, values)
         for design in designs:
             if self.judge.standings[design].fate in ("unknown", "meets"):
                 evidence = self._evidence[design]
                 self._looked[design] = evidence.count
                 look = evidence.look(self._criteria.goal(self.judge.look_confidence))
                 estimates = {estimate.name: estimate for estimate in look.estimates}
-                self.judge.see(design, estimates)
+                own = np.array([design])
+                sizes = {spec.name: float(one.of(own)[0]) for spec, one in self._jumps.items()}
+                self.judge.see(design, estimates, jumps=sizes)
                 self.judge.give_up_on(design, estimates, evidence.count >= MAX_WITHOUT_VALUE)
 
     def _look_for_measures(self, told: Evidence) -> None:

@@ -60,11 +60,14 @@ class Looks:
     def tell(self, evidence: Evidence) -> None:
         if evidence.ending == "withdrawn" or evidence.status == "limit":
             return
-        if not self.judge.sets_aside(evidence):
+        if not self.judge.sets_aside(evidence.design, evidence):
             self._look_at(evidence)
         if evidence.status != "running":
             why = evidence.reason or "its interval is too wide, and will not narrow"
             self._spent[evidence.design] = why
+
+    def go_on(self) -> None:
+        """The choice has been set aside. The next `ask` sees that by itself."""
 
     def hints(self) -> Sequence[int]:
         return ()

@@ -13,8 +13,10 @@ from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.study import Progress
 from mrip.controller.results.run import RunStatus
 from mrip.controller.results.selection import SelectionResult
+from mrip.controller.results.sweep import PointResult
 from mrip.controller.studies.many_designs import ManyDesigns
 from mrip.controller.studies.select.answer import Conclusion
+from mrip.controller.studies.select.fresh_estimate import FreshEstimate
 from mrip.controller.studies.select.question import SelectionQuestion
 from mrip.controller.studies.select.rounds import TerminatingRace
 from mrip.controller.studies.select.steady_state import Looks, SavedStandings
@@ -31,24 +33,42 @@ class Selection(ManyDesigns[SelectionQuestion]):
 
     def __init__(self, question: SelectionQuestion, settings: Settings, designs: Designs) -> None:
         super().__init__(question, settings, designs)
+        count = len(question.designs)
         course = TerminatingRace if settings.terminating else Looks
-        self._course: TerminatingRace | Looks = course(question.criteria, settings, len(designs))
+        self._course: TerminatingRace | Looks = course(question.criteria, settings, count)
+        self._counts: dict[int, int] = {}
+        self._fresh: FreshEstimate | None = None
 
     @property
     def decisive(self) -> Sequence[Spec]:
         return self.question.criteria.specs
 
     def ask(self) -> list[Request]:
-        requests = self._course.ask()
+        requests = [] if self._fresh else self._course.ask()
         self.usage_fault = self._course.misuse is not None
+        if self._course.decided and not (self._fresh or self.usage_fault):
+            for chosen in self._course.judge.running():
+                count = max(self._counts.get(chosen, 0), self._course.judge.standings[chosen].count)
+                criteria = self.question.criteria
+                self._fresh = FreshEstimate(chosen, count, criteria, self.settings, self.designs)
+        if self._fresh is not None and self._fresh.evidence is None:
+            return requests + self._fresh.ask()
         self.done = self._course.decided or self.usage_fault
         return requests
 
     def tell(self, evidence: Evidence) -> None:
-        self._course.tell(evidence)
+        if evidence.design < len(self.question.designs):
+            self._counts[evidence.design] = evidence.count
+            self._course.tell(evidence)
+        elif self._fresh is not None and evidence.design == self._fresh.design:
+            if self._course.judge.sets_aside(self._fresh.chosen, evidence):
+                self._fresh = None
+                self._course.go_on()
+            else:
+                self._fresh.tell(evidence)
 
     def hints(self) -> Sequence[int]:
-        return self._course.hints()
+        return [self._fresh.design] if self._fresh else self._course.hints()
 
     def ending(self, progress: Progress) -> tuple[RunStatus, str | None]:
         misuse = self._course.misuse
@@ -58,13 +78,19 @@ class Selection(ManyDesigns[SelectionQuestion]):
         return self._conclusion(progress).sentence()
 
     def answer(self, progress: Progress) -> SelectionResult:
-        return self._conclusion(progress).result(self.fields(progress))
+        fresh = self._fresh and self._fresh.evidence
+        fields = self.fields(progress) | {"fresh_observations": fresh.count if fresh else 0}
+        return self._conclusion(progress).result(fields)
+
+    def results(self, progress: Progress) -> list[PointResult]:
+        return super().results(progress)[: len(self.question.designs)]
 
     def leaders(self) -> Sequence[int]:
         return self._course.judge.running()
 
     def stage(self) -> str:
-        return f"{len(self.leaders()):,} of {counted(len(self.designs), 'design')} in the running"
+        designs = counted(len(self.question.designs), "design")
+        return f"{len(self.leaders()):,} of {designs} in the running"
 
     def save(self) -> SavedStandings | None:
         return self._course.save() if isinstance(self._course, Looks) else None
@@ -72,6 +98,18 @@ class Selection(ManyDesigns[SelectionQuestion]):
     def restore(self, saved: Any) -> None:
         if isinstance(self._course, Looks):
             self._course.restore(wire.build(SavedStandings, saved))
+
+    def _result_of(self, evidence: Evidence, progress: Progress, full: bool) -> PointResult:
+        own = super()._result_of(evidence, progress, full)
+        if self._fresh is None or evidence.design != self._fresh.chosen:
+            return own
+        if (again := self._fresh.evidence) is None:
+            return own
+        fresh, total = super()._result_of(again, progress, True), own.observations + again.count
+        warnings = list({(w.code, w.measure): w for w in fresh.warnings + own.warnings}.values())
+        kept: dict[str, Any] = {"seed": own.seed, "rows": vars(own).get("rows")}
+        kept |= {"warnings": warnings, "observations": total}
+        return PointResult(**vars(fresh) | kept)
 
     def _conclusion(self, progress: Progress) -> Conclusion:
         decided = self._course.decided and not self._course.misuse

@@ -29,7 +29,7 @@ class Sweep(ManyDesigns[SweepQuestion]):
         if self._asked:
             return []
         self._asked = True
-        goal, paired = self.settings.goal, self.question.compares
+        goal, paired = self.settings.goal, self.question.compares and not self.question.independent
         return [Request(design, goal=goal, paired=paired) for design in sorted(self._open)]
 
     def tell(self, evidence: Evidence) -> None:

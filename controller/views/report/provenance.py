@@ -5,6 +5,7 @@ import os
 import shlex
 from pathlib import Path
 
+from mrip.common.health import NOT_REPEATABLE
 from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.specs import Goal
@@ -86,6 +87,8 @@ def repeat_advice(run: RunView) -> str:
         advice += f"This run had {len(run.result.engines):,} engines on {hosts:,} hosts. "
     if model.pickled:
         advice += "Set up the same functions and objects as before: a report cannot print them. "
+    if any(note.startswith(NOT_REPEATABLE) for note in run.result.notes):
+        return advice + "It gives other digits, because the seed does not fix the random numbers."
     if settings.reproducible or settings.terminating:
         return advice + (
             "It gives the same digits, unless this run was stopped, met a time limit, lost an "

@@ -47,7 +47,6 @@ RANDOM_CALLS = {
     "normalvariate": ((5, 2), scipy.stats.norm(5, 2)),
     "paretovariate": ((6,), scipy.stats.pareto(6)),
     "randint": ((2, 9), scipy.stats.randint(2, 10)),
-    "random": ((), scipy.stats.uniform()),
     "randrange": ((7,), scipy.stats.randint(0, 7)),
     "triangular": ((1, 5, 2), scipy.stats.triang(0.25, 1, 4)),
     "uniform": ((5, 2), scipy.stats.uniform(2, 3)),
@@ -121,6 +120,7 @@ def test_keywords_and_arrays_are_understood(draw, mean, spread):
         lambda rng: rng.random(out=np.empty(3)),
         lambda rng: random.Random(1).paretovariate(1.5),
         lambda rng: random.Random(1).randrange(0, 10, 3),
+        lambda rng: random.Random(1).random(),
         lambda rng: random.SystemRandom().expovariate(1),
         lambda rng: np.random.default_rng(np.random.PCG64(1)).random(),
     ],
@@ -138,8 +138,8 @@ def test_a_law_that_is_out_of_range_has_no_moments():
 def test_a_copy_goes_on_from_the_same_state_and_ends_the_watch(make, twin):
     def model():
         rng = make()
-        first, other = rng.random(), twin(rng)
-        assert [other.random() for _ in range(9)] == [rng.random() for _ in range(9)]
+        first, other = rng.uniform(0, 1), twin(rng)
+        assert [other.uniform(0, 1) for _ in range(9)] == [rng.uniform(0, 1) for _ in range(9)]
         return first
 
     first, totals, _ = drawn_by(model)
@@ -151,7 +151,7 @@ def test_reading_the_state_ends_the_watch():
         rng, other = np.random.default_rng(7), random.Random(7)
         assert rng.bit_generator.state and other.getstate()
         assert isinstance(rng, np.random.Generator) and repr(rng).startswith("Generator(PCG64)")
-        return rng.random(), other.random()
+        return rng.random(), other.uniform(0, 1)
 
     assert drawn_by(model)[:2] == (model(), [])
 
@@ -166,12 +166,12 @@ def test_children_are_those_of_numpy_and_each_is_a_source():
 
 def test_twins_are_both_reported_but_seeding_twice_is_no_repeat():
     def twins():
-        return random.Random(9).random(), random.Random(9).random(), random.Random(10).random()
+        return [random.Random(seed).uniform(0, 1) for seed in (9, 9, 10)]
 
     def twice():
         random.seed(9)
         random.seed(9)
-        return random.random()
+        return random.uniform(0, 1)
 
     log = drawn_by(twins)[2]
     assert len(log.repeated) == 2 and log.sources[-1] // ID_RANGE not in log.repeated
@@ -212,3 +212,26 @@ def test_a_busy_source_takes_the_slot_of_an_idle_one():
     assert slots.count(early, [1 + 10 * source for source in early]) == []
     assert slots.of([99]).tolist() == [-1] and 0 not in slots.in_use(())
     assert slots.count([99], [500]) == [0] and slots.in_use(())[0] == 99
+
+
+def test_draws_before_and_after_the_first_reset_are_summed_apart_and_none_is_lost():
+    def model():
+        rng, drawn = np.random.default_rng(12), []
+        for _ in range(3):
+            drawn.append(rng.normal())
+            watching._log.end_warm_up()
+        return drawn
+
+    drawn, totals, _ = drawn_by(model)
+    assert totals == pytest.approx([drawn[0], drawn[1] + drawn[2]])
+
+
+def test_generators_that_nothing_holds_are_let_go():
+    def model():
+        kept = random.Random(1)
+        for seed in range(2, 1000):
+            np.random.default_rng(seed)
+        return len(watching._marked), kept.gauss(0, 1)
+
+    (held, value), totals, _ = drawn_by(model)
+    assert held <= 128 and totals == [pytest.approx(value)]
