@@ -80,8 +80,8 @@ def data_table(result: Outcome, name: str) -> Table:
     rows = result._data(name)
     if not rows and name == "replications" and any(_has_replications(r) for r in result._runs()):
         raise UsageError(
-            "The release of mrip that wrote this result kept no replications, only their sums. To "
-            f"get them, start the run again with --seed {result.seed}."
+            "The release of mrip that wrote this result kept no replications of a terminating run, "
+            f"only their sums. To get them, start the run again with --seed {result.seed}."
         )
     if not rows and name in _WHY_EMPTY:
         raise UsageError(_WHY_EMPTY[name])

@@ -17,6 +17,7 @@ from mrip.controller.stats.skewness_correction import correction_after_controls
 # Below this, taking the narrower of two intervals would only pick up their luck.
 MIN_GAIN = 1.2
 MAX_GAIN = 16.0
+NEARLY_ALL = 200.0  # a fit with this gain has left nothing but what it has not met
 TIMES_MET = 7.5  # on average
 # The rarest events, as one in this many, that a corrected estimate allows for. The last is for a
 # steady state in which some draw may decide a rare event, because it has shown no other effect.
@@ -47,7 +48,7 @@ def corrected_mean(
     rarity = REPLICATIONS_AN_EVENT
     if not independent:
         complete = all(one is not None and one.complete for one in controls)
-        explained = complete and found.all_sources_count and found.gain < MAX_GAIN
+        explained = complete and found.all_sources_count and found.gain < NEARLY_ALL
         rarity = OBSERVATIONS_AN_EVENT if explained else OBSERVATIONS_A_SUSPECTED_EVENT
     if plain.kept < TIMES_MET * rarity:
         return replace(plain, growth_for_controls=TIMES_MET * rarity / plain.kept)

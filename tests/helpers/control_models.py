@@ -247,7 +247,7 @@ def started_again(sim):
 
 
 def warmed_up(sim):
-    for _ in range(60):
+    for _ in range(12):
         sim.observe("x", sim.rng.exponential(1))
     sim.reset()
     for _ in range(3):
@@ -284,6 +284,12 @@ class Case(NamedTuple):
     terminating: bool = False
 
 
+# For stats/corrected_mean.py, so that short runs use control variates too.
+SHORT_RUNS = {
+    "REPLICATIONS_AN_EVENT": 40,
+    "OBSERVATIONS_AN_EVENT": 1,
+    "OBSERVATIONS_A_SUSPECTED_EVENT": 1,
+}
 CASES = {
     "plain_queue": Case("M/M/1, load 0.5", True),
     "one_helper": Case("Two laws from one line of `random`", True),
@@ -308,7 +314,7 @@ CASES = {
     "layout": Case("A fixed layout on a shared line", True, terminating=True),
     "reseeded_layout": Case("A fixed layout, then a new seed", True, terminating=True),
     "quiet_days": Case("Missing days", True, terminating=True),
-    "started_again": Case("Days that are thrown away", True, precision="1%", terminating=True),
-    "warmed_up": Case("A warm-up that is reset", True, precision="1%", terminating=True),
+    "started_again": Case("Days that are thrown away", True, terminating=True),
+    "warmed_up": Case("A warm-up that is reset", True, terminating=True),
     "busy_day": Case("A random number of draws, and a rare loss", True, terminating=True),
 }

@@ -86,6 +86,10 @@ def lattice(rng):
 
 
 TERMINATING_TRAPS = {
+    "a seed that is cut off": (
+        "replications-repeat",
+        lambda rng: np.where(rng.random(COUNT) < 0.4, 10.3141827461, rng.normal(10, 1, COUNT)),
+    ),
     "20 seeds": ("replications-repeat", lambda rng: from_seeds(rng, rng.integers(20, size=COUNT))),
     "500 seeds": (
         "replications-repeat",
@@ -105,6 +109,10 @@ TERMINATING_TRAPS = {
     "Pareto 1.2": ("heavy-tail", lambda rng: rng.pareto(1.2, COUNT)),
 }
 TERMINATING_HEALTHY = {
+    "a cap of many digits": lambda rng: np.minimum(rng.normal(3, 1, COUNT), np.pi),
+    "no gain or loss on most days": lambda rng: (
+        10 + rng.normal(0, 3, COUNT) * (rng.random(COUNT) < 0.4)
+    ),
     "counts": lambda rng: rng.poisson(families.spread(rng, 0.2, 500), COUNT),
     "dice": lambda rng: rng.integers(1, 7, COUNT),
     "rounded": lambda rng: rng.gamma(5, 2, COUNT).round(rng.integers(3)),

@@ -219,3 +219,8 @@ def test_pickled_results_keep_their_lookups(sample):
     assert sweep.point(shift=2)["value"].value == pytest.approx(2 + 3, rel=0.1)
     assert sweep.differences[0].value == pytest.approx(1)
     assert len(sweep.to_csv().splitlines()) == 1 + 2
+
+
+def test_the_first_release_kept_no_replications_and_the_report_says_so(workspace):
+    command = workspace.run("report", HERE / "1da73bb/terminating", "--table", "replications")
+    assert command.code == 2 and "release of mrip that wrote this result kept no" in command.stderr

@@ -11,6 +11,9 @@ import numpy as np
 from mrip.common.arrays import Floats, Ints
 
 ORDINARY = 4.5  # spreads from the middle, within which a value is no jump
+# The same for designs that are compared in pairs. The differences show their own tail, unless only
+# a rare event far from all other values sets the designs apart.
+ORDINARY_IN_PAIRS = 20.0
 # A design takes over another's jump in full, unless it has far less spread. Otherwise one design
 # that is overloaded would make all the others run for very long.
 SPREAD_RATIO = 3.0
@@ -23,24 +26,24 @@ class Jumps:
     def __init__(self, designs: int) -> None:
         self._furthest, self._spreads = np.zeros((2, designs))
         self._counts = np.zeros(designs, np.int64)
-        self._sizes: Floats | None = None
+        self._sizes: dict[float, Floats] = {}
 
     def see(self, design: int, values: Floats) -> None:
         if len(values) > _GROWTH * self._counts[design]:
-            self._sizes = None
+            self._sizes.clear()
             ordered = np.sort(values)
             low, middle, high = ordered[(_QUANTILES * len(values)).astype(int)]
             self._furthest[design] = max(ordered[-1] - middle, middle - ordered[0])
             self._spreads[design] = (high - low) / _SPREADS_BETWEEN
             self._counts[design] = len(values)
 
-    def of(self, designs: Ints) -> Floats:
+    def of(self, designs: Ints, ordinary: float = ORDINARY) -> Floats:
         """The size of the jump that each must allow for; 0 where all values look ordinary."""
-        if self._sizes is None:
-            self._sizes = self._find()
-        return self._sizes[designs]
+        if ordinary not in self._sizes:
+            self._sizes[ordinary] = self._find(ordinary)
+        return self._sizes[ordinary][designs]
 
-    def _find(self) -> Floats:
+    def _find(self, reach: float) -> Floats:
         seen = np.flatnonzero(self._counts)
         if not len(seen):
             return np.zeros(len(self._counts))
@@ -48,7 +51,7 @@ class Jumps:
         typical = np.median(self._spreads[seen]) * (self._spreads[seen] > 0)
         spreads = np.maximum(self._spreads[seen], typical)
         furthest = self._furthest[seen]
-        ordinary = np.minimum(ORDINARY * spreads / np.maximum(furthest, math.ulp(0)), 1.0)
+        ordinary = np.minimum(reach * spreads / np.maximum(furthest, math.ulp(0)), 1.0)
         sizes = furthest * np.sqrt(1 - ordinary**2)
         jumps, own = np.zeros(len(self._counts)), SPREAD_RATIO * self._spreads
         for witness in {*np.argsort(-sizes)[:_WITNESSES], *np.argsort(ordinary)[:_WITNESSES]}:

@@ -34,7 +34,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.controller.stats.independent import MIN_REPLICATIONS
-from mrip.controller.stats.selection.jumps import Jumps
+from mrip.controller.stats.selection.jumps import ORDINARY, ORDINARY_IN_PAIRS, Jumps
 from mrip.controller.stats.selection.pairs import PairedLook
 from mrip.controller.stats.selection.sample import (
     MIN_VARIED,
@@ -125,6 +125,7 @@ class Race:
 
     def _run(self, opening: int) -> Iterator[None]:
         while True:
+            self.paired = False
             yield from self._open(opening)
             everyone = np.arange(len(self._designs))
             known = self._jumps.of(everyone)
@@ -140,7 +141,7 @@ class Race:
             least = np.maximum(JUMP_GROWTH * known, self._indifference * self._opened)
             if len(everyone) > 1 and values.var() > SURPRISE * first.var():
                 opening = LONGER_OPENING * len(first)
-            elif len(everyone) == 1 or (self._jumps.of(everyone) <= least).all():
+            elif len(everyone) == 1 or (self._jumps_of(everyone) <= least).all():
                 self.winner = int(self._designs[last])
                 return
 
@@ -216,9 +217,12 @@ class Race:
         raised: Floats = np.maximum(own, shrunk) * margin + self._unseen(self._alive) / counts
         return raised.clip((self._indifference * ROUND_OFF) ** 2)
 
+    def _jumps_of(self, places: Ints) -> Floats:
+        return self._jumps.of(places, ORDINARY_IN_PAIRS if self.paired else ORDINARY)
+
     def _unseen(self, places: Ints) -> Floats:
         """What to add to each design's sum of squares, for values that it has not shown yet."""
-        return UNSEEN_JUMPS * self._jumps.of(places) ** 2
+        return UNSEEN_JUMPS * self._jumps_of(places) ** 2
 
     def _are_related(self) -> bool:
         """Whether the leaders' values go together, or any two of them against one another."""

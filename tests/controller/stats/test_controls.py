@@ -1,5 +1,6 @@
 """Control variates in whole runs in memory, on models that could mislead them."""
 
+import re
 from statistics import fmean
 
 import control_models
@@ -9,6 +10,7 @@ from scipy.stats import binomtest
 from mrip.common.settings.specs import Spec
 from mrip.controller.api.plan import make_plan
 from mrip.controller.experiment.steady_state import evidence as steady_state
+from mrip.controller.stats import corrected_mean
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.engine.process.session import Session
@@ -26,6 +28,12 @@ def queue_cell(engines, estimate="wait", **options):
     return make_cell(plan.model, plan.settings, EngineMix(engines), {})
 
 
+@pytest.fixture
+def short_runs(monkeypatch):
+    for name, rarity in control_models.SHORT_RUNS.items():
+        monkeypatch.setattr(corrected_mean, name, rarity)
+
+
 def errors(estimate, truth):
     """In half-widths."""
     return (estimate.value - truth) / (estimate.high - estimate.low) * 2
@@ -33,7 +41,7 @@ def errors(estimate, truth):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", control_models.CASES)
-def test_the_answer_is_right_and_only_fresh_draws_are_used(name):
+def test_the_answer_is_right_and_only_fresh_draws_are_used(name, short_runs):
     case = control_models.CASES[name]
     cell = cell_of(name, min_replications=400) if case.terminating else cell_of(name)
     runs = 10 if case.terminating else 2
@@ -105,6 +113,39 @@ def engines_that_keep_controls(cell, monkeypatch):
     monkeypatch.setattr(Session, "checkpoint", spy)
     assert cell.run(0).status == "converged"
     return sum(kept.values())
+
+
+def result_of(model, terminating, precision, index=0):
+    plan = make_plan(
+        f"{control_models.__file__}:{model}", precision=precision, terminating=terminating, seed=23
+    )
+    return make_cell(plan.model, plan.settings, EngineMix(1), {Spec("x"): 1.0}).run(index)
+
+
+@pytest.mark.parametrize(
+    ("model", "terminating", "precision", "least"),
+    [
+        ("rare_loss", True, "0.5%", 1500),
+        ("outage", False, "0.3%", 375_000),
+        ("plain_queue", False, "2.5%", 60_000),
+    ],
+)
+def test_a_shortened_run_has_met_the_rare_events_that_it_names(
+    model, terminating, precision, least
+):
+    result = result_of(model, terminating, precision)
+    found, flag = result["x"], "--min-replications" if terminating else "--min-observations"
+    assert found.observations >= least
+    for note in result.notes:
+        rarity = int(re.search(r"once in ([\d,]+)", note)[1].replace(",", ""))
+        assert 7.5 <= found.observations / rarity < 8.4 and flag in note
+    assert len(result.notes) == (found.variance_reduction > 1)
+    assert model != "plain_queue" or (result.notes and found.observations < 100_000)
+
+
+def test_a_run_that_is_short_anyway_is_plain():
+    result = result_of("rare_loss", True, "5%")
+    assert result["x"].variance_reduction == 1 and result.observations < 1500 and not result.notes
 
 
 def test_engines_stop_keeping_what_does_not_pay(monkeypatch):

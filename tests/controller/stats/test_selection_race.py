@@ -33,7 +33,7 @@ def test_the_best_is_found_when_the_others_are_just_the_indifference_behind(shar
 def test_common_random_numbers_are_put_to_use():
     together = race(Table(normal([0.25, 0, 0, 0, 0], shared=1, own=0.1), 1), 5, 0.25)[1]
     apart = race(Table(normal([0.25, 0, 0, 0, 0]), 1), 5, 0.25)[1]
-    assert together.sum() == 4 * 20 + 50  # the opening, and an interval for the winner
+    assert together.sum() == 5 * 50  # the opening
     assert apart.sum() > together.sum()
 
 
@@ -63,7 +63,7 @@ def test_a_hopeless_design_goes_early_however_noisy_it_is():
             size=(3, n)
         )
 
-    assert race(Table(draw, 1), 3, 0.01)[1][2] <= 50
+    assert race(Table(draw, 1), 3, 0.01)[1][2] == 250 // 3  # the opening
     assert race(Table(draw, 1), 3, 0.01, opening=10)[1][2] <= 50
 
 
@@ -88,3 +88,22 @@ def test_the_units_make_no_difference(scale):
     winner, used = race(table, 4, 0.25)
     scaled = race(lambda design, count: scale * (1e6 + table(design, count)), 4, 0.25 * scale)
     assert (scaled[0], scaled[1].tolist()) == (winner, used.tolist())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_rare_gain_that_any_design_has_shown_is_allowed_for_in_all(shared):
+    def draw(rng, n):
+        shape = 1 if shared else 4, n
+        return rng.normal(0, 0.3, shape) + 20 * (rng.random(shape) < [[0.05], *[[0.025]] * 3])
+
+    # At a true 95%, fewer than 82% of 40 runs has a chance of 0.1%.
+    assert share_right(draw, 4, 0.45, {0}, 40) >= 0.82
+
+
+def test_an_overloaded_design_does_not_lengthen_the_race_of_quiet_ones():
+    def draw(rng, n):
+        return np.vstack([rng.normal([[0], [-1]], 1, (2, n)), -1000 * rng.lognormal(0, 1, n)])
+
+    winner, used = race(Table(draw, 1), 3, 0.5)
+    assert winner == 0 and used[:2].max() < 300

@@ -46,11 +46,50 @@ def test_one_engine_runs_just_what_the_race_asks_for():
     run = TerminatingSelection({"x": table}, 4, **BEST)
     outcome, (winner, used) = run.run(), race(table, 4, 0.25)
     assert outcome.best == {"design": winner}
-    assert [point.observations for point in outcome.points] == used.tolist()
-    assert run.simulated == used.sum()
-    chosen = outcome.point(**outcome.best)
-    assert chosen["x"].value == pytest.approx(table(winner, used[winner]).mean())
+    chosen, fresh = outcome.point(**outcome.best), outcome.fresh_observations
     assert [row["x"] for row in chosen.replications] == table(winner, used[winner]).tolist()
+    assert chosen["x"].value == pytest.approx(table.again(winner, fresh).mean()) and fresh == 50
+    used[winner] += fresh
+    assert [point.observations for point in outcome.points] == used.tolist()
+    assert run.simulated == used.sum() == outcome.observations
+
+
+@pytest.mark.slow
+def test_the_winner_among_equal_designs_has_no_luck_in_its_estimate():
+    values = []
+    for seed in range(40):
+        run = TerminatingSelection(
+            {"x": normal([0] * 30, seed=seed)}, 30, maximise="x", indifference=2
+        )
+        outcome = run.run()
+        values.append(outcome.point(**outcome.best)["x"].value)
+    # The best of 30 openings of 20 is 0.46 too high. 40 means of 50 have a standard error of 0.022.
+    assert abs(np.mean(values)) < 0.07
+
+
+def test_a_choice_that_fails_on_new_random_numbers_is_set_aside():
+    table = normal([3, 2, 0])
+    table.again = lambda design, n: (
+        np.repeat(np.random.default_rng(1).random(n), 12)[:n] if design == 0 else table(design, n)
+    )
+    outcome = TerminatingSelection({"x": table}, 3, **BEST).run()
+    assert verdicts(outcome) == ["cannot tell", "best", "dropped"]
+
+
+def test_the_answer_says_how_rare_an_event_it_could_have_missed():
+    answer = (
+        TerminatingSelection({"x": normal([0, 9])}, 2, min_replications=600, **BEST).run().answer
+    )
+    assert "only 600 replications" in answer and "rarer than 1 in 200" in answer
+    assert "--min-replications" in answer
+
+
+@pytest.mark.parametrize("target", ["x<0.001", "x>0 < 0.001"])
+def test_zeros_meet_a_rare_target_only_once_their_bound_does(target):
+    table = Table(lambda rng, n: 1.0 * (rng.random((2, n)) < [[0.003], [0]]), 3)
+    outcome = TerminatingSelection({"x": table}, 2, minimise="design", subject_to=target).run()
+    assert outcome.best == {"design": 1}
+    assert outcome.points[1].observations - outcome.fresh_observations > 3000
 
 
 def test_a_selection_goes_on_from_what_was_saved_and_repeats_none_of_it():
