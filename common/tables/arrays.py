@@ -135,6 +135,8 @@ def _holds_numbers(column: Array) -> bool | None:
 def _text(cell: object) -> str:
     if isinstance(cell, str):
         return cell
+    if isinstance(cell, int) and cell.bit_length() > 1024:  # Python may refuse to print it
+        return "inf"
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
     return "" if cell is None or text.casefold() in _NOTHING else text
 

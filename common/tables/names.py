@@ -69,6 +69,11 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
+def simplified(name: str) -> str:
+    """The same for `Arrival Rate`, `arrival-rate` and `arrivalRate`."""
+    return re.sub(r"[\s_-]", "", folded(name))
+
+
 def find_column(name: str | None, names: list[str]) -> int | None:
     if name is None or name in names:
         return None if name is None else names.index(name)

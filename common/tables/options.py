@@ -1,5 +1,6 @@
 """What the user says about how a table is to be read."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -55,7 +56,7 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     if restart is not None and restart not in _RESTARTS:
         hint = suggestion(str(restart), _RESTARTS)
         raise UsageError(f"--restart takes skip, split or keep, not {restart!r}.{hint}")
-    if header_line is not None and not str(header_line).strip().isdecimal():
+    if header_line is not None and not re.fullmatch(r"\s*\d{1,18}\s*", str(header_line)):
         raise UsageError(f"--header-line takes a line's number, or 0, not {header_line!r}.")
     return ReadOptions(
         time=_text(given["time"]),

@@ -3,6 +3,7 @@
 import ast
 import itertools
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +11,9 @@ from mrip.common.errors import UsageError
 from mrip.common.settings.infinity import read_infinity
 
 MAX_COMBINATIONS = 1000
+MAX_DIGITS = 300
+LONG_NUMBER = re.compile(rf"""(?<![\w.'"])[1-9]\d{{{MAX_DIGITS}}}""")
+_TOKEN = re.compile(r"""(?<!\w)[rb]?("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')(?!\w)|[,()\[\]{}]""")
 _WORDS = {"true": True, "false": False}
 _NO_LITERAL = ValueError, SyntaxError, TypeError, MemoryError, RecursionError
 
@@ -21,6 +25,11 @@ def split_definitions(definitions: Iterable[str]) -> dict[str, str]:
         name, equals, text = definition.partition("=")
         if not equals or not name.strip():
             raise UsageError(f"-D takes NAME=VALUE, such as -D load=0.9, not {definition!r}.")
+        if LONG_NUMBER.search(text):
+            raise UsageError(
+                f"-D {name.strip()} has a number of over {MAX_DIGITS} digits. If it is text, "
+                "put it in quotes."
+            )
         texts[name.strip()] = text.strip()
     return texts
 
@@ -49,17 +58,16 @@ class _Infinities(ast.NodeTransformer):
         return ast.Constant(named) if named else self.generic_visit(node)
 
 
-def _parse_values(text: str) -> list[object]:
-    """Values between commas. The commas inside brackets and quotes belong to a value."""
-    try:
-        listed = ast.parse(f"[{text}]", mode="eval").body
-        if isinstance(listed, ast.List) and listed.elts:
-            some = listed.elts[: MAX_COMBINATIONS + 1]  # one over the limit is enough for the error
-            words = (ast.get_source_segment(f"[{text}]", one) for one in some)
-            return [parse_value(word or "") for word in words]
-    except _NO_LITERAL:
-        pass
-    return [parse_value(word.strip()) for word in text.split(",")]
+def split_values(text: str) -> list[str]:
+    """The texts between commas. The commas inside brackets and quotes belong to a value."""
+    commas, depth = [], 0
+    for token in _TOKEN.finditer(text):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == ",":
+            commas.append((token.start(), depth))
+    # If a bracket has no partner, brackets are only text.
+    ends = [-1, *(place for place, inside in commas if depth or not inside), len(text)]
+    return [text[start + 1 : end].strip() for start, end in itertools.pairwise(ends)]
 
 
 def parse_params(definitions: Iterable[str]) -> dict[str, object]:
@@ -76,7 +84,11 @@ def parse_params(definitions: Iterable[str]) -> dict[str, object]:
 
 def parse_grid(definitions: Iterable[str]) -> list[dict[str, object]]:
     """Every combination of the values of `-D name=v1,v2,...`."""
-    choices = {name: _parse_values(text) for name, text in split_definitions(definitions).items()}
+    choices = {}
+    for name, text in split_definitions(definitions).items():
+        # One over the limit is enough for the error.
+        words = split_values(text.removesuffix(","))[: MAX_COMBINATIONS + 1]
+        choices[name] = [parse_value(word) for word in words]
     if math.prod(map(len, choices.values())) > MAX_COMBINATIONS:
         raise UsageError(f"-D gives more than {MAX_COMBINATIONS:,} combinations, the limit.")
     combinations = itertools.product(*choices.values())

@@ -17,6 +17,7 @@ from mrip.controller.api.run import RUN_KEYS, run
 from mrip.controller.api.scenarios import read_scenarios
 from mrip.controller.api.study_file import is_study_file, read_study
 from mrip.controller.runtime.plan import Plan
+from mrip.controller.studies.models.argument_names import argument_names
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion, make_question
 from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
 
@@ -59,7 +60,7 @@ class DesignOptions:
         seed = options["seed"] = make_settings(seed=options.get("seed")).seed
         axes = []
         if (scenarios := options.pop("scenarios", None)) is not None:
-            axes.append(read_scenarios(scenarios, limit, _remark))
+            axes.append(read_scenarios(scenarios, limit, _remark, argument_names(options["model"])))
         axes += range_axes(options.pop("range", ()), options.pop("sample", None), int(seed), limit)
         axes += grid_axes(options.pop("grid", {}), limit)
         return cls(Space(axes, limit), dict(options.pop("params", {})), options)

@@ -5,40 +5,57 @@ are found here: such a table may have few rows and no numbers, and each cell kee
 """
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from mrip.common import textfile
 from mrip.common.errors import UsageError
+from mrip.common.settings.infinity import read_infinity
+from mrip.common.tables.dialects.parquet import MAGIC
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
 from mrip.common.tables.text import cells
 from mrip.common.tables.text.cells import SPACES, TextRow
 from mrip.common.tables.text.delimiter import CANDIDATES, declared_delimiter
 from mrip.common.tables.text.layout import are_units
-from mrip.controller.api.definitions import parse_value
+from mrip.controller.api.definitions import LONG_NUMBER, MAX_DIGITS, parse_value
 from mrip.controller.results.swept_values import NAME
 from mrip.controller.studies.sweep.space import too_many
 from mrip.controller.views.extras import import_extra
 
 MAX_CHARACTERS = 10_000_000
-_EMPTY = {"", "-", "na", "n/a", "#n/a", "<na>", "nan"}  # but not "none", which may be a policy
+NO_VALUE = "is no value. Write one, or leave the cell empty for the model's default."
+_EMPTY = {"", "-", "n/a"}
+_LOST = {"na", "<na>", "nan", "-nan", "nat", "null"}  # but not "none", which may be a policy
+_TOO_LONG = f"has a number of over {MAX_DIGITS} digits. If it is text, put it in 'quotes'."
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?|sum|summe|gesamt", re.IGNORECASE)
 _MAX_TITLES = 30
 
 
-def read_records(path: Path, limit: int, note: Note) -> object:
-    """A dict for each row, without its empty cells; or whatever a JSON document holds."""
+class FaultyCell(NamedTuple):
+    """Stands for a cell that gives no value. In a column of remarks, that is no error."""
+
+    text: str
+    fault: str  # the rest of a sentence about it, and the remedy
+    line: int | None = None
+
+
+def read_records(path: Path, limit: int, note: Note, options: ReadOptions) -> object:
+    """A dict for each row, without its empty cells; or whatever a JSON document holds.
+
+    The `sheet` and the `wanted` columns of `options` choose among the sheets of a workbook.
+    """
     label = str(path)
     with textfile.reading(label), path.open("rb") as file:
         head, stream = textfile.peek(textfile.unpacked(file))
-        if head.startswith(b"PAR1"):
+        if head.startswith(MAGIC):
             return _parquet_records(stream, label, limit)
         if head.startswith(b"PK\x03\x04"):
-            return _table_records(_sheet_text(stream, label), "\t", label, limit, note)
+            return _table_records(_sheet_text(stream, label, options), "\t", label, limit, note)
         text = _joined(textfile.TextReader(stream, label), label)
     text = re.sub(r"(?m)^```.*", "", text)
     if re.match(r'(\s*(#|//).*\n)*\s*(\[\s*)?\{\s*"', text):
@@ -53,7 +70,8 @@ def as_whole_numbers(column: dict[int, object]) -> dict[int, object]:
         for at, one in column.items()
         if type(one) is int or (isinstance(one, float) and one.is_integer() and abs(one) < 2**53)
     }
-    return whole if len(whole) == len(column) else column
+    endless = sum(read_infinity(str(one)) is not None for one in column.values())
+    return column | whole if len(whole) + endless == len(column) else column
 
 
 def _joined(pieces: Iterable[str], label: str) -> str:
@@ -64,16 +82,16 @@ def _joined(pieces: Iterable[str], label: str) -> str:
     return text
 
 
-def _sheet_text(stream: BinaryIO, label: str) -> str:
+def _sheet_text(stream: BinaryIO, label: str, options: ReadOptions) -> str:
     for module in "defusedxml", "openpyxl":
         import_extra(module, f"Reading {label}")
     from mrip.common.tables.dialects.workbook import sheet_as_text
 
     try:
-        with sheet_as_text(stream, ReadOptions(), label) as (_, pieces):
+        with sheet_as_text(stream, options, label, "scenarios?|designs?") as (_, pieces):
             return _joined(pieces, label)
     except UsageError as error:
-        remedy = "Save the sheet with the scenarios as a file of its own."
+        remedy = "Give the one with the designs the title 'scenarios'."
         raise UsageError(str(error).replace("Name one with --sheet.", remedy)) from None
 
 
@@ -87,6 +105,9 @@ def _parquet_records(stream: BinaryIO, label: str, limit: int) -> list[dict[str,
             raise UsageError(f"{label} is cut short, or no sound Parquet file: {error}") from None
     if rows is None:
         raise too_many(limit)
+    for row in rows:
+        if isinstance(index := row.get("__index_level_0__"), str):  # pandas' labels of the rows
+            row.setdefault(NAME, index)
     return [
         {k: v for k, v in row.items() if v is not None and not k.startswith("__index_level_")}
         for row in rows
@@ -96,13 +117,18 @@ def _parquet_records(stream: BinaryIO, label: str, limit: int) -> list[dict[str,
 def _json_records(text: str, label: str) -> object:
     try:
         try:
-            return json.loads(text)
+            return json.loads(text, parse_int=_whole_number)
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            return [json.loads(line) for line in text.split("\n") if line.strip()]
+            lines = filter(str.strip, text.split("\n"))
+            return [json.loads(line, parse_int=_whole_number) for line in lines]
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{label} is not valid JSON: {error}.") from None
+
+
+def _whole_number(text: str) -> object:
+    return FaultyCell(text, _TOO_LONG) if LONG_NUMBER.search(text) else int(text)
 
 
 def _table_records(
@@ -136,9 +162,7 @@ def _table_records(
     records: list[dict[str, object]] = [{} for _ in rows]
     for name, column in columns.items():
         values = {
-            at: cell
-            if name == NAME
-            else _value(cell, decimal, f"{label}, line {rows[at].line + 1}")
+            at: _value(cell, decimal, rows[at].line + 1, is_name=name == NAME)
             for at, cell in column.items()
         }
         for at, value in as_whole_numbers(values).items():
@@ -252,18 +276,26 @@ def _decimal_mark(numbers: Iterable[str], delimiter: str, label: str, note: Note
     return "," if "," in doubtful else "."
 
 
-def _value(cell: str, decimal: str, place: str) -> object:
+def _value(cell: str, decimal: str, line: int, is_name: bool) -> object:
     """Read a cell like a value of -D, but also accept numbers as spreadsheets show them."""
+    if cell == cells.NO_STORED_VALUE:
+        return FaultyCell("=...", f"is a formula with no stored value. {cells.RECALCULATE}", line)
+    if is_name:
+        return cell
+    if cell.casefold() in _LOST:
+        return FaultyCell(cell, f"{NO_VALUE} If it is text, write '{cell}' with the quotes.", line)
     if cell.casefold() in ("true", "false"):
         return cell.casefold() == "true"
     if cell.startswith("#") and cells.is_number(cell):
-        raise UsageError(f"{place}: {cell} is a spreadsheet's error, not a value.")
+        return FaultyCell(cell, "is a spreadsheet's error, not a value. Correct it.", line)
     digits = cells.tidy(cell).removesuffix("%")
     number = cells.to_number(digits, decimal) if re.search(r"\d", cell) else None
+    if LONG_NUMBER.search(cell) or (number is not None and math.isinf(number) and len(cell) > 9):
+        return FaultyCell(cell, _TOO_LONG, line)
     if number is None:
-        return parse_value(cell)
+        return parse_value(re.sub(r"^([-+]?)∞$", r"\1inf", cell))
     if digits != cells.tidy(cell):
         return float(f"{number / 100:.14g}")
     if decimal in digits or re.search("[a-zA-Z]", digits):
         return number
-    return int(re.sub(r"[^-\d]", "", digits))
+    return int(re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"[^-\d]", "", digits)))

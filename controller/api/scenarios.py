@@ -1,7 +1,9 @@
 """Reads named designs from Python objects or from a file."""
 
 import itertools
+import math
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,26 +12,43 @@ from typing import Any
 import numpy as np
 
 from mrip.common.errors import UsageError
+from mrip.common.settings.infinity import read_infinity
+from mrip.common.tables.names import simplified
+from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
-from mrip.controller.api.scenario_file import as_whole_numbers, read_records
+from mrip.common.text import some_of
+from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, as_whole_numbers, read_records
 from mrip.controller.results.swept_values import NAME
+from mrip.controller.studies.models.argument_names import ArgumentNames
 from mrip.controller.studies.sweep.space import Level, too_many
 
 _REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
+_LABEL = re.compile("(scenario|design|case|variant|label|experiment)(name|id|label)?")
+_NO_ARGUMENTS = ArgumentNames()
 _FORMS = (
     'Scenarios are a file, a DataFrame, a dict such as {"small": {"servers": 3}}, or a list such '
     'as [{"name": "small", "servers": 3}].'
 )
 
 
-def read_scenarios(given: object, limit: int, note: Note) -> list[Level]:
+def read_scenarios(
+    given: object,
+    limit: int,
+    note: Note,
+    model: ArgumentNames = _NO_ARGUMENTS,
+    sheet: str | None = None,
+) -> list[Level]:
     label, from_table = "The scenarios", hasattr(given, "columns")
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
-        label, given, from_table = str(path), read_records(path, limit, note), True
+        options = ReadOptions(wanted=model.known, sheet=sheet)
+        label, given, from_table = str(path), read_records(path, limit, note, options), True
     records = _as_records(given, limit)
     if from_table:
-        records = _without_remarks(records, label, note)
+        records = _under_their_names(records, model, label, note)
+        _check_cells(records, label, note)
+        if not model.of_program:  # a program gets "inf" as it was typed
+            _read_infinities(records)
     levels = [_level(record) for record in records]
     if not any(level.arguments for level in levels):
         raise UsageError(f"{label}: no design sets an argument. Give a column for each argument.")
@@ -81,14 +100,61 @@ def _frame_records(frame: Any) -> list[dict[str, object]]:
     return records
 
 
-def _without_remarks(records: list[dict[str, Any]], label: str, note: Note) -> list[dict[str, Any]]:
-    remarks = {key for record in records for key in record if key.casefold() in _REMARKS}
-    for key in sorted(remarks):
-        note(f"{label}: the column {key!r} is taken for remarks, and not passed to the model.")
-    return [
-        {NAME if k.casefold() == NAME else k: v for k, v in record.items() if k not in remarks}
-        for record in records
-    ]
+def _under_their_names(
+    records: list[dict[str, Any]], model: ArgumentNames, label: str, note: Note
+) -> list[dict[str, Any]]:
+    """Spells each heading as the model does, finds the rows' labels, and leaves out remarks."""
+    headings = _headings(records)
+    names = {}
+    for heading in headings:
+        fitting = [one for one in (*model.known, NAME) if simplified(one) == simplified(heading)]
+        if len(set(fitting)) == 1 and fitting[0] not in headings:
+            names[heading] = fitting[0]
+        elif heading.casefold() in _REMARKS and not fitting:
+            note(f"{label}: the column {heading!r} is taken for remarks, not for an argument.")
+        else:
+            names[heading] = heading
+    if NAME not in names.values() and not model.takes_others:
+        unknown = (heading for heading, name in names.items() if name not in model.known)
+        names |= dict.fromkeys([*filter(_is_label, unknown)][:1], NAME)
+    for name, count in Counter(names.values()).items():
+        if count > 1:
+            raise UsageError(f"{label} has {count} columns for {name!r}. Remove all but one.")
+    return [{names[k]: v for k, v in record.items() if k in names} for record in records]
+
+
+def _headings(records: list[dict[str, Any]]) -> dict[str, None]:
+    return dict.fromkeys(key for record in records for key in record)
+
+
+def _is_label(heading: str) -> bool:
+    return _LABEL.fullmatch(simplified(heading)) is not None
+
+
+def _check_cells(records: list[dict[str, Any]], label: str, note: Note) -> None:
+    """Raises UsageError for a cell that gives no value, and notes those that get a default."""
+    arguments, empty = [name for name in _headings(records) if name != NAME], []
+    for number, record in enumerate(records, 1):
+        for name, cell in record.items():
+            if isinstance(cell, float) and math.isnan(cell):
+                cell = FaultyCell("NaN", NO_VALUE)
+            if isinstance(cell, FaultyCell):
+                place = f"line {cell.line}" if cell.line else f"design number {number}"
+                shown = cell.text[:20] + "..." * (len(cell.text) > 20)
+                raise UsageError(f"{label}, column {name!r}, {place}: {shown} {cell.fault}")
+        design = repr(record[NAME]) if NAME in record else f"design number {number}"
+        empty += [f"{name} of {design}" for name in arguments if name not in record]
+    if empty:
+        note(f"{label}: empty cells get the value of -D or the model's default: {some_of(empty)}.")
+
+
+def _read_infinities(records: list[dict[str, Any]]) -> None:
+    """`inf` is infinity, unless its column has other words."""
+    for name in _headings(records).keys() - {NAME}:
+        worded = [record for record in records if isinstance(record.get(name), str)]
+        if all(read_infinity(record[name]) for record in worded):
+            for record in worded:
+                record[name] = read_infinity(record[name])
 
 
 def _level(record: dict[str, Any]) -> Level:

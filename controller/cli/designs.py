@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from mrip.common.errors import UsageError
-from mrip.controller.api.definitions import parse_grid
+from mrip.controller.api.definitions import parse_grid, split_values
 from mrip.controller.api.design_options import DESIGN_OPTIONS
 from mrip.controller.api.study_file import is_study_file
 from mrip.controller.cli import options
@@ -71,7 +71,7 @@ def parse_choices(definitions: Iterable[str]) -> dict[str, list[object]]:
         if name in choices:
             raise UsageError(f"-D gives {name} twice. List its values as -D {name}=1,2,3.")
         choices[name] = [design[name] for design in designs]
-        if re.search(r"[=,]\s*,|,\s*$", definition):
+        if len(words := split_values(definition.partition("=")[2])) > 1 and not all(words):
             raise UsageError(f"-D {definition} lacks a value beside a comma.")
         if re.fullmatch(r"[^=]+=\s*-?\d+(\.\d+)?\.\.-?\d+(\.\d+)?", definition):
             raise UsageError(f"-D takes a list of values. For a range, write --range {definition}.")

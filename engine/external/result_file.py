@@ -120,4 +120,4 @@ class ResultFile:
             except MripError:
                 return
             for piece in reader:
-                yield from piece[:-1].split("\n")
+                yield from piece.removesuffix("\n").split("\n")

@@ -12,6 +12,7 @@ from mrip.common.tables.records import MAX_NESTING, too_deep
 from mrip.common.tables.rows import Rows, check_width
 from mrip.common.textfile import seekable
 
+MAGIC = b"PAR1\x15"  # with the byte that opens the first page, since text may begin with PAR1
 _BUFFER_BYTES = 1 << 16  # for each column; without it, a whole group of rows is read at once
 
 
@@ -19,7 +20,7 @@ class Parquet(BinaryDialect):
     extra = "parquet"
 
     def recognises(self, head: bytes) -> bool:
-        return head.startswith(b"PAR1\x15")
+        return head.startswith(MAGIC)
 
     def read(self, stream: BinaryIO) -> Iterator[Rows]:
         import pyarrow as pa  # type: ignore[import-untyped]

@@ -5,6 +5,7 @@ Row N becomes line N.
 """
 
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,9 +16,10 @@ from typing import Any, BinaryIO
 
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.tables.dialect import BinaryDialect
-from mrip.common.tables.names import as_spelt, listed
+from mrip.common.tables.names import as_spelt, listed, simplified
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Rows, check_width
+from mrip.common.tables.sheet_cells import HiddenCells
 from mrip.common.tables.text.table import read_table
 from mrip.common.textfile import seekable
 
@@ -43,9 +45,12 @@ class Workbook(BinaryDialect):
 
 @contextmanager
 def sheet_as_text(
-    stream: BinaryIO, options: ReadOptions, label: str
+    stream: BinaryIO, options: ReadOptions, label: str, usual_title: str = ""
 ) -> Iterator[tuple[str, Iterator[str]]]:
-    """The sheet's title, and its text in pieces, with tabs between the cells."""
+    """The sheet's title, and its text in pieces, with tabs between the cells.
+
+    `usual_title` is a pattern for the title of the sheet that is meant if none is named.
+    """
     # openpyxl refuses XML entities only if defusedxml is installed.
     import defusedxml  # type: ignore[import-untyped]  # noqa: F401
     import openpyxl  # type: ignore[import-untyped]
@@ -56,7 +61,7 @@ def sheet_as_text(
             _check_archive(file, label)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
-                sheet = _choose_sheet(book.worksheets, options.sheet, label)
+                sheet = _choose_sheet(book.worksheets, options, label, usual_title)
                 yield sheet.title, _as_text(sheet, options.decimal or ".", label)
         except UsageError:
             raise
@@ -79,14 +84,18 @@ def _check_archive(file: BinaryIO, label: str) -> None:
             )
 
 
-def _choose_sheet(sheets: list[Any], name: str | None, label: str) -> Any:
+def _choose_sheet(sheets: list[Any], options: ReadOptions, label: str, usual_title: str) -> Any:
     by_title = {sheet.title: sheet for sheet in sheets}
-    if name is not None:
+    if (name := options.sheet) is not None:
         if (title := as_spelt(name, by_title)) is None:
             hint = suggestion(name, by_title)
             raise UsageError(f"{label} has no sheet {name!r}.{hint} It has {listed(by_title)}.")
         return by_title[title]
-    filled = [sheet for sheet in sheets if len(sheets) > 1 and _has_numbers(sheet)]
+    if len(sheets) == 1:
+        return sheets[0]
+    merits = [_merit(sheet, options.wanted, usual_title) for sheet in sheets]
+    best = max(merits)
+    filled = [sheet for sheet, own in zip(sheets, merits, strict=True) if own == best and any(best)]
     if len(filled) > 1:
         raise UsageError(
             f"{label} has numbers in the sheets {listed(sheet.title for sheet in filled)}. "
@@ -95,22 +104,32 @@ def _choose_sheet(sheets: list[Any], name: str | None, label: str) -> Any:
     return (filled or sheets)[0]
 
 
-def _has_numbers(sheet: Any) -> bool:
-    opening = itertools.islice(_rows(sheet), 200)
-    return any(isinstance(cell, int | float) for row in opening for cell in row)
+def _merit(sheet: Any, wanted: tuple[str, ...], usual_title: str) -> tuple[bool, int, bool]:
+    """Whether it has the usual title, how many wanted names a row has, and if it has numbers."""
+    opening, names = list(itertools.islice(_rows(sheet), 200)), set(map(simplified, wanted))
+    headings = ({simplified(cell) for cell in row if isinstance(cell, str)} for row in opening)
+    return (
+        re.fullmatch(usual_title, sheet.title, re.IGNORECASE) is not None,
+        max((len(names & each) for each in headings), default=0),
+        any(isinstance(cell, int | float) for row in opening for cell in row),
+    )
 
 
 def _rows(sheet: Any) -> Iterator[list[object]]:
     sheet.reset_dimensions()  # many programs write wrong ones
-    for cells in sheet.iter_rows(values_only=True):
-        row = list(cells)
-        while row and row[-1] is None:
-            row.pop()
-        yield row
+    return map(list, sheet.iter_rows(values_only=True))
+
+
+def _trimmed(row: list[object]) -> list[object]:
+    while row and row[-1] is None:
+        row.pop()
+    return row
 
 
 def _as_text(sheet: Any, decimal: str, label: str) -> Iterator[str]:
-    rows, done = _rows(sheet), 0
+    with sheet._get_source() as xml:
+        hidden = HiddenCells(xml)
+    rows, done = map(_trimmed, hidden.filled_in(_rows(sheet))), 0
     margin = width = 0
     while piece := _next_piece(rows):
         if not done:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 EMPTY_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "."})
+NO_STORED_VALUE = "#FORMULA!"  # stands for a workbook's formula that was never calculated
+RECALCULATE = "Open the workbook in a spreadsheet program and save it, which stores the values."
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)

@@ -76,7 +76,9 @@ class NumberReader:
         """`opening` is true if the cell is in the first row."""
         cell, advice = cell.strip(), ""
         is_number = cells.to_number(cell, self.decimal or ".") is not None
-        if not is_number and any(cells.to_number(cell, mark) is not None for mark in ".,"):
+        if cell == cells.NO_STORED_VALUE:
+            advice = f"It stands for a formula with no stored value. {cells.RECALCULATE}"
+        elif not is_number and any(cells.to_number(cell, mark) is not None for mark in ".,"):
             mark = "comma" if self.decimal == "," else "point"
             advice = f"The other numbers have a decimal {mark}."
         elif not is_number and opening and cell[:1].isalpha():

@@ -195,3 +195,109 @@ def test_a_sample_has_one_design_in_each_part_of_each_range_and_follows_the_seed
 def test_designs_that_make_no_sense_are_refused(given, message):
     with pytest.raises(UsageError, match=message):
         designs(**given)
+
+
+def ward(sim, beds=5, arrival_rate=1.0, cap=None):
+    pass
+
+
+def arguments_of(tmp_path, content, model=ward):
+    (path := tmp_path / "table").write_bytes(content.encode() if type(content) is str else content)
+    return [one.shown for one in plan_sweep(model, scenarios=path)[1].designs]
+
+
+def book_with(*merged, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    for cells in merged:
+        sheet.merge_cells(cells)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        *(
+            (f"cap,beds\n1,2\n3,{cell}\n", f"column 'beds', line 3: {cell} is")
+            for cell in ("NA", "NaN", "nan", "#N/A", "<NA>", "NULL")
+        ),
+        ('[{"beds": 2}, {"beds": NaN}]', "column 'beds', design number 2: NaN is no value"),
+        (
+            book_with(a=[["cap", "beds"], [1, 2], [3, "=B2+1"]]),
+            "'beds', line 3: .* no stored value",
+        ),
+        (book_with(a=[["beds"], [2], ["=A2+1"], [4]]), "'beds', line 3: .* no stored value"),
+        ("beds\n2\n" + "9" * 5000, r"column 'beds', line 3: 9{20}\.\.\. has a number of over"),
+        ("beds\n2\n[" + "9" * 5000 + "]", "column 'beds', line 3: .* has a number of over"),
+        ('[{"beds": ' + "9" * 5000 + "}]", "column 'beds', design number 1: .* number of over"),
+        ("Beds,BEDS\n1,2\n", "2 columns for 'beds'"),
+        (book_with(a=[["beds"], [1]], b=[["beds"], [2]]), "sheets 'a', 'b'.* title 'scenarios'"),
+    ],
+    ids=lambda one: str(one)[:25] if type(one) is str else "xlsx",
+)
+def test_no_cell_becomes_a_default_by_mistake(tmp_path, content, message):
+    with pytest.raises(UsageError, match=message):
+        arguments_of(tmp_path, content)
+
+
+def test_a_cell_that_gets_the_default_is_named_and_a_remark_may_be_anything(tmp_path):
+    notes = []
+    read_text(tmp_path, "name,a,b\nx,1,-\ny,,2\n", notes)
+    assert "default: b of 'x', a of 'y'" in notes[0]
+    assert read_text(tmp_path, "a,b\n1,'NA'\n", notes) == '[{"a": 1, "b": "NA"}]'
+    assert len(notes) == 1
+    assert read_text(tmp_path, "a,notes\n1,NA\n") == '[{"a": 1}]'
+
+
+def test_a_merged_cell_gives_its_value_to_each_part_but_a_title_does_not(tmp_path):
+    rows = [["Plans"], ["beds", "arrival_rate", "cap"], [7, 2, 3], [None, 4], [None, 5, 6]]
+    found = arguments_of(tmp_path, book_with("A1:C1", "A3:A5", "B4:C4", a=rows))
+    assert [list(one.values()) for one in found] == [[7, 2, 3], [7, 4, 4], [7, 5, 6]]
+
+
+@pytest.mark.parametrize("kind", ["function", "file"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Scenario,BEDS,Arrival Rate\nlow,2,0.5\nhigh,3,1.5\n",
+        book_with(
+            costs=[["item", "price"], ["bed", 900]],
+            plans=[["design", "Beds", "arrivalRate"], ["low", 2, 0.5], ["high", 3, 1.5]],
+        ),
+        pd.DataFrame({"beds": [2, 3], "arrival_rate": [0.5, 1.5]}, ["low", "high"]).to_parquet(),
+    ],
+    ids=["text", "second sheet", "index"],
+)
+def test_headings_and_labels_are_read_as_meant(tmp_path, content, kind):
+    (path := tmp_path / "ward.py").write_text("def model(sim, beds=1, arrival_rate=1): ...")
+    assert arguments_of(tmp_path, content, ward if kind == "function" else path) == [
+        {"name": "low", "beds": 2, "arrival_rate": 0.5},
+        {"name": "high", "beds": 3, "arrival_rate": 1.5},
+    ]
+
+
+def test_an_argument_keeps_a_column_that_could_be_labels_or_remarks(tmp_path):
+    found = arguments_of(tmp_path, "Scenario,notes\na,1\n", lambda sim, scenario, notes: None)
+    assert found == [{"scenario": "a", "notes": 1}]
+    assert arguments_of(tmp_path, "BEDS\n1\n", ["echo", "{beds}"]) == [{"beds": 1}]
+
+
+def test_a_sheet_is_found_by_its_title(tmp_path):
+    (path := tmp_path / "book").write_bytes(book_with(old=[["a"], [1]], Scenarios=[["a"], [2]]))
+    assert read(path) == '[{"a": 2}]'
+    assert read_scenarios(path, 9, print, sheet="old")[0].arguments == {"a": 1}
+
+
+def test_inf_is_a_number_unless_among_words(tmp_path):
+    found = read_text(tmp_path, "a,b,c\nInf,3.0,inf\n∞,inf,sup\n")
+    inf = float("inf")
+    assert found == json.dumps([{"a": inf, "b": 3, "c": "inf"}, {"a": inf, "b": inf, "c": "sup"}])
+
+
+def test_text_that_begins_as_parquet_does_is_text(tmp_path):
+    assert read_text(tmp_path, "PAR1,PAR2\n1,2\n") == '[{"PAR1": 1, "PAR2": 2}]'

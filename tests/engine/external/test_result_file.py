@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 from mrip.common.errors import MripError
 from mrip.engine.external import nested
+from mrip.engine.external.output_checks import OutputChecks
+from mrip.engine.external.patterns import parse_patterns
+from mrip.engine.external.report import Matcher
 from mrip.engine.external.result_file import ResultFile
 
 DOCUMENT = {
@@ -134,3 +137,9 @@ def test_any_tree_is_read_back_from_json_and_from_xml(tree):
         nested.read_xml(as_xml("root", {"top": tree}).encode(), "file"),
     ):
         assert {name: list(each) for name, each in measures.items()} == leaves(tree, ["top"])
+
+
+def test_a_report_needs_no_final_line_end(tmp_path):
+    (path := tmp_path / "out").write_text("Day 1\nMean wait: 3.25")
+    matcher = Matcher(parse_patterns(["wait=Mean wait: {}"]), OutputChecks())
+    assert ResultFile(str(path), "out").matches(matcher) == {"wait": [3.25]}

@@ -32,6 +32,7 @@ def test_values_and_baselines_read_back_as_written(grid):
     [
         ("", "must be an argument with several values"),
         ("-D load=0.5,,0.6", "lacks a value"),
+        pytest.param("-D load=1," + "9" * 5000, "load has a number of over 300", id="long"),
         ("-D load=0.5 -D load=0.6", "gives load twice"),
         ("-D load=0.5,0.6 --baseline 0.5", "--baseline takes NAME=VALUE"),
         ("-D load=0.5,0.6 --baseline load=0.5 --minimize --maximize", "cannot be both"),
@@ -69,3 +70,17 @@ def test_a_folder_that_has_lost_its_designs_is_not_taken_for_a_run(command, tmp_
     (copy / "design.msgpack").unlink()
     done = CliRunner().invoke(main, [command, str(copy)])
     assert done.exit_code == 2 and "design.msgpack is missing" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("typed", "values"),
+    [
+        ('"a,b",007', ["a,b", "007"]),
+        ("'a,,b', first in", ["a,,b", "first in"]),
+        ("[1,2],2nd,'x]'", [[1, 2], "2nd", "x]"]),
+        ("it's,isn't", ["it's", "isn't"]),
+        ("a(,b", ["a(", "b"]),
+    ],
+)
+def test_commas_inside_quotes_and_brackets_split_nothing(typed, values):
+    assert parse_choices([f"x={typed}"]) == {"x": values}
