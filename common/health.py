@@ -106,6 +106,11 @@ SENTENCES = {
         "stream of its own. To choose the streams yourself, make generators inside the model's "
         "function, from sim.seed or sim.stream."
     ),
+    "placeholder": (
+        "{measure!r} is {value} again and again, and has no other negative value. If {value} "
+        "stands for no value, the estimates are wrong, because it is counted as a number: pass "
+        "--missing {value}."
+    ),
 }
 
 

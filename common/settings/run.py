@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Literal
 
 from mrip.common import units
@@ -40,6 +41,7 @@ class Settings:
     match: tuple[str, ...] = ()  # NAME=PATTERN, for a program's lines
     control_variates: bool = True
     hang_after: float | None = None  # seconds
+    missing: tuple[str, ...] = ()  # numbers and words that stand for "no value"
 
     @property
     def keeps_controls(self) -> bool:
@@ -80,6 +82,7 @@ class Settings:
             "seed_argument": self.seed_argument,
             "read": self.read,
             "match": list(self.match),
+            "missing": list(self.missing),
             "control_variates": None if self.control_variates else "off",
         }
 
@@ -127,6 +130,7 @@ def make_settings(
     match: str | Iterable[str] = (),
     control_variates: str | bool | None = None,
     hang_after: str | float | None = None,
+    missing: str | float | Iterable[str | float] = (),
 ) -> Settings:
     """Settings from what a user typed or passed. None stands for the default."""
     texts = [estimate] if isinstance(estimate, str) else estimate or ()
@@ -152,6 +156,7 @@ def make_settings(
         read=None if read is None else os.fspath(read),
         match=(match,) if isinstance(match, str) else tuple(match),
         control_variates=_parse_control_variates(control_variates),
+        missing=_parse_missing(missing),
     )
     _check_combination(settings)
     check_method(settings.method, specs, settings.warmup)
@@ -172,6 +177,7 @@ def _check_combination(settings: Settings) -> None:
         ("--min-replications", settings.min_replications),
         ("--times", settings.times),
         ("--read", settings.read),
+        ("--missing", settings.missing),
     ):
         if given and not settings.terminating:
             raise UsageError(f"{flag} is for a terminating run: add --terminating.")
@@ -206,6 +212,13 @@ def _count(given: str | float | None, what: str) -> int | None:
 
 def _duration(given: str | float | None, what: str) -> float | None:
     return None if given is None else units.parse_duration(given, what)
+
+
+def _parse_missing(given: object) -> tuple[str, ...]:
+    values = [*given] if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(one, str | Real) and not isinstance(one, bool) for one in values):
+        raise UsageError(f"--missing takes numbers or words, such as -1, not {given!r}.")
+    return tuple(map(str, values))
 
 
 def _parse_per(given: str | None) -> Literal["replication", "observation"]:

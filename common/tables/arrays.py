@@ -10,7 +10,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import UNUSABLE, BadCell, Origin, Place, Rows, Texts, WantedColumns
-from mrip.common.tables.text import cells, times
+from mrip.common.tables.text import cells, times, units
 
 PIECE_CELLS = 1 << 18
 Array = np.ndarray[Any, Any]
@@ -60,19 +60,27 @@ class _Reader:
         self._nan_is_empty = nan_is_empty or "nan" in self._empty_words
         self._numeric: list[bool | None] = []  # for each column; None while it has no value
         self._selection: WantedColumns | None = None
+        self._units: dict[int, str] = {}  # by column, the base unit of its numbers
 
     def read(self, piece: RowBlock) -> Rows:
-        names, columns, place = piece
+        _, columns, place = piece
         chosen = self._select(piece)
+        names = chosen.names
 
         def bad_cell(name: str, row: int) -> BadCell:
             cell = _text(columns[names.index(name)][row]).strip() or "nan"
             return BadCell(place(row), cell, name, cells.is_number(cell))
 
-        numbers = {i: self._numbers(columns[i], False) for i in chosen.measures}
+        numbers = {i: self._measure(columns[i], self._units.get(i)) for i in chosen.measures}
         if chosen.time is not None:
             numbers[chosen.time] = self._numbers(columns[chosen.time], True)
-        origin = Origin(self._form, [names[i] for i in chosen.texts], place, bad_cell)
+        origin = Origin(
+            self._form,
+            [names[i] for i in chosen.texts],
+            place,
+            bad_cell,
+            remarks=[units.remark(names[i], base) for i, base in self._units.items()],
+        )
         return chosen.rows(numbers, {i: _texts(columns[i]) for i in chosen.words}, origin)
 
     def _select(self, piece: RowBlock) -> WantedColumns:
@@ -90,8 +98,19 @@ class _Reader:
             self._selection = WantedColumns(
                 piece.names, numeric, sample, self._options, self._label
             )
+            for i in self._selection.measures:
+                opening = (cell for cell in piece.columns[i][:100] if isinstance(cell, str))
+                if base := self._units.get(i) or units.base_of(opening):
+                    self._units[i] = base
         self._numeric = kinds
         return self._selection
+
+    def _measure(self, column: Array, base: str | None) -> Floats:
+        if base is None:
+            return self._numbers(column, False)
+        given = ["" if c.strip().casefold() in self._empty_words else c for c in _texts(column)]
+        texts, sizes = units.without_units(given, base)
+        return self._numbers(np.array(texts, object), False) * sizes
 
     def _numbers(self, column: Array, is_time: bool) -> Floats:
         kind = column.dtype.kind
@@ -128,7 +147,7 @@ def _holds_numbers(column: Array) -> bool | None:
         return column.dtype.kind in "biufm"
     filled = (cell for cell in column if cell is not None and not cells.is_empty(_text(cell)))
     sample = [cell for cell, _ in zip(filled, range(100), strict=False)]
-    numbers = sum(isinstance(cell, timedelta) or cells.is_number(_text(cell)) for cell in sample)
+    numbers = sum(isinstance(cell, timedelta) or units.is_value(_text(cell)) for cell in sample)
     return 2 * numbers >= len(sample) if sample else None
 
 

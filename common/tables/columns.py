@@ -32,27 +32,36 @@ _Frame = tuple[bytes, ...]  # the text before, between and after the numbers of 
 _last_frame: _Frame = ()
 
 
-def read_columns(path: str, label: str, wanted: Sequence[str] = ()) -> Columns:
+def read_columns(
+    path: str,
+    label: str,
+    wanted: Sequence[str] = (),
+    missing: Sequence[str] = (),
+    times: Columns | None = None,
+) -> Columns:
     """The values of each measure, in their order, with NaN for an empty cell.
 
     `label` names the file in messages. Replication numbers and clocks are left out unless they
-    are `wanted`. Raises UsageError if the file cannot be read, or is too large to hold.
+    are `wanted`. `times` gets the times of each measure that the format says is a level.
+
+    Raises UsageError if the file cannot be read, or is too large to hold.
     """
     global _last_frame
+    options = ReadOptions(wanted=tuple(wanted), missing=tuple(missing), one_replication=True)
     with textfile.reading(label), open(path, "rb", 0) as file:  # noqa: PTH123
         data = file.read(_SMALL_BYTES)
     if len(data) == _SMALL_BYTES:
         with textfile.reading(label), Path(path).open("rb") as whole:
-            return _read_in_full(whole, label, wanted)
+            return _read_in_full(whole, label, options, times)
     parts = _NUMBER_CELL.split(data)
     frame = tuple(parts[::2])
-    if frame == _last_frame and (positions := _positions(frame, tuple(wanted))):
+    if frame == _last_frame and (positions := _positions(frame, options)):
         numbers = np.array([*map(float, parts[1::2]), np.nan])
         return {name: numbers[each] for name, each in positions.items()}
     # A dialect may depend on numbers, such as counts of rows, which the trial files would change.
     _last_frame = () if has_special_dialect(data) else frame
     try:
-        return _read_in_full(io.BytesIO(data), label, wanted)
+        return _read_in_full(io.BytesIO(data), label, options, times)
     except UsageError:
         if _is_header_alone(data.decode(errors="replace")):
             return {}
@@ -60,7 +69,7 @@ def read_columns(path: str, label: str, wanted: Sequence[str] = ()) -> Columns:
 
 
 @functools.lru_cache(8)
-def _positions(frame: _Frame, wanted: tuple[str, ...]) -> dict[str, Ints] | None:
+def _positions(frame: _Frame, options: ReadOptions) -> dict[str, Ints] | None:
     """For each measure, which of the file's numbers it has, with -1 for an empty cell.
 
     They are found by reading trial files with known numbers. None if the values change the answer.
@@ -71,7 +80,7 @@ def _positions(frame: _Frame, wanted: tuple[str, ...]) -> dict[str, Ints] | None
         numbers = (str(first + step * i).encode() for i in range(len(frame) - 1))
         data = b"".join(map(b"".join, zip(frame, (*numbers, b""), strict=True)))
         try:
-            columns = _read_in_full(io.BytesIO(data), "", wanted)
+            columns = _read_in_full(io.BytesIO(data), "", options)
         except UsageError:
             return None
         places = (np.nan_to_num((each - first) / step, nan=-1) for each in columns.values())
@@ -82,17 +91,26 @@ def _positions(frame: _Frame, wanted: tuple[str, ...]) -> dict[str, Ints] | None
     return {name: np.array(each, np.int64) for name, each in found[0].items()}
 
 
-def _read_in_full(file: BinaryIO, label: str, wanted: Sequence[str]) -> Columns:
-    options = ReadOptions(wanted=tuple(wanted), one_replication=True)
+def _read_in_full(
+    file: BinaryIO, label: str, options: ReadOptions, times: Columns | None = None
+) -> Columns:
     pipeline = Pipeline(options, ignore_note)
     pieces: dict[str, list[Floats]] = {}
-    held = 0
+    changes: dict[str, list[Floats]] = {}
+    held, end = 0, -np.inf
     for _, part in pipeline.read(label, read_stream(file, label, options, ignore_note)):
         for name, values in part.columns.items():
             pieces.setdefault(name, []).append(values)
             held += len(values)
+            if part.times is not None:
+                changes.setdefault(name, []).append(part.times)
+        end = max(end, part.end)
         if held > MAX_VALUES:
             raise UsageError(f"{label} has over {MAX_VALUES:,} values, the limit for one run.")
+    if times is not None:
+        for name, each in changes.items():  # a level holds until the file's last row
+            times[name] = np.concatenate([*each, [end]])
+            pieces[name].append(pieces[name][-1][-1:])
     return {
         name: np.concatenate(each) for name, each in pieces.items() if name not in pipeline.spoilt
     }

@@ -14,9 +14,11 @@ from mrip.common.tables.rows import Rows, check_width
 
 
 def read_object(
-    data: object, options: ReadOptions, label: str, form: str | None = None
+    data: Any, options: ReadOptions, label: str, form: str | None = None
 ) -> Iterator[Rows]:
     form = form or f"a {type(data).__name__}".replace("a ndarray", "an array")
+    if "index" in (*options.roles, *options.wanted) and hasattr(data, "rename_axis"):
+        data = data.rename_axis("index") if list(data.index.names) == [None] else data
     return read_arrays(_pieces(data, label), form, options, label)
 
 

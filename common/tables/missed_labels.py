@@ -20,6 +20,10 @@ _MIN_SHARE, _MIN_SHARE_FOR_NOTE = 0.05, 0.005  # of a measure's variance that th
 _MIN_RATIO, _FEW_LABELS_PENALTY, _FEW_ROWS_PENALTY = 5, 20, 400
 
 
+class MixedMeasures(UsageError):
+    """Raised when a table has been read to its end."""
+
+
 class Contrast:
     """How far one measure differs between labels: a one-way analysis of variance."""
 
@@ -135,7 +139,7 @@ class SuspectCheck:
         }
         if mixed:
             first = next(iter(mixed))
-            raise UsageError(
+            raise MixedMeasures(
                 f"{label} may hold different measures in one column. {mixed[first]} Keep them "
                 f"apart with {_flags('--measure', [*self._split_by, first])}, or take them "
                 f"together with {_flags('--ignore', mixed)}."

@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
 
@@ -94,3 +95,30 @@ def unnamed(count: int) -> list[str]:
 def listed(names: Iterable[str]) -> str:
     quoted = [repr(name[:60]) for name in names]
     return ", ".join(quoted[:10]) + (", ..." if len(quoted) > 10 else "")
+
+
+def distinct(names: list[str]) -> list[str]:
+    """The names, with `wait#2` for a second `wait`."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(f"{name}#{seen[name]}" if name and seen[name] > 1 else name)
+    return numbered
+
+
+def declared_arguments(names: list[str]) -> list[str]:
+    """The columns in which NetLogo and OMNeT++ write the arguments of each run."""
+    for first, last in ("[run number]", "[step]"), ("run", "repetition"):
+        if names[:1] == [first] and last in names:
+            return names[1 : names.index(last)]
+    return []
+
+
+def in_design(measure: str, design: str) -> str:
+    """The name of a measure in one design, such as `wait[servers=2]`."""
+    return f"{measure}[{design}]" if design else measure
+
+
+def without_design(measure: str) -> str:
+    return re.sub(r"(?<=.)\[[^=\[]+=.*\]$", "", measure)

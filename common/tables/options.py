@@ -32,6 +32,8 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     terminating: bool = False
+    argument_columns: tuple[str, ...] = ()  # that the format says hold a design's arguments
+    designs: tuple[str, ...] = ()  # the columns in which a first reading found designs to differ
     # The file holds the results of one replication of a program. Its measures must get the same
     # names in every replication, so no guess may depend on the values.
     one_replication: bool = False

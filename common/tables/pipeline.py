@@ -10,13 +10,25 @@ import numpy as np
 
 from mrip.common.errors import UsageError
 from mrip.common.summaries.checkpoint import MAX_MEASURES
+from mrip.common.tables.designs import DesignWatch
 from mrip.common.tables.missed_labels import SuspectCheck
-from mrip.common.tables.names import Hint, find_column, folded, hint_of, is_vague, listed
+from mrip.common.tables.names import (
+    Hint,
+    find_column,
+    folded,
+    hint_of,
+    in_design,
+    is_vague,
+    listed,
+    without_design,
+)
 from mrip.common.tables.options import EACH_FILE, ReadOptions
 from mrip.common.tables.order import Order
 from mrip.common.tables.plan import ColumnRoles, make_plan
 from mrip.common.tables.rows import UNUSABLE, Note, Rows, no_such_column
-from mrip.common.tables.split import groups, labels_in
+from mrip.common.tables.side_by_side import stacked
+from mrip.common.tables.split import by_design, groups, labels_in
+from mrip.common.tables.summary_rows import without_summaries
 from mrip.common.text import counted
 
 _MIN_ROWS_OF_A_SETTING = 3
@@ -27,7 +39,8 @@ class Pipeline:
 
     def __init__(self, options: ReadOptions, note: Note) -> None:
         self.rows = 0
-        self.timed = options.time is not None
+        self.timed: set[str] = set()  # the measures that are levels
+        self.designs = DesignWatch(options)
         self.sources: dict[str, str] = {}  # by measure, the column that its values are in
         self.spoilt: set[str] = set()  # measures that nobody asked for, and that cannot be used
         self.accounts: dict[str, list[str]] = {}  # by how they were read, the names of tables
@@ -39,8 +52,12 @@ class Pipeline:
     def read(self, label: str, pieces: Iterable[Rows]) -> Iterator[tuple[str | None, Rows]]:
         """Rows whose columns are measures, each with its replication if the table names one."""
         table: _TableSplitter | None = None
-        for rows in pieces:
-            table = table or _TableSplitter(self._plan_for(rows, label), self._options, self._note)
+        options, note = self._options, self._note
+        for rows in without_summaries(stacked(pieces, options, note), options, note):
+            if table is None:
+                table = _TableSplitter(
+                    rows, self._plan_for(rows, label), options, self.designs, note
+                )
             self.rows += len(rows)
             self._check_single_run(table.plan, rows)
             for run, name, part in table.split(rows):
@@ -78,12 +95,20 @@ class Pipeline:
         named = {}
         for column, values in columns.items():
             name = self._name(label, column, len(columns) == 1) if label else column
+            name = in_design(name, rows.design)
             if name not in self.spoilt and self._is_usable(name, column, rows):
+                if name in self.sources and (name in self.timed) == (rows.times is None):
+                    raise UsageError(
+                        f"{rows.place(0)}: {name!r} is a level in some of the files only. "
+                        "Analyse the two kinds apart."
+                    )
                 named[name], self.sources[name] = values, column
         if len(self.sources) > MAX_MEASURES:
             hint = f" They come from the labels in {listed(plan.labels)}." * bool(label)
             raise UsageError(f"There are more than {MAX_MEASURES:,} measures, the limit.{hint}")
-        return Rows(named, rows.origin, rows.times, {}, rows.cycles, rows.positions)
+        if rows.times is not None:
+            self.timed.update(named)
+        return replace(rows, columns=named, words={})
 
     def _name(self, label: str, column: str, alone: bool) -> str:
         valued = hint_of(column) is Hint.VALUE and (alone or not column.startswith("column"))
@@ -101,7 +126,7 @@ class Pipeline:
             return True
         # A measure with no number at all is a remark, or a setting such as a capacity of Inf.
         void = name not in self.sources and not np.isfinite(values).any()
-        asked = not self._wanted.isdisjoint((folded(name), folded(column)))
+        asked = not self._wanted.isdisjoint(map(folded, (name, without_design(name), column)))
         cell = rows.bad_cell(column)
         void &= len(values) >= _MIN_ROWS_OF_A_SETTING or (name != column and not cell.is_number)
         if asked or not (self._wanted or void):
@@ -122,15 +147,23 @@ def _check_wanted(wanted: tuple[str, ...], columns: list[str], label: str) -> No
 
 
 def _compared(name: str) -> str:
-    return re.split("[=!]=", name)[0].strip()
+    return re.split("[=!]=", without_design(name))[0].strip()
 
 
 class _TableSplitter:
     """Splits the rows of one table as its plan says."""
 
-    def __init__(self, plan: ColumnRoles, options: ReadOptions, note: Note) -> None:
-        self.plan, self._options, self._note = plan, options, note
-        self._watch = SuspectCheck(copy.deepcopy(plan.suspects), plan.labels)
+    def __init__(
+        self, first: Rows, plan: ColumnRoles, options: ReadOptions, designs: DesignWatch, note: Note
+    ) -> None:
+        self.plan, self._options, self._designs, self._note = plan, options, designs, note
+        self._taken = *plan.labels, plan.replication, plan.regenerate
+        designs.begin(first, self._taken)
+        numbering = (name for name in first.columns if hint_of(name) is Hint.REPLICATION)
+        self._rows_are_runs = options.terminating or any(
+            np.diff(first.columns[name]).all() for name in numbering
+        )
+        self._watch = SuspectCheck(copy.deepcopy(plan.suspects), [*plan.designs, *plan.labels])
         self._replicated = plan.replication is not None
         self._order = plan.clock and Order(plan.clock, options, self._replicated, note)
         self._cycles: dict[str, float] = {}
@@ -139,23 +172,42 @@ class _TableSplitter:
         self._form = ""
 
     def split(self, rows: Rows) -> Iterator[tuple[str | None, str, Rows]]:
-        plan, options = self.plan, self._options
+        plan = self.plan
         self._form = rows.origin.form
         self._watch.add(rows, self._watched(rows))
-        splitting = [*filter(None, [plan.replication]), *plan.labels]
-        if len(rows.words) > len(plan.labels):
-            rows = replace(rows, words={n: w for n, w in rows.words.items() if n in splitting})
-        whole = "" if options.replication == EACH_FILE or options.restart == "split" else None
-        for run, of_run in groups(rows, splitting[: self._replicated], "replication"):
-            for label, part in groups(
-                self._count_cycles(run, of_run), plan.labels, "measure's name"
+        self._designs.see(rows, self._taken)
+        needed = {plan.replication, *plan.labels, *plan.designs, *self._designs.columns}
+        rows = replace(rows, words={n: w for n, w in rows.words.items() if n in needed})
+        for design, of_design in by_design(rows, plan.designs):
+            for run, of_run in groups(
+                of_design, [*filter(None, [plan.replication])], "replication"
             ):
-                self._labels[label] = None
-                kept = self._order.follow((run, label), part) if self._order else [(0, part)]
-                for restarts, stretch in kept:
-                    key = f"{run}#{restarts + 1}" if restarts else run or whole
-                    self._runs.add(key)
-                    yield key, label, stretch
+                yield from self._split_run(design, run, of_run)
+
+    def _split_run(
+        self, design: str, run: str, rows: Rows
+    ) -> Iterator[tuple[str | None, str, Rows]]:
+        options, origin = self._options, rows.origin
+        whole = options.replication == EACH_FILE or options.restart == "split" or origin.clock
+        grouped = run or whole or (design and not options.terminating)
+        run = ", ".join(filter(None, (design, run)))
+        for label, part in groups(
+            self._count_cycles(run, rows), self.plan.labels, "measure's name"
+        ):
+            self._labels[label] = None
+            kept = self._order.follow((run, label), part) if self._order else [(0, part)]
+            for restarts, stretch in kept:
+                key = f"{run}#{restarts + 1}" if restarts else run if grouped else None
+                self._runs.add(key)
+                if self._designs.columns and label == next(iter(self._labels)):
+                    clock = stretch.columns.get(self.plan.clock.column) if self.plan.clock else None
+                    times = clock if stretch.times is None else stretch.times
+                    self._designs.add(key, stretch, times, key is None and self._rows_are_runs)
+                if origin.clock in stretch.columns:
+                    times = stretch.columns[origin.clock]
+                    held = times if label in origin.levels else None
+                    stretch = replace(stretch, times=held, end=times.max())
+                yield key, label, replace(stretch, design=design) if design else stretch
 
     def conclude(self, label: str) -> None:
         self._watch.conclude(label, self._note)
@@ -173,9 +225,11 @@ class _TableSplitter:
             measures = f"The measures are named by {listed(plan.labels)} (--measure)"
         if options.time is not None:
             measures += f", weighted by {options.time!r}"
+        if plan.designs:
+            measures += ", in each design"
         if plan.replication is not None:
             runs = f"{plan.replication!r} numbers the replications (--replication)"
-        elif plan.clock and len(self._runs) > 1:
+        elif plan.clock and any("#" in (run or "") for run in self._runs):
             start = f"where {plan.clock.column!r} goes back (--restart)"
             runs = f"{counted(len(self._runs), 'replication')} begin {start}"
         elif options.terminating and None in self._runs:

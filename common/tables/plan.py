@@ -19,12 +19,14 @@ _EVENT = re.compile(r"arriv|depart|enter|leav|exit|start|begin|end|finish|seize|
 # Beside a column `wait`, such a column describes the customer. Beside `value`, it names a measure.
 _KINDS = "type", "kind", "event", "category", "class"
 _MAX_RARE_LABELS = 20  # more labels than this need many rows each, or they name customers
+_RUN_NUMBERS = "[run number]", "RunId"  # of NetLogo and Mesa, whose parallel runs come in any order
 _NAMING_FIRST = Hint.MEASURE, Hint.KEY, Hint.ENTITY
 
 
 @dataclass
 class ColumnRoles:
     labels: list[str] = field(default_factory=list)  # the columns that name the measures
+    designs: list[str] = field(default_factory=list)  # the columns of a design's arguments
     replication: str | None = None
     possible_replication: str | None = None  # named like a replication, but constant so far
     regenerate: str | None = None
@@ -44,10 +46,15 @@ class _Planner:
         self._wanted = set(map(folded, options.wanted))
         self.plan = plan = ColumnRoles(
             [name for given in options.measure if (name := as_spelt(given, rows.words))],
+            [name for name in options.designs if name in rows.words],
             as_spelt(options.replication, rows.words),
             regenerate=as_spelt(options.regenerate, rows.columns),
             left_out={ROW_NUMBERS},
         )
+        for remark in rows.origin.remarks:
+            note(remark)
+        if (clock := rows.origin.clock) in self._unasked:
+            plan.left_out.add(clock)
         if not plan.labels:
             self._guess_labels()
         if options.one_replication:
@@ -58,13 +65,13 @@ class _Planner:
         self._find_counters()
         self._prefer_the_values()
         plan.suspects = [*filter(None, map(self._suspect, [*self._words, *self._unasked]))]
-        used = *plan.labels, plan.replication
+        used = *plan.labels, *plan.designs, plan.replication
         if texts := [name for name in rows.origin.texts if name not in used]:
             note(f"Not analysed, being text: {listed(texts)}.")
 
     @property
     def _words(self) -> list[str]:
-        taken = *self.plan.labels, self.plan.replication
+        taken = *self.plan.labels, *self.plan.designs, self.plan.replication
         return [name for name in self._rows.words if name not in taken]
 
     @property
@@ -130,6 +137,7 @@ class _Planner:
 
     def _guess_replication(self) -> None:
         plan, rows = self.plan, self._rows
+        numbered = False  # whether a column gives each row a number of its own
         for name in (*self._words, *self._unasked):
             numbers = rows.columns.get(name)
             if hint_of(name) is not Hint.REPLICATION or not (numbers is None or _whole(numbers)):
@@ -137,19 +145,21 @@ class _Planner:
             if numbers is not None and len(self._numbers) == 1:
                 return
             runs = labels_in(rows, [name])
-            each = len(rows) / len(labels_in(rows, [name, *plan.labels]).names)
-            blocks = 1 + np.count_nonzero(np.diff(runs.codes))
+            each = len(rows) / len(labels_in(rows, [name, *plan.designs, *plan.labels]).names)
+            own = labels_in(rows, [*plan.designs, name])
+            in_blocks = 1 + np.count_nonzero(np.diff(own.codes)) == len(own.names)
             in_order = numbers is None or runs.names == sorted(runs.names, key=float)
-            mixed = in_order and each >= MIN_ROWS_OF_A_RUN
+            mixed = (in_order and each >= MIN_ROWS_OF_A_RUN) or (name in _RUN_NUMBERS and each > 1)
             if "" in runs.names:
                 continue
+            numbered |= name in _RUN_NUMBERS and each == 1
             if len(runs.names) == 1 and self._options.terminating:
                 if each >= MIN_ROWS_OF_A_RUN and "seed" not in folded(name):
                     plan.possible_replication = plan.possible_replication or name
-            elif (each >= 1.5 and blocks == len(runs.names)) or mixed:
+            elif ((each >= 1.5 and in_blocks) or mixed) and not numbered:
                 if plan.replication is None or self._is_constant(plan.replication):
                     plan.replication = name
-            elif each > 1 and not in_order:
+            elif each > 1 and not (in_order or numbered):
                 self._note(f"If {name!r} numbers replications, pass --replication {name}.")
             elif numbers is not None and not only_rises(numbers):
                 plan.left_out.add(name)
@@ -167,7 +177,7 @@ class _Planner:
 
     def _series(self) -> Ints:
         replication = filter(None, [self.plan.replication])
-        return labels_in(self._rows, [*replication, *self.plan.labels]).codes
+        return labels_in(self._rows, [*self.plan.designs, *replication, *self.plan.labels]).codes
 
     def _as_clock(self, column: str, series: Ints) -> Clock | None:
         columns = self._rows.columns
@@ -187,6 +197,9 @@ class _Planner:
             counters += [
                 n for n, pairs in paired.items() if len(pairs) == runs and n not in counters
             ]
+        if plan.designs:
+            numbering = (n for n in self._unasked if hint_of(n) in (Hint.INDEX, Hint.REPLICATION))
+            counters += [name for name in numbering if name not in counters]
         if 0 < len(counters) < len(self._numbers):
             plan.left_out.update(counters)
             plan.clock = next(filter(None, clocks.values()), None)
@@ -194,6 +207,8 @@ class _Planner:
                 f"Not analysed, since they only count rows or tell the time: {listed(counters)}. "
                 "-e includes one; --time weights the others by it; --replication splits by it."
             )
+        if (known := self._rows.origin.clock) in columns:
+            plan.clock = self._as_clock(known, series)
         if plan.clock is None and ROW_NUMBERS in columns:
             plan.clock = self._as_clock(ROW_NUMBERS, series)
         for name in self._unasked:

@@ -2,8 +2,7 @@
 
 import re
 import shlex
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,7 +12,14 @@ from numpy.typing import NDArray
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.summaries.checkpoint import MAX_MEASURES
-from mrip.common.tables.names import Hint, find_column, hint_of, listed
+from mrip.common.tables.names import (
+    Hint,
+    declared_arguments,
+    distinct,
+    find_column,
+    hint_of,
+    listed,
+)
 from mrip.common.tables.options import ReadOptions
 
 ROW_NUMBERS = ""  # the name of the column in which pandas and R number their rows
@@ -55,6 +61,12 @@ class Origin(NamedTuple):
     texts: list[str]  # the columns of text that no option names
     place: Place
     bad_cell: Callable[[str, int], BadCell]  # by column and row
+    names: Sequence[str] = ()  # of all columns, in their order
+    remarks: Sequence[str] = ()  # notes on how the columns were read
+    # What the format says, so that it need not be guessed:
+    arguments: Sequence[str] = ()  # the columns that hold a design's arguments
+    clock: str | None = None  # the column of times, in a table that is the record of whole runs
+    levels: Container[str] = ()  # the labels whose values hold until their next row
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,8 @@ class Rows:
     words: dict[str, Texts] = field(default_factory=dict)  # the columns that are or may be labels
     cycles: Floats | None = None  # regeneration points up to each row
     positions: Ints | None = None  # for a subset of rows, their indices in the origin
+    design: str = ""  # such as `servers=2`, once the rows are split by design
+    end: float = -np.inf  # a time that the run is known to have reached
 
     def __len__(self) -> int:
         return next((len(each) for each in (*self.columns.values(), *self.words.values())), 0)
@@ -106,12 +120,20 @@ class WantedColumns:
     ) -> None:
         check_width(len(names), label)
         for name in options.roles:
-            if find_column(name, names) is None:
+            if find_column(name, distinct(names)) is None:
                 raise no_such_column(name, names, label)
-        self.names = names
+        self.names = distinct(names)
+        self._remarks = [
+            f"Several columns are named {old!r}. Column {i + 1} is called {new!r}."
+            for i, (old, new) in enumerate(zip(names, self.names, strict=True))
+            if old != new and numeric[i]
+        ]
+        names = self.names
+        self._arguments = options.argument_columns or declared_arguments(names)
         self.time = find_column(options.time, names)
         labels = (find_column(name, names) for name in (options.replication, *options.measure))
         self.words = [i for i in labels if i is not None]
+        self.words += [i for i, name in enumerate(names) if name in options.designs]
         self.wanted = {find_column(name, names) for name in options.wanted}
         ignored = (find_column(name, names) for name in options.ignore)
         taken = {self.time, *self.words, *ignored}
@@ -119,9 +141,6 @@ class WantedColumns:
         self.measures = [i for i in free if numeric[i] or i in self.wanted]
         self.texts = [i for i in free if not (numeric[i] or i in self.wanted)]
         self.words += [i for i in self.texts if _may_be_label(names[i], sample(i))]
-        for name, count in Counter(names[i] for i in self.measures).items():
-            if count > 1:
-                raise UsageError(f"{label} has {count} columns of numbers named {name!r}.")
 
     def rows(self, numbers: dict[int, Floats], words: dict[int, Texts], origin: Origin) -> Rows:
         times = None if self.time is None else numbers[self.time]
@@ -132,6 +151,11 @@ class WantedColumns:
                 "such as 2024-01-31 09:30:00, nor a duration such as 01:30:00."
             )
         columns = {self.names[i]: numbers[i] for i in self.measures}
+        origin = origin._replace(
+            names=self.names,
+            remarks=[*origin.remarks, *self._remarks],
+            arguments=self._arguments,
+        )
         return Rows(columns, origin, times, {self.names[i]: words[i] for i in self.words})
 
 

@@ -1,5 +1,7 @@
 """Splits rows into groups by the labels in some of their columns."""
 
+import functools
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -68,3 +70,19 @@ def _distinct(values: np.ndarray) -> tuple[list[float], Ints]:
     distinct, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
     order = firsts.argsort()
     return distinct[order].tolist(), order.argsort()[codes]
+
+
+def by_design(rows: Rows, columns: Sequence[str]) -> Iterator[tuple[str, Rows]]:
+    """The rows of each design, with its name, such as `servers=2, load=0.5`."""
+    if not columns:
+        yield "", rows
+        return
+    parts = []
+    for column in columns:
+        names, codes = _labels_of_column(rows, column)
+        # Files may write one number in two ways.
+        texts = [f"{column}=" + re.sub(r"^(-?\d+)\.0+$", r"\1", name) for name in names]
+        parts.append(np.array(texts, object)[codes])
+    words = {name: each for name, each in rows.words.items() if name not in columns}
+    words[columns[0]] = functools.reduce(lambda first, more: first + ", " + more, parts)
+    yield from groups(replace(rows, words=words), columns[:1], "design")

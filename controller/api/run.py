@@ -65,6 +65,7 @@ MODEL_OPTIONS = (
     Option(
         "match", "texts", "NAME=PATTERN", "A program's line with a measure: 'wait=Mean wait: {}'."
     ),
+    Option("missing", "texts", "VALUE", "A result, such as -1, that stands for no value."),
     Option("seed", "whole", "N", "Up to 128 bits.", "fresh, and printed with the result"),
     Option(
         "reproducible",
@@ -134,6 +135,7 @@ OPTIONS = {
     for option in (*HOST_OPTIONS, *ANALYSIS_OPTIONS, *MODEL_OPTIONS, *LAUNCHER_OPTIONS)
 }
 RUN_KEYS = {keyword: option.value for keyword, option in OPTIONS.items()}  # of a study file
+RUN_KEYS["missing"] = "any"  # there it may be a number as well as text
 
 
 def run(
@@ -162,6 +164,7 @@ def run(
     seed_argument: str | None = None,
     read: StrPath | None = None,
     match: str | Iterable[str] = (),
+    missing: str | float | Iterable[str | float] = (),
     control_variates: str | None = None,
     include: Iterable[StrPath] = (),
     listen: str | None = None,
@@ -202,6 +205,7 @@ def run(
         seed_argument: The argument in which a model that takes no `sim` gets its seed.
         read: The file in which a program leaves its results.
         match: A program's lines that hold measures, such as "wait=Mean wait: {}".
+        missing: Numbers or words, such as -1, that stand for no value in a terminating run.
         control_variates: "off" gives plain estimates. By default they are corrected for the luck
             of the random numbers, where that helps.
         include: Files and folders that engines on other hosts need.

@@ -12,6 +12,7 @@ from mrip.common.text import describe_exit
 from mrip.engine.external.child import Child
 from mrip.engine.external.frames import FrameParser
 from mrip.engine.external.lines import LineParser
+from mrip.engine.sim.missing import Missing
 from mrip.engine.sim.simulation import Simulation
 
 _TRICKLE_BYTES, _NAP_SECONDS = 1 << 14, 0.001
@@ -52,6 +53,7 @@ class Execution:
     def replicate(self, sim: Simulation, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Feed `sim` until the program marks the end of a replication, or exits."""
         self.lines.observed = self.frames.observed = self.marked_end = False
+        self.lines.missing = Missing.of(sim)
         lists_draws = sim._draws.open and not self._terminating
         try:
             if self._awaits_stream:

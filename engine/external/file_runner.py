@@ -12,6 +12,7 @@ from mrip.engine.external.output_checks import REPLICATIONS_WATCHED
 from mrip.engine.external.report import ReportParser
 from mrip.engine.external.result_file import ResultFile
 from mrip.engine.external.runner import ProgramOptions, Runner
+from mrip.engine.sim.missing import Missing
 from mrip.engine.sim.simulation import Simulation
 
 _MAX_ATTEMPTS = 10  # a replication is run again each time its folder needs a correction
@@ -43,14 +44,18 @@ class FileRunner(Runner):
             self._matcher.begin()
         if failure is not None:
             raise failure
-        measures = self._measures(execution, label, path)
+        file = ResultFile(path, label, self._options.wanted, Missing.of(sim))
+        measures = self._measures(execution, file)
         if self._replications <= REPLICATIONS_WATCHED and not self._options.wanted:
             remedy = "If that is the average you want, name it with -e. If not, label the values."
             self._checks.compare_places(measures, remedy)
         for measure, values in measures.items():
-            sim.observe_many(measure, values)
+            if measure in file.times:
+                sim._levels(measure, values, file.times[measure])
+            else:
+                sim.observe_many(measure, values)
         self._folders.tidy()
-        return None if measures or execution.observed else self._no_output
+        return None if measures or execution.observed or file.had_gaps else self._no_output
 
     def _execute(
         self, execution: Execution, sim: Simulation, label: str, path: str
@@ -73,8 +78,8 @@ class FileRunner(Runner):
                 self._checks.warn("shared-file", file=path)
         return shared
 
-    def _measures(self, execution: Execution, label: str, path: str) -> dict[str, Floats]:
-        file, printed = ResultFile(path, label, self._options.wanted), execution.lines.values
+    def _measures(self, execution: Execution, file: ResultFile) -> dict[str, Floats]:
+        printed = execution.lines.values
         if not self._options.match:
             return file.measures()
         if written := file.matches(self._matcher):

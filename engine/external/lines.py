@@ -12,6 +12,7 @@ from mrip.engine.external import suggestions
 from mrip.engine.external.output_checks import MAX_VALUES_COMPARED
 from mrip.engine.external.patterns import plain
 from mrip.engine.external.suggestions import LINES_KEPT, Line
+from mrip.engine.sim.missing import NOTHING
 from mrip.engine.sim.simulation import Simulation
 
 BARE_MEASURE = "value"
@@ -35,6 +36,7 @@ class LineParser:
         self._in_bulk = in_bulk
         self.observed = False  # since the caller last cleared it
         self.quiet = False  # every line is talk
+        self.missing = NOTHING
         self.count = 0  # of lines
         self.talk_count = 0
         self.talk: deque[Line] = deque(maxlen=LINES_KEPT)  # the latest lines of talk
@@ -151,6 +153,8 @@ class LineParser:
         match words:
             case _ if self.quiet:
                 self._pass_over(number, line, endless=False)
+            case [value] | [_, value] if _number(value) is None and self.missing.is_meant_by(value):
+                self.observed = True  # it has said that there is no value; the sink drops numbers
             case [value] if _meant_as_number(value):
                 self._observe(BARE_MEASURE, _required(value, line), sim)
             case [name, value] if self._is_named_value(name, value):

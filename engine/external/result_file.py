@@ -15,6 +15,7 @@ from mrip.common.tables.files import has_special_dialect
 from mrip.engine.external import nested
 from mrip.engine.external.report import Matcher
 from mrip.engine.external.suggestions import LINES_KEPT, MAX_LINE_LENGTH, Line, listing
+from mrip.engine.sim.missing import NOTHING, Missing
 
 MAX_MEASURES_UNASKED = 1000
 _HEAD_BYTES = 4096
@@ -27,8 +28,12 @@ _BLANK = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"  # white space and byte-order marks, i
 class ResultFile:
     """`label` is the file's name in messages, and `wanted` are the measures that -e names."""
 
-    def __init__(self, path: str, label: str, wanted: Sequence[str] = ()) -> None:
-        self._path, self._label, self._wanted = path, label, wanted
+    def __init__(
+        self, path: str, label: str, wanted: Sequence[str] = (), missing: Missing = NOTHING
+    ) -> None:
+        self.had_gaps = False  # so a file with no value is no sign of a crash
+        self.times: dict[str, Floats] = {}  # of the measures that `measures` found to be levels
+        self._path, self._label, self._wanted, self._missing = path, label, wanted, missing
 
     def measures(self) -> dict[str, Floats]:
         """The file read as JSON, XML or a table. Raises MripError if it is none of them."""
@@ -36,7 +41,9 @@ class ResultFile:
             found: Mapping[str, Sequence[float] | Floats] | None = self._as_document()
         if found is None:
             try:
-                found = read_columns(self._path, self._label, self._wanted)
+                found = read_columns(
+                    self._path, self._label, self._wanted, self._missing.texts, self.times
+                )
             except MripError as error:
                 raise MripError(f"{error}{self.offer()}") from None
         if len(found) > MAX_MEASURES_UNASKED:
@@ -62,13 +69,17 @@ class ResultFile:
         measures = {}
         for name, given in found.items():
             values = np.asarray(given, np.float64)
+            if self._missing.texts:
+                values = np.where(self._missing.among(values), np.nan, values)
             if not np.isfinite(values).all():
                 if np.isinf(values).any():
                     if self._wanted and name not in self._wanted:
                         continue
                     hint = "" if self._wanted else " To leave it out, name the others with -e."
                     raise MripError(f"{self._label} has an infinite value for {name!r}.{hint}")
-                values = values[~np.isnan(values)]
+                if name in self.times:
+                    self.times[name] = self.times[name][~np.isnan(values)]
+                values, self.had_gaps = values[~np.isnan(values)], True
             if len(values):
                 measures[name] = values
         return measures

@@ -1,5 +1,6 @@
 """Runs one replication of a terminating model, and sums up what it observed and returned."""
 
+import functools
 import math
 import reprlib
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ from mrip.engine.process.session import unusable_value
 from mrip.engine.randomness.streams import Streams, StreamsAhead
 from mrip.engine.series.block import Block, LevelBlock
 from mrip.engine.sim.curves import CurveRecorder
+from mrip.engine.sim.missing import HiddenPlaceholders, Missing
 from mrip.engine.sim.returned import NO_OUTPUT, UNNAMED, Returned, present
 from mrip.engine.sim.simulation import RunOver, Simulation
 
@@ -127,12 +129,23 @@ class Replicator:
     def add(self, name: str, block: Block) -> None:
         if name not in self._totals:
             self._totals[name] = _Totals(name, self._specs.get(name, ()))
+        given = self.missing.left_out(block) if self.missing.texts else block
         try:
-            self._totals[name].add(block)
+            self._totals[name].add(given)
             if name in self._curves.names:
-                self._curves.add(name, block)
+                self._curves.add(name, block if given is block else self.missing.as_gaps(block))
         except MripError as error:
             self.fail(error)
+        if name in self._specs or not self._specs:
+            self._placeholders.add(name, given.values)
+
+    @functools.cached_property
+    def missing(self) -> Missing:
+        return Missing(self._settings.missing)
+
+    @functools.cached_property
+    def _placeholders(self) -> HiddenPlaceholders:
+        return HiddenPlaceholders(self.warn)
 
     def listen(self) -> bool:
         if self._interrupts.tick_due():
@@ -182,6 +195,8 @@ class Replicator:
 
     def _take(self, sim: Simulation, returned: object) -> dict[str, float]:
         found = Returned(returned, self._specs, self._curves.names)
+        if self.missing.texts:
+            self.missing.mark(found, self._specs)
         if found.sequences or found.others or self._totals or self._curves.names:
             self._take_the_rest(sim, returned, found)
         for name, value in found.numbers.items():

@@ -4,7 +4,7 @@
 table, by text/table.py. Define `recognises` in a subclass of one of these classes of dialect.py:
 
 - `RewrittenDialect`, for a tool's layout of text. Give `form`, and `rewrite_line` if each line
-  becomes at most one row (see omnet_vec.py). If not, as for runs that stand side by side, give
+  becomes at most one row (see gatling.py). If not, as for runs that stand side by side, give
   `rewrite` (see xvg.py). It is not tried if the user passes --delimiter or --header-line.
 - `TextDialect`, for text that needs a parser, such as a tool's XML. Give `read`, which can pass
   dicts through records.py to `arrays.read_arrays` (see jsonlines.py).
@@ -14,7 +14,8 @@ Dialects are tried in the order of their files' names, with the `general` ones l
 must be quick, and must accept only its own files. Every file here is imported whenever a table is
 read: import a large or optional library inside `read`, and name its `extra`.
 
-Columns called `measure`, `value`, `time` and `replication` are understood with no option.
+Columns called `measure`, `value`, `time` and `replication` are understood with no option. What
+else a format knows, such as its levels, goes into the `Origin` of its rows (see omnet.py).
 """
 
 import functools

@@ -4,6 +4,7 @@ import re
 
 from mrip.common.errors import UsageError
 from mrip.common.tables.text.cells import SPACES, is_comment, is_number, split, uncommented
+from mrip.common.tables.text.units import is_value
 
 CANDIDATES = "\t;|,"  # in a tie the earlier wins, since commas also occur inside numbers
 _CHARACTERS_WEIGHED = 20_000
@@ -26,8 +27,9 @@ def find_delimiter(lines: list[str], decimal: str | None, label: str) -> str:
     best = max(scores, key=scores.__getitem__, default=SPACES)
     if best == "\t" and _tabs_only_align(heading, rows):
         return SPACES
-    if best == SPACES and rows and all(" days " in row and is_number(row) for row in rows):
-        return "\t"  # one column of durations
+    spaced = best == SPACES and all(re.search(r"\d [^\d ]", row) and is_value(row) for row in rows)
+    if spaced and rows and (" days " in rows[0] or len(split(heading, SPACES)) != 2):
+        return "\t"  # one column of durations, or of numbers with units
     if best != ",":
         return best
     if (inside := _commas_lie_in_numbers(heading, rows, decimal)) is None:
@@ -70,13 +72,13 @@ def commas_do_both(lines: list[str], decimal: str | None, label: str) -> bool:
 
 
 def _count_numbers(line: str, delimiter: str) -> int:
-    return sum(map(is_number, split(line, delimiter)))
+    return sum(map(is_value, split(line, delimiter)))
 
 
 def _in_numbers(mark: str, line: str, delimiter: str) -> bool:
     """Whether `mark` occurs only inside numbers, once the line is split at `delimiter`."""
     marked = [cell.strip() for cell in split(line, delimiter) if mark in cell]
-    return all(is_number(cell) and cell.strip(mark) == cell for cell in marked)
+    return all(is_value(cell) and cell.strip(mark) == cell for cell in marked)
 
 
 def _numeric_lines(lines: list[str]) -> tuple[str, list[str]]:

@@ -6,12 +6,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.names import find_column, unnamed
+from mrip.common.tables.names import distinct, find_column, folded, unnamed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
 from mrip.common.tables.text import cells
 from mrip.common.tables.text.cells import SPACES, TextRow, is_empty, is_number
 from mrip.common.tables.text.delimiter import find_delimiter
+from mrip.common.tables.text.units import base_of, is_value
 
 _SAMPLE_LINES, _SAMPLE_CELLS = 2000, 20_000
 _MAX_DETAILS = 30  # rows such as "Seed,42" above a header
@@ -43,22 +44,22 @@ def find_layout(
 ) -> Layout:
     """`lines` begin the file. The first `skipped` of them are known to lie above the table."""
     titles = [i for i, line in enumerate(lines[:skipped]) if line.strip()]
-    lines = [""] * min(skipped, len(lines)) + lines[skipped : skipped + _SAMPLE_LINES]
+    lines = [""] * min(skipped, len(lines)) + lines[skipped : _sample_end(lines, skipped)]
     delimiter = options.delimiter
     if options.one_replication and all(map(_NAME_AND_NUMBER.fullmatch, filter(None, lines))):
         delimiter = ","  # even in `server 1,6`, which in a hand-made file might mean 1.6
     delimiter = delimiter or find_delimiter(lines, options.decimal, label)
     found = _sample(lines, delimiter)
-    widths = Counter(len(cut) for _, cut in reversed(found) if any(map(is_number, cut)))
+    widths = Counter(len(cut) for _, cut in reversed(found) if any(map(is_value, cut)))
     if not widths:
         raise UsageError(_no_numbers(lines, label))
     width = widths.most_common(1)[0][0]
     if (skipped or options.header_line) and len(found) > 1 and len(found[0].cells) in widths:
         # The header is known, and the lines after its table may well outnumber the rows.
         alike = list(itertools.takewhile(lambda row: len(row.cells) == len(found[0].cells), found))
-        if any(is_number(cell) for row in alike[1:] for cell in row.cells):
+        if any(is_value(cell) for row in alike[1:] for cell in row.cells):
             found, width = alike, len(found[0].cells)
-    body = [cut for _, cut in found if len(cut) == width and any(map(is_number, cut))]
+    body = [cut for _, cut in found if len(cut) == width and any(map(is_value, cut))]
     kinds = [_holds_numbers(column) for column in zip(*body, strict=True)]
     shape = _Shape(lines, delimiter, kinds, body)
     header, start = shape.locate(found, options, label)
@@ -71,11 +72,17 @@ def find_layout(
     sample = [cut for index, cut in found if index >= start and len(cut) >= len(names)]
     if header is None:
         return Layout(delimiter, width, names, numeric, start, None, 0, sample)
-    names = _paired(header.cells, sample) or names
+    names = _paired(header.cells, sample, options.time) or names
     return Layout(delimiter, width, names, numeric, start, header.cells, header.line + 1, sample)
 
 
-def _paired(header: list[str], sample: list[list[str]]) -> list[str] | None:
+def _sample_end(lines: list[str], start: int) -> int:
+    """Blank lines and comments do not count, since any number of them may open a file."""
+    filled = (i for i in range(start, len(lines)) if lines[i] and not cells.is_comment(lines[i]))
+    return next(itertools.islice(filled, _SAMPLE_LINES, None), len(lines))
+
+
+def _paired(header: list[str], sample: list[list[str]], clock: str | None) -> list[str] | None:
     """The names for a header such as `wait,,length,`, where each is above a time and a value."""
     names = [" ".join(cell.split()) for cell in header]
     pairs = _pairs(names)
@@ -86,11 +93,13 @@ def _paired(header: list[str], sample: list[list[str]]) -> list[str] | None:
     for i in range(0, 2 * pairs, 2):
         times = [cells.to_number(row[i].replace(",", "."), ".") for row in sample[:100]]
         known = [time for time in times if time is not None]
-        if len(set(known)) < 2 or known != sorted(known):
+        if len(set(known)) < (1 if i else 2) or known != sorted(known):
             return None
         if not any(is_number(row[i + 1]) for row in sample):
             return None
-    return [each for name in names[: 2 * pairs : 2] for each in (f"{name} time", name)]
+    named = folded(clock or "") == "time"  # then --time means the time of each pair
+    values = distinct(names[: 2 * pairs : 2])
+    return [each for name in values for each in ("time" if named else f"{name} time", name)]
 
 
 def _pairs(header: list[str]) -> int:
@@ -120,7 +129,7 @@ def _no_numbers(lines: list[str], label: str) -> str:
 def _holds_numbers(column: tuple[str, ...]) -> bool | None:
     """None for an empty column."""
     filled = [cell for cell in column if not is_empty(cell)]
-    return 2 * sum(map(is_number, filled)) >= len(filled) if filled else None
+    return 2 * sum(map(is_value, filled)) >= len(filled) if filled else None
 
 
 class _Shape:
@@ -133,6 +142,8 @@ class _Shape:
         self._delimiter = delimiter
         self._width = len(kinds)
         self._numeric = [i for i, kind in enumerate(kinds) if kind]
+        # Elsewhere, a cell such as 95% or 24h is a name.
+        self._with_units = {i for i in self._numeric if base_of(row[i] for row in body[:50])}
         self._numbered = [row[0].strip() for row in body[:3]] == ["1", "2", "3"]
         self.filled = 1 + max(i for i, kind in enumerate(kinds) if kind is not None)
 
@@ -193,7 +204,9 @@ class _Shape:
     def _is_data(self, cut: list[str]) -> bool:
         if self._width > 1 and cut == ["", *map(str, range(self._width - 1))]:
             return False  # how pandas heads columns that have no names
-        return self._fits(cut) and any(is_number(cut[i]) for i in self._numeric)
+        return self._fits(cut) and any(
+            (is_value if i in self._with_units else is_number)(cut[i]) for i in self._numeric
+        )
 
     def _fits(self, cut: list[str]) -> bool:
         return len(cut) >= self.filled and not "".join(cut[self._width :]).strip()

@@ -72,12 +72,17 @@ class NumberReader:
         number = cells.to_number(cell, self.decimal or ".")
         return number if number is not None and math.isfinite(number) else UNUSABLE
 
-    def bad_cell(self, place: str, cell: str, name: str, opening: bool) -> BadCell:
-        """`opening` is true if the cell is in the first row."""
+    def bad_cell(
+        self, place: str, cell: str, name: str, opening: bool, unit: str | None
+    ) -> BadCell:
+        """`opening` is true if the cell is in the first row. `unit` is the column's, if any."""
         cell, advice = cell.strip(), ""
         is_number = cells.to_number(cell, self.decimal or ".") is not None
         if cell == cells.NO_STORED_VALUE:
             advice = f"It stands for a formula with no stored value. {cells.RECALCULATE}"
+        elif unit is not None:
+            advice = f"The column is in {unit}, so give the cell such a unit."
+            return BadCell(place, cell, name, False, advice)
         elif not is_number and any(cells.to_number(cell, mark) is not None for mark in ".,"):
             mark = "comma" if self.decimal == "," else "point"
             advice = f"The other numbers have a decimal {mark}."

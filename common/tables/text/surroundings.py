@@ -5,6 +5,7 @@ import re
 from mrip.common.errors import UsageError
 from mrip.common.tables.text import cells
 from mrip.common.tables.text.layout import Layout, are_units
+from mrip.common.tables.text.units import is_value
 
 _MIN_ROWS = 3
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?+\d++)?+"
@@ -61,9 +62,9 @@ class Surroundings:
 
     def _is_outside(self, cut: list[str], line: str, number: int) -> bool:
         layout = self._layout
-        numbers = sum(map(cells.is_number, cut))
+        numbers = sum(map(is_value, cut))
         fits = len(layout.names) <= len(cut) <= layout.width
-        opens_well = cells.is_number(cut[0]) or cells.is_empty(cut[0])
+        opens_well = is_value(cut[0]) or cells.is_empty(cut[0])
         if self.inside:
             if opens_well or (fits and 2 * numbers >= sum(layout.numeric)):
                 return False

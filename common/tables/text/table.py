@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from mrip.common.tables.names import Hint, hint_of, listed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.order import only_rises
 from mrip.common.tables.rows import BadCell, Note, Origin, Rows, WantedColumns
-from mrip.common.tables.text import cells, times
+from mrip.common.tables.text import cells, times, units
 from mrip.common.tables.text.clean import Columns, parse_clean
 from mrip.common.tables.text.delimiter import commas_do_both
 from mrip.common.tables.text.footer import TotalsWatch, without_cut_row, without_footer
@@ -126,7 +126,13 @@ class _Table:
             i for i in set(chosen.measures) - chosen.wanted if not _has_number(layout.sample, i)
         }
         self._numbers = NumberReader(options, layout.delimiter, label, note)
-        sample = (row[i] for row in layout.sample for i in self._numeric)
+        self._units = {  # by column, the base unit of its numbers
+            i: base for i in self._numeric if (base := units.base_of(self._sample(i)[:50]))
+        }
+        sample = (row[i] for row in layout.sample for i in self._numeric if i not in self._units)
+        if self._units:
+            bare = (units.without_units(self._sample(i), u)[0] for i, u in self._units.items())
+            sample = (cell for column in (sample, *bare) for cell in column)
         self._numbers.learn_decimal(sample, layout.start + 1)
         self._surroundings = None
         if layout.header and layout.width > 1 and layout.numeric[0] and form is None:
@@ -170,7 +176,7 @@ class _Table:
         return [row[column] for row in self.layout.sample]
 
     def _origin(self, text: str, first_line: int) -> Origin:
-        names = self.layout.names
+        names = self._chosen.names
 
         def record(row: int) -> cells.TextRow:
             return next(itertools.islice(self._records(text, first_line), row, None))
@@ -180,9 +186,17 @@ class _Table:
 
         def bad_cell(name: str, row: int) -> BadCell:
             column = next(i for i in (*self._numeric, *self._clocked) if names[i] == name)
-            return self._numbers.bad_cell(place(row), record(row).cells[column], name, row == 0)
+            return self._numbers.bad_cell(
+                place(row), record(row).cells[column], name, row == 0, self._units.get(column)
+            )
 
-        return Origin(self._describe(), [names[i] for i in self._chosen.texts], place, bad_cell)
+        return Origin(
+            self._describe(),
+            [names[i] for i in self._chosen.texts],
+            place,
+            bad_cell,
+            remarks=[units.remark(names[i], base) for i, base in self._units.items()],
+        )
 
     def _describe(self) -> str:
         if self._form is not None:
@@ -198,7 +212,7 @@ class _Table:
 
     def _parse_quickly(self, text: str, cleared: bool = False) -> Columns | None:
         outside = self._surroundings is not None and not self._surroundings.inside
-        if self._numbers.numbers_may_be_empty or (outside and not cleared):
+        if self._numbers.numbers_may_be_empty or self._units or (outside and not cleared):
             return None
         if self._by_cells and (len(text) < _QUICKER_BY_CELLS or "nan" in text.lower()):
             return None
@@ -228,7 +242,11 @@ class _Table:
         rows = [record.cells for record in self._records(text, first_line)]
         if not rows:
             return None
-        columns = list(zip(*rows, strict=False))
+        columns: list[Sequence[str]] = list(zip(*rows, strict=False))
+        sizes: dict[int, list[float]] = {}
+        for i, base in self._units.items():
+            given = ["" if self._numbers.is_empty(cell) else cell for cell in columns[i]]
+            columns[i], sizes[i] = units.without_units(given, base)
         for i in sorted(self._unproven):
             if filled := [cell for cell in columns[i] if not self._numbers.is_empty(cell)]:
                 self._unproven.remove(i)
@@ -238,7 +256,7 @@ class _Table:
         numeric = self._numeric
         self._numbers.learn_decimal((cell for i in numeric for cell in columns[i]), first_line)
         return Columns(
-            {i: self._numbers.read(columns[i]) for i in numeric},
+            {i: self._numbers.read(columns[i]) * sizes.get(i, 1.0) for i in numeric},
             {i: np.array(columns[i], object) for i in self._worded},
         )
 
@@ -251,4 +269,4 @@ def _opens_with_a_clock(layout: Layout) -> bool:
 
 
 def _has_number(rows: list[list[str]], column: int) -> bool:
-    return any(cells.is_number(row[column]) for row in rows)
+    return any(units.is_value(row[column]) for row in rows)

@@ -183,6 +183,7 @@ class Assessor:
         if constant := measure.constant(spec):
             _warn(look, measure.fixed_seed(constant))
             return constant
+        _warn(look, health.placeholder(measure.own))
         if self.settings.method != "auto":
             interval = measure.published(spec, goal)
             if whole and interval.half_width and self._objection(spec, measure) in _TRENDS:
@@ -260,6 +261,7 @@ def examine(summaries: Sequence[MeasureSummary], settings: Settings) -> Look:
     for spec in [spec.among(by_name) for spec in settings.specs] or map(Spec, by_name):
         if (measure := measures.get(spec.measure)) is None or spec.needs_curve:
             continue
+        _warn(look, health.placeholder(measure.own))
         if constant := measure.constant(spec):
             _warn(look, measure.fixed_seed(constant))
         elif fault := measure.fault(spec):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment.health.engines import disagreement, stuck_output
 from mrip.controller.experiment.health.fault import HEALTHY, Fault, Sources, Verdict
+from mrip.controller.experiment.health.placeholders import placeholder
 from mrip.controller.experiment.health.replications import (
     dependence,
     fixed_seed,
@@ -26,6 +27,7 @@ __all__ = [
     "fault_of_replications",
     "fixed_seed",
     "heavy_tail",
+    "placeholder",
 ]
 
 

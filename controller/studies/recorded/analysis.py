@@ -2,13 +2,17 @@
 
 import math
 import re
+import shlex
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import UsageError
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
+from mrip.common.tables.designs import found_note
+from mrip.common.tables.missed_labels import MixedMeasures
+from mrip.common.tables.names import listed, without_design
 from mrip.common.tables.options import EACH_FILE, ReadOptions
 from mrip.common.tables.pipeline import Pipeline
 from mrip.common.text import counted, some_of
@@ -30,13 +34,9 @@ def analyse_recorded(
     """The result, and a few lines on how the tables were understood."""
     started = time.monotonic()
     _check(settings, options)
-    notes: dict[str, None] = {}
-    options = _completed(options, settings, recordings)
-    pipeline = Pipeline(options, notes.setdefault)
-    grouper = Grouper(settings, pipeline, notes.setdefault)
-    for recording in recordings:
-        grouper.add_table(recording.label, recording.rows(options, notes.setdefault))
-    grouper.finish()
+    pipeline, grouper, notes = _read(
+        recordings, settings, _completed(options, settings, recordings)
+    )
     if settings.terminating and not grouper.grouped and 1 < len(recordings) < grouper.replications:
         notes.setdefault(
             "Each row is counted as a replication. If each file is one, pass --replication file."
@@ -48,6 +48,7 @@ def analyse_recorded(
         for label, each in grouper.summaries.items()
     ]
     warnings = [replace(one, text=_of_recordings(one.text)) for one in look.warnings]
+    warnings += [one for one in grouper.warnings if one not in warnings][: _MAX_NOTES // 4]
     shown = [*(one.text for one in warnings), *notes, *map(_of_recordings, look.notes)]
     if len(shown) > _MAX_NOTES:
         shown[_MAX_NOTES:] = [f"... and {len(shown) - _MAX_NOTES:,} more notes."]
@@ -70,6 +71,38 @@ def analyse_recorded(
     return result, _account(pipeline.accounts)
 
 
+def _read(
+    recordings: Sequence[Recording], settings: Settings, options: ReadOptions
+) -> tuple[Pipeline, Grouper, dict[str, None]]:
+    """The values and the notes. Designs show only at the end, and need a second reading."""
+    notes: dict[str, None] = {}
+    pipeline = Pipeline(options, notes.setdefault)
+    grouper = Grouper(settings, pipeline, notes.setdefault)
+    mixed = None
+    for recording in recordings:
+        try:
+            grouper.add_table(recording.label, recording.rows(options, notes.setdefault))
+        except MixedMeasures as error:
+            mixed = mixed or error
+    doubts: dict[str, None] = {}
+    if not options.designs and (designs := pipeline.designs.conclude(doubts.setdefault)):
+        if not all(one.can_be_read_again for one in recordings):
+            flags = " ".join(f"--measure {shlex.quote(column)}" for column in designs)
+            raise UsageError(
+                f"The rows belong to several designs, which differ in {listed(designs)}. Keep them "
+                f"apart with {flags}, or give the table as a file and not through a pipe."
+            )
+        doubts = {found_note(designs): None} | doubts
+        pipeline, grouper, notes = _read(
+            recordings, settings, replace(options, designs=(*designs,))
+        )
+    elif mixed:
+        raise mixed
+    else:
+        grouper.finish()
+    return pipeline, grouper, doubts | notes
+
+
 def _check(settings: Settings, options: ReadOptions) -> None:
     if curves := [spec.name for spec in settings.specs if spec.name.endswith(":curve")]:
         raise UsageError(
@@ -88,7 +121,8 @@ def _check(settings: Settings, options: ReadOptions) -> None:
 def _completed(
     options: ReadOptions, settings: Settings, recordings: Sequence[Recording]
 ) -> ReadOptions:
-    names = (name for spec in settings.specs for name in (spec.measure, spec.written) if name)
+    names = [name for spec in settings.specs for name in (spec.measure, spec.written) if name]
+    names += map(without_design, names[:])
     if options.replication is None and len(recordings) > 1 and not recordings[0].is_file:
         options = replace(options, replication=EACH_FILE if settings.terminating else None)
     return replace(options, wanted=tuple(dict.fromkeys(names)), terminating=settings.terminating)
@@ -140,16 +174,20 @@ def _may_be_zero(estimate: Estimate) -> bool:
     return (estimate.low or 0.0) < 0 < (estimate.high or 0.0)
 
 
-def _described(estimates: list[Estimate], grouper: Grouper, timed: bool) -> list[Estimate]:
+def _described(
+    estimates: list[Estimate], grouper: Grouper, timed: Container[str]
+) -> list[Estimate]:
     estimates = [replace(e, reason=e.reason and _of_recordings(e.reason)) for e in estimates]
     settings, missing = grouper.settings, grouper.missing
     if not settings.terminating:
         return estimates
-    gaps = {
-        spec.name: missing.get(spec.measure, 0) for spec in (*settings.specs, *map(Spec, missing))
-    }
-    per: Per = "time" if timed and settings.per == "observation" else settings.per
-    return [replace(one, missing=gaps.get(one.name, 0), per=per) for one in estimates]
+    measures = {spec.name: spec.measure for spec in (*settings.specs, *map(Spec, missing))}
+    described = []
+    for one in estimates:
+        measure = measures.get(one.name, "")
+        per: Per = "time" if measure in timed and settings.per == "observation" else settings.per
+        described.append(replace(one, missing=missing.get(measure, 0), per=per))
+    return described
 
 
 def _of_recordings(text: str) -> str:

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.health import HealthWarning
+from mrip.common.placeholders import PlaceholderWatch
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.summaries.checkpoint import MAX_NAME_LENGTH, MeasureSummary
-from mrip.common.tables.names import folded, listed
+from mrip.common.tables.names import folded, in_design, listed, without_design
 from mrip.common.tables.pipeline import Pipeline
 from mrip.common.tables.rows import Note, Rows
 from mrip.controller.studies.recorded.accumulators import Accumulator, Average, Unit
@@ -32,6 +34,9 @@ class Grouper:
         self._columns: dict[str, str] = {}  # by measure, the column that holds it
         self._empty: Counter[str] = Counter()
         self._given: Counter[str] = Counter()  # by measure, terminating replications with a value
+        self._designs: dict[str, str] = {}  # by measure
+        self._totals: Counter[str] = Counter()  # by design, terminating replications
+        self._placeholders: dict[str, PlaceholderWatch] = {}
         self._stores = 0
         self._terminating: dict[str, Accumulator] = {}
 
@@ -50,7 +55,13 @@ class Grouper:
     @property
     def missing(self) -> dict[str, int]:
         """For each measure, how many terminating replications had no value."""
-        return {name: self.replications - count for name, count in self._given.items()}
+        return {name: self._totals[self._designs[name]] - n for name, n in self._given.items()}
+
+    @property
+    def warnings(self) -> list[HealthWarning]:
+        """About single values, which the summaries no longer show."""
+        asked = (name for name, specs in self._specs.items() if specs or not self._settings.specs)
+        return [*filter(None, (self._placeholders[name].warning() for name in asked))]
 
     def add_table(self, label: str, pieces: Iterable[Rows]) -> None:
         self._stores = 0
@@ -91,11 +102,13 @@ class Grouper:
     def _add_terminating(self, parts: Iterable[tuple[str | None, Rows]]) -> None:
         replications: dict[str, Replication[Average | Unit]] = {}
         lengths: Counter[str] = Counter()
+        designs: dict[str, str] = {}  # by replication
         for run, rows in parts:
             if run is not None:
                 replications.setdefault(run, Replication(self._new_total)).add(rows)
+                designs[run] = rows.design
                 continue
-            self._check_rows_are_replications()
+            self._check_rows_are_replications(rows)
             for name, values in rows.columns.items():
                 lengths[name] += len(values)
                 filled = values[~np.isnan(values)]
@@ -103,7 +116,11 @@ class Grouper:
                 if len(filled):
                     self._across_replications(name).add(filled, None, None)
         self._add_totals(list(replications.values()))
-        self.replications += len(replications) + max(lengths.values(), default=0)
+        longest: Counter[str] = Counter()
+        for name, length in lengths.items():
+            longest[self._designs[name]] = max(longest[self._designs[name]], length)
+        self._totals += longest + Counter(designs.values())
+        self.replications = self._totals.total()
 
     def _add_totals(self, replications: list[Replication[Average | Unit]]) -> None:
         self.grouped |= bool(replications)
@@ -120,13 +137,13 @@ class Grouper:
                 self._across_replications(name).add(np.array(each), None, None)
             self._given[name] += len(each)
 
-    def _check_rows_are_replications(self) -> None:
+    def _check_rows_are_replications(self, rows: Rows) -> None:
         if self._settings.per == "observation":
             raise UsageError(
                 "--per observation needs to know which rows make one replication. Name their "
                 "column with --replication, or pass --replication file."
             )
-        if self._pipeline.timed:
+        if rows.times is not None:
             raise UsageError(
                 "With --terminating each row is a replication, which leaves no use for --time. "
                 "To average the rows of each replication over time, add --replication COLUMN, or "
@@ -139,7 +156,13 @@ class Grouper:
         for name, values in rows.columns.items():
             column = self._pipeline.sources[name]
             known = self._spellings.setdefault(folded(name), name)
-            spelt = name if known in rows.columns or column != name else known
+            spelt = (
+                name if known in rows.columns or in_design(column, rows.design) != name else known
+            )
+            self._designs[spelt] = rows.design
+            if rows.times is not None:
+                self._pipeline.timed.add(spelt)
+            self._placeholders.setdefault(spelt, PlaceholderWatch(spelt)).add(values)
             columns[spelt], self._columns[spelt] = values, column
             self._empty[spelt] += int(np.count_nonzero(np.isnan(values)))
         return rows if list(columns) == list(rows.columns) else replace(rows, columns=columns)
@@ -147,7 +170,8 @@ class Grouper:
     def _meant(self, spec: Spec, name: str) -> list[Spec]:
         """The estimate of the measure `name` that `spec` asks for, as a list of one or none."""
         spec = spec.among((name,))
-        of_its_column = folded(spec.measure) == folded(self._columns[name])
+        in_any_design = without_design(name) if self._designs[name] else name
+        of_its_column = folded(spec.measure) in map(folded, (self._columns[name], in_any_design))
         if spec.measure == name:
             return [spec]
         split = folded(name) != folded(self._columns[name])
@@ -165,7 +189,7 @@ class Grouper:
 
     def _new_accumulator(self, name: str) -> Accumulator:
         self._admit(name, MAX_ACCUMULATORS)
-        return Accumulator(name, self._settings_of(name), self._pipeline.timed)
+        return Accumulator(name, self._settings_of(name), name in self._pipeline.timed)
 
     def _new_total(self, name: str) -> Average | Unit:
         if self._settings.per == "observation":

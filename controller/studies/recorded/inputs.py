@@ -22,6 +22,11 @@ class Recording:
     def is_file(self) -> bool:
         return isinstance(self.table, str)
 
+    @property
+    def can_be_read_again(self) -> bool:
+        """False for a pipe."""
+        return not isinstance(self.table, str) or (self.table != "-" and Path(self.table).is_file())
+
     def rows(self, options: ReadOptions, note: Note) -> Iterator[Rows]:
         if isinstance(self.table, str):
             return read_rows(self.table, self.label, options, note)

@@ -20,8 +20,10 @@ class Replication(Generic[Store]):
         self._new_store: Callable[[str], Store] = new_store
         self._levels: dict[str, LevelBuffer] = {}
         self._latest: dict[str, float] = {}  # the latest time of each measure
+        self._end = -np.inf
 
     def add(self, rows: Rows) -> None:
+        self._end = max(self._end, rows.end)
         for name, values in rows.columns.items():
             empty = np.isnan(values)
             if empty.all():
@@ -38,7 +40,7 @@ class Replication(Generic[Store]):
 
     def close(self) -> None:
         """Each level holds until the replication's last row."""
-        end = np.array([max(self._latest.values(), default=0.0)])
+        end = np.array([max([self._end, *self._latest.values()])])
         for name in self._levels:
             self._change_level(name, np.zeros(1), end)
 

@@ -9,6 +9,7 @@ import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -142,6 +143,26 @@ def test_the_types_of_parquet_become_numbers(tmp_path):
     assert found == {"ok": [1, None, 0], "took": [1.5, 0.02, 0.003], "inner.x": [1, None, 3]}
 
 
+@pytest.mark.parametrize(
+    ("index", "name"),
+    [
+        (pd.RangeIndex(10, 16, 2, name="step"), "step"),
+        (pd.RangeIndex(10, 16, 2), "index"),
+        (pd.Index([10, 12, 14]), "index"),
+        (pd.to_timedelta([10, 12, 14], "s"), "index"),
+    ],
+)
+def test_the_index_of_pandas_is_a_column(tmp_path, index, name):
+    data = pd.DataFrame({"x": [3, 1, 2]}, index).to_parquet()
+    assert read_file(tmp_path, data, wanted=(name,)) == {name: [10, 12, 14], "x": [3, 1, 2]}
+
+
+def test_records_may_have_units(tmp_path):
+    notes = []
+    assert read_file(tmp_path, as_json_lines({"a": ["250ms", "2s"]}), notes) == {"a": [0.25, 2]}
+    assert "'a' have units, and are read in seconds" in notes[0]
+
+
 def test_one_sheet_of_several_must_be_chosen(tmp_path):
     data = book_of(before=[["x"], [1], [2]], after=[["x"], [3], [4], ["Total", 7]])
     with pytest.raises(UsageError, match=r"sheets 'before', 'after'\. Name one with --sheet"):
@@ -175,7 +196,7 @@ FAULTS = {
     "more than 10,000 columns": as_json_lines({f"k{i}": [1] for i in range(10_001)}),
     "more than 10,000 measures": b"metric,value\n"
     + b"".join(b"m%d,1\n" % i for i in range(10_001)),
-    "is XML": b'<?xml version="1.0"?>\n<trips>\n<trip wait="3" />\n</trips>\n',
+    "line 3: .* a formula with no stored value": book_of(data=[["x"], [1], ["=A2+1"], [2]]),
 }
 
 

@@ -84,6 +84,7 @@ def test_each_table_of_a_list_is_a_terminating_replication():
         ({"a": [1, 2], "b": [1]}, "from 1 to 2 values"),
         ([1, 2, "oops"], "index 2: 'oops'"),
         ([1, float("inf")], "index 1: 'inf'"),
+        pytest.param([1, 10**5000], "index 1: 'inf'", id="5000 digits"),
         ([WAITS] * 2, "given twice"),
         (np.array([1j, 2j]), "No column of numbers"),
     ],
