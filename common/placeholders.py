@@ -27,7 +27,7 @@ class PlaceholderWatch:
         if len(self._negative) > 1 or not len(values):
             return
         if len(self._others) < _MIN_OTHERS:
-            self._others.update(np.unique(values[values >= 0])[:_MIN_OTHERS].tolist())
+            self._others.update(np.unique(values[values >= 0][:4096])[:_MIN_OTHERS].tolist())
         if not (least := values.min()) > 0:
             negative = values[values < 0]
             self._count += len(negative)

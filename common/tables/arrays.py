@@ -147,8 +147,8 @@ def _holds_numbers(column: Array) -> bool | None:
         return column.dtype.kind in "biufm"
     filled = (cell for cell in column if cell is not None and not cells.is_empty(_text(cell)))
     sample = [cell for cell, _ in zip(filled, range(100), strict=False)]
-    numbers = sum(isinstance(cell, timedelta) or units.is_value(_text(cell)) for cell in sample)
-    return 2 * numbers >= len(sample) if sample else None
+    texts = ["0" if isinstance(cell, timedelta) else _text(cell) for cell in sample]
+    return units.holds_numbers(texts) if sample else None
 
 
 def _text(cell: object) -> str:

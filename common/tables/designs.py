@@ -14,17 +14,19 @@ import numpy as np
 from mrip.common.arrays import Floats, Ints
 from mrip.common.tables.names import Hint, folded, hint_of, listed, simplified
 from mrip.common.tables.options import ReadOptions
+from mrip.common.tables.plan import ColumnRoles
 from mrip.common.tables.rows import MAX_WATCHED_LABELS, Note, Rows
 from mrip.common.tables.split import labels_in
 
 _MAX_REPLICATIONS, _MAX_CELLS = 100_000, 2_000_000  # that are kept, to look for a pattern
 _UNLIKELY, _DOUBTFUL = math.log(1e-3), math.log(0.02)  # chances that a random result has a pattern
 _MANY_ROWS = 10
+_COMPARED, _MAX_DESIGNS = 2000, 200  # for the weaker signs
 _COUNTERS = Hint.REPLICATION, Hint.INDEX
 _DESIGN = re.compile("(scenario|config|configuration|design|policy|variant|treatment)(id|no|name)?")
-_WHERE_IT_RAN = re.compile(
-    "(batch|block|chunk|core|cpu|date|engine|file|fold|host|job|node|pid|proc|process|rank|shard|"
-    "task|thread|worker)(id|no|name)?"
+_WHERE_OR_WHEN = re.compile(
+    "(batch|block|chunk|core|cpu|engine|file|fold|host|job|node|pid|proc|process|rank|shard|task|"
+    "thread|worker|date|epoch|generation|period|round|year)(id|no|name)?"
 )
 
 
@@ -34,23 +36,42 @@ class DesignWatch:
     def __init__(self, options: ReadOptions) -> None:
         self.columns: dict[str, list[np.ndarray]] = {}  # each one's value in each replication
         self._options = options
-        self._declared: dict[str, set[str]] = {}  # the values of those that the format names
+        self._declared: dict[str, set[str]] = {}  # some values of those known to be arguments
         self._latest: dict[str | None, tuple[float, dict[str, object]]] = {}  # by replication
+        self._doubtful: list[str] = []
+        self._taken: set[str | None] = set()  # the columns that have another job
         self._count = self._rows = 0
 
-    def begin(self, rows: Rows, taken: Iterable[str | None]) -> None:
-        """Call it with the first rows of each table, and the columns that have another job."""
+    def begin(self, rows: Rows, plan: ColumnRoles) -> None:
+        """Call it with the first rows of each table."""
         self._latest.clear()
-        if not (self._count or self._options.designs or self._options.one_replication):
-            order = {name: place for place, name in enumerate(rows.origin.names)}
-            names = sorted((*rows.words, *rows.columns), key=lambda name: order.get(name, -1))
-            aside = {*taken, *(name for name in names if not self._may_be_argument(name))}
-            self.columns = {name: [] for name in names if name not in aside}
+        self._taken = {*plan.labels, plan.replication, plan.regenerate}
+        if self._count or self._options.designs or self._options.one_replication:
+            return
+        order = {name: place for place, name in enumerate(rows.origin.names)}
+        names = sorted((*rows.words, *rows.columns), key=lambda name: order.get(name, -1))
+        self.columns = {n: [] for n in names if n not in self._taken and self._may_be_argument(n)}
+        clock = plan.clock.column if plan.clock else None  # unless its name says so, a mere guess
+        if plan.replication is not None and rows.times is None and clock in (None, *self.columns):
+            self._look_within(rows, labels_in(rows, [plan.replication]).codes, clock)
 
-    def see(self, rows: Rows, taken: Iterable[str | None]) -> None:
+    def _look_within(self, rows: Rows, runs: Ints, clock: str | None) -> None:
+        """What passes for one replication may have a row for each design, if all count from 1."""
+        apart = np.count_nonzero(np.diff(runs)) > runs.max()
+        for name in (name for name in self.columns if hint_of(name) not in _COUNTERS):
+            values, codes = labels_in(rows, [name])
+            if 1 < len(values) <= _MAX_DESIGNS and _is_crossed(codes, runs):
+                if apart and clock is None:
+                    self._declared[name] = set(values)
+                elif apart or len(values) < _MANY_ROWS:  # more may be the numbers of customers
+                    self._doubtful.append(name)
+
+    def see(self, rows: Rows) -> None:
         """Call it with all rows, before they are split."""
         for name in rows.origin.arguments:
-            free = name not in taken and hint_of(name) not in _COUNTERS and self._unasked(name)
+            free = (
+                name not in self._taken and hint_of(name) not in _COUNTERS and self._unasked(name)
+            )
             present = name in rows.words or name in rows.columns
             if free and present and len(seen := self._declared.setdefault(name, set())) < 2:
                 seen.update(labels_in(rows, [name]).names[:2])
@@ -99,12 +120,13 @@ class DesignWatch:
             if name in plain:
                 found.append(name)
             elif self._is_doubtful(values[name]):
-                column = shlex.quote(name)
-                note(
-                    f"The column {name!r} may be an argument in which designs differ, but all "
-                    f"replications are taken together. If it is, pass --measure {column}; if not, "
-                    f"--ignore {column}."
-                )
+                self._doubtful.append(name)
+        for name in self._doubtful:
+            column = shlex.quote(name)
+            note(
+                f"The column {name!r} may be an argument in which designs differ, but its rows are "
+                f"taken together. If it is, pass --measure {column}; if not, --ignore {column}."
+            )
         return found
 
     def _unasked(self, name: str) -> bool:
@@ -114,7 +136,7 @@ class DesignWatch:
         if hint_of(name) in _COUNTERS:  # no argument, but it shows how the designs were run
             return True
         fitting = hint_of(name) in (None, Hint.ENTITY) or folded(name) == "n"
-        ordinary = bool(name) and not _WHERE_IT_RAN.fullmatch(simplified(name))
+        ordinary = bool(name) and not _WHERE_OR_WHEN.fullmatch(simplified(name))
         unnamed = re.fullmatch(r"column\d+", name) is not None
         return (fitting or unnamed) and ordinary and self._unasked(name)
 
@@ -138,6 +160,8 @@ class DesignWatch:
             # In a steady state, a number that never changes within a run is no result.
             return isinstance(values[0], float) or counts.min() > 1
         in_blocks = np.count_nonzero(np.diff(codes)) == len(counts) - 1
+        if _nearly_takes_turns(codes[:_COMPARED]):
+            return True
         return counts.min() > 1 and (
             _chance_of_turns(codes) < _DOUBTFUL
             or (in_blocks and math.lgamma(len(counts) + 1) - _orders(counts) < _UNLIKELY)
@@ -193,6 +217,17 @@ def _chance_of_turns(codes: Ints) -> float:
     if (codes != np.arange(len(codes)) // length % levels).any():
         return 0.0
     return math.log(3) + math.lgamma(levels + 1) - len(codes) * math.log(levels)  # 3 for the length
+
+
+def _nearly_takes_turns(codes: Ints) -> bool:
+    """Whether values mostly come again at one distance, as in a grid that lacks some runs."""
+    shares, count = np.bincount(codes) / len(codes), len(codes)
+    chance = float(shares @ shares)
+    if count * (1 - chance) < 8:  # a few rare events may lie at one distance by chance
+        return False
+    lags = range(1, min(count // 3, _MAX_DESIGNS) + 1)
+    excess = max((float((codes[lag:] == codes[:-lag]).mean()) for lag in lags), default=0) - chance
+    return excess > max(0.6 * (1 - chance), 4 * math.sqrt(chance * (1 - chance) / count))
 
 
 def _chance_of_balance(counts: Ints) -> float:

@@ -109,9 +109,9 @@ def distinct(names: list[str]) -> list[str]:
 
 def declared_arguments(names: list[str]) -> list[str]:
     """The columns in which NetLogo and OMNeT++ write the arguments of each run."""
-    for first, last in ("[run number]", "[step]"), ("run", "repetition"):
-        if names[:1] == [first] and last in names:
-            return names[1 : names.index(last)]
+    for first, last in ("[run number]", ["[step]"]), ("run", ["repetition", "module", "name"]):
+        if names[:1] == [first] and all(name in names for name in last):
+            return names[1 : names.index(last[0])]
     return []
 
 

@@ -157,8 +157,7 @@ class _TableSplitter:
         self, first: Rows, plan: ColumnRoles, options: ReadOptions, designs: DesignWatch, note: Note
     ) -> None:
         self.plan, self._options, self._designs, self._note = plan, options, designs, note
-        self._taken = *plan.labels, plan.replication, plan.regenerate
-        designs.begin(first, self._taken)
+        designs.begin(first, plan)
         numbering = (name for name in first.columns if hint_of(name) is Hint.REPLICATION)
         self._rows_are_runs = options.terminating or any(
             np.diff(first.columns[name]).all() for name in numbering
@@ -175,13 +174,12 @@ class _TableSplitter:
         plan = self.plan
         self._form = rows.origin.form
         self._watch.add(rows, self._watched(rows))
-        self._designs.see(rows, self._taken)
+        self._designs.see(rows)
         needed = {plan.replication, *plan.labels, *plan.designs, *self._designs.columns}
         rows = replace(rows, words={n: w for n, w in rows.words.items() if n in needed})
+        numbering = [*filter(None, [plan.replication])]
         for design, of_design in by_design(rows, plan.designs):
-            for run, of_run in groups(
-                of_design, [*filter(None, [plan.replication])], "replication"
-            ):
+            for run, of_run in groups(of_design, numbering, "replication"):
                 yield from self._split_run(design, run, of_run)
 
     def _split_run(
@@ -191,9 +189,8 @@ class _TableSplitter:
         whole = options.replication == EACH_FILE or options.restart == "split" or origin.clock
         grouped = run or whole or (design and not options.terminating)
         run = ", ".join(filter(None, (design, run)))
-        for label, part in groups(
-            self._count_cycles(run, rows), self.plan.labels, "measure's name"
-        ):
+        rows = self._count_cycles(run, rows)
+        for label, part in groups(rows, self.plan.labels, "measure's name"):
             self._labels[label] = None
             kept = self._order.follow((run, label), part) if self._order else [(0, part)]
             for restarts, stretch in kept:

@@ -60,6 +60,7 @@ class _Planner:
         if options.one_replication:
             self._leave_out_by_name()
             return
+        plan.left_out.update(name for name in self._unasked if name in rows.origin.arguments)
         if options.replication is None:
             self._guess_replication()
         self._find_counters()
@@ -198,8 +199,7 @@ class _Planner:
                 n for n, pairs in paired.items() if len(pairs) == runs and n not in counters
             ]
         if plan.designs:
-            numbering = (n for n in self._unasked if hint_of(n) in (Hint.INDEX, Hint.REPLICATION))
-            counters += [name for name in numbering if name not in counters]
+            counters += [n for n in self._unasked if n not in counters and self._only_numbers(n)]
         if 0 < len(counters) < len(self._numbers):
             plan.left_out.update(counters)
             plan.clock = next(filter(None, clocks.values()), None)
@@ -219,6 +219,16 @@ class _Planner:
                 )
         if self._options.time is not None:
             plan.clock = Clock(self._options.time) if self._options.restart else None
+
+    def _only_numbers(self, column: str) -> bool:
+        """Whether it numbers the replications, or their steps."""
+        hint = hint_of(column)
+        steps = column in ("[step]", "Step") and self.plan.replication is not None
+        return (
+            steps
+            or (hint is Hint.TIME and self._is_constant(column))
+            or hint in (Hint.INDEX, Hint.REPLICATION)
+        )
 
     def _prefer_the_values(self) -> None:
         """Beside `metric_name` and `metric_value`, the other columns only describe the row."""

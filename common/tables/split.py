@@ -80,9 +80,14 @@ def by_design(rows: Rows, columns: Sequence[str]) -> Iterator[tuple[str, Rows]]:
     parts = []
     for column in columns:
         names, codes = _labels_of_column(rows, column)
-        # Files may write one number in two ways.
-        texts = [f"{column}=" + re.sub(r"^(-?\d+)\.0+$", r"\1", name) for name in names]
+        texts = [f"{column}={_one_spelling(name)}" for name in names]
         parts.append(np.array(texts, object)[codes])
     words = {name: each for name, each in rows.words.items() if name not in columns}
     words[columns[0]] = functools.reduce(lambda first, more: first + ", " + more, parts)
     yield from groups(replace(rows, words=words), columns[:1], "design")
+
+
+def _one_spelling(label: str) -> str:
+    """The same text for 2, 2.0 and 2e0."""
+    decimal = re.fullmatch(r"[-+]?\d*(\.\d+|(\.\d+)?(?<=\d)[eE][-+]?\d+)", label)
+    return repr(float(label)).removesuffix(".0") if decimal else label

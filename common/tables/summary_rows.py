@@ -26,7 +26,7 @@ def without_summaries(pieces: Iterable[Rows], options: ReadOptions, note: Note) 
         if not summary.any():
             yield rows
             continue
-        more = f" So are {summary.sum() - 1:,} more." * bool(summary.sum() > 1)
+        more = f" In all, {summary.sum():,} such rows are left out." * bool(summary.sum() > 1)
         place = rows.place(int(summary.argmax()))
         note(f"{place} is left out as a summary of the rows above, since {why}.{more}")
         kept = rows.take(np.flatnonzero(~summary))

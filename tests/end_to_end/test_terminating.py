@@ -105,3 +105,13 @@ def test_a_replication_that_raises_crashes_or_hangs_is_named(workspace, fault):
     told = " ".join([run.result["reason"], *run.result["notes"]])
     seed = run.stderr.split("its seed is")[1].split()[0]
     assert f"replication 130 (seed {seed})" in told and "mrip replay run 130" in told
+
+
+def test_a_number_that_means_no_value_stays_left_out_after_a_resume(workspace):
+    model = "def model(sim): return -1 if sim.replication % 4 == 0 else sim.rng.normal(10, 1)"
+    options = "--terminating", "--missing", -1, "--seed", 1, "--out", "run"
+    first = workspace.run_model(model, *options, engines=1).result
+    second = workspace.run("resume", "run", "--precision", "1%", "--json").result
+    [estimate] = second["estimates"]
+    assert second["observations"] > first["observations"] and not second["warnings"]
+    assert near(estimate, 10) and estimate["missing"] == -(-second["observations"] // 4)

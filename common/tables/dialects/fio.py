@@ -14,7 +14,9 @@ _FORM = "a log of fio: column2 has the values, and column3 is 0 for a read and 1
 
 class FioLog(TextDialect):
     def recognises(self, first: str) -> bool:
-        rows = [_ROW.fullmatch(line) for line in first[:2000].split("\n")[:-1]]
+        rows = [
+            _ROW.fullmatch(line) for line in map(str.strip, first[:2000].split("\n")[:-1]) if line
+        ]
         times = [int(row[1]) for row in rows if row and int(row[2]) % 512 == 0]  # a block's size
         fits = len(times) == len(rows) > 9 and times == sorted(times)
         return fits and not self.options.one_replication

@@ -12,7 +12,7 @@ from mrip.common.tables.dialect import TextDialect
 from mrip.common.tables.rows import Rows
 from mrip.common.tables.text import cells
 
-_RUNS = re.compile(r'^"?\[run number\]"?([,;\t])"?\d', re.MULTILINE)
+_RUNS = re.compile(r'^[" ]*\[run number\][" ]*([,;\t])[" ]*\d', re.MULTILINE)
 _DATA = "[all run data]", "[final value]", "[initial & final values]"
 _REMEDY = "Have BehaviorSpace write its Table output."
 
@@ -35,7 +35,8 @@ class NetlogoSpreadsheet(TextDialect):
         first = 1
         for piece in pieces:
             rows = []
-            for index, (title, *row) in cells.records(piece.split("\n"), self._delimiter):
+            for index, cut in cells.records(piece.split("\n"), self._delimiter):
+                title, *row = map(str.strip, cut)
                 if header:
                     rows.append((first + index, row))
                 elif title in _DATA:

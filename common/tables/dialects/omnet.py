@@ -14,7 +14,7 @@ from mrip.common.tables.rows import Rows
 
 _SEARCHED_CHARACTERS = 1 << 16
 _WORD = r'("[^"]*"|\S+)'
-_RUN = re.compile(r"(?:(?:#.*|version \d+|)\n)*+run[ \t]+\S+[ \t]*\n")
+_RUN = re.compile(r"(?:(?:#.*|version \d+|)[ \t]*\n)*+run[ \t]+\S+[ \t]*\n")
 _SERIES = re.compile(rf"vector[ \t]+(\d+)[ \t]+{_WORD}[ \t]+{_WORD}[ \t]*E?T?V?[ \t]*$", re.M)
 _SCALAR = re.compile(rf"^(scalar|statistic)[ \t]+{_WORD}[ \t]+{_WORD}[ \t]*(\S*)[ \t]*$", re.M)
 _FIELD = re.compile(r"field (count|mean|stddev|min|max)[ \t]+(\S+)")

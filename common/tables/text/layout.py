@@ -12,7 +12,7 @@ from mrip.common.tables.rows import Note
 from mrip.common.tables.text import cells
 from mrip.common.tables.text.cells import SPACES, TextRow, is_empty, is_number
 from mrip.common.tables.text.delimiter import find_delimiter
-from mrip.common.tables.text.units import base_of, is_value
+from mrip.common.tables.text.units import base_of, holds_numbers, is_value
 
 _SAMPLE_LINES, _SAMPLE_CELLS = 2000, 20_000
 _MAX_DETAILS = 30  # rows such as "Seed,42" above a header
@@ -68,11 +68,12 @@ def find_layout(
         more = f" and {len(titles) - 1} more" if titles[1:] else ""
         note(f"{label}: line {titles[0] + 1}{more} skipped, as neither header nor data.")
     names = unnamed(shape.filled) if header is None else shape.names(header.cells)
-    numeric = [kind is not False for kind in kinds[: len(names)]]
     sample = [cut for index, cut in found if index >= start and len(cut) >= len(names)]
+    if header is not None:
+        names = _paired(header.cells, sample, options.time) or names
+    numeric = [kind is not False for kind in kinds[: len(names)]]
     if header is None:
         return Layout(delimiter, width, names, numeric, start, None, 0, sample)
-    names = _paired(header.cells, sample, options.time) or names
     return Layout(delimiter, width, names, numeric, start, header.cells, header.line + 1, sample)
 
 
@@ -93,9 +94,9 @@ def _paired(header: list[str], sample: list[list[str]], clock: str | None) -> li
     for i in range(0, 2 * pairs, 2):
         times = [cells.to_number(row[i].replace(",", "."), ".") for row in sample[:100]]
         known = [time for time in times if time is not None]
-        if len(set(known)) < (1 if i else 2) or known != sorted(known):
+        if len(set(known)) < (0 if i else 2) or known != sorted(known):
             return None
-        if not any(is_number(row[i + 1]) for row in sample):
+        if known and not any(is_number(row[i + 1]) for row in sample):
             return None
     named = folded(clock or "") == "time"  # then --time means the time of each pair
     values = distinct(names[: 2 * pairs : 2])
@@ -129,7 +130,7 @@ def _no_numbers(lines: list[str], label: str) -> str:
 def _holds_numbers(column: tuple[str, ...]) -> bool | None:
     """None for an empty column."""
     filled = [cell for cell in column if not is_empty(cell)]
-    return 2 * sum(map(is_value, filled)) >= len(filled) if filled else None
+    return holds_numbers(filled) if filled else None
 
 
 class _Shape:
@@ -217,7 +218,7 @@ class _Shape:
         named = [cut[i] for i in self._numeric if not is_empty(cut[i])]
         spoilt = any(_SPOILT_NUMBER.match(n) and not _PERCENTILE.fullmatch(n) for n in named)
         spoilt |= len(named) == 1 and _SPOILT_NUMBER.match(named[0]) is not None
-        paired = _pairs(cut) == len(named) > 0
+        paired = _pairs(cut) >= len(named) > 0
         return not spoilt and 2 * len(named) + (paired or not cut[0].strip()) > len(self._numeric)
 
     def _as_header(self, record: TextRow, line: str | None = None) -> TextRow:

@@ -35,6 +35,13 @@ def is_value(cell: str) -> bool:
     return cells.is_number(cell) or _parts(cell) is not None
 
 
+def holds_numbers(filled: Sequence[str]) -> bool:
+    """It takes more numbers with units than without, since a label such as 95% looks like one."""
+    if 2 * sum(map(cells.is_number, filled)) >= len(filled):
+        return True
+    return sum(map(is_value, filled)) > 0.6 * len(filled)
+
+
 def base_of(column: Iterable[str]) -> str | None:
     """The base unit of a column in which most numbers have a unit."""
     bases = Counter(

@@ -54,7 +54,8 @@ class Replication(Generic[Store]):
             raise UsageError(
                 f"{rows.place(row)}: time goes backwards, by {-steps[row]:g}. If a new replication "
                 "begins there, name its column with --replication, or pass --restart split. If "
-                "another measure does, pass --measure COLUMN; after a restart, --restart skip."
+                "another measure or design does, pass --measure COLUMN; after a restart, "
+                "--restart skip."
             )
 
     def _change_level(self, name: str, values: Floats, times: Floats) -> None:

@@ -99,11 +99,24 @@ def test_the_reads_and_writes_of_fio_stay_apart(tmp_path):
     assert found == {"column2[column3=0]": 100, "column2[column3=1]": 900}
 
 
-@pytest.mark.parametrize("servers", [[2] * 9 + [3] * 30, [2, 3, 3, 2, 3, 2, 2, 3]])
+@pytest.mark.parametrize(
+    "servers",
+    [[2] * 9 + [3] * 30, [2, 3, 3, 2, 3, 2, 2, 3], [2, 3, 4] * 9 + [2, 4] + [2, 3, 4] * 9],
+)
 def test_a_column_that_may_be_an_argument_is_flagged(servers):
     values = np.random.default_rng(1).normal(size=len(servers))
     *_, note = analyse({"servers": servers, "x": values}, terminating=True).notes
     assert "'servers' may be an argument" in note and "--measure servers" in note
+
+
+def test_designs_that_each_count_their_replications_from_one():
+    frame = pd.DataFrame(itertools.product(2 ** np.arange(12), range(5)), columns=["size", "rep"])
+    frame["x"] = np.random.default_rng(1).normal(size=len(frame))
+    truth = {f"x[size={n}]": mean for n, mean in frame.groupby("size").x.mean().items()}
+    assert means(analyse(frame, terminating=True)) == pytest.approx(truth)
+    like_a_clock = frame.assign(size=np.log2(frame["size"]))
+    for doubtful in like_a_clock, frame[:15].sort_values(["rep", "size"]):
+        assert "'size' may be an argument" in str(analyse(doubtful, terminating=True).notes)
 
 
 def test_a_pipe_cannot_be_read_twice_and_gets_the_option(monkeypatch):

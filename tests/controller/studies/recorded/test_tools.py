@@ -115,6 +115,10 @@ def test_each_pair_of_columns_has_its_own_times(tmp_path, header, truth):
     assert analysed(tmp_path, f"{header}\n{PAIRS}", terminating=True, time="time")[0] == truth
 
 
+def test_a_pair_of_columns_may_be_empty(tmp_path):
+    assert read_file(tmp_path, "a,,b,\n0,1,,\n1,5,,\n4,0,,\n") == {"a": [1, 5, 0]}
+
+
 def test_a_column_may_be_a_replication(tmp_path):
     text = csv_text({"Time": range(30), "wait_rep1": A, "wait_rep2": B})
     assert read_runs(tmp_path, text) == {"1": {"wait": A}, "2": {"wait": B}}
