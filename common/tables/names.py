@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
 
@@ -69,6 +70,11 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
+def simplified(name: str) -> str:
+    """The same for `Arrival Rate`, `arrival-rate` and `arrivalRate`."""
+    return re.sub(r"[\s_-]", "", folded(name))
+
+
 def find_column(name: str | None, names: list[str]) -> int | None:
     if name is None or name in names:
         return None if name is None else names.index(name)
@@ -89,3 +95,30 @@ def unnamed(count: int) -> list[str]:
 def listed(names: Iterable[str]) -> str:
     quoted = [repr(name[:60]) for name in names]
     return ", ".join(quoted[:10]) + (", ..." if len(quoted) > 10 else "")
+
+
+def distinct(names: list[str]) -> list[str]:
+    """The names, with `wait#2` for a second `wait`."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(f"{name}#{seen[name]}" if name and seen[name] > 1 else name)
+    return numbered
+
+
+def declared_arguments(names: list[str]) -> list[str]:
+    """The columns in which NetLogo and OMNeT++ write the arguments of each run."""
+    for first, last in ("[run number]", ["[step]"]), ("run", ["repetition", "module", "name"]):
+        if names[:1] == [first] and all(name in names for name in last):
+            return names[1 : names.index(last[0])]
+    return []
+
+
+def in_design(measure: str, design: str) -> str:
+    """The name of a measure in one design, such as `wait[servers=2]`."""
+    return f"{measure}[{design}]" if design else measure
+
+
+def without_design(measure: str) -> str:
+    return re.sub(r"(?<=.)\[[^=\[]+=.*\]$", "", measure)

@@ -20,8 +20,10 @@ class Replication(Generic[Store]):
         self._new_store: Callable[[str], Store] = new_store
         self._levels: dict[str, LevelBuffer] = {}
         self._latest: dict[str, float] = {}  # the latest time of each measure
+        self._end = -np.inf
 
     def add(self, rows: Rows) -> None:
+        self._end = max(self._end, rows.end)
         for name, values in rows.columns.items():
             empty = np.isnan(values)
             if empty.all():
@@ -38,7 +40,7 @@ class Replication(Generic[Store]):
 
     def close(self) -> None:
         """Each level holds until the replication's last row."""
-        end = np.array([max(self._latest.values(), default=0.0)])
+        end = np.array([max([self._end, *self._latest.values()])])
         for name in self._levels:
             self._change_level(name, np.zeros(1), end)
 
@@ -52,7 +54,8 @@ class Replication(Generic[Store]):
             raise UsageError(
                 f"{rows.place(row)}: time goes backwards, by {-steps[row]:g}. If a new replication "
                 "begins there, name its column with --replication, or pass --restart split. If "
-                "another measure does, pass --measure COLUMN; after a restart, --restart skip."
+                "another measure or design does, pass --measure COLUMN; after a restart, "
+                "--restart skip."
             )
 
     def _change_level(self, name: str, values: Floats, times: Floats) -> None:
