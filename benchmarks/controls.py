@@ -2,7 +2,8 @@
 
     python benchmarks/controls.py [queues | traps | clock] [--share 0.1] [--seed N] [--only NAME]
 
-`queues` and `traps` are whole runs in memory. `clock` times real runs with and without them.
+`queues` and `traps` are whole runs in memory; `traps` lets short runs use control variates too.
+ `clock` times real runs with and without them.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from statistics import fmean, median
 
 from mrip.common.settings.specs import Spec
 from mrip.controller.api.plan import make_plan
+from mrip.controller.stats import corrected_mean
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.engine.external import INCLUDE_FOLDER
@@ -80,6 +82,7 @@ def queues(given):
 
 
 def traps(given):
+    vars(corrected_mean).update(control_models.SHORT_RUNS)
     heading("Model", "Coverage", "Observations", "Gain", "Bias")
     for name, case in control_models.CASES.items():
         if given.only in name:

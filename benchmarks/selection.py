@@ -2,8 +2,8 @@
 
     python benchmarks/selection.py [STUDY ...] [--share 0.1]
 
-All run in memory, at 95%. `best`, `flow`, `awkward` and `neighbours` drive the race alone,
-since engines do not alter its course. The others drive the whole experiment.
+All run in memory, at 95%. `best`, `flow`, `awkward`, `neighbours` and `tails` drive the race
+alone, since engines do not alter its course. The others drive the whole experiment.
 """
 
 import argparse
@@ -97,6 +97,45 @@ def races(seeds, problems):
                 (winner == 0, used.sum())
             )  # one that is just the indifference behind is wrong
         show(f"{designs} designs, {shape.__name__}, {noise.__name__}".replace("_", " "), outcomes)
+
+
+def tails(seeds):
+    """The best design owes its lead to values that its first replications may lack."""
+
+    def rare_gain(rng, count):
+        chances = np.array([0.03, *[0.02] * 4])[:, None]
+        return rng.normal(0, 0.3, (5, count)) + 50 * (rng.random((5, count)) < chances)
+
+    def best_is(law, designs):
+        return lambda rng, n: np.vstack([1.25 * law(rng, n), rng.normal(1, 0.3, (designs - 1, n))])
+
+    def all_are(law):
+        return lambda rng, n: np.array([1.25, 1, 1, 1, 1])[:, None] * law(rng, (5, n))
+
+    def lognormal(rng, shape):
+        return rng.lognormal(-0.5, 1, shape)
+
+    exponential = np.random.Generator.standard_exponential
+    for name, designs, draw in (
+        ("a gain of 50 in 2% or 3% of replications", 5, rare_gain),
+        ("all lognormal", 5, all_are(lognormal)),
+        ("all exponential", 5, all_are(exponential)),
+        *(("only the best is lognormal", k, best_is(lognormal, k)) for k in (5, 20)),
+        *(("only the best is exponential", k, best_is(exponential, k)) for k in (5, 20)),
+    ):
+        found = (race(Table(draw, seed), designs, DELTA) for seed in seeds(2000))
+        show(f"{designs} designs, {name}", [(winner == 0, used.sum()) for winner, used in found])
+
+
+def rare(seeds):
+    chances = np.array([4, 2, 1.3, 0.5, 0.25])[:, None] / 1000
+    for target in "x<0.001", "x>0 < 0.001":
+        outcomes = []
+        for seed in seeds(2000):
+            table = Table(lambda rng, n: 1.0 * (rng.random((5, n)) < chances), seed)
+            run = TerminatingSelection({"x": table}, 5, minimise="design", subject_to=target).run()
+            outcomes.append((run.best == {"design": 3}, run.observations))
+        show(f"The least of 5 that meets a rare target: `{target}`", outcomes)
 
 
 def neighbours(seeds):
@@ -217,12 +256,12 @@ def steady(seeds):
 def main():
     studies = {
         study.__name__: study
-        for study in (best, flow, awkward, neighbours, engines, targets, steady)
+        for study in (best, flow, awkward, neighbours, engines, targets, steady, tails, rare)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--share", type=float, default=1.0, help="of the runs")
-    parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--seed", type=int, default=2031)
     arguments = parser.parse_args()
 
     def seeds(rows, runs):

@@ -83,10 +83,10 @@ class Trimmed:
         self.value = float(rough + correction)
         self.scale = float(np.abs(residuals[keep]).max())  # keeps cubes within range
         with np.errstate(over="ignore"):
-            self._residuals = residuals / (self.scale or 1.0)
+            self.residuals = residuals / (self.scale or 1.0)  # of all batches, the cut ones too
         self._engine = pool.engine[keep]
         self._offset = pool.start[keep] - self._dropped[self._engine]
-        self.batches = Batches(self._residuals[keep], pool.counts[keep])
+        self.batches = Batches(self.residuals[keep], pool.counts[keep])
         self._regrouped: dict[float, tuple[Batches, Ints]] = {}
 
     def regrouped(self, length: float) -> tuple[Batches, Ints]:
@@ -107,6 +107,6 @@ class Trimmed:
         """All engines together at each step along the run, the warm-up included."""
         position = self.pool.start // step
         return Batches(
-            np.bincount(position, self._residuals).astype(float),
+            np.bincount(position, self.residuals).astype(float),
             np.bincount(position, self.pool.counts).astype(float),
         )

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.common.text import percent
-from mrip.controller.stats.batch_sums import Pool
+from mrip.controller.stats.batch_sums import Pool, Trimmed
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 MAX_SHARE = 1 / 4  # of the batches may hold an event
 BY_CHANCE = 1e-3  # events whose places are less likely than this belong to a transient
+FAR_BEYOND = 8.0  # times the deviation of other batches
 _ROUND_OFF = 1e-9
 
 
@@ -39,6 +40,20 @@ def rare_events(pool: Pool) -> RareEvents | None:
     shares = share_before(pool, last), 1 - share_before(pool, first)
     crowded = count > 1 and min(shares) ** count < BY_CHANCE
     return None if crowded else RareEvents(count, start)
+
+
+def cut_event(trimmed: Trimmed) -> int | None:
+    """Where the cut holds a lone event that is far beyond all that is kept; None if it does not."""
+    pool, sizes = trimmed.pool, np.abs(trimmed.residuals)
+    if not len(large := np.flatnonzero(sizes[:-1] > FAR_BEYOND)):
+        return None
+    # A transient begins at the start, or has like neighbours.
+    beside = np.maximum(sizes[large - 1], sizes[large + 1])
+    lone = large[(pool.start[large] > 0) & (sizes[large] > FAR_BEYOND * beside)]
+    if not len(lone):
+        return None
+    share = share_before(pool, (pool.start + pool.counts)[lone].max())
+    return None if share ** len(lone) < BY_CHANCE else int(pool.start[lone].min())
 
 
 def unusual_batches(pool: Pool) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:

@@ -44,7 +44,7 @@ from mrip.controller.stats.noise import (
     with_slow_swell,
 )
 from mrip.controller.stats.pooling import student_t
-from mrip.controller.stats.rare_events import rare_events
+from mrip.controller.stats.rare_events import cut_event, rare_events
 from mrip.controller.stats.skewness_correction import (
     SkewnessCorrection,
     correction_for_mean,
@@ -82,6 +82,7 @@ class RuleMode:
     in_periods: bool = False  # each observation is a whole period of the model
     excused_among: int = 0  # if the estimate had converged before: the run's number of estimates
     corrected: bool = False  # by control variates
+    asked_warmup: bool = False  # the engines' warm-up is the user's, so nothing in it counts
 
     def threshold(self, errors: float) -> float:
         """The standard errors that count as an alarm.
@@ -136,6 +137,7 @@ def estimate_mean(
         return rare
     if cut > longest_cut:
         return without_interval(Trimmed(pool, longest_cut), confidence, IN_WARM_UP)
+    asked = mode.asked_warmup and pool.typical_warmup
     short = mode.fixed_length and length < _usual_min_length(pool)
     max_correlation = MAX_CORRELATION_IF_SHORT if short else MAX_CORRELATION
     while True:
@@ -160,6 +162,8 @@ def estimate_mean(
             reason = DRIFTING
             needed = max(past_start, past_trend, warmup_tests.fading_time(noise, trimmed))
         if needed <= cut:
+            if (event := cut_event(trimmed)) is not None and event >= asked:
+                return without_interval(Trimmed(pool, event), confidence, DOMINATED)
             if mode.corrected:  # the tests above are of short stretches, and this is for the whole
                 noise = measure_noise(trimmed, shared, length // step, corrected=True)
             noise = with_slow_swell(trimmed, noise, mode.threshold(SWELL_ERRORS))

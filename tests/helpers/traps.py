@@ -123,6 +123,7 @@ TERMINATING_HEALTHY = {
     "logarithms of counts": lambda rng: np.log(2 + rng.poisson(6, COUNT)),
     "two prices": lambda rng: np.pi * rng.poisson(3, COUNT) + np.e * rng.poisson(2, COUNT),
     "rare event": lambda rng: rng.random(COUNT) < 0.03,
+    "a rare loss": lambda rng: rng.exponential(1, COUNT) + 3000 * (rng.random(COUNT) < 0.0004),
     "mostly 0": lambda rng: (rng.random(COUNT) < 0.2) * rng.exponential(size=COUNT),
     "capped": lambda rng: np.minimum(rng.exponential(size=COUNT), np.log(2)),
     "lognormal": lambda rng: rng.lognormal(0, 1.2, COUNT),

@@ -100,7 +100,7 @@ class Assessor:
     ) -> None:
         """`fixed_length` says that no more data can come, as with a recording."""
         self.settings = settings
-        self._mode = RuleMode(fixed_length)
+        self._mode = RuleMode(fixed_length, asked_warmup=settings.warmup is not None)
         memory = memory or Memory()
         self.give_up = GiveUpCriteria(settings, memory.give_up)
         self.converged = set(memory.converged)

@@ -36,9 +36,10 @@ def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
     values.sort()
     for tail in values[::-1][: count + 1] - middle, middle - values[: count + 1]:
         if count >= MIN_TAIL and tail[count] > 0:
-            index = _hill(tail, count)
+            index = _index_without_a_gap(tail, count)
+            tip = max(int(TIP * count), MIN_TAIL // 2)
             clearly = index * (1 + INDEX_ERRORS / math.sqrt(count)) < HEAVY_INDEX
-            if clearly and _hill(tail, max(int(TIP * count), MIN_TAIL // 2)) < HEAVY_TIP_INDEX:
+            if clearly and _index_without_a_gap(tail, tip) < HEAVY_TIP_INDEX:
                 found = warning("heavy-tail", summaries[0].name, index=index)
                 return Fault(found, "its tail is too heavy for a mean")
     return None
@@ -70,6 +71,15 @@ def _excess(tails: Iterable[Floats], share: float, spread: float) -> float:
             total += count * (1 / _hill(tail, count) - of_a_lognormal)
             size += count
     return total / math.sqrt(size) if size else -math.inf
+
+
+def _index_without_a_gap(descending: Floats, count: int) -> float:
+    """Hill's estimate, but one wide gap, as below a few rare losses, does not count in full.
+
+    In a power law these spacings are independent and exponential.
+    """
+    spacings = np.sort(-np.diff(np.log(descending[: count + 1])) * np.arange(1, count + 1))
+    return (count - 1) / max(float(spacings[:-1].sum() + spacings[-2]), 1e-9)
 
 
 def _hill(descending: Floats, count: int) -> float:

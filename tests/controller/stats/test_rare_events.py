@@ -77,3 +77,14 @@ def test_an_event_in_an_early_replication_is_not_cut(tmp_path):
         pytest.approx(0.001),
         0,
     ) and "about 1 time" in found.reason
+
+
+def test_a_lone_early_outage_amid_noise_is_not_cut_away_but_a_bad_start_is():
+    def with_an_outage(place):
+        values = np.random.default_rng(3).exponential(1, 200_000)
+        values[place] += 5000
+        return look_at(values)
+
+    early, at_the_start = with_an_outage(4000), with_an_outage(0)
+    assert early.low is None and early.value > 1.015 and "rare or extreme" in early.reason
+    assert at_the_start.low < 1 < at_the_start.high
