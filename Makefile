@@ -11,10 +11,10 @@ demo: $(VENV)/installed-$(FILES)-examples
 	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
 
 test: install
-	$(BIN)/pytest --numprocesses 3
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 quick: install
-	$(BIN)/pytest --numprocesses 3 -m "not slow"
+	$(BIN)/pytest --numprocesses 4 --dist worksteal -m "not slow"
 
 lint: install
 	$(BIN)/ruff check

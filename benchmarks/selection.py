@@ -128,12 +128,13 @@ def tails(seeds):
 
 
 def rare(seeds):
-    chances = np.array([4, 2, 1.3, 0.5, 0.25])[:, None] / 1000
+    chances = np.array([4, 2, 1.5, 0.5, 0.25])[:, None] / 1000
     for target in "x<0.001", "x>0 < 0.001":
         outcomes = []
         for seed in seeds(2000):
             table = Table(lambda rng, n: 1.0 * (rng.random((5, n)) < chances), seed)
-            run = TerminatingSelection({"x": table}, 5, minimise="design", subject_to=target).run()
+            asked = {"minimise": "design", "subject_to": target, "tolerance": 0.5}
+            run = TerminatingSelection({"x": table}, 5, **asked).run()
             outcomes.append((run.best == {"design": 3}, run.observations))
         show(f"The least of 5 that meets a rare target: `{target}`", outcomes)
 

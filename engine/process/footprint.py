@@ -11,6 +11,7 @@ import contextlib
 import dis
 import functools
 import io
+import itertools
 import os
 import pickle
 import resource
@@ -184,6 +185,8 @@ class _Pickler(pickle.Pickler):
             if not self._is_well_known(sys.modules.get(value.__module__)):
                 value.cache_clear()
             return _with_state(value.__wrapped__)
+        elif type(value) is itertools.count:  # Python 3.14 cannot pickle it
+            return _with_state(repr(value))
         elif isinstance(value, staticmethod | classmethod):
             return _with_state(value.__func__)
         elif not _is_fixed(value):

@@ -144,7 +144,7 @@ class Replicator:
 
     @functools.cached_property
     def missing(self) -> Missing:
-        return Missing(self._settings.missing)
+        return Missing(self.settings.missing)
 
     @functools.cached_property
     def _placeholders(self) -> HiddenPlaceholders:

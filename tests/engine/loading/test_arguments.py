@@ -3,7 +3,6 @@ import collections
 import copy
 import dataclasses
 import functools
-import itertools
 
 import numpy as np
 import pandas as pd
@@ -51,7 +50,7 @@ def lower_cell(table):
         (pd.DataFrame({"beds": [5, 6], "ward": ["a", "b"]}), lower_cell),
         (pd.Series([5, 6]), lower),
         (iter([4, 9]), next),
-        ((itertools.count(4),), lambda counters: next(counters[0])),
+        ((iter(range(4, 99)),), lambda counters: next(counters[0])),
     ],
     ids=lambda value: type(value).__name__,
 )

@@ -95,3 +95,7 @@ def test_a_lone_negative_value_that_recurs_is_flagged(values, flagged):
     for found in warnings, analyse(values).warnings, analyse(values, terminating=True).warnings:
         assert [f"--missing {values.min():g}" in one.text for one in found] == [True] * flagged
     assert not analyse(values, missing=values.min()).warnings
+
+
+def only_about_seeds(warning):
+    assert warning.code == "not-repeatable"
