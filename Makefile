@@ -5,6 +5,9 @@ BIN := $(VENV)/bin
 # The editable install links each file by name, so it is made again when one is added or removed.
 FILES := $(shell find common controller engine top -type f -not -name '*.pyc' | sort | cksum | tr ' ' -)
 
+# The tests start a thousand processes, which must not each compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick lint docs wheel-check bench install clean
 
 demo: $(VENV)/installed-$(FILES)-examples

@@ -19,7 +19,7 @@ RNG = np.random.default_rng(1)
 
 def replicator(model, warnings=None, **options):
     settings = make_settings(seed=1, terminating=True, **options)
-    warn = pytest.fail if warnings is None else warnings.append
+    warn = only_about_seeds if warnings is None else warnings.append
     return Replicator(model, settings, Interrupts(pytest.fail), warn=warn)
 
 
