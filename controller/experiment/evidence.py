@@ -61,6 +61,11 @@ class Evidence(ABC):
             self._cached = self.news, self._result()
         return self._cached[1]
 
+    def result_after(self, start: int) -> Result:
+        """Without the first `start` replications. Only evidence that keeps them all can do that."""
+        assert not start
+        return self.result()
+
     def brief_result(self) -> Result:
         """Like `result`, but it may lack intervals. With many designs that is far quicker."""
         return self.result()

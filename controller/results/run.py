@@ -159,10 +159,6 @@ class Outcome:
 
         return plot(self, names, ax)
 
-    def _row_counts(self: Any) -> list[int]:
-        """How many rows of replications each of its runs has."""
-        return [run.observations for run in self._runs()]
-
     def __repr__(self: Any) -> str:
         from mrip.controller.views.terminal.tables import as_text
 

@@ -73,10 +73,6 @@ class SelectionResult(Decision):
         if not self.points or sorted(self.ranking) != list(range(len(self.points))):
             raise ProtocolError("a design is missing")
 
-    def _row_counts(self) -> list[int]:
-        fresh = self.fresh_observations
-        return [one.observations - fresh * (one.verdict == "best") for one in self.points]
-
     def _verdict(self) -> str:
         if self.status == "unreachable" and (self.best or not any(d.warnings for d in self.points)):
             return "Not every design could be judged"

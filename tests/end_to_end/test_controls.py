@@ -90,7 +90,7 @@ def test_a_c_program_gains(workspace, draw):
 
 
 def test_a_program_that_prints_its_draws_gains(workspace):
-    options = "-n", 2, "--json", "--precision", "2%"
+    options = "-n", 2, "--json", "--precision", "0.9%"
     command = workspace.run("run", *options, "--", "awk", QUEUE_IN_AWK)
     [wait] = command.result["estimates"]
     assert near(wait, 1) and wait["variance_reduction"] > 2

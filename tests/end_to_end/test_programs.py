@@ -137,7 +137,8 @@ def test_the_folder_of_a_failed_replication_outlasts_the_run(workspace, tmp_path
 
 def test_customers_and_a_curve_come_from_a_program(workspace):
     # Half of the days have one customer who waits 1, and half have three who each wait 3.
-    script = r"""srand $ENV{MRIP_SEED}; rand for 1..9; $n = rand() < 0.5 ? 1 : 3;
+    script = r"""use Digest::MD5 "md5"; srand unpack "N", md5 $ENV{MRIP_SEED};
+        $n = rand() < 0.5 ? 1 : 3;
         print "wait 50\n\@reset\n", "wait $n\n" x $n;
         print "\@level alive 1 0\n\@level alive 0 ", rand(2), "\n\@level alive 0 2\n";"""
     estimates = "-e", "wait", "-e", "alive:curve", "--times", "0:2:0.5", "--per", "observation"

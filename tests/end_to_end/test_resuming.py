@@ -112,11 +112,11 @@ def test_a_terminating_run_goes_on_past_its_limit_as_if_unbroken(tmp_path, works
         return sim.rng.exponential()
 
     options = {"terminating": True, "seed": 5, "precision": 1e-9}
-    whole = run(model, 1, max_observations=700, **options)
+    whole = run(model, 1, max_observations=1700, **options)
     part = run(model, 1, max_observations=300, out=tmp_path / "out", **options)
     assert (part.status, part.observations) == ("limit", 300)
-    resumed = workspace.run("resume", tmp_path / "out", "--max-observations", 700, "--json").result
-    assert resumed["estimates"][0]["observations"] == 700
+    resumed = workspace.run("resume", tmp_path / "out", "--max-observations", 1700, "--json").result
+    assert resumed["estimates"][0]["observations"] == 1700
     plain = resumed["estimates"][0]["plain_value"]
     assert plain == pytest.approx(whole["value"].plain_value, rel=1e-12)
 

@@ -51,7 +51,9 @@ def test_a_selection_gives_an_answer_a_table_and_a_report(workspace):
     assert (rows[1]["verdict"], rows[2]["argument name"]) == ("best", "'=big")
     assert workspace.run("report", "run", "--format", "csv").stdout == table
     replications = workspace.run("report", "run", "--table", "replications").stdout
-    assert replications.count("\n") == 1 + sum(int(row["observations"]) for row in rows)
+    stored = json.loads(workspace.run("status", "run", "--json").stdout)
+    assert replications.count("\n") == 1 + stored["observations"]
+    assert int(rows[1]["observations"]) == 50  # those after the choice
     page = Parsed(workspace.run("report", "run", "-o", "-").stdout)
     assert f'Choose "{MARKUP}"' in page.text
     against_size = page.plots[1]

@@ -1,6 +1,5 @@
 """A whole selection in memory: the real experiment, with engines on a clock of our own."""
 
-import functools
 import heapq
 import itertools
 import json
@@ -29,11 +28,6 @@ class Table:
     def __init__(self, draw, seed):
         self._draw, self._rng = draw, np.random.default_rng(seed)
         self._values = draw(self._rng, 256)
-
-    @functools.cached_property
-    def again(self):
-        """The same designs on other random numbers."""
-        return Table(self._draw, self._rng.spawn(1)[0])
 
     def __call__(self, design, count):
         while count > (drawn := self._values.shape[1]):
@@ -150,9 +144,8 @@ class TerminatingSelection:
         """As a real engine does, it hands in what it has once a replication takes long."""
         outputs, seconds = [], 0.0
         for batch in job.batches:
-            design = json.loads(batch.params)["design"]
             for done in range(batch.count):
-                if (long := self._seconds_of(design, batch.start + done)) > job.seconds:
+                if (long := self._seconds_of(batch.design, batch.start + done)) > job.seconds:
                     self._busy.add(name)
                     if self._says_where:
                         outputs.append(self._outputs(name, replace(batch, count=done)))
@@ -168,10 +161,7 @@ class TerminatingSelection:
     def _outputs(self, name, batch):
         design, stop = json.loads(batch.params)["design"], batch.start + batch.count
         self.simulated += batch.count
-        tables = self._measures
-        if batch.design != design:
-            tables = {key: getattr(read, "again", read) for key, read in tables.items()}
-        values = {key: read(design, stop)[batch.start :] for key, read in tables.items()}
+        values = {key: read(design, stop)[batch.start :] for key, read in self._measures.items()}
         return outputs_of(batch, values, name)
 
     def _send(self, name, delay, seconds, outputs, busy=False):

@@ -30,7 +30,8 @@ def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | N
 
 def rare_event_notes(estimates: Iterable[Estimate], terminating: bool) -> list[str]:
     """What a run that control variates have shortened could have missed."""
-    counts = [one.observations for one in estimates if one.requested and one.plain_low is not None]
+    done = (one for one in estimates if one.requested and one.status == "converged")
+    counts = [one.observations for one in done if one.plain_low is not None]
     if not counts:
         return []
     what = "replications" if terminating else "observations"

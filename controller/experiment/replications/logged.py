@@ -57,6 +57,10 @@ class LoggedReplications(ReplicationEvidence):
     def look(self, goal: Goal) -> Look:
         return self._look(Assessor(replace(self.settings, goal=goal, simultaneous=False)), False)
 
+    def result_after(self, start: int) -> Result:
+        look = self._look(Assessor(self.settings), True, start)
+        return replace(self._as_result(look), observations=self.count - start)
+
     def brief_result(self) -> Result:
         if self._brief is None or self._brief[0] != self.news:
             look = Look(warnings=list(self.verdict.warnings))
@@ -159,10 +163,10 @@ class LoggedReplications(ReplicationEvidence):
         self.verdict = Verdict(warnings, fault)
         return True
 
-    def _look(self, assessor: Assessor, whole: bool) -> Look:
+    def _look(self, assessor: Assessor, whole: bool, start: int = 0) -> Look:
         tally = Tally(self.settings, _BLANK)
-        if count := min(self.count, self._all().count):
-            tally.add([self._all().between(0, count)])
+        if (count := min(self.count, self._all().count)) > start:
+            tally.add([replace(self._all().between(start, count), start=0)])
 
         def take() -> Look:
             look = tally.look(assessor, 0.0, whole=whole and bool(tally.curves.curves))

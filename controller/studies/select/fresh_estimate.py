@@ -1,6 +1,7 @@
-"""Estimates the chosen design anew, on other random numbers.
+"""Estimates the chosen design anew, on random numbers that it has not met.
 
-The figures that made it win are probably too good, because it was chosen as the best.
+The figures that made it win are probably too good, because it was chosen as the best. A
+terminating design gets further replications. A steady-state one starts again, as a new design.
 """
 
 import math
@@ -10,6 +11,7 @@ from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.request import Request
+from mrip.controller.results.run import Result
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.studies.select.bounds import LOOK_GROWTH
 from mrip.controller.studies.select.judge import estimate_of
@@ -26,31 +28,34 @@ class FreshEstimate:
     ) -> None:
         """`count` is the replications or observations that the design had when it was chosen."""
         self.chosen = chosen
-        self.design = designs.again(chosen)
-        self.evidence: Evidence | None = None  # once it is complete
+        self.result: Result | None = None  # of the new data alone, once they are complete
         self._criteria = criteria
         if settings.terminating:
+            self.design, self._start = chosen, count
             least, self._goal = settings.min_replications or MIN_REPLICATIONS, None
         else:
+            self.design, self._start = designs.again(chosen), 0
             least, self._goal = SAFE_OBSERVATIONS, criteria.goal(settings.goal.confidence)
         self._wanted: int | None = math.ceil(max(least, SHARE * count))
         self._most = max(MAX_MULTIPLE * count, MAX_OF_THE_LEAST * least)
 
     def ask(self) -> list[Request]:
         wanted, self._wanted = self._wanted, None
-        return [] if wanted is None else [Request(self.design, wanted, self._goal)]
+        return [] if wanted is None else [Request(self.design, self._start + wanted, self._goal)]
 
     def tell(self, evidence: Evidence) -> None:
         if evidence.ending == "withdrawn":
             return
-        if evidence.status == "running" and evidence.count < self._most and self._lacks(evidence):
-            self._wanted = math.ceil(LOOK_GROWTH * evidence.count)
+        result = evidence.result_after(self._start)
+        may_grow = evidence.status == "running" and result.observations < self._most
+        if may_grow and self._lacks(result):
+            self._wanted = math.ceil(LOOK_GROWTH * result.observations)
         else:
-            self.evidence = evidence
+            self.result = result
 
-    def _lacks(self, evidence: Evidence) -> bool:
+    def _lacks(self, result: Result) -> bool:
         """Whether an estimate that varies has no interval."""
-        estimates = {one.name: one for one in evidence.result().estimates}
+        estimates = {one.name: one for one in result.estimates}
         found = (estimate_of(spec, estimates) for spec in self._criteria.specs)
         return any(
             one is None or (one.low is None and one.rough_low != one.rough_high) for one in found

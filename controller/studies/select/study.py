@@ -51,21 +51,21 @@ class Selection(ManyDesigns[SelectionQuestion]):
                 count = max(self._counts.get(chosen, 0), self._course.judge.standings[chosen].count)
                 criteria = self.question.criteria
                 self._fresh = FreshEstimate(chosen, count, criteria, self.settings, self.designs)
-        if self._fresh is not None and self._fresh.evidence is None:
+        if self._fresh is not None and self._fresh.result is None:
             return requests + self._fresh.ask()
         self.done = self._course.decided or self.usage_fault
         return requests
 
     def tell(self, evidence: Evidence) -> None:
-        if evidence.design < len(self.question.designs):
-            self._counts[evidence.design] = evidence.count
-            self._course.tell(evidence)
-        elif self._fresh is not None and evidence.design == self._fresh.design:
-            if self._course.judge.sets_aside(self._fresh.chosen, evidence):
-                self._fresh = None
-                self._course.go_on()
-            else:
-                self._fresh.tell(evidence)
+        if (fresh := self._fresh) is None or evidence.design != fresh.design:
+            if evidence.design < len(self.question.designs):
+                self._counts[evidence.design] = evidence.count
+                self._course.tell(evidence)
+        elif self._course.judge.sets_aside(fresh.chosen, evidence):
+            self._fresh = None
+            self._course.go_on()
+        else:
+            fresh.tell(evidence)
 
     def hints(self) -> Sequence[int]:
         return [self._fresh.design] if self._fresh else self._course.hints()
@@ -78,8 +78,8 @@ class Selection(ManyDesigns[SelectionQuestion]):
         return self._conclusion(progress).sentence()
 
     def answer(self, progress: Progress) -> SelectionResult:
-        fresh = self._fresh and self._fresh.evidence
-        fields = self.fields(progress) | {"fresh_observations": fresh.count if fresh else 0}
+        fresh = self._fresh and self._fresh.result
+        fields = self.fields(progress) | {"fresh_observations": fresh.observations if fresh else 0}
         return self._conclusion(progress).result(fields)
 
     def results(self, progress: Progress) -> list[PointResult]:
@@ -100,16 +100,16 @@ class Selection(ManyDesigns[SelectionQuestion]):
             self._course.restore(wire.build(SavedStandings, saved))
 
     def _result_of(self, evidence: Evidence, progress: Progress, full: bool) -> PointResult:
-        own = super()._result_of(evidence, progress, full)
-        if self._fresh is None or evidence.design != self._fresh.chosen:
+        own, fresh = super()._result_of(evidence, progress, full), self._fresh
+        if fresh is None or fresh.result is None or evidence.design != fresh.chosen:
             return own
-        if (again := self._fresh.evidence) is None:
-            return own
-        fresh, total = super()._result_of(again, progress, True), own.observations + again.count
-        warnings = list({(w.code, w.measure): w for w in fresh.warnings + own.warnings}.values())
-        kept: dict[str, Any] = {"seed": own.seed, "rows": vars(own).get("rows")}
-        kept |= {"warnings": warnings, "observations": total}
-        return PointResult(**vars(fresh) | kept)
+        anew = ("estimates", "histograms", "model_time")
+        fields = vars(own) | {name: getattr(fresh.result, name) for name in anew}
+        fields["observations"] += fresh.result.observations * (fresh.design != fresh.chosen)
+        # Notes on the old estimates would quote figures that the result no longer shows.
+        warned = [one.text for one in own.warnings]
+        fields["notes"] = [*dict.fromkeys([*filter(warned.count, own.notes), *fresh.result.notes])]
+        return PointResult(**fields)
 
     def _conclusion(self, progress: Progress) -> Conclusion:
         decided = self._course.decided and not self._course.misuse

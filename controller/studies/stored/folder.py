@@ -44,8 +44,8 @@ class StudyFolder(RunFolder):
                 return rows_of(joined(logged[design]), count, seed)
             return saved.designs[design].state.rows if design in saved.designs else None
 
-        runs = enumerate(zip(outcome._runs(), outcome._row_counts(), strict=True))
-        return outcome._with_rows([rows(i, count, run.seed) for i, (run, count) in runs])
+        runs = enumerate(outcome._runs())
+        return outcome._with_rows([rows(i, run.observations, run.seed) for i, run in runs])
 
     def designs(self, model: ModelSource) -> Designs:
         designs = Designs(model, self.asked.designs, (*model.search_path, *self.asked.search_path))

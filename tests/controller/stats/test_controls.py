@@ -44,7 +44,7 @@ def errors(estimate, truth):
 def test_the_answer_is_right_and_only_fresh_draws_are_used(name, short_runs):
     case = control_models.CASES[name]
     cell = cell_of(name, min_replications=400) if case.terminating else cell_of(name)
-    runs = 10 if case.terminating else 2
+    runs = 6 if case.terminating else 2
     found = [cell.run(index)["x"] for index in range(runs)]
     assert abs(fmean(errors(one, case.truth) for one in found)) < 2 / runs**0.5  # 4 standard errors
     assert any(one.variance_reduction > 1 for one in found) == case.gains

@@ -87,7 +87,7 @@ def test_a_large_file_that_is_written_to_stops_being_shared(study, monkeypatch):
         (study / name).write_text("1\n" * 10_000)
     run = shell("echo 1 >> trace.txt; echo x $(cat trace.txt map.txt | wc -l) > out.txt")
     assert [run(0), run(1)] == [{"x": 10_001}] * 2
-    [warning] = run.warnings
+    _, warning = run.warnings  # the first is that the program takes no seed
     assert warning.code == "shared-file" and str(study / "trace.txt") in warning.text
 
 

@@ -151,7 +151,8 @@ def test_a_constant_seed_at_the_top_of_a_file_is_named_once_there_are_two_engine
         engine = Engine("top.py", number=number)
         engine.row()
         found = [(one.code, one.text.split()[0]) for one in engine.model.new_warnings()]
-        assert found == [("constant-seed", "G.rng")] * (warned and number)
+        unseeded = [("not-repeatable", "This")] * made.endswith(("Random()", "_rng()"))
+        assert found == unseeded + [("constant-seed", "G.rng")] * (warned and number)
 
 
 def test_a_file_in_a_package_runs_where_its_modules_are_missing(project):

@@ -47,9 +47,10 @@ def test_one_engine_runs_just_what_the_race_asks_for():
     outcome, (winner, used) = run.run(), race(table, 4, 0.25)
     assert outcome.best == {"design": winner}
     chosen, fresh = outcome.point(**outcome.best), outcome.fresh_observations
-    assert [row["x"] for row in chosen.replications] == table(winner, used[winner]).tolist()
-    assert chosen["x"].value == pytest.approx(table.again(winner, fresh).mean()) and fresh == 50
     used[winner] += fresh
+    assert [row["x"] for row in chosen.replications] == table(winner, used[winner]).tolist()
+    assert chosen["x"].value == pytest.approx(table(winner, used[winner])[-fresh:].mean())
+    assert fresh == chosen["x"].observations == 50
     assert [point.observations for point in outcome.points] == used.tolist()
     assert run.simulated == used.sum() == outcome.observations
 
@@ -67,13 +68,10 @@ def test_the_winner_among_equal_designs_has_no_luck_in_its_estimate():
     assert abs(np.mean(values)) < 0.07
 
 
-def test_a_choice_that_fails_on_new_random_numbers_is_set_aside():
-    table = normal([3, 2, 0])
-    table.again = lambda design, n: (
-        np.repeat(np.random.default_rng(1).random(n), 12)[:n] if design == 0 else table(design, n)
-    )
-    outcome = TerminatingSelection({"x": table}, 3, **BEST).run()
-    assert verdicts(outcome) == ["cannot tell", "best", "dropped"]
+def test_a_choice_that_fails_afterwards_is_set_aside():
+    run = TerminatingSelection({"x": normal([9, 2, 0])}, 3, hang_after=5, **BEST)
+    run.hang(lambda design, index: design == 0 and index == 100, says_where=True)
+    assert verdicts(run.run()) == ["failed", "best", "dropped"]
 
 
 def test_the_answer_says_how_rare_an_event_it_could_have_missed():
