@@ -23,6 +23,15 @@ def names_used(code: types.CodeType) -> Iterator[str]:
     return (name for inner in nested(code) for name in inner.co_names)
 
 
+def names_in_reach(start: types.CodeType, codes: Iterable[types.CodeType]) -> set[str]:
+    """The names that `start` uses, and those of the `codes` that it names, and so on."""
+    names, left = set(names_used(start)), list(codes)
+    while named := [one for one in left if one.co_qualname.partition(".")[0] in names]:
+        left = [one for one in left if one.co_qualname.partition(".")[0] not in names]
+        names.update(name for one in named for name in names_used(one))
+    return names
+
+
 def attributes_used(code: types.CodeType, name: str, dotted: bool = False) -> set[str]:
     """Each `x` for which the code says `name.x`; with `dotted`, also `anything.name.x`."""
     found = set()

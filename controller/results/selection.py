@@ -112,4 +112,6 @@ def _value_and_interval(design: DesignResult, name: str) -> tuple[str, str]:
     found = next((one for one in design.estimates if one.name == name), None)
     if found is None or found.value is None:
         return "-", "-"
+    if found.value == 0 and found.low is None and found.rough_high:  # an event that never came
+        return "0", f"roughly below {found.rough_high:.2g}"
     return words.value(found), words.interval(found) or "-"

@@ -9,7 +9,7 @@ import types
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mrip.common.bytecode import names_used
+from mrip.common.bytecode import names_in_reach
 from mrip.common.health import HealthWarning, Suspicion, warning
 from mrip.common.text import some_of
 from mrip.engine.loading.arguments import Arguments
@@ -53,9 +53,16 @@ class PythonModel:
         self._seedings = seedings
         self._replications = self._stream = 0
         self._warned: set[str] = set()
-        if names := _SYSTEM_RANDOMNESS & {name for code in codes for name in names_used(code)}:
-            cause = f"the model uses {min(names)}, which no seed controls"
-            seedings.warnings.append(warning("not-repeatable", cause=cause))
+        self._codes = codes
+        if not terminating:  # a replication can be run twice, which tells more
+            self.warn_of_system_randomness()
+
+    def warn_of_system_randomness(self) -> None:
+        if (code := getattr(self.call.function, "__code__", None)) is None:
+            return
+        if names := _SYSTEM_RANDOMNESS & names_in_reach(code, self._codes):
+            cause = f"the model seems to use {min(names)}, which no seed controls"
+            self._seedings.warnings.append(warning("not-repeatable", cause=cause))
 
     def rebind(self, call: Call) -> None:
         """Switches to the arguments of another design."""

@@ -177,6 +177,8 @@ class TerminatingWorker:
         with self._interrupts:
             differs = second_try.differs(gives_the_same)
         self._tries_left = self._tries_left - 1 if differs is None else 0
+        if differs is None and isinstance(self._model, PythonModel):
+            self._model.warn_of_system_randomness()
         if differs:
             cause = (
                 f"replication {index} gave other values when it was run again with the same seed. "

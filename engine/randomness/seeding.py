@@ -1,12 +1,15 @@
 """Notices how a model seeds its generators while it runs: with a constant, or from the system."""
 
 import pickle
+import random
 import sys
 import zlib
 from collections import Counter
 from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mrip.common.health import HealthWarning, Suspicion, warning
 from mrip.engine.controls import watching
@@ -44,6 +47,8 @@ class Seedings:
         # A new generator with a constant seed is the usual way to keep a layout fixed.
         if frame is None or (seed is not None and not in_use) or self._left <= 0:
             return
+        if seed is not None and type(generator) not in (random.Random, np.random.RandomState):
+            return  # a subclass may seed its base class, and draw from something else
         if str(frame.f_globals.get("__name__")).partition(".")[0] in sys.stdlib_module_names:
             return  # such as the names of temporary files
         self._left -= 1

@@ -57,6 +57,5 @@ class FreshEstimate:
         """Whether an estimate that varies has no interval."""
         estimates = {one.name: one for one in result.estimates}
         found = (estimate_of(spec, estimates) for spec in self._criteria.specs)
-        return any(
-            one is None or (one.low is None and one.rough_low != one.rough_high) for one in found
-        )
+        rough = (one for one in found if one and one.low is None and one.rough_low is not None)
+        return any(one.value not in (0, 1) for one in rough)

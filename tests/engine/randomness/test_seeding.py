@@ -75,13 +75,24 @@ def copied_and_named(sim):
         *((one, {"reseeded"}) for one in (numpy_midway, own_generator_midway, half_is_fixed)),
         (lambda: np.random.default_rng().random(), {"not-repeatable"}),
         (lambda: random.seed() or random.random(), {"not-repeatable"}),
-        (lambda: os.urandom(1)[0], {"not-repeatable"}),
         *((one, set()) for one in (layout_then_seed, layout_of_its_own, seeded_but_unused)),
         *((one, set()) for one in (common_numbers, copied_and_named)),
     ],
 )
 def test_only_a_harmful_seed_is_flagged(model, codes):
     assert confirmed(Engine(model)) == codes
+
+
+def from_the_system():
+    return os.urandom(1)[0]
+
+
+def test_the_systems_numbers_count_only_in_reach_of_the_model():
+    def warned(model):
+        return [one.code for one in Engine(model, terminating=False).model.new_warnings()]
+
+    assert warned(lambda sim: from_the_system()) == ["not-repeatable"]
+    assert warned(lambda sim: sim.rng.random()) == []
 
 
 def test_designs_that_share_a_replication_confirm_nothing():

@@ -56,3 +56,12 @@ def test_only_a_value_that_stays_far_past_a_limit_has_run_away(values, gone):
         drifting = Estimate("x:mean", value, None, None, 0.95, None, count, 0, "unconverged", "")
         bounds = bounds.after(Spec("x"), drifting, terminating=False, trusted=True)
     assert bounds.has_run_away(2, 1, 2) == gone
+
+
+def test_a_loss_that_is_never_seen_meets_a_rare_target_only_once_its_bound_does():
+    asked = {"minimise": "capacity", "subject_to": "loss>0 < 2e-5"}
+    outcome = SteadySelection("mm1k", {"capacity": [3, 300]}, **asked).run()
+    chosen = outcome.point(capacity=300)
+    assert outcome.best == {"capacity": 300} and "roughly below" in repr(outcome)
+    assert chosen.observations - outcome.fresh_observations > 10 * 3 / 2e-5
+    assert 0 < chosen["loss>0"].observations <= outcome.fresh_observations
