@@ -4,6 +4,7 @@ from mrip.controller.api.option import Option, ValueType
 
 DESIGN_OPTIONS = (
     Option("scenarios", "rows", "FILE", "A table with a design in each row; `name` labels it."),
+    Option("sheet", "text", "NAME", "The sheet of the workbook that holds the scenarios."),
     Option("range", "texts", "NAME=LOW..HIGH", "The whole numbers, as in tellers=2..9."),
     Option("sample", "whole", "N", "A Latin hypercube of N designs over the ranges."),
     Option("independent", "switch", "", "Each design has random numbers of its own."),

@@ -61,8 +61,12 @@ class DesignOptions:
         """Removes the design options from `options`. The caller may change it until `plan()`."""
         seed = options["seed"] = make_settings(seed=options.get("seed")).seed
         axes = []
+        sheet = options.pop("sheet", None)
         if (scenarios := options.pop("scenarios", None)) is not None:
-            axes.append(read_scenarios(scenarios, limit, _remark, argument_names(options["model"])))
+            names = argument_names(options["model"])
+            axes.append(read_scenarios(scenarios, limit, _remark, names, sheet))
+        elif sheet is not None:
+            raise UsageError("--sheet names a sheet of the workbook that --scenarios gives.")
         axes += range_axes(options.pop("range", ()), options.pop("sample", None), int(seed), limit)
         axes += grid_axes(options.pop("grid", {}), limit)
         fixed, independent = dict(options.pop("params", {})), options.pop("independent", False)

@@ -32,6 +32,7 @@ def select(
     subject_to: str | Iterable[str] = (),
     tolerance: float | str | None = None,
     abs_tolerance: float | None = None,
+    sheet: str | None = None,
     independent: bool = False,
     progress: bool | None = None,
     **options: Any,
@@ -50,6 +51,7 @@ def select(
             0.1"]. The last comparison is the limit.
         tolerance: A design this near a limit may pass or fail: a share of it, 5% by default.
         abs_tolerance: The same in the measure's own units. With both, the larger holds.
+        sheet: The sheet of a workbook of scenarios.
         independent: Give each design random numbers of its own. By default, the designs of a
             terminating model share theirs, which tells them apart sooner.
         progress: Show how the selection is getting on; by default only in a notebook.

@@ -24,6 +24,7 @@ def sweep(
     baseline: Mapping[str, object] | str | None = None,
     minimise: Aimed = False,
     maximise: Aimed = False,
+    sheet: str | None = None,
     independent: bool = False,
     progress: bool | None = None,
     **options: Any,
@@ -45,6 +46,7 @@ def sweep(
         minimise: The estimates for which less is better: True for all, or the names of some.
             Their differences get a verdict.
         maximise: The same where more is better.
+        sheet: The sheet of a workbook of scenarios.
         independent: Give each design random numbers of its own. By default, the designs of a
             terminating model share theirs, which tells them apart sooner.
         progress: Show how the sweep is getting on; by default only in a notebook.
@@ -61,7 +63,7 @@ def sweep(
         MripError: The sweep cannot be set up, as when its folder is read-only.
     """
     check_run_options(options)
-    options["independent"] = independent
+    options |= {"sheet": sheet, "independent": independent}
     options |= {"grid": grid, "scenarios": scenarios, "range": range, "sample": sample}
     plan, question = plan_sweep(
         model, baseline=baseline, minimise=minimise, maximise=maximise, engines=engines, **options
