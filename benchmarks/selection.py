@@ -129,14 +129,12 @@ def tails(seeds):
 
 def rare(seeds):
     chances = np.array([4, 2, 1.5, 0.5, 0.25])[:, None] / 1000
-    for target in "x<0.001", "x>0 < 0.001":
-        outcomes = []
-        for seed in seeds(2000):
-            table = Table(lambda rng, n: 1.0 * (rng.random((5, n)) < chances), seed)
-            asked = {"minimise": "design", "subject_to": target, "tolerance": 0.5}
-            run = TerminatingSelection({"x": table}, 5, **asked).run()
-            outcomes.append((run.best == {"design": 3}, run.observations))
-        show(f"The least of 5 that meets a rare target: `{target}`", outcomes)
+    asked, outcomes = {"minimise": "design", "subject_to": "x<0.001", "tolerance": 0.5}, []
+    for seed in seeds(2000):
+        table = Table(lambda rng, n: 1.0 * (rng.random((5, n)) < chances), seed)
+        run = TerminatingSelection({"x": table}, 5, **asked).run()
+        outcomes.append((run.best == {"design": 3}, run.observations))
+    show("The least of 5 that meets a rare target: `x<0.001`", outcomes)
 
 
 def neighbours(seeds):

@@ -21,7 +21,7 @@ NEARLY_ALL = 200.0  # a fit with this gain has left nothing but what it has not 
 TIMES_MET = 7.5  # on average
 # The rarest events, as one in this many, that a corrected estimate allows for. The last is for a
 # steady state in which some draw may decide a rare event, because it has shown no other effect.
-REPLICATIONS_AN_EVENT, OBSERVATIONS_AN_EVENT, OBSERVATIONS_A_SUSPECTED_EVENT = 200, 8000, 50_000
+REPLICATIONS_AN_EVENT, OBSERVATIONS_AN_EVENT, OBSERVATIONS_A_SUSPECTED_EVENT = 200, 7000, 50_000
 
 
 def corrected_mean(

@@ -127,7 +127,7 @@ def result_of(model, terminating, precision, index=0):
     [
         ("rare_loss", True, "0.5%", 1500),
         ("outage", False, "0.3%", 375_000),
-        ("plain_queue", False, "2.5%", 60_000),
+        ("plain_queue", False, "2.5%", 52_500),
     ],
 )
 def test_a_shortened_run_has_met_the_rare_events_that_it_names(
