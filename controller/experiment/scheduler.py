@@ -66,6 +66,7 @@ class Scheduler(ABC, Generic[E]):
         self._counts: dict[int, int] = {}
         self._changed: dict[int, E] = {}  # since the last `advance`
         self._unsaved: dict[int, E] = {}
+        self._has_file: set[int] = set()
         self._tried_another = False
         self._set_up(expected, opening)
 
@@ -124,19 +125,23 @@ class Scheduler(ABC, Generic[E]):
     def save(self, snapshot: Snapshot) -> Saved:
         """What has changed since the last call, with its part of the snapshot filled in."""
         unsaved, self._unsaved = self._unsaved | self._changed, {}
-        summed = {
-            design: one.save(snapshot.run)
-            for design, one in unsaved.items()
+        begun = {
+            design: one
+            for design, one in self.evidence.items()
             if isinstance(one, SummedEvidence) and one.has_had_engines
         }
+        # A design that has just been given its first engine has not changed yet. It needs a file
+        # all the same, since the snapshot names it.
+        due = (design for design in begun if design in unsaved or design not in self._has_file)
+        summed = {design: begun[design].save(snapshot.run) for design in due}
+        self._has_file.update(summed)
         endings = defaultdict(list)
         for design, one in self.evidence.items():
             endings[one.ending or "open"].append(design)
-        stored = (one for one in self.evidence.values() if isinstance(one, SummedEvidence))
         snapshot = replace(
             snapshot,
             endings={ending: tuple(designs) for ending, designs in endings.items()},
-            summed=tuple(one.design for one in stored if one.has_had_engines),
+            summed=tuple(begun),
         )
         return Saved(snapshot, summed, self._log_of(unsaved.values()))
 

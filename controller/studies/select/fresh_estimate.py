@@ -47,8 +47,9 @@ class FreshEstimate:
         if evidence.ending == "withdrawn":
             return
         result = evidence.result_after(self._start)
-        may_grow = evidence.status == "running" and result.observations < self._most
-        if may_grow and self._lacks(result):
+        lacks = result.observations < self._most and self._lacks(result)
+        # A fault of health either passes or comes to last, and then the design is set aside.
+        if evidence.status == "running" and (lacks or evidence.verdict.fault is not None):
             self._wanted = math.ceil(LOOK_GROWTH * result.observations)
         else:
             self.result = result

@@ -74,6 +74,16 @@ def test_a_choice_that_fails_afterwards_is_set_aside():
     assert verdicts(run.run()) == ["failed", "best", "dropped"]
 
 
+def test_a_choice_whose_new_replications_fail_a_health_check_is_set_aside():
+    def seizes(design, count):
+        values = table(design, count)
+        return np.where(np.arange(count) < 70, values, 9.5) if design == 0 else values
+
+    table = normal([9, 2, 0])
+    outcome = TerminatingSelection({"x": seizes}, 3, min_replications=64, **BEST).run()
+    assert verdicts(outcome) == ["cannot tell", "best", "dropped"]
+
+
 def test_the_answer_says_how_rare_an_event_it_could_have_missed():
     answer = (
         TerminatingSelection({"x": normal([0, 9])}, 2, min_replications=600, **BEST).run().answer

@@ -224,3 +224,13 @@ def test_the_warnings_of_designs_reach_the_notes_once_for_each_fault_and_before_
     assert result.notes[0] == f"At size=2 (and at size=3): {first.text}"
     assert result.notes[-1] == "The designs' own results have 11 more notes."
     assert [len(design.warnings) for design in result.points[:4]] == [0, 1, 1, 0]
+
+
+def test_at_every_moment_each_design_that_a_snapshot_names_has_been_saved():
+    in_memory, files = InMemorySweep(scaled, {"scale": [1, 2, 3]}), set()
+    while in_memory.experiment.status == "running":
+        saved = in_memory.experiment.changes(in_memory.now)
+        files |= saved.designs.keys()
+        assert set(saved.snapshot.summed) <= files
+        in_memory.step()
+    assert files == {0, 1, 2}
