@@ -3,6 +3,7 @@
 import pickle
 import random
 import sys
+import traceback
 import zlib
 from collections import Counter
 from pathlib import Path
@@ -25,6 +26,7 @@ class _Seeding(NamedTuple):
     state: bytes  # just after it
     where: str
     seed: int | None  # a digest; None if the system chose it
+    of_an_import: bool = False  # a library may draw as it loads, for the examples in its manual
 
     @property
     def drawn_from(self) -> bool:
@@ -55,15 +57,20 @@ class Seedings:
         where = f"line {frame.f_lineno} of {Path(frame.f_code.co_filename).name}"
         try:
             digest = None if seed is None else zlib.crc32(pickle.dumps(seed))
-            self._last[id(generator)] = _Seeding(generator, state_of(generator), where, digest)
+            seeding = _Seeding(generator, state_of(generator), where, digest)
         except Exception:  # a subclass may have no state to read
             return
+        of_an_import = seed is None and _is_in_a_librarys_import(frame)
+        self._last[id(generator)] = seeding._replace(of_an_import=of_an_import)
         self._counts[where, digest] += 1
 
     def judge(self, stream: int, ended: bool) -> None:
         """Call it after each replication, which has then `ended`, or now and then in a long one."""
         for key, seeding in list(self._last.items()):
-            if seeding.drawn_from:
+            if seeding.of_an_import:  # so only its draws from now on count
+                state = state_of(seeding.generator)
+                self._last[key] = seeding._replace(state=state, of_an_import=False)
+            elif seeding.drawn_from:
                 del self._last[key]
                 self._report(seeding, stream, ended)
         if ended:
@@ -85,3 +92,8 @@ class Seedings:
             seen.add((seed, stream))
             sign = f"{where} {seed}"
             self.suspicions.append(Suspicion(warning("reseeded", where=where), sign, stream))
+
+
+def _is_in_a_librarys_import(frame: FrameType) -> bool:
+    codes = (one.f_code for one, _ in traceback.walk_stack(frame))
+    return any(code.co_name == "<module>" and "-packages/" in code.co_filename for code in codes)

@@ -101,3 +101,10 @@ def test_designs_share_their_numbers_unless_they_are_independent(model):
         "difference_high,verdict,pairs,point_status,rough_low,rough_high,estimate missing,"
     )
     assert common.to_csv().startswith(first_release)
+
+
+def test_what_a_library_draws_as_it_loads_is_no_concern(workspace):
+    text = (
+        "import scipy.stats\ndef model(sim): return scipy.stats.norm.rvs(9, random_state=sim.rng)"
+    )
+    assert workspace.run_model(text, "--terminating", engines=1).result["notes"] == []
