@@ -1,5 +1,6 @@
 """Notices how a model seeds its generators while it runs: with a constant, or from the system."""
 
+import itertools
 import pickle
 import random
 import sys
@@ -95,5 +96,6 @@ class Seedings:
 
 
 def _is_in_a_librarys_import(frame: FrameType) -> bool:
-    codes = (one.f_code for one, _ in traceback.walk_stack(frame))
-    return any(code.co_name == "<module>" and "-packages/" in code.co_filename for code in codes)
+    files = (one.f_code.co_filename for one, _ in traceback.walk_stack(frame))
+    pairs = itertools.pairwise(files)
+    return any("-packages/" in file and "importlib._bootstrap" in caller for file, caller in pairs)
