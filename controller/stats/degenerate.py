@@ -55,11 +55,10 @@ def _may_have_warmed_up(estimator: Estimator, summaries: Sequence[MeasureSummary
     if estimator.settings.terminating:
         return False
     last = max(map(_until_last_change, summaries))
+    if not last or last > MIN_CUT * max(one.batch_sums.count for one in summaries):
+        return True  # it has never varied, or goes on varying in a fixed pattern
     pool = Pool(value_series(summaries))
-    unusual = unusual_batches(pool)
-    if last > MIN_CUT * pool.lengths.max():
-        return True  # it goes on varying, in a fixed pattern
-    return share_before(pool, last) ** max(int(unusual.sum()), 1) < BY_CHANCE
+    return share_before(pool, last) ** max(int(unusual_batches(pool).sum()), 1) < BY_CHANCE
 
 
 def _until_last_change(summary: MeasureSummary) -> int:
