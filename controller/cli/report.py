@@ -26,8 +26,9 @@ _STANDARD_OUTPUT = Path("-")
 )
 @click.option(
     "--table",
-    type=click.Choice(list(data.TABLES), case_sensitive=False),
-    help="Write this table, by default as CSV.",
+    metavar="NAME",
+    type=str.lower,
+    help="Write this table, by default as CSV: estimates, curves, replications or a study's own.",
 )
 @click.option(
     "-o",

@@ -72,10 +72,9 @@ _WHY_EMPTY = {
 
 
 def data_table(result: Outcome, name: str) -> Table:
-    if name not in TABLES:
-        known = ", ".join(TABLES)
+    if name not in (known := result._data_names()):
         raise UsageError(
-            f"There is no table {name!r}.{suggestion(str(name), TABLES)} Give {known}."
+            f"There is no table {name!r}.{suggestion(str(name), known)} Give {', '.join(known)}."
         )
     rows = result._data(name)
     if not rows and name == "replications" and any(_has_replications(r) for r in result._runs()):
@@ -83,8 +82,8 @@ def data_table(result: Outcome, name: str) -> Table:
             "The release of mrip that wrote this result kept no replications of a terminating run, "
             f"only their sums. To get them, start the run again with --seed {result.seed}."
         )
-    if not rows and name in _WHY_EMPTY:
-        raise UsageError(_WHY_EMPTY[name])
+    if not rows and name != "estimates":
+        raise UsageError(_WHY_EMPTY.get(name, f"The table of {name} has no rows so far."))
     headings = _keys(rows) or [*(field.name for field in fields(Estimate)), "warnings"]
     return Table(headings, [list(map(row.get, headings)) for row in rows])
 
