@@ -12,6 +12,7 @@ from mrip.common.summaries.curves import Curve
 from mrip.common.summaries.distribution import Histogram
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.results import data_tables, run_tables, words
+from mrip.controller.results.charts import Chart
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.table import Part, Table
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 RunStatus = Literal["running", "converged", "limit", "stopped", "unreachable", "failed"]
-DataTable = Literal["estimates", "curves", "replications"]
 EngineState = Literal["starting", "running", "stalled", "lost", "crashed", "failed", "stopped"]
 
 
@@ -85,15 +85,33 @@ class Outcome:
         return ""
 
     def _tables(self) -> list[Table]:
-        """The rounded tables for people to read. The first is the main one."""
+        """The rounded tables for people to read. The first is the main one.
+
+        A page shows the first 200 rows of each, so the rows that matter most come first.
+        """
         raise NotImplementedError
 
     def _summary(self) -> Iterable[Part]:
         """The tables as they are printed, with their notes and remarks."""
         raise NotImplementedError
 
+    def _charts(self) -> list[Chart]:
+        """The plots for the page, the report, `plot()` and the figure files."""
+        return []
+
+    def _method(self) -> str:
+        """The study's own sentences for the methods paragraph. Each reference follows on a line.
+
+        The paragraph adds the count of replications, the checks, the versions and the seed.
+        """
+        return ""
+
+    def _data_names(self) -> Sequence[str]:
+        """The tables that `_data` has, for `to_frame`, `to_csv` and `mrip report --table`."""
+        return list(data_tables.TABLES)
+
     def _data(self, table: str) -> list[data_tables.Row]:
-        """The rows of one of `data_tables.TABLES`."""
+        """The rows of one of `_data_names`."""
         raise NotImplementedError
 
     def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
@@ -114,7 +132,7 @@ class Outcome:
         """
         return self._data("replications")
 
-    def to_frame(self: Any, table: DataTable = "estimates") -> Any:
+    def to_frame(self: Any, table: str = "estimates") -> Any:
         """The result as a pandas DataFrame, with every digit.
 
         Args:
@@ -131,7 +149,7 @@ class Outcome:
 
         return frame(data_tables.data_table(self, table))
 
-    def to_csv(self: Any, table: DataTable = "estimates") -> str:
+    def to_csv(self: Any, table: str = "estimates") -> str:
         """The text of a CSV file with a table of `to_frame`. It does not need pandas.
 
         Raises:
