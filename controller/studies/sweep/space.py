@@ -5,8 +5,6 @@ An argument's list or range of values is an axis. So are the scenarios, and so i
 
 import itertools
 import math
-import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,11 +12,12 @@ import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.settings.infinity import infinity_if_meant
-from mrip.common.units import parse_count, parse_number
+from mrip.common.units import parse_count
 from mrip.controller.results.swept_values import NAME, label_of, positions_of, shown_as
+from mrip.controller.studies.inputs.ends import Ranges as Ranges
+from mrip.controller.studies.inputs.ends import named_spans, read_ends
 
 Grid = Mapping[str, Iterable[object]]
-Ranges = str | Iterable[str] | Mapping[str, str | Sequence[float]]
 _SAMPLE_STREAM = 2**40  # keeps the sample's random numbers apart from those of the designs
 
 
@@ -140,7 +139,7 @@ def grid_axes(grid: Grid, limit: int) -> list[list[Level]]:
 
 def range_axes(ranges: Ranges, sample: object, seed: int, limit: int) -> list[list[Level]]:
     """The whole numbers of each range; or one axis, with a Latin hypercube over all of them."""
-    ends = _read_ranges(ranges)
+    ends = read_ends(named_spans(ranges))
     if sample is not None:
         if (size := parse_count(str(sample), "--sample")) > limit:
             raise too_many(limit)
@@ -154,36 +153,6 @@ def range_axes(ranges: Ranges, sample: object, seed: int, limit: int) -> list[li
             )
         axes += grid_axes({name: range(low, high + 1)}, limit)
     return axes
-
-
-def _read_ranges(ranges: Ranges) -> dict[str, tuple[float, float]]:
-    if isinstance(ranges, Mapping):
-        given = list(ranges.items())
-    else:
-        texts = [ranges] if isinstance(ranges, str) else ranges
-        given = [(name.strip(), text) for name, _, text in (str(t).partition("=") for t in texts)]
-    ends = {}
-    for name, span in given:
-        if isinstance(span, range) and span.step == 1:
-            span = span.start, span.stop - 1
-        both = re.split(r"\.{2,3}|…", span) if isinstance(span, str) else span
-        if not name or isinstance(both, range) or not isinstance(both, Sequence) or len(both) != 2:
-            raise UsageError(
-                "--range takes NAME=LOW..HIGH, such as tellers=2..9, "
-                f"not {f'{name}={span}'.removesuffix('=')!r}."
-            )
-        if name in ends:
-            raise UsageError(f"--range gives {name} twice.")
-        low, high = ends[name] = _end(both[0], name), _end(both[1], name)
-        if low > high:
-            raise UsageError(f"--range {name} runs from low to high: {name}={high}..{low}.")
-    return ends
-
-
-def _end(given: str | float, name: str) -> float:
-    number = parse_number(given, f"An end of the range of {name}")
-    whole = isinstance(given, numbers.Integral) or re.fullmatch(r"\s*[-+]?\d+\s*", str(given))
-    return int(given) if whole else number
 
 
 def _latin_hypercube(ends: dict[str, tuple[float, float]], size: int, seed: int) -> list[Level]:
