@@ -26,9 +26,10 @@ class Param:
     stay: float = 2
 
 
-def model(
-    sim, bare, count: int, rate: float = 1, staff=(4,) * 8, *, size=2, load=0.5, param=Param()
-):  # noqa: B008
+PARAM = Param()
+
+
+def model(sim, bare, count: int, rate: float = 1, staff=(4,) * 8, *, size=2, load=0.5, param=PARAM):
     pass
 
 
