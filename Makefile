@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # The editable install links each file by name, so it is made again when one is added or removed.
-FILES := $(shell find common controller engine top -type f -not -name '*.pyc' | sort | cksum | tr ' ' -)
+FILES := $(shell find common controller engine top -type f -not -name '*.pyc' -not -name '*.so' | sort | cksum | tr ' ' -)
 
 # The tests start a thousand processes, which must not each compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -48,7 +48,7 @@ wheel-check:
 
 install: $(VENV)/installed-$(FILES)-dev
 
-$(VENV)/installed-$(FILES)-%: pyproject.toml
+$(VENV)/installed-$(FILES)-%: pyproject.toml engine/controls/_shortcut.c
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mrip needs Python 3.11 or later: make PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[$*]' --config-settings editable_mode=strict

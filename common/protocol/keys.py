@@ -10,8 +10,8 @@ import zmq
 from zmq.utils import z85
 
 from mrip.common.errors import UsageError
+from mrip.common.protocol import TOKEN_VARIABLE as TOKEN_VARIABLE
 
-TOKEN_VARIABLE = "MRIP_TOKEN"
 MIN_TOKEN_LENGTH = 16
 
 

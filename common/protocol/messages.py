@@ -220,7 +220,7 @@ class Batch:
     start: int
     count: int
     params: str = ""  # the design's arguments, if the engine's ModelSource is of another design
-    wants_draws: bool = True  # for control variates
+    draws_from: int | None = 0  # the first index whose draws are wanted, for control variates
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,15 @@ def steps(rows: int, width: int) -> Iterator[tuple[int, int]]:
     return ((first, min(step, rows - first)) for first in range(0, rows, step))
 
 
+def empty_column(rows: int) -> Array:
+    """It takes no memory, and readers pass over it quickly."""
+    return np.broadcast_to(np.array(None), rows)
+
+
+def _is_empty(column: Array) -> bool:
+    return column.strides == (0,) and column[0] is None
+
+
 def by_index(label: str, first: int) -> Place:
     return lambda row: f"{label}, index {first + row}"
 
@@ -71,7 +80,11 @@ class _Reader:
             cell = _text(columns[names.index(name)][row]).strip() or "nan"
             return BadCell(place(row), cell, name, cells.is_number(cell))
 
-        numbers = {i: self._measure(columns[i], self._units.get(i)) for i in chosen.measures}
+        nothing = np.broadcast_to(np.nan, len(columns[0]))
+        numbers = {
+            i: nothing if _is_empty(columns[i]) else self._measure(columns[i], self._units.get(i))
+            for i in chosen.measures
+        }
         if chosen.time is not None:
             numbers[chosen.time] = self._numbers(columns[chosen.time], True)
         origin = Origin(
@@ -98,7 +111,7 @@ class _Reader:
             self._selection = WantedColumns(
                 piece.names, numeric, sample, self._options, self._label
             )
-            for i in self._selection.measures:
+            for i in (i for i in self._selection.measures if piece.columns[i].dtype.kind != "f"):
                 opening = (cell for cell in piece.columns[i][:100] if isinstance(cell, str))
                 if base := self._units.get(i) or units.base_of(opening):
                     self._units[i] = base
@@ -143,6 +156,8 @@ class _Reader:
 
 
 def _holds_numbers(column: Array) -> bool | None:
+    if _is_empty(column):
+        return None
     if column.dtype.kind not in "OUST":
         return column.dtype.kind in "biufm"
     filled = (cell for cell in column if cell is not None and not cells.is_empty(_text(cell)))

@@ -1,5 +1,6 @@
 """Turns records, such as dicts and the objects of JSON, into columns."""
 
+from collections import defaultdict
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import RowBlock, steps
+from mrip.common.tables.arrays import Array, RowBlock, empty_column, piece_rows
 from mrip.common.tables.rows import Place, check_width
 
 MAX_NESTING = 20
+_SPARSE = 16  # keys in all, for each key of a typical record
+_SPARSE_CELLS = 1 << 23  # in a piece
 
 
 def as_record(item: Any) -> Mapping[Any, Any] | None:
@@ -48,12 +51,32 @@ class Records:
                 self._names.update(dict.fromkeys(record))
                 check_width(len(self._names), self._label)
             records.append(record)
-        for first, count in steps(len(records), len(self._names)):
-            part = records[first : first + count]
-            columns = [
-                np.fromiter((r.get(key) for r in part), object, count) for key in self._names
-            ]
-            yield RowBlock([*map(str, self._names)], columns, _shifted(place, first))
+        names = [*map(str, self._names)]
+        each = sum(map(len, records)) / max(len(records), 1)
+        sparse = len(names) > _SPARSE * each
+        # A column costs far more than a cell, so sparse records go in longer pieces.
+        step = max(piece_rows(len(names)), _SPARSE_CELLS // len(names) if sparse else 0)
+        for first in range(0, len(records), step):
+            part = records[first : first + step]
+            columns = self._scattered(part) if sparse else self._gathered(part)
+            yield RowBlock(names, columns, _shifted(place, first))
+
+    def _gathered(self, records: Sequence[Mapping[Any, Any]]) -> list[Array]:
+        count = len(records)
+        return [np.fromiter((r.get(key) for r in records), object, count) for key in self._names]
+
+    def _scattered(self, records: Sequence[Mapping[Any, Any]]) -> list[Array]:
+        """The same, at a cost that goes by the cells that are filled."""
+        cells: dict[Any, dict[int, object]] = defaultdict(dict)
+        for row, record in enumerate(records):
+            for key, value in record.items():
+                cells[key][row] = value
+        columns = dict.fromkeys(self._names, empty_column(len(records)))
+        for key, own in cells.items():
+            plain = all(type(one) is float and one == one for one in own.values())
+            column = columns[key] = np.full(len(records), np.nan if plain else None)
+            column[list(own)] = np.fromiter(own.values(), column.dtype, len(own))
+        return list(columns.values())
 
     def _flattened(
         self, record: Mapping[Any, Any], prefix: str, depth: int

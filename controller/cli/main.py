@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -12,6 +13,7 @@ import click
 from mrip.common.errors import MripError, UsageError, suggestion
 
 _FIRST = ("run", "controller", "engine")  # in the help; the others follow in order of name
+_STUDIES = ("run", "sweep", "select", "sensitivity", "optimise", "optimize", "calibrate")
 _NOT_COMMANDS = ("main", "options", "designs", "carry_out", "outcome", "akrun")
 
 
@@ -38,6 +40,16 @@ class _Commands(click.Group):
         gc.enable()
         atexit.register(gc.freeze)
         return command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] in _STUDIES and "numpy" not in sys.modules and not ctx.resilient_parsing:
+            from mrip.controller.hosts import spawning
+
+            ctx.call_on_close(spawning.end_unused)
+            spawning.start_ahead(args[1:])
+            # The engines need the cores, and numpy's idle threads would spin on them.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        return super().resolve_command(ctx, args)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         try:

@@ -21,6 +21,7 @@ class Request:
     goal: Goal | None = None  # or done at this precision, or once that proves out of reach
     paired: bool = False  # its replications will be compared with another design's, pair by pair
     turn: int | None = None  # a count at which its engines make way for designs that have none
+    draws: bool = True  # with a count, False gives up the design's control variates for good
 
     @property
     def withdraws(self) -> bool:

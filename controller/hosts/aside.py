@@ -6,7 +6,7 @@ import sys
 
 from mrip.common.errors import MripError
 from mrip.common.text import describe_exit
-from mrip.controller.hosts.pool import ENGINE_DEFAULTS, engine_environment
+from mrip.controller.hosts.spawning import ENGINE_DEFAULTS, engine_environment
 
 
 def ask_python(module: str, question: bytes) -> bytes:

@@ -8,7 +8,6 @@ import secrets
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -24,34 +23,16 @@ from mrip.common.processes.exits import (
     ModelMark,
 )
 from mrip.common.processes.frozen import FrozenWatch
-from mrip.common.protocol.keys import TOKEN_VARIABLE
 from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST, SCRATCH_PREFIX
 from mrip.controller.hosts import reaper
 from mrip.controller.hosts.cores import usable_cores
+from mrip.controller.hosts.spawning import spawner_in
 
 # A crashed engine is replaced, up to MAX_REPLACEMENTS times in a row. One that had worked for
 # PROVEN_SECONDS resets that count. So a model that always crashes fails soon, and a long run does
 # not.
 MAX_REPLACEMENTS, PROVEN_SECONDS = 3, 3600.0
 ASK_SECONDS, TERMINATE_SECONDS = 0.5, 1.0
-# Engines are the parallelism: libraries that start threads of their own would only compete.
-ONE_THREAD = dict.fromkeys(
-    (
-        *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
-        *("VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS", "POLARS_MAX_THREADS"),
-    ),
-    "1",
-)
-# Without a fixed hash seed, each process orders a set of strings differently, which changes the
-# draws of a loop over that set.
-ENGINE_DEFAULTS = ONE_THREAD | {"PYTHONHASHSEED": "0"}
-
-
-def engine_environment() -> dict[str, str]:
-    """For a process that runs the user's code. It keeps the user's variables, except the token."""
-    environment = ENGINE_DEFAULTS | dict(os.environ)
-    environment.pop(TOKEN_VARIABLE, None)
-    return environment
 
 
 def engine_count(given: object, least: int = 1) -> int:
@@ -86,7 +67,6 @@ class EnginePool:
         self._frozen = FrozenWatch()
         self._killed: dict[str, tuple[str, int]] = {}  # the id and exit code to report for each
         self.paused = False
-        self._folder = folder
         self._replacing = True
         self.shortfall = 0  # engines that have ended with no successor
         self._lives: dict[str, tuple[float, int]] = {}  # by engine: start time, earlier crashes
@@ -105,10 +85,10 @@ class EnginePool:
             "model_copy": model_copy and str(model_copy.absolute()),
         }
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        self.output_file, self._output_end = os.pipe()
-        os.set_blocking(self.output_file, False)
+        self._spawner = spawner_in(folder)
+        self.output_file = self._spawner.output_file
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        self._reaper = self._spawn(["-I", "-S", reaper.__file__, str(self.scratch)])
+        self._reaper = self._spawner.python(["-I", "-S", reaper.__file__, str(self.scratch)])
 
     def __len__(self) -> int:
         return len(self._processes)
@@ -116,12 +96,12 @@ class EnginePool:
     def start(self, count: int, crashes: int = 0) -> None:
         for _ in range(count):
             engine = self._prefix + secrets.token_hex(6)
-            # -P keeps a user's numpy.py or random.py in the current folder out of our imports.
-            process = self._processes[engine] = self._spawn(["-P", "-m", "mrip.engine"])
+            process = self._processes[engine] = self._spawner.engine()
             self._lives[engine] = time.monotonic(), crashes
             _tell(self._reaper, f"+{process.pid}")  # first: an engine with no input just exits
             _tell(process, json.dumps(self._launch | {"engine": engine}))
             _hang_up(process)
+        self._spawner.end_spares()
 
     def read_output(self) -> str:
         """What the models have printed since the last call."""
@@ -181,8 +161,7 @@ class EnginePool:
             self._reap(engine)
         _hang_up(self._reaper)
         self._reaper.wait()
-        os.close(self.output_file)
-        os.close(self._output_end)
+        self._spawner.close()
 
     def _kill(self, engine: str, code: int) -> None:
         started = engine.partition(".")[0]  # an engine that was forked has a number after a dot
@@ -211,21 +190,6 @@ class EnginePool:
         _tell(self._reaper, f"-{process.pid}")
         shutil.rmtree(self.scratch / engine, ignore_errors=True)
         return process.wait()
-
-    def _spawn(self, arguments: list[str]) -> "subprocess.Popen[bytes]":
-        try:
-            return subprocess.Popen(
-                [sys.executable, *arguments],
-                stdin=subprocess.PIPE,
-                stdout=self._output_end,
-                stderr=self._output_end,
-                env=engine_environment(),
-                cwd=self._folder,
-                bufsize=0,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise MripError(f"Cannot start an engine: {error.strerror}.") from None
 
 
 def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:

@@ -7,7 +7,7 @@ import threading
 from concurrent.futures import ProcessPoolExecutor
 
 from mrip.controller.hosts import reaper
-from mrip.controller.hosts.pool import ENGINE_DEFAULTS
+from mrip.controller.hosts.spawning import ENGINE_DEFAULTS
 
 
 def start_workers(count: int) -> ProcessPoolExecutor:

@@ -24,7 +24,6 @@ from mrip.controller.runtime.observer import Observer
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.runtime.saving import FolderWriter
 from mrip.controller.runtime.server import Server
-from mrip.controller.stats.pooling import student_t
 from mrip.controller.store.locked_folder import DEFAULT_PARENT, LockedFolder, lock_default, lock_new
 from mrip.controller.store.record import TOKEN, ModelRecord, RunRecord, Start
 
@@ -79,7 +78,6 @@ def execute(
                 write_token(token_file, token)
             shown = token if on_screen and not given else None
             announce(_how_to_attach(server.address, shown, token_file))
-        student_t(plan.settings.goal.confidence, 1)  # loads scipy while the engines start
         controller = Controller(experiment, server, pool, fleet, observers, plan.listen is not None)
         result = controller.run(interruption, _REDIAL_SECONDS * _expects_callers(plan))
         failure = writer.failure if writer else None

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
-from mrip.controller.stats.pooling import student_t
+from mrip.controller.stats.student import student_t
 
 DIRECTIONS = 64  # sums of replications that stand for how the times vary together
 MIN_DRAWS, MAX_DRAWS = 2000, 20_000  # of normal curves

@@ -6,7 +6,6 @@ late or slow, and so it can do without engines that lag far behind and hold the 
 observations. Those are chosen by their counts alone, ready or not, so the choice favours no values.
 """
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -16,6 +15,7 @@ import numpy as np
 from mrip.common.summaries.checkpoint import LocalEstimate, MeasureSummary
 from mrip.common.summaries.distribution import Histogram
 from mrip.controller.stats.interval_estimate import IntervalEstimate
+from mrip.controller.stats.student import student_t
 
 # An engine is waited for while it has this share of the furthest engine's observations.
 KEEPING_UP = 0.5
@@ -32,14 +32,6 @@ class Pooled(NamedTuple):
 class _EngineSums(NamedTuple):
     simulated: int  # observations of the measure, warm-up included
     local: LocalEstimate
-
-
-@functools.lru_cache(maxsize=4096)
-def student_t(confidence: float, degrees_of_freedom: float) -> float:
-    """The multiple of the standard error for a two-sided interval."""
-    from scipy.special import stdtrit  # slow to import, and `mrip --help` does not need it
-
-    return float(stdtrit(degrees_of_freedom, (1 + confidence) / 2))
 
 
 def pool(estimates: Sequence[LocalEstimate]) -> Pooled:

@@ -43,13 +43,13 @@ from mrip.controller.stats.noise import (
     skewness,
     with_slow_swell,
 )
-from mrip.controller.stats.pooling import student_t
 from mrip.controller.stats.rare_events import cut_event, rare_events
 from mrip.controller.stats.skewness_correction import (
     SkewnessCorrection,
     correction_for_mean,
     skewness_of_recording,
 )
+from mrip.controller.stats.student import student_t
 
 # A short run cannot show a slow trend. Each engine needs MIN_RUN_LENGTH observations, divided by
 # the square root of the number of engines, but at least MIN_RUN_LENGTH_OF_MANY.

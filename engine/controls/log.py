@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.summaries.controls import GIVEN, ID_RANGE
-from mrip.engine.controls.laws import Moments
+from mrip.engine.controls import shortcut
+from mrip.engine.controls.laws import Law, Moments, moments
 
 MAX_ENTRIES = 2**16  # that wait to be summed; two for each draw
 MAX_NUMBERS = 256  # sources in a log
 MAX_REMEMBERED = 2**16  # starts of generators
-_MAX_KNOWN_CALLS = 4096
-_MAX_LAWS_AT_A_PLACE = 8  # further ones share a source, as when a rate depends on the state
+_MAX_KNOWN_CALLS = 64  # at one place
+_MAX_LAWS_AT_A_PLACE = 8  # with more, as when a rate depends on the state, all share a source
 _MAX_FAMILIES_AT_A_PLACE = 16  # further generators share a family, as when each day makes one
 STANDARD: Moments = 0.0, 1.0
 
@@ -34,13 +35,26 @@ class GeneratorStart(NamedTuple):
     start: int | None = None  # a digest of its first state
 
 
+class Site:
+    """A place in the model that draws from the generators of one family."""
+
+    __slots__ = ("calls", "family", "law", "numbers", "place", "shared")
+
+    def __init__(self, family: int, place: Hashable, law: Law) -> None:
+        self.family, self.place, self.law = family, place, law
+        self.numbers: dict[Moments, int] = {}  # of its sources
+        # By the arguments of a call: the source's number, negative for an array, or 0 for none.
+        self.calls: dict[Hashable, int] = {}
+        self.shared: int | None = None  # the number of all its draws, once it has many laws
+
+
 class Family:
     """Marks the generators whose draws one log trusts."""
 
     def __init__(self, log: "DrawLog", family: int) -> None:
         self.log = log
         self.id = family
-        self.sources: dict[Hashable, dict[Moments | None, int]] = {}  # numbers, by place and law
+        self.sites: dict[Hashable, Site] = {}
 
 
 class DrawLog:
@@ -51,9 +65,8 @@ class DrawLog:
         self.sees_all = True  # until there is a sign of draws that it does not get
         self.told_the_order = False  # by a program, which lists its observations itself
         self.entries: list[Any] = []
-        # For the calls that were seen before: the source's number, negative for an array, or 0.
-        self.known_calls: dict[Hashable, int] = {}
-        self.unknown_calls = 0
+        self.max_entries = MAX_ENTRIES
+        self.unknown_calls = 0  # whose law had to be worked out in Python, which is slow
         self.sources = [0]  # their ids, by number
         self.starts: dict[int, int] = {}  # with the family of each
         self.repeated: set[int] = set()
@@ -83,24 +96,31 @@ class DrawLog:
             self._families[origin.family] = Family(self, origin.family)
         return self._families[origin.family]
 
-    def record(self, family: Family, place: Hashable, law: Moments, value: Any) -> int | None:
-        """List a draw. Returns its entry for `known_calls`, or None if it must not have one."""
-        laws = family.sources.setdefault(place, {})
-        shared = law not in laws and len(laws) >= _MAX_LAWS_AT_A_PLACE
-        key = None if shared else law
-        if key not in laws:
-            laws[key] = self._new_source(family.id, digest(place, key), key or STANDARD)
-        if not (number := laws[key]):
-            return 0
-        many = isinstance(value, np.ndarray)
-        if many:
-            value = _as_one_draw(value, law[0])
-        self.add(number, (value - law[0]) / law[1] if shared else value)
-        return None if shared else -number if many else number
-
-    def remember_call(self, call: Hashable, number: int) -> None:
-        if len(self.known_calls) < _MAX_KNOWN_CALLS and self.open:
-            self.known_calls[call] = number
+    def record(
+        self, site: Site, args: tuple[Any, ...], kwargs: dict[str, Any], value: Any
+    ) -> shortcut.NextTime:
+        """Lists a draw."""
+        call = (args, *kwargs.items()) if kwargs else args
+        try:
+            number = site.calls.get(call) if site.shared is None else None
+        except TypeError:  # an array among the arguments
+            self.unknown_calls, self.sees_all = self.unknown_calls + 1, False
+            return None
+        if number is None:
+            self.unknown_calls += 1
+            law = moments(site.law, args, kwargs)
+            number = self._meet(site, law, value) if site.shared is None else 0
+            if site.shared is not None:
+                return self._record_shared(site, law, value)
+            self.sees_all &= number != 0
+            if len(site.calls) < _MAX_KNOWN_CALLS:
+                site.calls[call] = number
+        if number < 0:
+            self.add_array(-number, value)
+            return None
+        if number:
+            self.add(number, value)
+        return number
 
     def given(self, name: str) -> int:
         """The number of a source whose entries are deviations already; 0 past the limit."""
@@ -110,7 +130,7 @@ class DrawLog:
 
     def add(self, number: int, value: float) -> None:
         self.entries.extend((number, value))
-        if len(self.entries) > MAX_ENTRIES:
+        if len(self.entries) > self.max_entries:
             self.flush()
 
     def add_array(self, number: int, values: NDArray[Any]) -> None:
@@ -153,8 +173,29 @@ class DrawLog:
     def close(self) -> None:
         """Take no more draws. The draws so far are still used."""
         self.open = False
-        self.known_calls.clear()
         self._families.clear()
+        shortcut.forget()
+
+    def _meet(self, site: Site, law: Moments | None, value: Any) -> int:
+        """The entry in `site.calls` for a call that is new there."""
+        if law is None:
+            return 0
+        if law not in site.numbers:
+            if len(site.numbers) >= _MAX_LAWS_AT_A_PLACE:
+                site.shared = self._new_source(site.family, digest(site.place, None), STANDARD)
+                shortcut.forget()
+                return 0
+            site.numbers[law] = self._new_source(site.family, digest(site.place, law), law)
+        return -site.numbers[law] if isinstance(value, np.ndarray) else site.numbers[law]
+
+    def _record_shared(self, site: Site, law: Moments | None, value: Any) -> shortcut.NextTime:
+        if law is None or not site.shared:
+            self.sees_all = False
+            return None if site.shared else shortcut.NEVER_LIST
+        if isinstance(value, np.ndarray):
+            value = _as_one_draw(value, law[0])
+        self.add(site.shared, (float(value) - law[0]) / law[1])
+        return site.shared, site.law
 
     def _deviations(self, numbers: Ints, values: Floats) -> Floats:
         """In standard deviations."""

@@ -8,8 +8,12 @@ import numpy as np
 from mrip.common.arrays import Floats, Ints
 from mrip.common.summaries.checkpoint import MAX_SUM
 from mrip.common.summaries.controls import MAX_STARTS, DrawRows
+from mrip.engine.controls import watching
 from mrip.engine.controls.log import DrawLog
 
+# Until the first look it is not known whether the run will be long enough for control variates. So
+# the first replications of a model that draws very often are watched only in part.
+TRIAL_REPLICATIONS, TRIAL_DRAWS = 64, 2000
 _FEW_ENTRIES = 200  # are summed more quickly without numpy
 
 
@@ -21,8 +25,12 @@ class Drawn(NamedTuple):
 
 
 class ReplicationLog(DrawLog):
-    def __init__(self) -> None:
+    def __init__(self, on_trial: bool = False) -> None:
+        """A replication `on_trial` is watched only for its first TRIAL_DRAWS draws."""
         super().__init__()
+        self._on_trial = on_trial
+        if on_trial:
+            self.max_entries = 2 * TRIAL_DRAWS
         self._totals: dict[int, float] = {}  # by number
         self._warm_up: list[tuple[int, float]] | None = None  # once it has ended
 
@@ -34,6 +42,13 @@ class ReplicationLog(DrawLog):
         """
         if self._warm_up is None:
             self._warm_up = self._take_totals()
+
+    def flush(self) -> None:
+        spent = self._on_trial and len(self.entries) > self.max_entries
+        super().flush()
+        if spent:  # a count decides, so the draws so far keep their mean
+            self.close()
+            watching.uninstall()
 
     def finish(self) -> Drawn | None:
         self.close()

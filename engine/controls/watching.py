@@ -15,14 +15,15 @@ import itertools
 import os
 import random
 import sys
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import CodeType, FrameType, MethodType
 from typing import Any
 
 import numpy as np
 
-from mrip.engine.controls.laws import NUMPY_LAWS, RANDOM_LAWS, moments
-from mrip.engine.controls.log import MAX_ENTRIES, NO_LOG, DrawLog, Family, GeneratorStart, digest
+from mrip.engine.controls import shortcut
+from mrip.engine.controls.laws import NUMPY_LAWS, RANDOM_LAWS, Law
+from mrip.engine.controls.log import NO_LOG, DrawLog, Family, GeneratorStart, Site, digest
 from mrip.engine.controls.patching import copy_of, forwarding_code, set_in_class
 
 # It gets a generator, its seed, and the frame that seeded it. The frame is None where a state is
@@ -47,78 +48,43 @@ _marks: dict[int, GeneratorStart | Family] = {}  # by the generator's id
 _marked: dict[int, object] = {}  # the generators, so that no other object gets one of those ids
 _room = _MIN_MARKS
 _places: dict[tuple[int, int], tuple[CodeType, Hashable]] = {}  # the code is held to keep its id
-_numpy_methods: dict[str, Any] = {}
 
 
-def _watched(draw: Callable[..., Any], name: str, depth: int) -> Any:
-    """`depth` says how far up the stack the model's frame is."""
+def _note(name: str, laws: Mapping[str, Law]) -> shortcut.Note:
+    """What lists the draws of one method."""
+    law = laws[name]
 
-    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
-        value = draw(self, *args, **kwargs)
-        log = _log
-        if (mark := _marks.get(id(self))) is None:
+    def note(
+        generator: Any, frame: FrameType, args: tuple[Any, ...], kwargs: dict[str, Any], value: Any
+    ) -> shortcut.NextTime:
+        log, family = _log, _marks.get(id(generator))
+        if family and not (type(family) is Family and family.log is log and log.open):
+            family = _admit(generator, family, log)
+        if not isinstance(family, Family):
             log.sees_all = False
-            return value
-        frame = sys._getframe(depth)
-        given = (args, *kwargs.items()) if kwargs else args
-        call = mark, name, id(frame.f_code), frame.f_lasti, given
-        try:
-            number = log.known_calls.get(call)
-        except TypeError:  # an array among the arguments
-            log.unknown_calls, log.sees_all = log.unknown_calls + 1, False
-            return value
-        if number is None:
-            _meet(self, log, frame, call, args, kwargs, value)
-        elif number > 0:
-            entries = log.entries
-            entries += number, value
-            if len(entries) > MAX_ENTRIES:
-                log.flush()
-        elif number:
-            log.add_array(-number, value)
-        return value
+            return shortcut.NEVER_LIST
+        place = id(frame.f_code), frame.f_lasti, name
+        if (site := family.sites.get(place)) is None:
+            if frame.f_globals is vars(random):  # it is only a part of a draw
+                return shortcut.NEVER_LIST
+            site = family.sites[place] = Site(family.id, place_of(frame), law)
+            # What `random()` draws from a Python generator is never seen.
+            log.sees_all &= laws is NUMPY_LAWS
+        return log.record(site, args, kwargs, value)
 
-    return method
+    return note
 
 
-def _unwatched_code(draw: Any, name: str, depth: int) -> CodeType:
-    """For the methods of `_watched` that a model has kept. It must use the same outer variables."""
-
-    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
-        return draw(self, *args, **kwargs) if depth else name
-
-    return method.__code__
-
-
-def _meet(
-    generator: Any,
-    log: DrawLog,
-    frame: FrameType,
-    call: tuple[Any, ...],
-    args: tuple[Any, ...],
-    kwargs: dict[str, Any],
-    value: Any,
-) -> None:
-    """A call that the log does not know yet."""
+def _admit(generator: Any, mark: GeneratorStart | Family, log: DrawLog) -> Family | None:
+    """At a generator's first draw for this log."""
     if log is NO_LOG:
-        return
-    family, name = call[:2]
-    if isinstance(family, GeneratorStart) and log.open:
-        family = log.admit(family)
-    if not (isinstance(family, Family) and family.log is log and log.open):
+        return None
+    family = log.admit(mark) if isinstance(mark, GeneratorStart) and log.open else None
+    if family is None:
         _unmark(generator)
-        return
-    _marks[id(generator)] = family
-    log.unknown_calls += 1
-    of_python = isinstance(generator, random.Random)
-    number: int | None = 0
-    if frame.f_globals is not vars(random):  # or it is only a part of a draw
-        law = moments((RANDOM_LAWS if of_python else NUMPY_LAWS)[name], args, kwargs)
-        number = 0 if law is None else log.record(family, place_of(frame), law, value)
-    if of_python or number == 0:  # what `random()` draws from a Python generator is never seen
-        log.sees_all = False
-    if number is not None:
-        log.remember_call((family, *call[1:]), number)
+    else:
+        _marks[id(generator)] = family
+    return family
 
 
 def place_of(frame: FrameType) -> Hashable:
@@ -140,11 +106,13 @@ def _mark(generator: object, mark: GeneratorStart) -> None:
         _room = max(_MIN_MARKS, 2 * len(_marked))
     if len(_marked) < _MAX_MARKS:
         _marked[id(generator)], _marks[id(generator)] = generator, mark
+    shortcut.forget()
 
 
 def _unmark(generator: object) -> None:
-    _marks.pop(id(generator), None)
-    _marked.pop(id(generator), None)
+    if _marks.pop(id(generator), None) is not None:
+        _marked.pop(id(generator), None)
+        shortcut.forget()
 
 
 def _seeded(generator: Any, seed: object, in_use: bool = False) -> None:
@@ -199,7 +167,10 @@ def _watched_set_state(self: Any, state: object) -> None:
 
 
 def _bit_generator(self: Any) -> Any:
-    _unmark(self)
+    reader = sys._getframe(1)
+    # Mesa keeps the first state of `model.rng`. To go back to it, it must come here again.
+    if (reader.f_globals.get("__name__"), reader.f_code.co_name) != ("mesa.model", "__init__"):
+        _unmark(self)
     return _NUMPY["bit_generator"].__get__(self)
 
 
@@ -238,25 +209,38 @@ def _has_plain_methods() -> bool:
     return type(np.random.RandomState.rand.__get__(vars(np.random.mtrand)["_rand"])) is MethodType
 
 
+@functools.cache
+def _watched_methods() -> tuple[dict[str, CodeType], dict[str, Any]]:
+    """The code for `random`'s functions, and the entries for numpy's class."""
+    codes, entries = {}, {}
+    for name, function in _RANDOM.items():
+        target = shortcut.watched(copy_of(function), _note(name, RANDOM_LAWS), depth=1)
+        codes[name] = forwarding_code(function, target)
+    if not _has_plain_methods():
+        return codes, {}
+    for name in NUMPY_LAWS:
+        method = shortcut.watched(_NUMPY[name], _note(name, NUMPY_LAWS), depth=0)
+        entries[name] = functools.wraps(_NUMPY[name])(method)
+        vars(method)["_reduced"] = getattr, (np.random.Generator, name)
+        with contextlib.suppress(ValueError):
+            vars(method)["__signature__"] = inspect.signature(_NUMPY[name])
+    bits = property(_bit_generator, doc=_NUMPY["bit_generator"].__doc__)
+    return codes, entries | {"bit_generator": bits, "__reduce__": _reduce, "spawn": _spawn}
+
+
 def install() -> None:
-    """Watch draws too."""
+    """Watch draws too, from the generators that are seeded from now on."""
     global _sees_draws
-    watch_seeding()
     if _sees_draws:
         return
+    watch_seeding()
     _sees_draws = True
     NO_LOG.forget_families()
-    for name, function in _RANDOM.items():
-        function.__code__ = forwarding_code(function, _watched(copy_of(function), name, depth=2))
-    if _has_plain_methods():
-        for name in NUMPY_LAWS:
-            method = functools.wraps(_NUMPY[name])(_watched(_NUMPY[name], name, depth=1))
-            with contextlib.suppress(ValueError):
-                vars(method)["__signature__"] = inspect.signature(_NUMPY[name])
-            _numpy_methods[name] = method
-        bits = property(_bit_generator, doc=_NUMPY["bit_generator"].__doc__)
-        others = {"bit_generator": bits, "__reduce__": _reduce, "spawn": _spawn}
-        set_in_class(np.random.Generator, _numpy_methods | others)
+    codes, entries = _watched_methods()
+    for name, code in codes.items():
+        _RANDOM[name].__code__ = code
+    set_in_class(np.random.Generator, entries)
+    shortcut.set_paused(False)
 
 
 def uninstall() -> None:
@@ -265,20 +249,20 @@ def uninstall() -> None:
     if not _sees_draws:
         return
     _sees_draws = False
+    shortcut.set_paused(True)
     for name, function in _RANDOM.items():
         function.__code__ = _RANDOM_CODES[name]
-    for method in _numpy_methods.values():
-        method.__code__ = _unwatched_code(None, "", 0)
-    names = *NUMPY_LAWS, "bit_generator", "__reduce__", "spawn"
-    set_in_class(np.random.Generator, {name: _NUMPY[name] for name in names})
+    set_in_class(np.random.Generator, {name: _NUMPY[name] for name in _watched_methods()[1]})
     _marks.clear()
     _marked.clear()
+    shortcut.forget()
 
 
 def watch(log: DrawLog | None) -> None:
     """From now on draws go to this log."""
     global _log
     _log = log or NO_LOG
+    shortcut.list_in(_log.entries, _log.max_entries)
 
 
 def own_generator(seeds: np.random.SeedSequence) -> np.random.Generator:

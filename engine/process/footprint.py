@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from mrip.common.bytecode import names_used, nested
+from mrip.engine.controls import watching
 from mrip.engine.process.template import environment, is_installed
 from mrip.engine.randomness.generators import is_global_generator
 
@@ -74,6 +75,7 @@ class Footprint:
 
     def _take(self) -> tuple[object, list[list[object]]]:
         """The user's and the process's state (None if unreadable), and each library's values."""
+        watching.uninstall()  # so that mrip's own watch does not count as a change
         pickler = _Pickler(file := io.BytesIO(), self._own, self._named)
         try:
             pickler.dump([self._roots, builtins, [*filter(None, map(sys.modules.get, self._own))]])

@@ -21,7 +21,6 @@ _NUMBERS = bool, int, float
 class Mover:
     def __init__(self, model: Model, welcome: Welcome) -> None:
         """Create it before the first replication, so that it records the untouched state."""
-        self.sees_draws = True  # until control variates are dropped, for the whole process
         self._model = model
         self._settings = welcome.settings
         self._params = welcome.model.params
@@ -30,9 +29,9 @@ class Mover:
             own = {*welcome.model.modules, *(module.__name__ for module in model.modules)}
             self._footprint = Footprint(model.call.function, own, model.call.params.values())
 
-    def is_clean(self, batch: Batch) -> bool:
-        """Whether the batch would run here as it does in a fresh process."""
-        if self._footprint is None or (batch.wants_draws and not self.sees_draws):
+    def is_clean(self) -> bool:
+        """Whether another design would run here as it does in a fresh process."""
+        if self._footprint is None:
             return False
         assert isinstance(self._model, PythonModel)
         self._model.arguments.restore()

@@ -14,7 +14,7 @@ from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.summaries.outputs import MAX_REPLICATION_VALUE
 from mrip.engine.controls import watching
-from mrip.engine.controls.replication import ReplicationLog
+from mrip.engine.controls.replication import TRIAL_REPLICATIONS, ReplicationLog
 from mrip.engine.estimators.units import UnitBuilder
 from mrip.engine.loading.loader import Model
 from mrip.engine.loading.python_model import CallAgain
@@ -82,6 +82,7 @@ class Replicator:
         """`attend` is called now and then while the model runs, to read messages."""
         self.ahead = True  # whether enough replications follow to prepare their streams together
         self.warn = warn
+        self.draws_from = 0 if settings.keeps_controls else None  # see `Batch`
         self._model = model
         self._seeds_globals = getattr(model, "uses_global_generators", True)  # not programs
         self.settings = settings
@@ -97,19 +98,16 @@ class Replicator:
         self._ever_observed: set[str] = set()
         self._reset_at = 0.0
         self._fault: MripError | None = None
-        self._keeps_controls = settings.keeps_controls
         self._draws: ReplicationLog | None = None
-
-    def drop_controls(self) -> None:
-        self._keeps_controls = False
-        watching.uninstall()
 
     def replicate(self, index: int) -> Row:
         """Raises what the model raises, MripError if it misuses `sim`, and RunOver at the end."""
         streams = self._streams.of(index) if self.ahead else Streams(self._seed, index)
+        watched = self.draws_from is not None and index >= self.draws_from
+        self._draws = ReplicationLog(index < TRIAL_REPLICATIONS) if watched else None
         if self._seeds_globals:
+            (watching.install if watched else watching.uninstall)()
             streams.seed_globals()
-        self._draws = ReplicationLog() if self._keeps_controls else None
         sim = Simulation(self, streams, self._reset, _BUFFERED, self._draws)
         self._forget_observations(0.0)
         self._curves.begin()

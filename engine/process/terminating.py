@@ -198,7 +198,7 @@ class TerminatingWorker:
                 if arguments_of(self._model).spoilt():
                     work.rows = []
                     return None
-            if not self._mover.is_clean(batch):
+            if not self._mover.is_clean():
                 self._interrupts.over = True
                 raise RunOver
             self.design, self._replicator = batch.design, None
@@ -213,9 +213,7 @@ class TerminatingWorker:
                 self._warn,
             )
         self._replicator.ahead = batch.count >= _LONG_BATCH or not self._welcome.relay
-        if not batch.wants_draws:
-            self._replicator.drop_controls()
-            self._mover.sees_draws = False
+        self._replicator.draws_from = batch.draws_from
         return self._replicator
 
     def _report(self, final: bool = False, fault: str | None = None) -> None:

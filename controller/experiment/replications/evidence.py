@@ -36,8 +36,8 @@ class ReplicationEvidence(Evidence):
 
     @property
     @abstractmethod
-    def wants_draws(self) -> bool:
-        """Whether engines should send their random draws, for control variates."""
+    def draws_from(self) -> int | None:
+        """The first replication whose random draws engines should send, for control variates."""
 
     def check(self, outputs: Outputs) -> None:
         """Raises ProtocolError unless the outputs fit the settings."""

@@ -22,6 +22,7 @@ from mrip.controller.experiment.replications.readings import Readings, takes_pla
 from mrip.controller.experiment.replications.row_keeper import RowKeeper
 from mrip.controller.experiment.replications.sequence import joined
 from mrip.controller.experiment.replications.tally import Tally
+from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.snapshot import SavedState
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
@@ -30,6 +31,7 @@ from mrip.controller.results.run import Result
 # see nothing), and with CHECK_GROWTH times the count at their last run.
 FIRST_CHECK, CHECK_GROWTH = 16, 2
 FULL_POWER = 2**14  # replications; more would not make the checks more sensitive
+FIRST_WATCHED = 256  # most designs end far sooner, and so never pay for control variates
 _NO_INTERVAL = "only the leading designs get intervals"
 _NOTHING, _BLANK, _NO_VALUES = Outputs(0, 0), SavedState(), np.empty(0)
 
@@ -51,8 +53,13 @@ class LoggedReplications(ReplicationEvidence):
         return self.asked
 
     @property
-    def wants_draws(self) -> bool:
-        return self.settings.keeps_controls
+    def draws_from(self) -> int | None:
+        return FIRST_WATCHED if self.settings.keeps_controls else None
+
+    def open(self, request: Request) -> None:
+        super().open(request)
+        if not request.draws and self.settings.control_variates:
+            self.settings = replace(self.settings, control_variates=False)
 
     def look(self, goal: Goal) -> Look:
         return self._look(Assessor(replace(self.settings, goal=goal, simultaneous=False)), False)

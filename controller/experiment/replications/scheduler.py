@@ -296,7 +296,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
     def _batch(self, design: int, span: range) -> Batch:
         evidence, params = self.evidence[design], self.designs[design].params
         return Batch(
-            design, evidence.settings.seed, span.start, len(span), params, evidence.wants_draws
+            design, evidence.settings.seed, span.start, len(span), params, evidence.draws_from
         )
 
     def _overdue(self, fits: Fits, now: float) -> list[Span]:

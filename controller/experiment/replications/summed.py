@@ -65,8 +65,8 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         return int(min(self._next_look, self.limit))
 
     @property
-    def wants_draws(self) -> bool:
-        return self._tally.draws.wanted
+    def draws_from(self) -> int | None:
+        return 0 if self._tally.draws.wanted else None
 
     @property
     def engines(self) -> int:

@@ -15,9 +15,9 @@ from mrip.controller.stats.corrected_mean import MIN_GAIN
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import Estimator
 from mrip.controller.stats.pooled_distribution import Cumulative, PooledPoints
-from mrip.controller.stats.pooling import student_t
 from mrip.controller.stats.rule import MIN_CUT, MeanInterval
 from mrip.controller.stats.skewness_correction import correction_for_rank
+from mrip.controller.stats.student import student_t
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
 _MAX_ROUNDS = 3

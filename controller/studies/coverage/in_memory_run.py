@@ -68,8 +68,7 @@ def _replicate(model: ModelSource, settings: Settings) -> Result:
         replicator = Replicator(load_in_place(welcome), settings, Interrupts(faults.append))
         while experiment.status == "running":
             [batch] = sheet.assignment.batches
-            if not batch.wants_draws:
-                replicator.drop_controls()
+            replicator.draws_from = batch.draws_from
             count = min(batch.count, 1 + batch.start // 16)  # so that few are run in vain
             rows = [replicator.replicate(batch.start + i) for i in range(count)]
             now += count / _REPLICATION_RATE

@@ -21,8 +21,8 @@ from mrip.controller.stats.batch_sums import Batches
 from mrip.controller.stats.kinds import estimator_for
 from mrip.controller.stats.kinds.base import Estimator, PairedBatches
 from mrip.controller.stats.noise import skewness
-from mrip.controller.stats.pooling import student_t
 from mrip.controller.stats.rule import MAX_DEGREES_OF_FREEDOM
+from mrip.controller.stats.student import student_t
 
 # Designs often differ much in a few replications only. An interval then misses when the run has
 # not met the largest differences yet. So the measured skewness is multiplied by this factor.

@@ -10,7 +10,7 @@ import pytest
 from mrip.controller.hosts import open_files
 from mrip.controller.hosts.cores import quota_in_cores
 from mrip.controller.hosts.durable import sync_to_disk
-from mrip.controller.hosts.pool import engine_environment
+from mrip.controller.hosts.spawning import engine_environment
 
 V2, V1 = "cgroup2 cgroup2 rw", "cgroup cgroup rw,cpu,cpuacct"
 PERIOD = {"cpu.cfs_period_us": "100000", "job/cpu.cfs_period_us": "100000"}

@@ -26,7 +26,7 @@ engine = Engine(path, control_variates=controls)
 seen = sys.modules["generator_uses"].SEEN
 for index in range(4):
     if index == 3:
-        engine.replicator.drop_controls()
+        engine.replicator.draws_from = None
     row = engine.replicator.replicate(index)
     assert (row.drawn is not None) == (controls == "auto" and index < 3)
 print(json.dumps(seen))

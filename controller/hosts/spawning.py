@@ -1,0 +1,101 @@
+"""Starts the processes of engines, if possible before the controller has loaded.
+
+An engine loads its libraries and then waits for its orders, so it can be started before anything is
+known of the run. One that gets no orders just exits. This module must stay quick to import.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from mrip.common.errors import MripError
+from mrip.common.protocol import TOKEN_VARIABLE
+from mrip.controller.hosts.cores import usable_cores
+
+# -P keeps a user's numpy.py or random.py in the current folder out of our imports.
+_ENGINE = "-P", "-m", "mrip.engine"
+_NO_HEAD_START = re.compile(r"-h$|--help|--ssh|--slurm|--dask")
+
+# Engines are the parallelism: libraries that start threads of their own would only compete.
+ONE_THREAD = dict.fromkeys(
+    (
+        *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+        *("VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS", "POLARS_MAX_THREADS"),
+    ),
+    "1",
+)
+# Without a fixed hash seed, each process orders a set of strings differently, which changes the
+# draws of a loop over that set.
+ENGINE_DEFAULTS = ONE_THREAD | {"PYTHONHASHSEED": "0"}
+
+
+def engine_environment() -> dict[str, str]:
+    """For a process that runs the user's code. It keeps the user's variables, except the token."""
+    environment = ENGINE_DEFAULTS | dict(os.environ)
+    environment.pop(TOKEN_VARIABLE, None)
+    return environment
+
+
+class Spawner:
+    """Starts processes in sessions of their own, which all print into one pipe."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.output_file, self._output_end = os.pipe()
+        os.set_blocking(self.output_file, False)
+        self._folder = folder
+        self.spares: list[subprocess.Popen[bytes]] = []  # engines that wait for their orders
+
+    def engine(self) -> "subprocess.Popen[bytes]":
+        return self.spares.pop() if self.spares else self.python(_ENGINE)
+
+    def python(self, arguments: Sequence[str]) -> "subprocess.Popen[bytes]":
+        try:
+            return subprocess.Popen(
+                [sys.executable, *arguments],
+                stdin=subprocess.PIPE,
+                stdout=self._output_end,
+                stderr=self._output_end,
+                env=engine_environment(),
+                cwd=self._folder,
+                bufsize=0,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise MripError(f"Cannot start an engine: {error.strerror}.") from None
+
+    def end_spares(self) -> None:
+        while self.spares:
+            with self.spares.pop() as spare:
+                spare.kill()
+
+    def close(self) -> None:
+        self.end_spares()
+        os.close(self.output_file)
+        os.close(self._output_end)
+
+
+_ahead: list[Spawner] = []
+
+
+def start_ahead(arguments: Sequence[str]) -> None:
+    """Starts the engines that a command with these arguments will probably want."""
+    own = list(arguments[: [*arguments, "--"].index("--")])
+    if not arguments or any(map(_NO_HEAD_START.match, own)):
+        return
+    asked = re.search(r"(?:^| )(?:-n|--engines)[ =]?(\d{1,4})(?: |$)", " ".join(own))
+    _ahead.append(spawner := Spawner())
+    for _ in range(min(usable_cores(), int(asked[1]) if asked else sys.maxsize)):
+        spawner.spares.append(spawner.python(_ENGINE))
+
+
+def spawner_in(folder: Path | None) -> Spawner:
+    """For engines that work in this folder; None is the current one."""
+    return _ahead.pop() if _ahead and folder is None else Spawner(folder)
+
+
+def end_unused() -> None:
+    while _ahead:
+        _ahead.pop().close()
