@@ -1,7 +1,7 @@
 """Turns records, such as dicts and the objects of JSON, into columns."""
 
-from collections import defaultdict
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,6 @@
 """`select`, and the plan and the question that its arguments give."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from mrip.common.errors import UsageError
@@ -90,8 +89,6 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
     criteria = read_criteria(layout.space, **asked)
     options["estimate"] = estimate_texts(criteria, options.get("estimate", ()))
     plan = layout.plan()
-    if terminating:  # common random numbers already do the work of control variates
-        plan = replace(plan, settings=replace(plan.settings, control_variates=False))
     swept = layout.question(plan, {}, {})
     if terminating:
         _check_size(plan, len(swept.designs) if criteria.objective else 1)

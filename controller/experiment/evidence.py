@@ -12,6 +12,7 @@ from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, Memory
+from mrip.controller.experiment.assessment.control_gain import CONTROLS_LEFT_OUT, GainSoFar
 from mrip.controller.experiment.assessment.finite import finite_look
 from mrip.controller.experiment.health import HEALTHY, Verdict
 from mrip.controller.experiment.notes import MAX_NOTES
@@ -72,6 +73,10 @@ class Evidence(ABC):
 
     def values(self, spec: Spec) -> Floats | None:
         """Each replication's value for a mean or a proportion. None unless all are kept."""
+        return None
+
+    def corrected_values(self, spec: Spec, count: int) -> Floats | None:
+        """The first `count` of `values`, less the luck of their draws. None if that cannot help."""
         return None
 
     def first_values(self) -> dict[str, Floats]:
@@ -271,6 +276,13 @@ class SummedEvidence(Evidence):
             return replace(self._stored, terminating=self.counts_replications, rows=self.rows())
         # Uses a copy of the assessor, because a look moves the counters for giving up.
         return self._described(self._safe_look(self._assessor.copy(), whole=True))
+
+    def _with_word_on_controls(self, look: Look, gain: GainSoFar) -> Result:
+        result = self._as_result(look)
+        told = any(CONTROLS_LEFT_OUT in note for note in look.notes)
+        if told or self.status == "running" or not self.settings.keeps_controls:
+            return result
+        return replace(result, why_plain=gain.why_unused(look.estimates, look.control_outlook))
 
     @property
     def _occupied(self) -> bool:

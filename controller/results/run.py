@@ -217,6 +217,7 @@ class Result(Outcome):
         curves: By measure, the mean at each of the `times`, its band, and percentiles of single
             replications.
         hosts: Each one's name, versions, rate and last error.
+        why_plain: If control variates were on but corrected no estimate, a line that says why.
     """
 
     status: RunStatus
@@ -233,6 +234,7 @@ class Result(Outcome):
     model_time: float | None = None
     curves: dict[str, Curve] = field(default_factory=dict)
     hosts: list[HostReport] = field(default_factory=list)
+    why_plain: str | None = field(default=None, kw_only=True)
     # The source of `replications`. It is not a field, so that it stays out of JSON and of `==`.
     rows: InitVar[ReplicationRows | None] = None
 

@@ -41,6 +41,7 @@ def estimates_table(
     else:
         columns |= count_columns(result, estimates, warm_up=not result.terminating)
         notes += [*per_note(estimates), *_gain_note(estimates), *_peak_notes(result, estimates)]
+        notes += filter(None, [result.why_plain])
     if last == "Status":
         columns[last] = [words.status(result, one) for one in estimates]
     if result.model_time is not None:

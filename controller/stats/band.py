@@ -29,19 +29,41 @@ STRAGGLERS = 6
 _BLOCK_VALUES = 2**17  # of the normal curves at once, to stay in the cache
 
 
+Directions = NDArray[np.int8]  # a row for each, scaled at every time to fill the type
+
+
+def directions_of(sample: Floats) -> Directions:
+    """`sample` has a row for each of some replications, with NaN where it has no value."""
+    deviations = sample - np.fmax.reduce(sample)  # keeps the digits of 1e12 ± 1
+    present = ~np.isnan(deviations)
+    deviations[~present] = 0.0
+    deviations -= present * (deviations.sum(axis=0) / np.maximum(present.sum(axis=0), 1))
+    sums = np.zeros((DIRECTIONS, sample.shape[1]))
+    for start in range(0, len(sample), DIRECTIONS):
+        rows = deviations[start : start + DIRECTIONS]
+        sums[: len(rows)] += rows
+    largest = np.abs(sums).max(axis=0)
+    return (sums / np.where(largest, largest, 1.0) * 127).round().astype(np.int8)
+
+
 def reaches(
-    counts: Floats, squares: Floats, cubes: Floats, sample: Floats, confidence: float
+    counts: Floats,
+    squares: Floats,
+    cubes: Floats,
+    directions: Directions,
+    extremes: Floats,
+    confidence: float,
 ) -> tuple[Floats, Floats]:
     """How far the band reaches below the mean at each time, and above.
 
     `squares` and `cubes` are sums over the deviations from the mean, and some must be above 0.
-    `sample` has such deviations of some replications, a row for each, and 0 where it has none.
+    `extremes` has a row with the least such deviation of some replications, and one with the most.
     """
     unit = float(np.sqrt(squares.max()))  # keeps powers within range
     squares, cubes = squares / unit / unit, cubes / unit / unit / unit
     errors = np.sqrt(squares / (counts * (counts - 1)))
     weights = (errors / errors.max()) ** FLATTENING
-    normal = _multiple(sample / unit, weights, confidence)
+    normal = _multiple(directions.astype(float), weights, confidence)
     multiple = MARGIN * student_t(2 * NormalDist().cdf(normal) - 1, float(counts.min() - 1))
     plain = multiple * errors.max() * (errors / errors.max()) ** (1 - FLATTENING)
     # If the true mean is higher by d, the variance is higher by d times cubes / squares, as it is
@@ -54,24 +76,20 @@ def reaches(
     for sign in -1, 1:
         ratio = np.maximum(sign * cubes + jump**3, 0.0) / (squares + jump**2)
         shift = multiple**2 * ratio / (2 * counts)
-        furthest = np.maximum.accumulate((sign * sample).max(axis=0))
+        furthest = np.maximum.accumulate((sign * extremes).max(axis=0))
         reach = unit * (shift + np.hypot(shift, plain))
         sides.append(np.maximum(reach, STRAGGLERS * furthest / counts))
     return sides[0], sides[1]
 
 
-def _multiple(sample: Floats, weights: Floats, confidence: float) -> float:
-    """The quantile of the largest |z| × weight on a standard normal curve like the sample's."""
-    sample, weights = sample[:, weights > 0], weights[weights > 0]
+def _multiple(directions: Floats, weights: Floats, confidence: float) -> float:
+    """The quantile of the largest |z| × weight on a standard normal curve of these directions."""
+    directions, weights = directions[:, weights > 0], weights[weights > 0]
     risk, normal = 1 - confidence, NormalDist()
     alone, bonferroni = -normal.inv_cdf(risk / 2), -normal.inv_cdf(risk / 2 / len(weights))
     draws = max(MIN_DRAWS, round(DRAWS_BEYOND / risk))
     if draws > MAX_DRAWS:
         return bonferroni
-    directions = np.zeros((DIRECTIONS, len(weights)))
-    for start in range(0, len(sample), DIRECTIONS):
-        rows = sample[start : start + DIRECTIONS]
-        directions[: len(rows)] += rows
     # A time that varies only outside the sample counts as independent of all others.
     unseen = np.flatnonzero(~directions.any(axis=0))
     directions[:, unseen] = _normal_draws()[-1 : -1 - len(unseen) : -1].T

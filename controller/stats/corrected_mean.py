@@ -8,9 +8,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from mrip.common.arrays import Floats
 from mrip.common.summaries.controls import Controls
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.controls import corrected, find_correction
+from mrip.controller.stats.noise import skewness
 from mrip.controller.stats.rule import MAX_SKEWNESS, MeanInterval, with_correction
 from mrip.controller.stats.skewness_correction import correction_after_controls
 
@@ -24,6 +28,27 @@ TIMES_MET = 7.5  # on average
 REPLICATIONS_AN_EVENT, OBSERVATIONS_AN_EVENT, OBSERVATIONS_A_SUSPECTED_EVENT = 200, 7000, 50_000
 
 
+def fewest_for_controls(independent: bool) -> float:
+    return TIMES_MET * (REPLICATIONS_AN_EVENT if independent else OBSERVATIONS_AN_EVENT)
+
+
+def corrected_values(values: Floats, controls: Controls) -> Floats | None:
+    """Each replication's value with the luck of its draws taken out, by the same limits."""
+    series = Series(1, len(values), values)
+    if len(values) < fewest_for_controls(True) or not np.ptp(values):
+        return None
+    max_gain = _max_gain(skewness(Trimmed(Pool([series]), 0).batches))
+    found = max_gain >= MIN_GAIN and find_correction([series], [controls], 0, True, max_gain)
+    if not found or found.disagrees or found.gain < MIN_GAIN:
+        return None
+    return values - found.affordable * found.amounts
+
+
+def _max_gain(skewness: float) -> float:
+    """Keeps replications as safe from values that they have not met as a shortest plain run."""
+    return min(MAX_GAIN, (MAX_SKEWNESS / max(abs(skewness), 1e-9)) ** 2)
+
+
 def corrected_mean(
     plain: MeanInterval,
     series: Sequence[Series],
@@ -34,11 +59,9 @@ def corrected_mean(
     """`plain` is what the rule has made of the series; `controls` has an entry for each."""
     if not plain.half_width:
         return plain
-    max_gain = MAX_GAIN
-    if independent:  # so the run is as safe from values that it has not met as a shortest plain one
-        max_gain = min(MAX_GAIN, (MAX_SKEWNESS / max(abs(plain.skewness), 1e-9)) ** 2)
+    max_gain = _max_gain(plain.skewness) if independent else MAX_GAIN
     if max_gain < MIN_GAIN:
-        return plain
+        return replace(plain, promised_gain=1.0)
     found = find_correction(series, controls, plain.cut, independent, max_gain)
     if found is None:
         return replace(plain, promised_gain=1.0)

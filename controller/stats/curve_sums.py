@@ -7,10 +7,15 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
 from mrip.common.summaries.curves import Axis, longer_times
+from mrip.controller.stats.band import DIRECTIONS, Directions, directions_of
 
 # The first replications are kept whole, for the quantiles and for how times vary together:
 # enough to hold SAMPLE_VALUES values, but from MIN_SAMPLE to MAX_SAMPLE replications.
 SAMPLE_VALUES, MIN_SAMPLE, MAX_SAMPLE = 1_000_000, 200, 2000
+# The first and the last are the extremes of the rows for the band.
+PROBABILITIES = 0.0, 0.05, 0.5, 0.95, 1.0
+_ROWS_FOR_THE_BAND = 256
+_SMALL_SAMPLE = 10_000  # values
 
 
 def _nothing() -> Floats:
@@ -37,6 +42,45 @@ class SampledRows:
 
 
 @dataclass(frozen=True, eq=False)
+class SampleDigest:
+    """All that a result needs of the sampled replications, in a small part of their room."""
+
+    replications: int
+    quantiles: bytes  # a row for each of PROBABILITIES, as in CurveRows
+    directions: bytes  # see band.py
+
+    @classmethod
+    def of(cls, sample: Floats) -> "SampleDigest":
+        """A quantile is a value that a replication had: the least with that share up to it."""
+        ordered = np.sort(sample, axis=0)  # NaN comes last
+        counts = np.count_nonzero(ordered == ordered, axis=0)
+        ranks = np.ceil(np.outer(PROBABILITIES, counts) - 1e-9).astype(int)
+        quantiles = np.take_along_axis(ordered, np.maximum(ranks - 1, 0), axis=0)
+        first = sample[:_ROWS_FOR_THE_BAND]
+        quantiles[[0, -1]] = np.fmin.reduce(first), np.fmax.reduce(first)
+        return cls(len(sample), quantiles.astype("<f8").tobytes(), directions_of(first).tobytes())
+
+    def arrays(self, width: int) -> tuple[Floats, Directions]:
+        """The quantiles and the directions, with NaN and 0 for the times beyond their own."""
+        quantiles = np.frombuffer(self.quantiles, "<f8").reshape(len(PROBABILITIES), -1)
+        directions = np.frombuffer(self.directions, np.int8).reshape(DIRECTIONS, -1)
+        more = (0, 0), (0, width - quantiles.shape[1])
+        return np.pad(quantiles, more, constant_values=np.nan), np.pad(directions, more)
+
+    @property
+    def width(self) -> int:
+        return len(self.directions) // DIRECTIONS
+
+    def check(self) -> None:
+        sizes = len(self.quantiles), len(self.directions)
+        if not self.width or sizes != (
+            8 * len(PROBABILITIES) * self.width,
+            DIRECTIONS * self.width,
+        ):
+            raise ProtocolError("the digest of sampled curves does not fit its width")
+
+
+@dataclass(frozen=True, eq=False)
 class CurveSums:
     """It never changes, so a snapshot may share it. The arrays have an entry for each time."""
 
@@ -53,6 +97,7 @@ class CurveSums:
     least: float = 0.0  # of all values and 0
     most: float = 0.0
     sample: tuple[SampledRows, ...] = ()
+    digest: SampleDigest | None = None  # of an earlier sample, which is gone
 
     def plus(self, times: Floats, values: Floats, held: Floats) -> "CurveSums":
         """With further replications: a row of `values` for each, and NaN where it has none."""
@@ -100,10 +145,21 @@ class CurveSums:
         cubes = self.cubes - 3 * shift * self.squares + 2 * shift * shift * self.sums
         return self.origins + shift, squares, cubes
 
-    def sampled(self, most: int = MAX_SAMPLE) -> Floats:
-        """The first replications, a row for each, with NaN where it has no value."""
+    def best_digest(self) -> SampleDigest:
+        if self.digest is not None and self.digest.replications >= self._sampled_count:
+            return self.digest
+        return SampleDigest.of(self._sampled())
+
+    def without_sample(self) -> "CurveSums":
+        """For a design that has ended. It gives the same result, and can still take more."""
+        if self._sampled_count * len(self.times) < _SMALL_SAMPLE:
+            return self
+        return replace(self, sample=(), digest=self.best_digest())
+
+    def _sampled(self) -> Floats:
+        """A row for each replication, with NaN where it has no value."""
         width, parts = len(self.times), []
-        room = min(most, _sample_size(width))
+        room = _sample_size(width)
         for part in self.sample:
             if room > 0:
                 parts.append(part.matrix(width)[:room])
@@ -112,9 +168,14 @@ class CurveSums:
 
     def check(self) -> None:
         lengths = {len(self.times), *map(len, self._totals)}
-        widest = max((part.width for part in self.sample), default=0)
+        parts = *self.sample, *filter(None, [self.digest])
+        widest = max((part.width for part in parts), default=0)
         if len(lengths) > 1 or not 0 < widest <= len(self.times):
             raise ProtocolError("the sums of a curve do not fit its times")
+
+    @property
+    def _sampled_count(self) -> int:
+        return sum(len(part.cells) // (8 * part.width) for part in self.sample)
 
     @property
     def _totals(self) -> tuple[Floats, ...]:
@@ -122,8 +183,9 @@ class CurveSums:
 
     def _sample_with(self, values: Floats) -> tuple[SampledRows, ...]:
         width = values.shape[1]
-        room = _sample_size(max(width, len(self.times))) - self.replications
-        if room <= 0:
+        size = _sample_size(max(width, len(self.times)))
+        room = size - self._sampled_count
+        if room <= 0 or (self.digest and self.digest.replications >= size):
             return self.sample
         return *self.sample, SampledRows(width, values[:room].astype("<f8", copy=False).tobytes())
 

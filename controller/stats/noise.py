@@ -11,7 +11,7 @@ from mrip.controller.stats.batch_sums import Batches, Pool, Trimmed
 LONG_BATCHES, FEW_BATCHES = 48, 8
 FINE_BATCHES, FINE_BATCHES_AN_ENGINE = 256, 16
 # With MANY_ENGINES, each engine serves as a long batch, and needs fewer short ones.
-MANY_ENGINES, FINE_BATCHES_OF_MANY = 200, 8
+MANY_ENGINES, FINE_BATCHES_OF_MANY = 200, 5
 MEMORY_IN_BATCHES = 1.7  # times their correlation; within 10% for a first-order autoregression
 SHARED_SWING = 2.0  # the variance ratio past which engines are taken to swing together
 SWELL_ERRORS = 2.1  # standard errors by which long batches must show more noise than short ones

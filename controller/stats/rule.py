@@ -11,7 +11,7 @@ own values, because pooling does not average out a bias that all engines share.
 2. Warm-up. One cut serves all engines. It starts small and grows, up to half the run, until what is
    kept shows no trend, the start has long faded, and correlation no longer carries it over
    (warmup_tests.py). Cut and noise depend on each other, so they are found in a loop. A few rare
-   events are no warm-up (rare_events.py).
+   events are no warm-up (rare_events.py). Many engines may cut more, for the start's margin alone.
 3. Noise. The variance is taken about the pooled value, so that disagreement between engines
    counts. It is the larger of that of long batches, and that of short ones inflated for their
    correlation. It grows again if still longer batches show a slow swell (noise.py).
@@ -56,7 +56,7 @@ from mrip.controller.stats.student import student_t
 MIN_RUN_LENGTH, MIN_RUN_LENGTH_OF_MANY = 2048, 256
 MIN_PERIODS, MIN_PERIODS_AN_ENGINE = 30, 6
 STEPS = 128  # the run is looked at in 65 to 128 steps
-MIN_CUT = 1 / 32
+MIN_CUT, MAX_CUT_OF_MANY = 1 / 32, 0.8
 MAX_CORRELATION = 0.5  # at lag 1, of the fine batches
 MIN_AIMED_GROWTH = 1.1
 MAX_CORRELATION_IF_SHORT = 0.2  # of a recording below the least length
@@ -160,7 +160,11 @@ def estimate_mean(
             past_start = _affordable(step * warmup_tests.cut_past_start(*tested), length, mode)
             past_trend = step * warmup_tests.cut_past_trend(*tested)
             reason = DRIFTING
-            needed = max(past_start, past_trend, warmup_tests.fading_time(noise, trimmed))
+            needed = max(past_trend, warmup_tests.fading_time(noise, trimmed))
+            if needed <= cut == longest_cut < past_start and has_many_engines(pool):
+                past_margin = _whole_steps(past_start, step)
+                return _past_the_margin(trimmed, past_margin, noise, confidence, correction, mode)
+            needed = max(needed, past_start)
         if needed <= cut:
             if (event := cut_event(trimmed)) is not None and event >= asked:
                 return without_interval(Trimmed(pool, event), confidence, DOMINATED)
@@ -171,6 +175,33 @@ def estimate_mean(
         if cut >= longest_cut:
             return without_interval(trimmed, confidence, reason)
         cut = min(_whole_steps(needed, step), longest_cut)
+
+
+def _past_the_margin(
+    later_half: Trimmed,
+    cut: int,
+    noise: Noise,
+    confidence: float,
+    correction: SkewnessCorrection,
+    mode: RuleMode,
+) -> MeanInterval:
+    """For many engines whose later half has passed every test, but lies in the start's margin.
+
+    They need not run on to twice that margin: a short stretch of each is enough for the value. The
+    noise is that of the whole half, which is no less.
+    """
+    pool = later_half.pool
+    if (growth := cut / (MAX_CUT_OF_MANY * pool.typical_length)) > 1:
+        return without_interval(later_half, confidence, DRIFTING, min(1.01 * growth, 1.25))
+    if not (trimmed := Trimmed(pool, cut)).scale or cut_event(trimmed) is not None:
+        return without_interval(later_half, confidence, DRIFTING)
+    noise = with_slow_swell(later_half, noise, mode.threshold(SWELL_ERRORS))
+    in_its_scale = noise.variance * (later_half.scale / trimmed.scale) ** 2
+    noise = noise._replace(
+        variance=max(in_its_scale, few_batches(trimmed).variance()),
+        skewness=noise.skewness * math.sqrt(later_half.kept / trimmed.kept),
+    )
+    return with_interval(trimmed, noise, confidence, correction, mode)
 
 
 def _too_few_events(

@@ -13,7 +13,13 @@ from mrip.common.summaries.curves import Curve
 from mrip.common.summaries.distribution import Histogram
 from mrip.common.text import some_of
 from mrip.controller.experiment import health
-from mrip.controller.experiment.assessment.control_gain import gain_of_run, rare_event_notes
+from mrip.controller.experiment.assessment.control_gain import (
+    CONTROLS_LEFT_OUT,
+    Outlook,
+    gain_of_run,
+    outlook_of,
+    rare_event_notes,
+)
 from mrip.controller.experiment.assessment.give_up import (
     GiveUpCounters,
     GiveUpCriteria,
@@ -46,7 +52,7 @@ _TRENDS = DRIFTING, IN_WARM_UP, CORRELATED
 
 REPEATING = warning("engines-repeat").text
 CONTROLS_DISAGREE = (
-    "Control variates were left out of {names}: the random numbers are further from their means "
+    f"{CONTROLS_LEFT_OUT} of {{names}}: the random numbers are further from their means "
     "than chance allows. The plain estimate is given, and is not affected. If the model calls "
     "sim.control, check its means, and that each call comes before what the draw affects."
 )
@@ -70,6 +76,7 @@ class Look:
     model_time: float | None = None
     faults: dict[str, health.Fault] = field(default_factory=dict)  # by the estimate's name
     control_gain: float | None = None  # the factor by which control variates shorten the run
+    control_outlook: Outlook = None
 
     def verdict(self, decisive: Sequence[Spec]) -> health.Verdict:
         """The warnings, and the worst fault of the `decisive` estimates (of all, if empty)."""
@@ -224,7 +231,9 @@ class Assessor:
         else:
             look.ending = _ending(look, waited)
         _weigh_repeats(look, varying)
-        look.control_gain = gain_of_run((row.interval, row.goal) for row in rows)
+        goals = [(row.interval, row.goal) for row in rows]
+        look.control_gain = gain_of_run(goals)
+        look.control_outlook = outlook_of(goals, self.settings.terminating)
         disagreeing = [row.spec.name for row in rows if row.interval.controls_disagree]
         if disagreeing:
             look.notes.append(CONTROLS_DISAGREE.format(names=some_of(disagreeing)))

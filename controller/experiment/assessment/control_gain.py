@@ -2,15 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 from mrip.common.settings.specs import Goal
 from mrip.common.text import rounded_down
 from mrip.controller.experiment.assessment.precision import shortfall_of
 from mrip.controller.results.estimate import Estimate
-from mrip.controller.stats.corrected_mean import TIMES_MET
+from mrip.controller.stats.corrected_mean import MIN_GAIN, TIMES_MET, fewest_for_controls
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
 SHORTENED = "Control variates made the run shorter"
+CONTROLS_LEFT_OUT = "Control variates were left out"
+_CLEARLY_SHORT = 0.75  # of the least length at which they are used
+
+# At a look, the run will end before control variates may be used ("short"), has yet to reach that
+# length ("early"), or has shown what they gain ("tried").
+# None: it cannot tell, or no draws have come.
+Outlook = Literal["short", "early", "tried"] | None
+_WHY_NOT: dict[Outlook, str] = {
+    "short": "the run was too short for them",
+    "early": "the run was too short for them",
+    "tried": "they would have saved less time than they cost",
+    None: "mrip found no draws to use; sim.control can name some",
+}
 
 
 def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | None:
@@ -26,6 +40,17 @@ def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | N
         least = min(need, interval.growth_for_controls)
         with_them = max(with_them, need / (interval.promised_gain or 1.0), least)
     return without / with_them if 0 < with_them < float("inf") else None
+
+
+def outlook_of(intervals: Iterable[tuple[IntervalEstimate, Goal]], terminating: bool) -> Outlook:
+    varying = [(one, goal) for one, goal in intervals if not one.constant]
+    needs = [(one.kept, shortfall_of(one.plain or one, goal)) for one, goal in varying]
+    fewest = _CLEARLY_SHORT * fewest_for_controls(terminating)
+    if needs and all(need is not None and kept * max(need, 1) < fewest for kept, need in needs):
+        return "short"
+    if any(one.growth_for_controls and (one.promised_gain or 0) >= MIN_GAIN for one, _ in varying):
+        return "early"
+    return "tried" if any(one.promised_gain for one, _ in varying) else None
 
 
 def rare_event_notes(estimates: Iterable[Estimate], terminating: bool) -> list[str]:
@@ -46,6 +71,7 @@ def rare_event_notes(estimates: Iterable[Estimate], terminating: bool) -> list[s
 class SavedGain:
     value: float | None = None
     last: float | None = None
+    outlook: Outlook = None
 
 
 class GainSoFar:
@@ -55,19 +81,28 @@ class GainSoFar:
         self.value = saved.value if saved else None
         self._fewest_observations = fewest_observations
         self._last = saved.last if saved else None
+        self.outlook = saved.outlook if saved else None  # the newest that was known
 
     def save(self) -> SavedGain:
-        return SavedGain(self.value, self._last)
+        return SavedGain(self.value, self._last, self.outlook)
 
     @property
     def given_up(self) -> bool:
         return self.value == 0
 
     def give_up(self) -> None:
-        self.value = 0.0
+        self.value, self.outlook = 0.0, "tried"
 
-    def see(self, gain: float | None, observations: int) -> None:
+    def see(self, gain: float | None, observations: int, outlook: Outlook = None) -> None:
+        self.outlook = outlook or self.outlook
         can_tell = not self.given_up and observations >= self._fewest_observations
         if can_tell and gain is not None and self._last is not None:
             self.value = max(gain, self._last)
         self._last = gain
+
+    def why_unused(self, estimates: Iterable[Estimate], now: Outlook) -> str | None:
+        """One line for a run that has ended. `now` is the outlook at its last look."""
+        judged = [one for one in estimates if one.requested and one.low is not None]
+        if not judged or any(one.plain_low is not None for one in judged):
+            return None
+        return f"Control variates were not used: {_WHY_NOT[now or self.outlook]}."

@@ -39,6 +39,11 @@ class CurveTally:
             if (sums := sums.plus(*_joined(own))).replications:
                 self.curves[name] = MeanCurve(sums, self._settings)
 
+    def shrink(self) -> None:
+        """Frees most of the memory of a design that has ended."""
+        for name, curve in self.curves.items():
+            self.curves[name] = MeanCurve(curve.sums.without_sample(), self._settings)
+
     def save(self) -> tuple[CurveSums, ...]:
         return tuple(curve.sums for curve in self.curves.values())
 

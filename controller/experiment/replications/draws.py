@@ -1,6 +1,6 @@
 """The control variates of a terminating run, from the replications in the order of their index."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +9,15 @@ from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import MeasureSummary
-from mrip.common.summaries.controls import WORTHWHILE_GAIN
+from mrip.common.summaries.controls import (
+    COLUMNS_OF_A_SOURCE,
+    MAX_SOURCES,
+    WORTHWHILE_GAIN,
+    Controls,
+    DrawRows,
+)
 from mrip.common.summaries.outputs import Column, Outputs
-from mrip.controller.experiment.assessment.control_gain import GainSoFar, SavedGain
+from mrip.controller.experiment.assessment.control_gain import GainSoFar, Outlook, SavedGain
 from mrip.engine.controls.log import MAX_REMEMBERED
 from mrip.engine.controls.sums import ControlSums, SavedSlots, SavedSums, Slots
 
@@ -42,7 +48,7 @@ class DrawTally:
     def __init__(self, settings: Settings) -> None:
         self.wanted = settings.keeps_controls
         self._settings = settings
-        self._gain = GainSoFar(_REPLICATIONS_TO_JUDGE)
+        self.gain = GainSoFar(_REPLICATIONS_TO_JUDGE)
         self._slots = Slots(_FEWEST_REPLICATIONS)
         self._sums: dict[str, ControlSums] = {}
         self._counts: dict[str, int] = {}  # of the replications with a value
@@ -52,7 +58,7 @@ class DrawTally:
     def save(self) -> SavedDraws:
         return SavedDraws(
             self.wanted,
-            self._gain.save(),
+            self.gain.save(),
             self._slots.save(),
             {name: sums.save() for name, sums in self._sums.items()},
             dict(self._counts),
@@ -63,7 +69,7 @@ class DrawTally:
 
     def restore(self, saved: SavedDraws) -> None:
         self.wanted, self._counts = saved.wanted, dict(saved.counts)
-        self._gain = GainSoFar(_REPLICATIONS_TO_JUDGE, saved.gain)
+        self.gain = GainSoFar(_REPLICATIONS_TO_JUDGE, saved.gain)
         self._slots.restore(saved.slots)
         for name, sums in saved.sums.items():
             self._sums[name] = ControlSums(1)
@@ -72,24 +78,38 @@ class DrawTally:
         self._note_starts(saved.starts.tolist(), saved.families.tolist())
         self._repeated = set(saved.repeated)
 
-    def weigh(self, gain: float | None, replications: int) -> None:
+    def weigh(self, gain: float | None, replications: int, outlook: Outlook = None) -> None:
         """Drops control variates if they gain little. It ignores the clock, so digits repeat."""
-        self._gain.see(gain, replications)
-        if self._gain.value is not None and self._gain.value < WORTHWHILE_GAIN:
+        if not self.wanted:
+            return
+        self.gain.see(gain, replications, outlook)
+        too_little = self.gain.value is not None and self.gain.value < WORTHWHILE_GAIN
+        if too_little or outlook == "short":
             self.wanted = False
             self._sums.clear()
-            self._starts.clear()
+
+    def start_again(self) -> bool:
+        """For a new precision. Returns whether control variates had been dropped as too early."""
+        if self.wanted or self.gain.outlook not in ("short", "early"):
+            return False
+        self.wanted, self.gain = True, GainSoFar(_REPLICATIONS_TO_JUDGE)
+        return True
 
     def add(self, parts: Sequence[Outputs], columns: Sequence[Column]) -> None:
         """`columns` is `joined_columns(parts)`."""
-        if not self.wanted:
-            return
         present = {column.name: column.offsets for column in columns}
-        for name in sorted(present.keys() - self._counts.keys()):
-            self._counts[name] = 0
+        if self.wanted:
+            self._add_draws(parts, present)
+        for name, offsets in present.items() if self._settings.keeps_controls else ():
+            self._counts[name] = self._counts.get(name, 0) + len(offsets)
+
+    def _add_draws(self, parts: Sequence[Outputs], present: Mapping[str, Floats]) -> None:
+        room = MAX_MEASURES - len(self._sums)
+        for name in sorted(present.keys() - self._sums.keys()) if room else ():
             specs = self._settings.specs_of(name)
             if len(self._sums) < MAX_MEASURES and any(spec.takes_controls for spec in specs):
                 self._sums[name] = ControlSums(1)
+                self._counts.setdefault(name, 0)
         drawn = [(part.start, part.draws) for part in parts if part.draws is not None]
         for _, rows in drawn:
             self._note_starts(rows.starts.tolist(), rows.families.tolist())
@@ -107,8 +127,6 @@ class DrawTally:
                 earlier = np.searchsorted(present.get(name, ()), indices)
                 sums.add(slots, self._counts[name] + earlier, [terms])
                 sums.clear(freed)
-        for name, offsets in present.items():
-            self._counts[name] += len(offsets)
 
     def attach(self, summary: MeasureSummary) -> MeasureSummary:
         if (sums := self._sums.get(summary.name)) is None:
@@ -123,3 +141,19 @@ class DrawTally:
                 self._repeated |= {family, self._starts[start]}
             elif len(self._starts) < MAX_REMEMBERED:
                 self._starts[start] = family
+
+
+def as_controls(draws: DrawRows, count: int) -> Controls | None:
+    """The busiest sources of the first `count` replications, with one replication in a batch."""
+    draws = draws.between(0, count)
+    sources, which, rows = np.unique(draws.sources, return_inverse=True, return_counts=True)
+    if not len(sources):
+        return None
+    busiest = np.argsort(-rows, kind="stable")[:MAX_SOURCES]
+    places = np.full(len(sources), len(busiest))  # a last row takes all the others
+    places[busiest] = np.arange(len(busiest))
+    cells = places[which] * count + draws.offsets.astype(np.int64)
+    sums = np.bincount(cells, draws.deviations, (len(busiest) + 1) * count).astype(float)
+    return Controls(
+        sources[busiest] * COLUMNS_OF_A_SOURCE, sums[:-count], draws.starts, draws.families
+    )

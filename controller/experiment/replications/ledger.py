@@ -64,6 +64,11 @@ class Ledger(Sequencer):
         self.issued = max(self.issued, self.furthest, stop)
         self.give_back(self.unbroken, self.issued)
 
+    def forget_unused(self) -> None:
+        """Frees what engines have run ahead. If it is needed after all, it is run again."""
+        Sequencer.__init__(self, self.taken)
+        self.issued, self._returned = self.taken, {}
+
     def note_crash(self, start: int, count: int) -> None:
         self._crashed += (range(start, start + count),)
 

@@ -16,6 +16,7 @@ from mrip.controller.experiment.assessment.assessor import Assessor, Look, exami
 from mrip.controller.experiment.assessment.finite import finite_look
 from mrip.controller.experiment.assessment.give_up import FAULT_GROWTH
 from mrip.controller.experiment.health import Verdict
+from mrip.controller.experiment.replications.draws import as_controls
 from mrip.controller.experiment.replications.evidence import ReplicationEvidence
 from mrip.controller.experiment.replications.gaps import Gaps, missing_notes
 from mrip.controller.experiment.replications.readings import Readings, takes_plain_means
@@ -26,6 +27,7 @@ from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.snapshot import SavedState
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
+from mrip.controller.stats.corrected_mean import corrected_values
 
 # The health checks run when a request ends with at least FIRST_CHECK replications (with fewer they
 # see nothing), and with CHECK_GROWTH times the count at their last run.
@@ -80,6 +82,13 @@ class LoggedReplications(ReplicationEvidence):
     def values(self, spec: Spec) -> Floats | None:
         values = self._values_of(spec)
         return values if len(values) == self.count else None
+
+    def corrected_values(self, spec: Spec, count: int) -> Floats | None:
+        values, draws = self.values(spec), self._all().draws
+        if values is None or draws is None or not self.settings.keeps_controls:
+            return None
+        controls = as_controls(draws, count)
+        return controls and corrected_values(values[:count], controls)
 
     def first_values(self) -> dict[str, Floats]:
         columns = ((one.name, self._counted(one)) for one in self._all().columns)

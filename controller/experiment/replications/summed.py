@@ -88,7 +88,10 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         return self._tally.rows.rows
 
     def open(self, request: Request) -> None:
+        was_decided = self.decided
         super().open(request)
+        if was_decided and not self.decided and self._tally.draws.start_again():
+            self.ledger.forget_unused()  # what engines have run ahead lacks its draws
         self._tally.paired = request.paired
 
     def add(self, outputs: Outputs, seconds: float) -> None:
@@ -104,6 +107,9 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         super().end(ending, status, reason)
         if self.broken:
             self.close()
+        elif self.decided and self._left_at is None:
+            self._tally.curves.shrink()
+            self.ledger.forget_unused()
 
     def close(self) -> None:
         """No further look will come, so this counts all that can be counted."""
@@ -167,7 +173,7 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         return look
 
     def _plan(self, look: Look) -> None:
-        self._tally.draws.weigh(look.control_gain, self.count)
+        self._tally.draws.weigh(look.control_gain, self.count, look.control_outlook)
         self._next_look = max(math.ceil(self.count * look.growth), self.count + 1)
 
     def _look_again(self) -> None:
@@ -185,7 +191,8 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
                 for one in look.estimates
             ]
         engines = [replace(e.report(over), observations=self._given[e.id]) for e in self._givers()]
-        return replace(self._as_result(look), engines=engines, rows=self.rows() if over else None)
+        result = self._with_word_on_controls(look, self._tally.draws.gain)
+        return replace(result, engines=engines, rows=self.rows() if over else None)
 
     def _givers(self) -> list[Engine]:
         return list(filter(None, map(self._roster.get, self._given)))

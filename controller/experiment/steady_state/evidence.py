@@ -109,7 +109,7 @@ class SteadyStateEvidence(SummedEvidence):
         return assessor.look(sources, self.seconds, whole, sources)
 
     def _plan(self, look: Look) -> None:
-        self._control_gain.see(look.control_gain, self.count)
+        self._control_gain.see(look.control_gain, self.count, look.control_outlook)
         self.to_instruct = self.pacer.plan(look.growth)
 
     def _look_again(self) -> None:
@@ -120,7 +120,8 @@ class SteadyStateEvidence(SummedEvidence):
         over = self.status != "running"
         look.warnings += filter(None, [self._losses.warning(self.crew, self.checkpoints)])
         look.notes += lost_note(self.crew) if over else []
-        return replace(self._as_result(look), engines=[one.report(over) for one in self.crew])
+        result = self._with_word_on_controls(look, self._control_gain)
+        return replace(result, engines=[one.report(over) for one in self.crew])
 
     def _saved_engines(self) -> tuple[SavedEngine, ...]:
         return tuple(engine.saved() for engine in self.crew)

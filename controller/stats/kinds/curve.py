@@ -13,7 +13,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.curves import Curve
-from mrip.controller.stats.band import reaches
+from mrip.controller.stats.band import Directions, reaches
 from mrip.controller.stats.curve_sums import CurveSums
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.interval_estimate import IntervalEstimate
@@ -22,7 +22,6 @@ from mrip.controller.stats.rule import DOMINATED, MAX_SKEWNESS
 # Where replications end at different times, only a few reach the last, however long the run. So
 # the band and the precision are for the times that have this share of the values of the fullest.
 MIN_SHARE = 0.25
-PROBABILITIES = 0.05, 0.5, 0.95
 METHOD_SENTENCE = (
     "A curve's band holds for all its times at once: its multiple of the standard error was found "
     "by simulating normal curves with the replications' correlations, and each side was widened "
@@ -30,7 +29,6 @@ METHOD_SENTENCE = (
 )
 _UNVARIED = "no variation so far: every replication has the same curve"
 _MIN_FOR_ROUGH = 10  # replications
-_ROWS_FOR_CORRELATION = 256
 _ROUND_OFF = 1e-13  # of a value; a smaller standard deviation is none
 
 
@@ -62,22 +60,19 @@ class MeanCurve:
         full = len(times) == len(self._asked_times) and sums.counts.min() == sums.replications
         if axis == "index" and full:  # an array with a value for each of the times asked for
             axis, times = "time", self._asked_times
-        shown = ~np.isnan(self._quantiles[0])
+        quantiles = self._digest[0][1:-1]
+        shown = ~np.isnan(quantiles[0])
         low, high = (
             [end if banded and not math.isnan(end) else None for end in side[shown].tolist()]
             for side in (band.low, band.high)
         )
-        p5, p50, p95 = self._quantiles[:, shown].tolist()
+        p5, p50, p95 = quantiles[:, shown].tolist()
         means, counts = sums.moments()[0][shown].tolist(), sums.counts[shown].astype(int).tolist()
         return Curve(times[shown].tolist(), means, low, high, p5, p50, p95, counts, axis)
 
     @functools.cached_property
-    def _quantiles(self) -> Floats:
-        """Values that replications had: the least with that share at or below it."""
-        ordered = np.sort(self.sums.sampled(), axis=0)  # NaN comes last
-        counts = np.count_nonzero(ordered == ordered, axis=0)
-        ranks = np.ceil(np.outer(PROBABILITIES, counts) - 1e-9).astype(int)
-        return np.take_along_axis(ordered, np.maximum(ranks - 1, 0), axis=0)
+    def _digest(self) -> tuple[Floats, Directions]:
+        return self.sums.best_digest().arrays(len(self.sums.times))
 
     def _find_band(self, confidence: float) -> Band:
         sums, judged = self.sums, self.judged
@@ -94,9 +89,9 @@ class MeanCurve:
             return Band(peak, nowhere, nowhere)
         low, high = nowhere.copy(), nowhere.copy()
         if scarcest >= min(_MIN_FOR_ROUGH, self._fewest):
-            sample = sums.sampled(_ROWS_FOR_CORRELATION)[:, judged] - means
-            sample[np.isnan(sample)] = 0.0
-            down, up = reaches(counts, squares, cubes, sample, confidence)
+            quantiles, directions = self._digest[0][:, judged], self._digest[1][:, judged]
+            extremes = np.nan_to_num(quantiles[[0, -1]] - means)
+            down, up = reaches(counts, squares, cubes, directions, extremes, confidence)
             least, most = _bounds(sums)
             down, up = np.minimum(down, means - least), np.minimum(up, most - means)
             low[judged], high[judged] = np.clip((means - down, means + up), least, most)

@@ -11,9 +11,9 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mrip.common.arrays import Floats
 from mrip.common.errors import suggestion
 from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.health.tails import may_be_heavy
 from mrip.controller.experiment.replications.logged import FULL_POWER
@@ -26,6 +26,7 @@ from mrip.controller.stats.selection.race import WAIT_FOR_VARIETY, Race
 from mrip.controller.studies.select.bounds import LOOK_GROWTH
 from mrip.controller.studies.select.judge import BestOfRace, Judge, estimate_of, interval_judge
 from mrip.controller.studies.select.question import Criteria
+from mrip.controller.studies.select.race_values import MissingValues, RaceValues
 
 MAX_WITHOUT_VALUE = 2000  # replications, after which a design that has given none is set aside
 # A measure that no replication of 200 has given is taken to be misspelt. After 30 seconds of
@@ -34,10 +35,6 @@ _UNSEEN_REPLICATIONS, _UNSEEN_SECONDS = 200, 30.0
 _TELLS_ITS_OWN_TAIL = 1000  # replications
 
 Round = Mapping[int, int]  # the replications that each of some designs must have
-
-
-class _MissingValues(Exception):
-    """Some replication had no value, so the others cannot be paired by their place."""
 
 
 class TerminatingRace:
@@ -58,6 +55,7 @@ class TerminatingRace:
         self.judge = make(criteria, settings.goal.confidence, True, blank)
         means = (spec for spec in criteria.specs if spec.kind == "mean")
         self._jumps = {spec: Jumps(designs) for spec in means}
+        self._values = RaceValues(objective or Spec(""), -criteria.sign, self._evidence)
         self._course = self._run()
 
     def ask(self) -> list[Request]:
@@ -65,7 +63,8 @@ class TerminatingRace:
             return []
         wanted = next(self._course, {})
         self._awaited, self.decided = set(wanted), not wanted
-        return [Request(design, count) for design, count in wanted.items()]
+        draws = self._values.wants_draws
+        return [Request(design, count, draws=draws) for design, count in wanted.items()]
 
     def tell(self, evidence: Evidence) -> None:
         self._evidence[evidence.design] = evidence
@@ -92,7 +91,7 @@ class TerminatingRace:
                 while not (yield from self._race(self.judge)):
                     pass
                 return
-            except _MissingValues:
+            except MissingValues:
                 confidence, standings = self._settings.goal.confidence, self.judge.standings
                 self.judge = interval_judge(self._criteria, confidence, True, standings)
         while designs := self.judge.wanted():
@@ -138,11 +137,12 @@ class TerminatingRace:
             return True
         least = self._settings.min_replications or self._settings.min_observations
         margin, wait = self._criteria.indifference, self._wait_for_variety(judge, len(pool))
-        race = Race(pool, self._read, margin, 1 - judge.error, least, wait)
+        race = Race(pool, self._values.read, margin, 1 - judge.error, least, wait)
         while race.winner is None:
             wanted = dict(zip(race.alive.tolist(), race.wanted.tolist(), strict=True))
             if not (yield from self._get(wanted)):
                 return False
+            self._values.weigh(race.ranking.tolist(), race.paired)
             race.advance()
             judge.ranking = race.ranking.tolist()
             if leaders := judge.wanted():
@@ -159,12 +159,6 @@ class TerminatingRace:
         if not self._criteria.objective.needs_hits:
             return WAIT_FOR_VARIETY
         return math.ceil(math.log(designs / judge.error) / min(self._criteria.indifference, 0.1))
-
-    def _read(self, design: int, count: int) -> Floats:
-        assert self._criteria.objective is not None
-        if (values := self._evidence[design].values(self._criteria.objective)) is None:
-            raise _MissingValues
-        return values[:count] * -self._criteria.sign
 
     def _count(self, design: int) -> int:
         return self._evidence[design].count if design in self._evidence else 0
