@@ -29,7 +29,8 @@ docs: install
 	$(BIN)/python docs/generate.py
 
 bench: install
-	$(BIN)/pip install --quiet kim-convergence
+	$(BIN)/pip install --quiet joblib kim-convergence
+	$(BIN)/python benchmarks/clock.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/replications.py
 	$(BIN)/python benchmarks/controls.py clock

@@ -1,7 +1,7 @@
 """The versions of what is installed on this host."""
 
-import importlib.metadata
 import platform
+import sys
 
 
 def installed_versions(*more: str) -> dict[str, str]:
@@ -11,6 +11,10 @@ def installed_versions(*more: str) -> dict[str, str]:
 
 
 def _version(package: str) -> str:
+    if isinstance(version := getattr(sys.modules.get(package), "__version__", None), str):
+        return version
+    import importlib.metadata  # slow to load
+
     try:
         return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:

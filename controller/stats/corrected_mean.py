@@ -60,8 +60,6 @@ def corrected_mean(
     if not plain.half_width:
         return plain
     max_gain = _max_gain(plain.skewness) if independent else MAX_GAIN
-    if max_gain < MIN_GAIN:
-        return replace(plain, promised_gain=1.0)
     found = find_correction(series, controls, plain.cut, independent, max_gain)
     if found is None:
         return replace(plain, promised_gain=1.0)
@@ -75,7 +73,7 @@ def corrected_mean(
         rarity = OBSERVATIONS_AN_EVENT if explained else OBSERVATIONS_A_SUSPECTED_EVENT
     if plain.kept < TIMES_MET * rarity:
         return replace(plain, growth_for_controls=TIMES_MET * rarity / plain.kept)
-    if found.gain < MIN_GAIN:
+    if min(found.gain, max_gain) < MIN_GAIN:
         return plain
     better = rule(corrected(series, found.affordable * found.amounts, plain.cut))
     if better.half_width:

@@ -187,8 +187,8 @@ def _past_the_margin(
 ) -> MeanInterval:
     """For many engines whose later half has passed every test, but lies in the start's margin.
 
-    They need not run on to twice that margin: a short stretch of each is enough for the value. The
-    noise is that of the whole half, which is no less.
+    They need not run on to twice that margin: a short stretch of each is enough for the value. Its
+    variance is that between the engines, with the allowances that the whole half has called for.
     """
     pool = later_half.pool
     if (growth := cut / (MAX_CUT_OF_MANY * pool.typical_length)) > 1:
@@ -196,9 +196,9 @@ def _past_the_margin(
     if not (trimmed := Trimmed(pool, cut)).scale or cut_event(trimmed) is not None:
         return without_interval(later_half, confidence, DRIFTING)
     noise = with_slow_swell(later_half, noise, mode.threshold(SWELL_ERRORS))
-    in_its_scale = noise.variance * (later_half.scale / trimmed.scale) ** 2
+    each, of_the_half = (one.regrouped(math.inf)[0].variance() for one in (trimmed, later_half))
     noise = noise._replace(
-        variance=max(in_its_scale, few_batches(trimmed).variance()),
+        variance=each * max(noise.variance / (of_the_half or math.inf), 1.0),
         skewness=noise.skewness * math.sqrt(later_half.kept / trimmed.kept),
     )
     return with_interval(trimmed, noise, confidence, correction, mode)

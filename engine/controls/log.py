@@ -20,7 +20,9 @@ MAX_REMEMBERED = 2**16  # starts of generators
 _MAX_KNOWN_CALLS = 64  # at one place
 _MAX_LAWS_AT_A_PLACE = 8  # with more, as when a rate depends on the state, all share a source
 _MAX_FAMILIES_AT_A_PLACE = 16  # further generators share a family, as when each day makes one
+_MAX_REMEMBERED_LAWS = 1024
 STANDARD: Moments = 0.0, 1.0
+_laws: dict[Hashable, Any] = {}  # by method and arguments, since each replication meets them anew
 
 
 @functools.lru_cache(maxsize=4096)
@@ -102,13 +104,16 @@ class DrawLog:
         """Lists a draw."""
         call = (args, *kwargs.items()) if kwargs else args
         try:
-            number = site.calls.get(call) if site.shared is None else None
+            number = site.calls.get(call)
         except TypeError:  # an array among the arguments
             self.unknown_calls, self.sees_all = self.unknown_calls + 1, False
             return None
-        if number is None:
+        if number is None or site.shared is not None:
             self.unknown_calls += 1
-            law = moments(site.law, args, kwargs)
+            known = _laws.get((site.law, call), False)
+            law = moments(site.law, args, kwargs) if known is False else known
+            if site.shared is None and len(_laws) < _MAX_REMEMBERED_LAWS:
+                _laws[site.law, call] = law
             number = self._meet(site, law, value) if site.shared is None else 0
             if site.shared is not None:
                 return self._record_shared(site, law, value)

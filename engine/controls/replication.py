@@ -66,9 +66,11 @@ class ReplicationLog(DrawLog):
         if len(self.entries) > _FEW_ENTRIES:
             self.flush()
         totals, entries = self._totals, iter(self.entries)
+        means, spreads = self._means, self._spreads
         for number, value in zip(entries, entries, strict=True):
-            deviation = (float(value) - self._means[number]) / self._spreads[number]
-            totals[number] = totals.get(number, 0.0) + deviation
+            totals[number] = (
+                totals.get(number, 0.0) + (float(value) - means[number]) / spreads[number]
+            )
         self._totals = {}
         self.entries.clear()
         return [(self.sources[n], total) for n, total in totals.items() if abs(total) < MAX_SUM]

@@ -21,6 +21,7 @@ from mrip.common.summaries.checkpoint import BatchSums
 from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, WORTHWHILE_GAIN, Controls
 from mrip.engine.controls import watching
 from mrip.engine.controls.log import DrawLog
+from mrip.engine.controls.shortcut import IS_COMPILED
 from mrip.engine.controls.sums import ControlSums, Slots
 from mrip.engine.series.block import DrawnBlock, unpack_change
 
@@ -29,7 +30,7 @@ _RECENT = 8  # values in the short mean
 _FEWEST_DRAWS = 32
 # About what the bookkeeping costs, in seconds: a call that is known or unknown to the log, and
 # summing an entry for one measure. They are fixed so that a run in memory can be repeated.
-_CALL_COST, _UNKNOWN_CALL_COST, _SUMMING_COST = 0.4e-6, 4e-6, 0.03e-6
+_CALL_COST, _UNKNOWN_CALL_COST, _SUMMING_COST = 0.2e-6 if IS_COMPILED else 0.6e-6, 4e-6, 0.03e-6
 _NEGLIGIBLE_SHARE, _MAX_SHARE = 0.01, 0.7  # of an engine's time
 _PIPE_FACTOR = 1.3  # for reading a program's draws, on top of summing them
 

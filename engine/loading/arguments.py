@@ -54,7 +54,7 @@ class Arguments:
     def restore(self) -> None:
         """Call this before each replication."""
         self._restore(self._each_time)
-        if not self._deferring:
+        if not self._deferring and len(self._watched) < len(self._parts):
             self._restore(self._deferred)
 
     def intact(self) -> bool:

@@ -45,6 +45,8 @@ class Returned:
             return
         if type(returned) is dict:
             self._add_parts("", returned.items(), (id(returned),))
+        elif type(returned) in (float, np.float64):
+            self.numbers[UNNAMED] = float(returned)  # type: ignore[arg-type]
         elif type(returned) in _PLAIN_TYPES:
             self._add(UNNAMED, returned, ())
         elif (parts := self._outermost_parts(returned)) is not None:

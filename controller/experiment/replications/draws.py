@@ -1,5 +1,6 @@
 """The control variates of a terminating run, from the replications in the order of their index."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,7 @@ from mrip.engine.controls.sums import ControlSums, SavedSlots, SavedSums, Slots
 MAX_MEASURES = 64
 _FEWEST_REPLICATIONS = 8  # in which a source must have drawn
 _REPLICATIONS_TO_JUDGE = 400
+_REPLICATIONS_TO_SEE_NONE, _NO_GAIN = 128, 1.03
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,8 @@ class DrawTally:
             return
         self.gain.see(gain, replications, outlook)
         too_little = self.gain.value is not None and self.gain.value < WORTHWHILE_GAIN
-        if too_little or outlook == "short":
+        plainly_none = replications >= _REPLICATIONS_TO_SEE_NONE and (gain or math.inf) < _NO_GAIN
+        if too_little or plainly_none or outlook == "short":
             self.wanted = False
             self._sums.clear()
 
