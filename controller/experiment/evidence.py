@@ -10,6 +10,7 @@ from mrip.common.health import HealthWarning
 from mrip.common.protocol.messages import Checkpoint
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, Memory
 from mrip.controller.experiment.assessment.control_gain import CONTROLS_LEFT_OUT, GainSoFar
@@ -85,6 +86,10 @@ class Evidence(ABC):
 
     def totals(self, measure: str) -> RunningTotals | None:
         """The running totals of a design whose request is `paired`."""
+        return None
+
+    def complete_summary(self, measure: str) -> MeasureSummary | None:
+        """The batch sums and control variates of a measure that every replication has given."""
         return None
 
     def newest_checkpoints(self) -> Sequence[Checkpoint]:

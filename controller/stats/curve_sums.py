@@ -168,8 +168,7 @@ class CurveSums:
 
     def check(self) -> None:
         lengths = {len(self.times), *map(len, self._totals)}
-        parts = *self.sample, *filter(None, [self.digest])
-        widest = max((part.width for part in parts), default=0)
+        widest = max([self.digest.width if self.digest else 0, *(one.width for one in self.sample)])
         if len(lengths) > 1 or not 0 < widest <= len(self.times):
             raise ProtocolError("the sums of a curve do not fit its times")
 

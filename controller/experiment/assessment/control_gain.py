@@ -98,6 +98,8 @@ class GainSoFar:
         can_tell = not self.given_up and observations >= self._fewest_observations
         if can_tell and gain is not None and self._last is not None:
             self.value = max(gain, self._last)
+        elif outlook == "short" and not self.given_up:
+            self.value = 1.0
         self._last = gain
 
     def why_unused(self, estimates: Iterable[Estimate], now: Outlook) -> str | None:

@@ -87,7 +87,7 @@ class DrawTally:
         self.gain.see(gain, replications, outlook)
         too_little = self.gain.value is not None and self.gain.value < WORTHWHILE_GAIN
         plainly_none = replications >= _REPLICATIONS_TO_SEE_NONE and (gain or math.inf) < _NO_GAIN
-        if too_little or plainly_none or outlook == "short":
+        if too_little or plainly_none:
             self.wanted = False
             self._sums.clear()
 

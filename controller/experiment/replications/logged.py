@@ -88,7 +88,7 @@ class LoggedReplications(ReplicationEvidence):
         if values is None or draws is None or not self.settings.keeps_controls:
             return None
         controls = as_controls(draws, count)
-        return controls and corrected_values(values[:count], controls)
+        return corrected_values(values[:count], controls) if controls else None
 
     def first_values(self) -> dict[str, Floats]:
         columns = ((one.name, self._counted(one)) for one in self._all().columns)

@@ -15,6 +15,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.outputs import Outputs
 from mrip.common.summaries.rows import DOUBLES, ReplicationRows
 from mrip.controller.experiment.assessment.assessor import REPEATING, Assessor, Look
@@ -53,6 +54,7 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
         self._left_at: SavedState | None = None
         self._since: list[Outputs] = []  # the replications counted off the course
         self._closed = False
+        self._summaries: tuple[int, dict[str, MeasureSummary]] = 0, {}  # at that count
         self._openings: dict[str, list[float]] = defaultdict(list)
         self._seen_openings: dict[tuple[float, ...], int] = {}
 
@@ -83,6 +85,12 @@ class SummedReplications(SummedEvidence, ReplicationEvidence):
 
     def totals(self, measure: str) -> RunningTotals | None:
         return self._tally.totals.measures.get(measure)
+
+    def complete_summary(self, measure: str) -> MeasureSummary | None:
+        if self._summaries[0] != self.count:
+            whole = (one for one in self._tally.summaries() if one.batch_sums.count == self.count)
+            self._summaries = self.count, {one.name: one for one in whole}
+        return self._summaries[1].get(measure)
 
     def rows(self) -> ReplicationRows:
         return self._tally.rows.rows

@@ -6,6 +6,7 @@ from dataclasses import replace
 from mrip.common.errors import MripError
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
+from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.outputs import Outputs
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look
@@ -59,9 +60,12 @@ class Tally:
                 units = unit_rows(column, self._settings)
                 self.totals.add(column.name, column.offsets, column.values, units)
 
+    def summaries(self) -> tuple[MeasureSummary, ...]:
+        return self._readings.shown.summaries(self.draws.attach)
+
     def look(self, assessor: Assessor, seconds: float, whole: bool) -> Look:
         """With no -e, the run waits for every measure but those that only number replications."""
-        summaries = self._readings.shown.summaries(self.draws.attach)
+        summaries = self.summaries()
         counters = set() if self._settings.specs else self._counters.names
         measured = [one for one in summaries if one.name not in counters]
         look = assessor.look(measured, seconds, whole, curves=self.curves.curves)

@@ -12,6 +12,7 @@ from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.sweep import Difference, Verdict
+from mrip.controller.studies.sweep.corrected_difference import corrected_difference
 from mrip.controller.studies.sweep.paired import Pairing
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion
 
@@ -116,7 +117,10 @@ def _gap(
     correlation = 0.0
     if pairing is not None:
         if paired:
-            value, half_width = paired
+            better = corrected_difference(
+                spec, settings, (ours.evidence, theirs.evidence), confidence
+            )
+            value, half_width = better if better and better[1] < paired[1] else paired
             return _Gap(value, value - half_width, value + half_width)
         # The extra replications of the longer run are unpaired, which lowers the correlation.
         fewer, more = sorted((here.observations, there.observations))

@@ -154,3 +154,17 @@ def test_what_cannot_give_a_curve_is_refused_at_once(options, message):
     with pytest.raises(UsageError, match=message):
         settings = make_settings(**{"estimate": "x:curve", "terminating": True} | options)
         make_cell(SOURCE, settings, EngineMix(1), {})
+
+
+def test_an_ended_curve_keeps_little_gives_the_same_and_can_go_on():
+    def walk(sim):
+        return {"x": 100 + sim.rng.normal(size=2000).cumsum() / 10}
+
+    run = Run(walk, precision="1%")
+    result, saved = run.go(), run.save()
+    assert result.status == "converged" and result.observations > 100
+    assert len(wire.pack(saved.designs[0].state.curves)) < 200 * 2000  # bytes for each time
+    finer = Run(walk, saved=saved, precision="0.5%").go()
+    assert finer.status == "converged" and finer.observations > 3 * result.observations
+    # The walk's last value is normal with a standard deviation of √20.
+    assert finer.curves["x"].p95[-1] == pytest.approx(100 + 1.645 * 20**0.5, abs=1.5)
