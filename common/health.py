@@ -83,6 +83,15 @@ SENTENCES = {
         "not in its average. Give it a value when the replication starts, such as "
         "sim.level({measure!r}, 0, at=0), or from a program `@level NAME 0 0`."
     ),
+    "row-numbers": (
+        "The curve {measure!r} is over the numbers of its rows, though the table has a column "
+        "{column!r}. If that is the time, sort the rows by it and give --time-column {column!r}, "
+        "with --times if times repeat or vary. If not, give --time-column none."
+    ),
+    "infinite": (
+        "{measure!r} is infinite in some replications, so it has no mean. Its estimate describes "
+        "only the other replications. To do without it, name the measures that you want with -e."
+    ),
     "empty-replications": (
         "{count:,} of {total:,} replications gave no value at all, and the others may not be "
         "typical. If the program crashed in them inside a pipeline, the shell hid it: start the "

@@ -42,6 +42,8 @@ class Settings:
     control_variates: bool = True
     hang_after: float | None = None  # seconds
     missing: tuple[str, ...] = ()  # numbers and words that stand for "no value"
+    steps: int | None = None  # in a replication of a model that has step()
+    time_column: str | None = None  # of a table that the model returns
 
     @property
     def keeps_controls(self) -> bool:
@@ -78,6 +80,8 @@ class Settings:
             "min_replications": self.min_replications,
             "per": None if self.per == "replication" else self.per,
             "times": units.times_text(self.times),
+            "time_column": self.time_column,
+            "steps": self.steps,
             "batch_cycles": self.batch_cycles,
             "seed_argument": self.seed_argument,
             "read": self.read,
@@ -131,8 +135,11 @@ def make_settings(
     control_variates: str | bool | None = None,
     hang_after: str | float | None = None,
     missing: str | float | Iterable[str | float] = (),
+    steps: str | int | None = None,
+    time_column: str | None = None,
 ) -> Settings:
     """Settings from what a user typed or passed. None stands for the default."""
+    terminating = terminating or steps is not None
     texts = [estimate] if isinstance(estimate, str) else estimate or ()
     specs = tuple({spec.name: spec for spec in map(parse_spec, texts)}.values())
     settings = Settings(
@@ -157,6 +164,8 @@ def make_settings(
         match=(match,) if isinstance(match, str) else tuple(match),
         control_variates=_parse_control_variates(control_variates),
         missing=_parse_missing(missing),
+        steps=_count(steps, "--steps"),
+        time_column=time_column,
     )
     _check_combination(settings)
     check_method(settings.method, specs, settings.warmup)
@@ -183,8 +192,9 @@ def _check_combination(settings: Settings) -> None:
             raise UsageError(f"{flag} is for a terminating run: add --terminating.")
     if settings.terminating and settings.per == "observation" and settings.method != "auto":
         raise UsageError("--per observation in a terminating run needs --method auto, the default.")
-    if settings.times and not curves:
-        raise UsageError("--times is for a curve: ask for one, as with -e infected:curve.")
+    for flag, given in ("--times", settings.times), ("--time-column", settings.time_column):
+        if given and not curves:
+            raise UsageError(f"{flag} is for a curve: ask for one, as with -e infected:curve.")
     if len(curves) > MAX_CURVES:
         raise UsageError(f"A run takes at most {MAX_CURVES} curves, not {len(curves):,}.")
     if settings.batch_cycles and settings.method != "batching":

@@ -99,5 +99,6 @@ def longer_times(name: str, ours: Floats, theirs: Floats) -> Floats:
         return longer
     raise MripError(
         f"The curve {name!r} has other times in one replication than in another. Say when to "
-        "read it, as with --times 0:100:1; each value then holds until the next."
+        "read it, as with --times 0:100:1; each value then holds until the next. To number the "
+        "rows of a table instead, give --time-column none."
     )

@@ -19,6 +19,7 @@ from mrip.controller.api.study_file import is_study_file, read_study
 from mrip.controller.experiment.designs import COMMON_STREAMS
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.models.argument_names import argument_names
+from mrip.controller.studies.models.describe import referenced_files
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion, make_question
 from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
 
@@ -70,6 +71,10 @@ class DesignOptions:
         axes += range_axes(options.pop("range", ()), options.pop("sample", None), int(seed), limit)
         axes += grid_axes(options.pop("grid", {}), limit)
         fixed, independent = dict(options.pop("params", {})), options.pop("independent", False)
+        values = (one for axis in axes for level in axis for one in level.arguments.values())
+        if files := referenced_files(options["model"], values):
+            given = options.get("include") or ()
+            options["include"] = [*([given] if isinstance(given, str | Path) else given), *files]
         return cls(Space(axes, limit), fixed, options, bool(independent))
 
     def plan(self) -> Plan:

@@ -60,6 +60,8 @@ MODEL_OPTIONS = (
         ("-D",),
     ),
     Option("seed_argument", "text", "NAME", "The model takes no sim, and gets its seed here."),
+    Option("steps", "whole", "N", "A replication is N calls of the model's step()."),
+    Option("time_column", "text", "NAME", "The times of a curve that is returned as a table."),
     Option("times", "text", "START:END:STEP", "When to read a level for its curve; or as 1,2,5."),
     Option("read", "text", "FILE", "A program leaves its results in this file."),
     Option(
@@ -177,11 +179,13 @@ def run(
     out: StrPath | None = None,
     progress: bool | None = None,
     raise_interrupt: bool = False,
+    steps: int | None = None,
+    time_column: str | None = None,
 ) -> Result:
     """Run a model until its estimates are precise enough.
 
     Args:
-        model: A function, a program's command as a list, or a MODEL as `mrip run` takes it.
+        model: A function, a class, a program's command as a list, or a MODEL of `mrip run`.
         engines: Processes on this host; by default one for each core.
         estimate: Such as "wait" or ["wait:p95", "wait>2"]; by default every measure's mean.
         precision: The half-width wanted, relative to the value: 0.05 (the default) or "5%".
@@ -220,6 +224,8 @@ def run(
         progress: Show how the run is getting on; by default only in a notebook.
         raise_interrupt: On Ctrl-C, end the run in good order and then raise KeyboardInterrupt, so
             that a loop of runs ends too. SIGTERM and SIGHUP are always passed on in this way.
+        steps: The length of a replication of a class that has step(). It implies `terminating`.
+        time_column: The column that holds the times of a curve that is returned as a table.
 
     Returns:
         The estimates, however the run ended. A failure of the model and Ctrl-C give a result too,

@@ -18,7 +18,8 @@ from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
 from mrip.common.text import some_of
 from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, as_whole_numbers, read_records
-from mrip.controller.results.swept_values import NAME
+from mrip.controller.api.scenario_objects import object_levels
+from mrip.controller.results.swept_values import NAME, fields_of
 from mrip.controller.studies.models.argument_names import ArgumentNames
 from mrip.controller.studies.sweep.space import Level, too_many
 
@@ -27,7 +28,7 @@ _LABEL = re.compile("(scenario|design|case|variant|label|experiment)(name|id|lab
 _NO_ARGUMENTS = ArgumentNames()
 _FORMS = (
     'Scenarios are a file, a DataFrame, a dict such as {"small": {"servers": 3}}, or a list such '
-    'as [{"name": "small", "servers": 3}].'
+    'as [{"name": "small", "servers": 3}]. Objects may stand in the place of all the inner dicts.'
 )
 
 
@@ -43,13 +44,23 @@ def read_scenarios(
         path = Path(given).expanduser()
         options = ReadOptions(wanted=model.known, sheet=sheet)
         label, given, from_table = str(path), read_records(path, limit, note, options), True
+    if not from_table and isinstance(given, Iterable):
+        pairs = given.items() if isinstance(given, Mapping) else ((None, one) for one in given)
+        if len(named := list(itertools.islice(pairs, limit + 1))) > limit:
+            raise too_many(limit)
+        if named and all(fields_of(one) is not None for _, one in named):
+            return _checked(object_levels(named, model), label)
+        given = given if isinstance(given, Mapping) else [one for _, one in named]
     records = _as_records(given, limit)
     if from_table:
         records = _under_their_names(records, model, label, note)
         _check_cells(records, label, note)
         if not model.of_program:  # a program gets "inf" as it was typed
             _read_infinities(records)
-    levels = [_level(record) for record in records]
+    return _checked([_level(record) for record in records], label)
+
+
+def _checked(levels: list[Level], label: str) -> list[Level]:
     if not any(level.arguments for level in levels):
         raise UsageError(f"{label}: no design sets an argument. Give a column for each argument.")
     names = Counter(level.name for level in levels)

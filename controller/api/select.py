@@ -79,7 +79,7 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
     if any(given.get(name) is not None for name in ("precision", "abs_precision")):
         raise UsageError(Selection.why_no_precision)
     options = with_study(model, "select", given)
-    terminating = bool(options.get("terminating"))
+    terminating = bool(options.get("terminating") or options.get("steps"))
     if options.get("reproducible") and not terminating:
         raise UsageError(
             "A steady-state selection goes by its engines' speed, so it cannot repeat."

@@ -13,6 +13,7 @@ from mrip.common.errors import UsageError, suggestion
 from mrip.common.textfile import read_settings_text
 from mrip.controller.api.design_options import STUDY_KEYS
 from mrip.controller.api.option import ValueType
+from mrip.engine.loading.references import split_reference
 
 MAX_DEPTH = 100
 # What a word processor or a web page puts in place of the characters that TOML wants.
@@ -43,7 +44,7 @@ def read_study(path: Path, known: Mapping[str, ValueType]) -> dict[str, Any]:
                 raise UsageError(f"is not a setting.{hint}")
             if key in study:
                 raise UsageError("is given twice.")
-            study[key] = readers[key](value, folder)
+            study[key] = readers[key](_flattened(value) if key == "grid" else value, folder)
         except UsageError as error:
             raise UsageError(f"{_place(path, text, written)}: {written!r} {error}") from None
     if "model" not in study:
@@ -148,7 +149,31 @@ def _params(value: object, folder: Path) -> dict[str, object]:
     for name, given in value.items():
         if not isinstance(given, int | float | str | list | dict):
             value[name] = given.isoformat()  # TOML's dates cannot be sent to an engine
+        elif isinstance(given, list):
+            value[name] = [_located(one, folder) for one in given]
+        else:
+            value[name] = _located(given, folder)
     return value
+
+
+def _located(value: object, folder: Path) -> object:
+    """Makes the file in `@file.py:Name` relative to the working folder."""
+    if (found := split_reference(value)) is None or not _is_file(folder / found[0]):
+        return value
+    return f"@{os.path.relpath(folder / found[0])}:{found[1]}"
+
+
+def _flattened(table: object) -> object:
+    """TOML reads `param.beds = [3, 4]` as a table in a table."""
+    if not isinstance(table, dict):
+        return table
+    found: dict[str, object] = {}
+    for name, value in table.items():
+        if isinstance(inner := _flattened(value), dict) and inner:
+            found |= {f"{name}.{key}": one for key, one in inner.items()}
+        else:
+            found[name] = value
+    return found
 
 
 def _any(value: object, folder: Path) -> object:
@@ -180,7 +205,7 @@ def _model(value: object, folder: Path) -> str | list[str]:
             return _command(shlex.split(text[3:]), folder)
         except ValueError as error:
             raise UsageError(f"is not a command: {error}.") from None
-    if match := re.fullmatch(r"(.+\.py)(:\w+)?", str(value).strip()):
+    if match := re.fullmatch(r"(.+\.py)(:\w+(?:\.\w+)?)?", str(value).strip()):
         return f"{_path(match[1], folder)}{match[2] or ''}"
     return text
 

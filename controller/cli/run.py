@@ -30,7 +30,7 @@ def run_and_conclude(
 def command(**given: Any) -> None:
     """Run a model until its estimates are precise enough.
 
-    MODEL is FILE.py, FILE.py:FUNCTION, MODULE:FUNCTION, a name from `mrip models`, a study file
-    (study.toml), or -- PROGRAM ARGS.
+    MODEL is FILE.py, FILE.py:NAME or MODULE:NAME (a function, a class or Class.method), a name
+    from `mrip models`, a study file (study.toml), or -- PROGRAM ARGS.
     """
     run_and_conclude(**given)

@@ -5,7 +5,7 @@ import functools
 import inspect
 import random
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from inspect import Parameter
 from typing import Any
@@ -21,9 +21,12 @@ from mrip.engine.randomness.generators import GENERATOR_TYPES
 from mrip.engine.sim.simulation import Simulation
 
 SEED_NAMES = ("seed", "random_seed", "random_state", "rng")
+RUN_NUMBER = re.compile(  # in a class, such an argument gets a seed too
+    r"(run|rep|replication|replicate|trial)(_?(number|num|no|id|index|idx))?|random_number_set"
+)
 _SIM_ATTRIBUTES = {name for name in dir(Simulation) if not name.startswith("_")}
 _BY_PLACE = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD, Parameter.VAR_POSITIONAL)
-_BY_NAME = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
+BY_NAME = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 Supplier = Callable[[Simulation], object]
@@ -38,8 +41,11 @@ class Call:
     defaults: tuple[object, ...] = ()  # the default values in use, which the model might change
     guessed: str | None = None  # the argument that gets `sim`, if that was only a guess
     with_sim: "Call | None" = None  # in case a first argument with a seed's name is used as `sim`
+    run: "Callable[[Call, Simulation], object] | None" = None  # if objects must be built first
 
     def __call__(self, sim: Simulation) -> object:
+        if self.run is not None:
+            return self.run(self, sim)
         supplied = {name: supply(sim) for name, supply in self.by_name.items()}
         return self.function(*[supply(sim) for supply in self.by_place], **self.params, **supplied)
 
@@ -48,38 +54,31 @@ def plan_call(
     function: Callable[..., object], params: Mapping[str, object], settings: Settings
 ) -> Call:
     """Raises UsageError if no call fits the function."""
-    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
-        raise UsageError(
-            "The model is a generator or coroutine, so calling it runs nothing. Make it a plain "
-            "function that sets up the simulation and runs it, such as with env.run()."
-        )
+    refuse_generator(function)
     try:
         signature, inner = _signature(function)
     except ValueError:  # a compiled function may have no signature
         if settings.seed_argument is None:
-            return Call(function, dict(params), (_itself,), {})
+            return Call(function, dict(params), (itself,), {})
         return Call(function, dict(params), (), {settings.seed_argument: lambda sim: sim.seed})
     parameters = signature.parameters
-    uses = functools.partial(_attributes, inner)
+    uses = functools.partial(attributes_of, inner)
     taker = None if settings.seed_argument else _taker_of_sim(parameters, params, uses, settings)
     if taker is None and not settings.terminating:
-        raise UsageError(
-            "The model takes no `sim`, so it can only return its results. Pass --terminating, "
-            "which makes each call one replication."
-        )
-    named = {n: one for n, one in parameters.items() if one.kind in _BY_NAME and one is not taker}
+        raise needs_terminating()
+    named = {n: one for n, one in parameters.items() if one.kind in BY_NAME and one is not taker}
     open_ended = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
     if not open_ended:
         check_params(params, list(named))
-    supplied: dict[str, Supplier] = {} if taker is None else {taker.name: _itself}
+    supplied: dict[str, Supplier] = {} if taker is None else {taker.name: itself}
     for at, name in enumerate(_seed_names(parameters, params, taker, settings, open_ended)):
-        supplied[name] = _seed_supplier(name, parameters.get(name), uses(name), first=at == 0)
+        supplied[name] = seed_supplier(name, parameters.get(name), uses(name), min(at, 1))
     by_place = tuple(
         supplied.pop(name)
         for name, one in parameters.items()
         if name in supplied and one.kind in _BY_PLACE and (one is taker or name not in named)
     )
-    given = {name: _as_meant(value, named.get(name)) for name, value in params.items()}
+    given = {name: as_meant(value, named.get(name)) for name, value in params.items()}
     try:
         signature.bind(*by_place, **given, **supplied)
     except TypeError as error:
@@ -105,8 +104,30 @@ def plan_call(
         others = {name: one for name, one in supplied.items() if name != first.name}
         with contextlib.suppress(TypeError):
             signature.bind(None, **given, **others)
-            return replace(call, with_sim=replace(call, by_place=(_itself,), by_name=others))
+            return replace(call, with_sim=replace(call, by_place=(itself,), by_name=others))
     return call
+
+
+def refuse_generator(function: object) -> None:
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise UsageError(
+            "The model is a generator or coroutine, so calling it runs nothing. Make it a plain "
+            "function that sets up the simulation and runs it, such as with env.run()."
+        )
+
+
+def needs_terminating() -> UsageError:
+    return UsageError(
+        "The model takes no `sim`, so it can only return its results. Pass --terminating, "
+        "which makes each call one replication."
+    )
+
+
+def no_seed_argument(name: str, known: Collection[str]) -> UsageError:
+    return UsageError(
+        f"--seed-argument names {name!r}, but the model has no such argument."
+        f"{suggestion(name, known)} It takes {', '.join(known) or 'none'}."
+    )
 
 
 def lacks_what_sim_has(error: BaseException | None) -> bool:
@@ -142,15 +163,14 @@ def _is_sim(parameter: Parameter, uses: Callable[[str], set[str]]) -> bool:
     used = uses(parameter.name)
     # A generator has `seed` too, and an object of parameters may have both that and `rng`.
     optional = parameter.default is not Parameter.empty and not used <= _SIM_ATTRIBUTES
-    return (
-        parameter.name == "sim"
-        or bool(re.search(r"mrip.*\bSimulation\b|^Simulation$", str(parameter.annotation)))
-        or bool(
-            used & _SIM_ATTRIBUTES
-            and not optional
-            and (used <= _SIM_ATTRIBUTES or "observe" in used)
-        )
+    return is_named_sim(parameter) or bool(
+        used & _SIM_ATTRIBUTES and not optional and (used <= _SIM_ATTRIBUTES or "observe" in used)
     )
+
+
+def is_named_sim(parameter: Parameter) -> bool:
+    typed = re.search(r"mrip.*\bSimulation\b|^Simulation$", str(parameter.annotation))
+    return parameter.name == "sim" or bool(typed)
 
 
 def _seed_names(
@@ -171,21 +191,22 @@ def _seed_names(
     if name in params:
         raise UsageError(f"{name!r} gets the seed of each replication, so it takes no value.")
     if name not in parameters and not open_ended:
-        raise UsageError(
-            f"--seed-argument names {name!r}, but the model has no such argument."
-            f"{suggestion(name, parameters)} It takes {', '.join(parameters) or 'none'}."
-        )
+        raise no_seed_argument(name, parameters)
     return [name]
 
 
-def _seed_supplier(name: str, parameter: Parameter | None, used: set[str], first: bool) -> Supplier:
-    """Supplies a seed or a generator, as the argument's name, default, type and use suggest."""
+def seed_supplier(name: str, parameter: Parameter | None, used: set[str], place: int) -> Supplier:
+    """Supplies a seed or a generator, as the argument's name, default, type and use suggest.
+
+    `place` counts the model's seeds from 0. Two of the same name differ if their places do.
+    """
+    first, stream = not place, name if place < 2 else f"{name} {place}"
 
     def generator(sim: Simulation) -> np.random.Generator:
-        return sim.rng if first else sim.stream(name)
+        return sim.rng if first else sim.stream(stream)
 
     def number(sim: Simulation) -> int:
-        return sim.seed if first else int(sim.stream(name).integers(1, 2**31 - 1))
+        return sim.seed if first else int(sim.stream(stream).integers(1, 2**31 - 1))
 
     default, annotation = (
         (parameter.default, str(parameter.annotation)) if parameter else (None, "")
@@ -205,8 +226,8 @@ def _seed_supplier(name: str, parameter: Parameter | None, used: set[str], first
     return kinds[next((kind for kind in fitting if name != "rng" or kind is not int), int)]
 
 
-def _as_meant(value: object, parameter: Parameter | None) -> object:
-    if parameter is None:
+def as_meant(value: object, parameter: Parameter | None) -> object:
+    if parameter is None or not isinstance(value, str):
         return value
     numeric = re.search(r"\b(int|float)\b", str(parameter.annotation))
     return infinity_if_meant(value, [0 if numeric else parameter.default])
@@ -228,10 +249,10 @@ def _signature(function: Any) -> tuple[inspect.Signature, object]:
     return signature, inspect.unwrap(plain)
 
 
-def _attributes(function: object, name: str) -> set[str]:
+def attributes_of(function: object, name: str) -> set[str]:
     code = getattr(function, "__code__", None)
     return attributes_used(code, name) if code else set()
 
 
-def _itself(sim: Simulation) -> Simulation:
+def itself(sim: Simulation) -> Simulation:
     return sim

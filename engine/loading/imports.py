@@ -42,6 +42,17 @@ def compile_text(text: bytes, path: str) -> types.CodeType:
     return code
 
 
+def run_file(path: Path, text: bytes) -> types.ModuleType:
+    """`text` is what the file held when the run began."""
+    name = path.stem
+    while name in sys.modules or name in sys.stdlib_module_names:
+        name = "__model__" if name == path.stem != "__model__" else f"{name}_"
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = str(path)
+    exec(compile_text(text, str(path)), vars(module))
+    return module
+
+
 def serve_modules(modules: Mapping[str, UserModule]) -> None:
     """From now on, importing one of these runs the text that was sent."""
     others = [finder for finder in sys.meta_path if not isinstance(finder, _Finder)]

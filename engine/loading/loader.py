@@ -16,9 +16,10 @@ from mrip.common.errors import HostFault, UsageError
 from mrip.common.protocol.model import ModelSource, digest_of, no_function
 from mrip.common.settings.run import Settings
 from mrip.engine.controls import watching
-from mrip.engine.loading.calling import plan_call
-from mrip.engine.loading.imports import compile_text, loading, serve_modules
+from mrip.engine.loading.imports import loading, run_file, serve_modules
+from mrip.engine.loading.objects import Planner
 from mrip.engine.loading.python_model import PythonModel
+from mrip.engine.loading.references import References
 from mrip.engine.loading.unpickling import open_parcel, peek_at_parcel, share_with_children
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
 from mrip.engine.randomness.generators import TravelledGenerators
@@ -134,18 +135,24 @@ def _load_python(
         function, modules = parcel.function, []
         if function is None:
             if source.kind == "file" and not source.module:
-                modules.append(_run_file(main, source.files[source.target]))
+                modules.append(run_file(main, source.files[source.target]))
             else:
                 modules.append(import_module(source.module or source.target))
-            function = _find_function(modules[0], source)
+            function = _find_model(modules[0], source)
+    modules += filter(None, map(sys.modules.get, source.modules))
+    files = {str(Path(source.root, name)): root / name for name in source.digests}
+    if source.kind == "file":
+        files[str(Path(source.root, source.target))] = main
+    references = References(files, str(Path(source.root, source.working_folder)), modules)
+    plan = Planner(function, source.function.partition(".")[2], settings, references)
+    call = plan(parcel.params)
     watching.seed_listener = seedings.see
     share_with_children(travelled)
-    modules += filter(None, map(sys.modules.get, source.modules))
     if not first:
         constants.search(modules, travelled)
-    call = plan_call(function, parcel.params, settings)
     generators, codes = TravelledGenerators(travelled), list(codes_among([*travelled, *modules]))
-    return PythonModel(call, settings.terminating, generators, constants, seedings, codes, modules)
+    terminating = settings.terminating
+    return PythonModel(call, plan, terminating, generators, constants, seedings, codes, modules)
 
 
 def _prepare_imports(source: ModelSource, root: Path, main: Path) -> None:
@@ -159,24 +166,16 @@ def _prepare_imports(source: ModelSource, root: Path, main: Path) -> None:
     serve_modules(source.moved(Path(source.root), root).modules)
 
 
-def _run_file(path: Path, text: bytes) -> types.ModuleType:
-    """`text` is what the file held when the run began."""
-    taken = path.stem in sys.modules or path.stem in sys.stdlib_module_names
-    module = types.ModuleType("__model__" if taken else path.stem)
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    exec(compile_text(text, str(path)), vars(module))
-    return module
-
-
-def _find_function(module: types.ModuleType, source: ModelSource) -> Callable[..., object]:
-    function: Callable[..., object] | None = getattr(module, source.function, None)
-    if callable(function):
-        return function
+def _find_model(module: types.ModuleType, source: ModelSource) -> Callable[..., object]:
+    """The function or class; or an object, if one of its methods is named."""
+    name, _, method = source.function.partition(".")
+    found: Callable[..., object] | None = getattr(module, name, None)
+    if found is not None and (callable(found) or method):
+        return found
     own = [
-        name
-        for name, value in vars(module).items()
-        if inspect.isfunction(value) and value.__module__ == module.__name__
-        if not inspect.isgeneratorfunction(value)
+        key
+        for key, value in vars(module).items()
+        if (inspect.isfunction(value) or inspect.isclass(value))
+        if value.__module__ == module.__name__ and not inspect.isgeneratorfunction(value)
     ]
-    raise no_function(source.target, source.function, own)
+    raise no_function(source.target, name, own)

@@ -6,7 +6,7 @@ import os
 import sys
 import traceback
 import types
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn
 
 from mrip.common.bytecode import names_in_reach
@@ -31,6 +31,7 @@ class PythonModel:
     def __init__(
         self,
         call: Call,
+        plan: Callable[[Mapping[str, object]], Call],
         terminating: bool,
         generators: TravelledGenerators,
         constants: ConstantSeeds,
@@ -40,6 +41,7 @@ class PythonModel:
     ) -> None:
         """`codes` are the code of the user's functions; `modules` are the user's loaded modules."""
         self.call = call
+        self._plan = plan
         self.modules = modules
         self._generators = generators
         self._checks = {
@@ -64,9 +66,10 @@ class PythonModel:
             cause = f"the model seems to use {min(names)}, which no seed controls"
             self._seedings.warnings.append(warning("not-repeatable", cause=cause))
 
-    def rebind(self, call: Call) -> None:
+    def rebind(self, params: Mapping[str, object]) -> None:
         """Switches to the arguments of another design."""
-        self.call, self.arguments = call, _arguments_in(call)
+        self.call = self._plan(params)
+        self.arguments = _arguments_in(self.call)
 
     def __call__(self, sim: Simulation) -> object:
         process, self._stream = os.getpid(), sim.replication

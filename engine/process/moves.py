@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mrip.common.protocol.messages import Batch, Welcome
-from mrip.engine.loading.calling import plan_call
 from mrip.engine.loading.loader import Model
 from mrip.engine.loading.python_model import PythonModel
 from mrip.engine.process.footprint import Footprint
@@ -22,12 +21,12 @@ class Mover:
     def __init__(self, model: Model, welcome: Welcome) -> None:
         """Create it before the first replication, so that it records the untouched state."""
         self._model = model
-        self._settings = welcome.settings
         self._params = welcome.model.params
         self._footprint: Footprint | None = None
         if welcome.relay and isinstance(model, PythonModel):
             own = {*welcome.model.modules, *(module.__name__ for module in model.modules)}
-            self._footprint = Footprint(model.call.function, own, model.call.params.values())
+            code = model.call.function, model.modules  # a design may add to those modules
+            self._footprint = Footprint(code, own, model.call.params.values())
 
     def is_clean(self) -> bool:
         """Whether another design would run here as it does in a fresh process."""
@@ -46,7 +45,7 @@ class Mover:
             with_sim = call.with_sim and replace(call.with_sim, params=given)
             self._model.call = replace(call, params=given, with_sim=with_sim)
         else:
-            self._model.rebind(plan_call(call.function, given, self._settings))
+            self._model.rebind(given)
         self._params = batch.params
 
 

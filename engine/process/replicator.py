@@ -93,7 +93,7 @@ class Replicator:
         self._interrupts = interrupts
         self._attend = attend
         self._totals: dict[str, _Totals] = {}
-        self._curves = CurveRecorder(settings)
+        self._curves = CurveRecorder(settings, warn)
         self._ever_returned: set[str] = set()
         self._ever_observed: set[str] = set()
         self._reset_at = 0.0

@@ -1,15 +1,17 @@
 """Gathers a replication's curves, from levels, from observations or from what the model returns."""
 
+import contextlib
 import functools
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrip.common.arrays import Floats
-from mrip.common.errors import MripError, UsageError
+from mrip.common.errors import MripError, UsageError, suggestion
+from mrip.common.health import HealthWarning, warning
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.curves import (
     MAX_CURVE_VALUE,
@@ -18,14 +20,22 @@ from mrip.common.summaries.curves import (
     largest_size,
     longer_times,
 )
+from mrip.common.text import some_of
 from mrip.common.units import MAX_CURVE_POINTS
 from mrip.engine.series.block import Block, LevelBlock
 from mrip.engine.sim.conversion import NOT_PLAIN, to_float, to_floats
-from mrip.engine.sim.returned import Returned
+from mrip.engine.sim.returned import History, Returned
+from mrip.engine.sim.time_column import (
+    ROW_NUMBERS,
+    USUAL,
+    plain_time_columns,
+    possible_time_columns,
+)
 
-TIME_COLUMNS = "time", "times", "t", "Time"
 _MAX_UNREAD_CHANGES = 4096  # of a level; they are read together, since each read scans all times
 _LATE_PART = 0.1  # a replication "ended early" if it did not reach this last share of the times
+_ROWS_THAT_MAY_RISE_BY_CHANCE = 8
+_COLUMNS_SHOWN = 20
 _EMPTY = np.empty(0)
 
 
@@ -95,7 +105,9 @@ class _Level:
 class CurveRecorder:
     """Follows the measures that the run wants curves of, through one replication at a time."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, warn: Callable[[HealthWarning], None]) -> None:
+        self._warn = functools.cache(warn)  # each warning is given once
+        self._column = settings.time_column
         self.names = frozenset(spec.measure for spec in settings.specs if spec.needs_curve)
         self._grid = _Grid(settings.times) if settings.times else None
         self._times: dict[str, Floats] = {}  # the longest of any replication so far
@@ -131,7 +143,10 @@ class CurveRecorder:
     def take_returned(self, returned: Returned) -> dict[str, Floats]:
         """Records the returned sequences that `names` lists, and returns the values of each."""
         for name in self.names - self._levels.keys() - self._observed.keys():
-            if name in returned.sequences:
+            if returned.stepped is not None and name in returned.stepped.histories:
+                history, last = returned.stepped.histories[name], returned.stepped.last_step
+                self._returned[name] = self._read_steps(name, history, last)
+            elif name in returned.sequences:
                 self._returned[name] = self._read_sequence(name, returned)
             elif not math.isnan(returned.numbers.get(name, math.nan)):
                 raise UsageError(
@@ -157,13 +172,25 @@ class CurveRecorder:
             self._times[name] = longer_times(name, self._times.get(name, trace.times), trace.times)
         return {name: trace for name, trace in found.items() if len(trace.values)}
 
+    def _read_steps(self, name: str, history: History, last: int | None) -> Trace:
+        """A model that stops before the step `last` keeps its last value."""
+        values, steps = curve_values(name, history.values), np.array(history.steps, float)
+        if self._grid is None and last is None:
+            _check_length(name, len(values))
+            return Trace("index", steps, values)
+        grid = self._grid or _every_step(name, min(history.steps[0], 1), last or 0)
+        return Trace("time", grid.times, grid.read(values, steps, None))
+
     def _read_sequence(self, name: str, returned: Returned) -> Trace:
         sequence = returned.sequences[name]
-        values = _numbers(name, sequence)
-        times = _index(sequence)
+        values = curve_values(name, sequence)
+        times, column = _index(sequence), None
+        # Whole numbers in an index that has no name are row numbers, perhaps of some rows only.
+        of_rows = times is None or (sequence.index.dtype.kind in "iu" and not sequence.index.name)
+        if len(values) and (of_rows or self._column is not None):
+            column = self._time_column(name, returned, len(values))
+            times = times if column is None else column
         if self._grid is not None and len(values):
-            if times is None:
-                times = _times_beside(name, returned, len(values))
             if times is None and self._grid.whole and hasattr(sequence, "iloc"):
                 times = np.arange(float(len(values)))  # a row for each step, as Mesa collects them
             if times is not None:
@@ -173,7 +200,45 @@ class CurveRecorder:
         if times is None:
             return Trace("index", _positions(0, len(values)), values)
         _check_ascending(name, times)
-        return Trace("index", times, values)
+        if column is not None and not (times[1:] > times[:-1]).all():
+            raise UsageError(
+                f"The curve {name!r} has several values at one time. Return one row for each "
+                "time, or give --times, such as 0:100:1, to read the last value at each."
+            )
+        return Trace("index" if column is None else "time", times, values)
+
+    def _time_column(self, name: str, returned: Returned, length: int) -> Floats | None:
+        """The times from another column of the same table or dict, if one holds them."""
+        beside = _columns_beside(name, returned, length)
+        if self._column in beside:
+            return _as_times(self._column, beside[self._column])
+        index = getattr(returned.sequences[name], "index", None)
+        if self._column in (ROW_NUMBERS, getattr(index, "name", None) or ROW_NUMBERS):
+            return None
+        if self._column is not None:
+            raise UsageError(
+                f"--time-column names {self._column!r}, but the model returns no such column "
+                f"beside {name!r}.{suggestion(self._column, beside)} Those of the same length "
+                f"are: {some_of(list(beside), _COLUMNS_SHOWN) or 'none'}."
+            )
+        plain = plain_time_columns(tuple(beside))
+        for label in plain:
+            if self._grid is not None and label in USUAL:
+                return _as_times(label, beside[label])
+            if (times := _rising(label, beside[label], strictly=self._grid is None)) is not None:
+                return times
+        possible = possible_time_columns(beside)
+        if length > _ROWS_THAT_MAY_RISE_BY_CHANCE:
+            plain = [*plain, *(one for one in possible if _rising(one, beside[one]) is not None)]
+        if plain:
+            self._warn(warning("row-numbers", name, column=plain[0]))
+        return None
+
+
+@functools.lru_cache(maxsize=64)
+def _every_step(name: str, first: int, last: int) -> _Grid:
+    _check_length(name, last + 1 - first)
+    return _Grid(np.arange(float(first), last + 1).tolist())
 
 
 @functools.lru_cache(maxsize=64)
@@ -182,7 +247,7 @@ def _positions(first: int, count: int) -> Floats:
     return np.arange(float(first), first + count)
 
 
-def _numbers(name: str, sequence: Any) -> Floats:
+def curve_values(name: str, sequence: Any) -> Floats:
     """The values as floats, NaN where missing. It copies, since the model may reuse the array."""
     try:
         if hasattr(sequence, "iloc") and not isinstance(sequence.dtype, np.dtype):
@@ -221,16 +286,30 @@ def _index(sequence: Any) -> Floats | None:
     return None if counts_rows else times
 
 
-def _times_beside(name: str, returned: Returned, length: int) -> Floats | None:
-    """The times from a column such as `time` in the same table or dict, if there is one."""
-    outer, dot, _ = name.rpartition(".")
-    for column in TIME_COLUMNS:
-        own = outer + dot + column
-        beside = (
-            [returned.numbers[own]] if own in returned.numbers else returned.sequences.get(own, ())
-        )
-        if len(beside) == length:
-            return _numbers(column, beside)
+def _columns_beside(name: str, returned: Returned, length: int) -> dict[str, Any]:
+    """The other columns of the table or dict that holds `name`, by their own labels."""
+    outer = name[: name.rfind(".") + 1]
+    cells = {key: [one] for key, one in returned.numbers.items()} if length == 1 else {}
+    return {
+        key.removeprefix(outer): column
+        for key, column in (cells | returned.sequences).items()
+        if key != name and key.startswith(outer) and len(column) == length
+    }
+
+
+def _as_times(label: str, column: Any) -> Floats:
+    """Dates count in days from the first."""
+    if (array := np.asarray(column)).dtype.kind != "M":
+        return curve_values(label, column)
+    days: Floats = (array - array[0]) / np.timedelta64(1, "D")
+    return days
+
+
+def _rising(label: str, column: Any, strictly: bool = False) -> Floats | None:
+    with contextlib.suppress(MripError, ValueError):  # it holds no numbers
+        steps = np.diff(times := _as_times(label, column))
+        if (steps > 0 if strictly else steps >= 0).all() and (steps.any() or not len(steps)):
+            return times
     return None
 
 

@@ -8,7 +8,7 @@ import sys
 from collections import deque
 from collections.abc import Container, Iterable, Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,25 @@ _PLAIN_TYPES = frozenset((float, int, bool, np.float64, np.float32, np.int64, np
 _Parts = Iterable[tuple[Any, Any]]
 # Returned for a program that exited with no output, as it does when a shell hides its crash.
 NO_OUTPUT = object()
+
+
+class History(NamedTuple):
+    """A variable's values, and the step in which each was read."""
+
+    steps: list[int]
+    values: list[Any]
+
+    def add(self, step: int, value: object) -> None:
+        self.steps.append(step)
+        self.values.append(value)
+
+
+class Stepped(NamedTuple):
+    """The results of a model that is an object. A name may have both a value and a curve."""
+
+    values: dict[str, Any]
+    histories: dict[str, History]
+    last_step: int | None  # of a replication that does not stop early
 
 
 class Returned:
@@ -41,6 +60,9 @@ class Returned:
         self.sequences: dict[str, Any] = {}  # lists, arrays, Series and columns, as they came
         self.others: dict[str, object] = {}  # text and the like
         self._whole, self._curves = whole, curves
+        self.stepped = returned if type(returned) is Stepped else None
+        if self.stepped is not None:
+            returned = self.stepped.values
         if returned is None:
             return
         if type(returned) is dict:

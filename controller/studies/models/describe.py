@@ -21,9 +21,11 @@ from mrip.common.protocol.model import (
     digest_of,
     no_function,
 )
-from mrip.controller.studies.models.imports import with_imports
+from mrip.controller.studies.models.imports import is_installed, with_imports
+from mrip.controller.studies.models.naming import class_of_method, split_name
 from mrip.controller.studies.models.packing import pack
 from mrip.engine.loading.imports import refuse_while_loading
+from mrip.engine.loading.references import split_reference
 from mrip.engine.reference.catalogue import REFERENCE_MODELS
 
 MAX_MODEL_BYTES = 48 * 2**20
@@ -40,16 +42,45 @@ def describe_model(
     main: Path | None = None
     if callable(model):
         source = ModelSource("function", _label(model))
+        if (owner := class_of_method(model)) is not None:
+            name = f"{owner.__name__}.{source.target}"
+            source = ModelSource("function", name, name)
     elif isinstance(model, str | os.PathLike):
         source, main = _by_name(os.fspath(model), params)
-    else:
+    elif isinstance(model, Iterable):
         source, main = _program([os.fspath(word) for word in model])
-    paths = [include] if isinstance(include, str | os.PathLike) else include
-    source = with_imports(_with_files(source, main, [Path(path) for path in paths]))
+    else:
+        kind = type(model).__name__
+        raise UsageError(
+            f"The model is an object, and each replication needs a new one. Pass its class, {kind},"
+            f" or a method such as {kind}.run, and give its arguments in `params`."
+        )
+    paths = [*map(Path, [include] if isinstance(include, str | os.PathLike) else include)]
+    paths += referenced_files(model, params.values())
+    source = with_imports(_with_files(source, main, paths), paths)
     source = with_arguments(source, function, params)
     if source.size > MAX_MODEL_BYTES:
         raise _too_large("With its arguments and modules")
     return source
+
+
+def referenced_files(model: ModelArgument, values: Iterable[object]) -> list[Path]:
+    """The files that values such as `@ward.py:Param` name. They must go along with the model.
+
+    Such a value may come from a table or a form, so only the user's own project counts.
+    """
+    named = isinstance(model, str | os.PathLike)
+    if not (named or callable(model)):
+        return []
+    main = Path(split_name(str(model))[0]).expanduser()
+    folders = [Path.cwd(), *([main.absolute().parent] if named and main.is_file() else [])]
+    files = {Path(found[0]) for found in map(split_reference, values) if found}
+    return [
+        file
+        for file in sorted(files)
+        if os.path.isfile(file) and not is_installed(file.resolve())  # noqa: PTH113
+        if any(file.resolve().is_relative_to(folder.resolve()) for folder in folders)
+    ]
 
 
 def with_arguments(
@@ -58,7 +89,7 @@ def with_arguments(
     """`function` is the model, if it was given as an object."""
     plain = {name: value for name, value in params.items() if _survives_json(value)}
     others = {name: value for name, value in params.items() if name not in plain}
-    pickled, modules = pack(function, others, source.modules)
+    pickled, modules = pack(class_of_method(function) or function, others, source.modules)
     source = replace(source, params=json.dumps(plain), pickled=pickled, modules=modules)
     if source.kind in ("function", "module") or pickled:
         source = replace(source, search_path=tuple(str(Path(p).absolute()) for p in sys.path))
@@ -74,9 +105,7 @@ def _by_name(name: str, params: Mapping[str, object]) -> tuple[ModelSource, Path
     if name in REFERENCE_MODELS:
         check_params(params, list(inspect.signature(REFERENCE_MODELS[name]).parameters)[1:])
         return ModelSource("reference", name), None
-    target, colon, function = name.rpartition(":")
-    if not (colon and function.isidentifier()):
-        target, function = name, "model"
+    target, function = split_name(name)
     path = Path(target).expanduser()
     if path.is_file():
         _check_file(path, function, params)
@@ -88,7 +117,8 @@ def _by_name(name: str, params: Mapping[str, object]) -> tuple[ModelSource, Path
     known = [*REFERENCE_MODELS, *map(str, path.parent.glob("*.py"))]
     raise UsageError(
         f"There is no model {target!r}.{suggestion(target, known)} A model is FILE.py, "
-        "FILE.py:FUNCTION, MODULE:FUNCTION, a name from `mrip models`, or -- PROGRAM ARGS."
+        "FILE.py:NAME, MODULE:NAME, a name from `mrip models`, or -- PROGRAM ARGS. NAME is a "
+        "function, a class or Class.method."
     )
 
 
@@ -101,13 +131,16 @@ def _check_file(path: Path, function: str, params: Mapping[str, object]) -> None
             return  # an engine reports it as Python does
         raise UsageError(f"{path} is not Python. To run a program, write -- {path}") from None
     functions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-    if _is_script(tree) and not _may_define(tree, function):  # loading would run the simulation
-        raise no_function(str(path), function, [one.name for one in functions if not _yields(one)])
+    name = function.partition(".")[0]
+    if _is_script(tree) and not _may_define(tree, name):  # loading would run the simulation
+        classes = [node.name for node in tree.body if isinstance(node, ast.ClassDef)]
+        raise no_function(str(path), name, classes + [f.name for f in functions if not _yields(f)])
     for definition in [one for one in functions if one.name == function][-1:]:
         arguments = definition.args
         if not definition.decorator_list and arguments.kwarg is None:
             named = [*arguments.posonlyargs, *arguments.args, *arguments.kwonlyargs]
-            check_params(params, [argument.arg for argument in named if argument.arg != "sim"])
+            heads = (name.partition(".")[0] for name in params)  # `param.beds` is part of `param`
+            check_params(heads, [argument.arg for argument in named if argument.arg != "sim"])
 
 
 def _is_script(tree: ast.Module) -> bool:

@@ -22,8 +22,18 @@ from mrip.common.protocol.model import ModelSource, UserModule
 _INSTALLED_FOLDERS = {"site-packages", "dist-packages"}
 
 
-def with_imports(source: ModelSource) -> ModelSource:
-    """Adds the user's modules to a model that is given by name."""
+def with_imports(source: ModelSource, included: Iterable[Path]) -> ModelSource:
+    """Adds the user's modules that a named model, or an included Python file, imports."""
+    source = _with_own_imports(source)
+    for path in included if source.kind != "program" else ():
+        if path.suffix == ".py" and path.is_file():
+            folders = [str(path.absolute().parent), source.root]
+            modules = find_modules(_imports(path.read_bytes()), source.modules, folders)
+            source = replace(source, modules=modules)
+    return source
+
+
+def _with_own_imports(source: ModelSource) -> ModelSource:
     if source.kind == "module":
         return replace(source, modules=find_modules([source.target], folders=[source.root]))
     if source.kind != "file":
@@ -113,7 +123,7 @@ def _locate(
     if spec is None or not (spec.origin or spec.submodule_search_locations):
         return None
     path = Path(spec.origin or f"{next(iter(spec.submodule_search_locations or ()))}/__init__.py")
-    if path.suffix != ".py" or (top not in own_packages and _is_installed(path)):
+    if path.suffix != ".py" or (top not in own_packages and is_installed(path)):
         return None
     try:
         return UserModule(str(path.absolute()), path.read_bytes() if spec.origin else None)
@@ -121,7 +131,7 @@ def _locate(
         return None
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     in_standard_library = path.is_relative_to(sysconfig.get_path("stdlib"))
     return in_standard_library or not _INSTALLED_FOLDERS.isdisjoint(path.parts)
 

@@ -69,8 +69,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.imports[value.__module__] = None
         elif isinstance(value, types.FunctionType):
             self._note_code(value)
-        elif callable(value) and hasattr(value, "__wrapped__"):  # as with functools.cache
-            self.imports[value.__module__] = None
+        elif callable(value) and hasattr(value, "__wrapped__") and hasattr(value, "__module__"):
+            self.imports[value.__module__] = None  # as with functools.cache
         return reduced
 
     def _note_code(self, function: types.FunctionType) -> None:

@@ -1,4 +1,4 @@
-"""Checks `--read` and `--match` before any engine starts."""
+"""Checks the options that are only for programs, or only for Python, before any engine starts."""
 
 import os
 from collections.abc import Collection
@@ -17,6 +17,9 @@ def with_program_options(
     settings: Settings, source: ModelSource, params: Collection[str]
 ) -> Settings:
     """The settings as engines need them. Raises UsageError if these options cannot work."""
+    for flag, value in ("--steps", settings.steps), ("--time-column", settings.time_column):
+        if value is not None and source.kind in ("program", "reference"):
+            raise UsageError(f"{flag} is for a model of your own in Python.")
     if source.kind != "program":
         for flag, given in ("--read", settings.read is not None), ("--match", settings.match):
             if given:

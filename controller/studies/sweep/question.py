@@ -61,6 +61,7 @@ def make_question(
     if aims and not baseline:
         raise UsageError("Better and worse need a design to compare with: give --baseline.")
     first = space.first.arguments
+    hidden = {name for axis in space.axes if axis[0].is_object for name in axis[0].arguments}
     if model.kind != "program":  # a program gets "inf" as text, exactly as it was typed
         space = space.with_infinities()
     anchor = space.anchor(baseline)
@@ -83,7 +84,7 @@ def make_question(
                 "MB. Put large data in files, and sweep their names."
             )
         other = tuple(anchor.get(axis, at) for axis, at in enumerate(place))
-        shown = {name: shown_as(value) for name, value in level.described.items()}
+        shown = {name: shown_as(one) for name, one in level.described.items() if name not in hidden}
         designs.append(Design(shown, params, pickled, None if other == place else indices[other]))
     return SweepQuestion(designs=tuple(designs), search_path=search_path, aims=aims)
 

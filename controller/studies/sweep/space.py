@@ -25,6 +25,7 @@ _SAMPLE_STREAM = 2**40  # keeps the sample's random numbers apart from those of 
 class Level:
     arguments: dict[str, object]
     name: str | None = None  # of a scenario
+    is_object: bool = False  # its one argument is an object, for which tables show the name
 
     @property
     def described(self) -> dict[str, object]:
@@ -129,7 +130,10 @@ def grid_axes(grid: Grid, limit: int) -> list[list[Level]]:
     axes = []
     for name, values in grid.items():
         if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-            raise UsageError(f"The values of {name!r} must be a list, not {values!r}.")
+            raise UsageError(
+                f"The values of {name!r} must be a list, not {values!r}. Named designs go in "
+                "`scenarios`."
+            )
         some = itertools.islice(values, limit + 1)
         axes.append([Level({name: v.item() if isinstance(v, np.generic) else v}) for v in some])
         if not axes[-1]:

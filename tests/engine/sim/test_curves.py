@@ -157,3 +157,55 @@ def test_rows_that_cannot_be_right_are_refused(damage):
     rows = CurveRows.of("x", "index", np.arange(2.0), np.ones((2, 1)), np.zeros(2))
     with pytest.raises(ProtocolError):
         wire.build(CurveRows, wire.unpack(wire.pack(vars(rows) | damage)))
+
+
+def over_column(table, **options):
+    settings = make_settings(seed=1, terminating=True, estimate="x:curve", **options)
+    warnings = []
+    runner = Replicator(lambda sim: table, settings, Interrupts(pytest.fail), warn=warnings.append)
+    found = [runner.replicate(index).curves["x"] for index in range(2)][-1]
+    return found.times.tolist(), [one.code for one in warnings]
+
+
+@pytest.mark.parametrize(
+    "label", ["simulation_time", "time", "SimTime", "Time (min)", "t", "day", "Step", "time_hours"]
+)
+@pytest.mark.parametrize("make", [pd.DataFrame, dict])
+def test_a_column_that_is_plainly_the_time_is_the_axis(label, make):
+    table = make({"wait_time": [1, 2, 3], label: [0, 120, 240], "x": [5, 6, 7]})
+    assert over_column(table) == ([0, 120, 240], [])
+
+
+def test_the_time_column_wins_over_the_row_numbers_that_a_filter_leaves():
+    table = pd.DataFrame({"time": [0, 0, 5, 5], "x": [1, 2, 3, 4]})
+    assert over_column(table[table.x % 2 == 0]) == ([0, 5], [])
+
+
+def test_dates_count_in_days():
+    table = pd.DataFrame({"date": pd.date_range("2030", periods=2, freq="7D"), "x": [1, 2]})
+    assert over_column(table) == ([0, 7], [])
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "codes"),
+    [
+        ("arrival_time", range(10, 30, 2), ["row-numbers"]),
+        ("time", [3, 1] * 5, ["row-numbers"]),
+        ("simulation_time", sorted([0, 1, 2, 3, 4] * 2), ["row-numbers"]),
+        ("service_time", [3, 1] * 5, []),
+    ],
+)
+def test_row_numbers_are_not_used_in_silence_beside_a_possible_time(column, values, codes):
+    table = pd.DataFrame({column: values, "x": range(10)})
+    assert over_column(table) == ([*range(10)], codes)
+    assert over_column(table, time_column="none") == ([*range(10)], [])
+
+
+def test_any_column_may_be_named_as_the_time():
+    table = pd.DataFrame({"time": [0, 1], "age": [40, 65], "same": [1, 1], "x": [1, 2]})
+    assert over_column(table, time_column="age")[0] == [40, 65]
+    assert over_column(table.set_index("age"), time_column="age")[0] == [40, 65]
+    with pytest.raises(MripError, match="Did you mean 'age'"):
+        over_column(table, time_column="Age")
+    with pytest.raises(MripError, match="several values at one time"):
+        over_column(table, time_column="same")
