@@ -11,32 +11,38 @@ from mrip.common.moved import keep_old_paths
 if TYPE_CHECKING:
     from mrip.common.errors import MripError
     from mrip.controller.api.analyse import analyse
+    from mrip.controller.api.calibrate import calibrate
     from mrip.controller.api.run import run
     from mrip.controller.api.select import select
     from mrip.controller.api.sweep import sweep
+    from mrip.controller.results.calibration import CalibrationResult
     from mrip.controller.results.estimate import Estimate
     from mrip.controller.results.run import Result
     from mrip.controller.results.selection import SelectionResult
     from mrip.controller.results.sweep import SweepResult
 
 __all__ = [
+    "CalibrationResult",
     "Estimate",
     "MripError",
     "Result",
     "SelectionResult",
     "SweepResult",
     "analyse",
+    "calibrate",
     "run",
     "select",
     "sweep",
 ]
 _HOMES = {
+    "CalibrationResult": "controller.results.calibration",
     "Estimate": "controller.results.estimate",
     "MripError": "common.errors",
     "Result": "controller.results.run",
     "SelectionResult": "controller.results.selection",
     "SweepResult": "controller.results.sweep",
     "analyse": "controller.api.analyse",
+    "calibrate": "controller.api.calibrate",
     "run": "controller.api.run",
     "select": "controller.api.select",
     "sweep": "controller.api.sweep",

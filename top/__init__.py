@@ -7,12 +7,14 @@ package and needs none of them.
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "CalibrationResult",
     "Estimate",
     "MripError",
     "Result",
     "SelectionResult",
     "SweepResult",
     "analyse",
+    "calibrate",
     "run",
     "select",
     "sweep",
@@ -20,12 +22,14 @@ __all__ = [
 
 if TYPE_CHECKING:
     from mrip.controller import (
+        CalibrationResult,
         Estimate,
         MripError,
         Result,
         SelectionResult,
         SweepResult,
         analyse,
+        calibrate,
         run,
         select,
         sweep,

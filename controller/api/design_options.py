@@ -35,5 +35,6 @@ _DESIGN_KEYS |= {"grid": "table", "range": "any"}
 # What a study file may hold for each command, beside the options of a run.
 STUDY_KEYS: dict[str, dict[str, ValueType]] = {
     "sweep": _DESIGN_KEYS | {"baseline": "any", "minimise": "any", "maximise": "any"},
+    "calibrate": {"range": "any", "observed": "any", "sheet": "text"},
     "select": _DESIGN_KEYS | {option.keyword: option.value for option in QUESTION_OPTIONS},
 }

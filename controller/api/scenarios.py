@@ -51,7 +51,7 @@ def read_scenarios(
         if named and all(fields_of(one) is not None for _, one in named):
             return _checked(object_levels(named, model), label)
         given = given if isinstance(given, Mapping) else [one for _, one in named]
-    records = _as_records(given, limit)
+    records = as_records(given, limit)
     if from_table:
         records = _under_their_names(records, model, label, note)
         _check_cells(records, label, note)
@@ -73,7 +73,7 @@ def _checked(levels: list[Level], label: str) -> list[Level]:
     return levels
 
 
-def _as_records(given: Any, limit: int) -> list[dict[str, Any]]:
+def as_records(given: Any, limit: int) -> list[dict[str, Any]]:
     if hasattr(given, "columns") and hasattr(given, "to_dict"):
         given = _frame_records(given[: limit + 1])
     elif isinstance(given, Mapping):

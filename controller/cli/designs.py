@@ -45,7 +45,7 @@ def run_designs(
 
     A -D with one value fixes its argument, unless that is in `varied` or nothing else varies.
     """
-    _check_csv(csv, given["scenarios"])
+    check_csv(csv, [given["scenarios"]], "the scenarios")
     output = {name: given.pop(name) for name in ("as_json", "web", "web_listen")}
     choices = parse_choices(given.pop("params"))
     grid = {name: values for name, values in choices.items() if len(values) > 1 or name in varied}
@@ -56,11 +56,12 @@ def run_designs(
     carry_out(plan, study, question, csv=csv, **output)
 
 
-def _check_csv(csv: Path | None, scenarios: str | None) -> None:
+def check_csv(csv: Path | None, inputs: Iterable[str | None], what: str) -> None:
+    """`inputs` are the files that hold `what`."""
     if csv is not None and not csv.exists() and not os.access(csv.parent, os.W_OK):
         raise UsageError(f"Cannot write {csv}: its folder is missing, or not writable.")
-    if csv is not None and scenarios is not None and csv.resolve() == Path(scenarios).resolve():
-        raise UsageError(f"--csv would overwrite the scenarios in {csv}. Give another name.")
+    if csv is not None and any(csv.resolve() == Path(one).resolve() for one in inputs if one):
+        raise UsageError(f"--csv would overwrite {what} in {csv}. Give another name.")
 
 
 def parse_choices(definitions: Iterable[str]) -> dict[str, list[object]]:

@@ -11,6 +11,7 @@ from mrip.common.protocol.messages import Checkpoint
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.curves import CurveRows
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, Memory
 from mrip.controller.experiment.assessment.control_gain import CONTROLS_LEFT_OUT, GainSoFar
@@ -83,6 +84,10 @@ class Evidence(ABC):
     def first_values(self) -> dict[str, Floats]:
         """By measure, the values that the first replications gave."""
         return {}
+
+    def curve_rows(self, measure: str) -> CurveRows | None:
+        """Each replication's curve. None unless all are kept."""
+        return None
 
     def totals(self, measure: str) -> RunningTotals | None:
         """The running totals of a design whose request is `paired`."""

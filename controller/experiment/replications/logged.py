@@ -10,6 +10,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError
 from mrip.common.settings.specs import Goal, Spec
+from mrip.common.summaries.curves import CurveRows
 from mrip.common.summaries.outputs import Column, Outputs
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, examine
@@ -93,6 +94,10 @@ class LoggedReplications(ReplicationEvidence):
     def first_values(self) -> dict[str, Floats]:
         columns = ((one.name, self._counted(one)) for one in self._all().columns)
         return {name: values for name, values in columns if len(values)}
+
+    def curve_rows(self, measure: str) -> CurveRows | None:
+        own = (rows for rows in self._all().curves if rows.name == measure)
+        return next((rows.between(0, self.count) for rows in own), None)
 
     def rows(self) -> ReplicationRows:
         return rows_of(self._all(), self.count, self.settings.seed)

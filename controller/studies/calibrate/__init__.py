@@ -1,0 +1,1 @@
+"""The study that fits a model to data."""
