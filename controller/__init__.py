@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mrip.common.errors import MripError
     from mrip.controller.api.analyse import analyse
     from mrip.controller.api.calibrate import calibrate
+    from mrip.controller.api.load import load
     from mrip.controller.api.run import run
     from mrip.controller.api.select import select
     from mrip.controller.api.sweep import sweep
@@ -30,6 +31,7 @@ __all__ = [
     "SweepResult",
     "analyse",
     "calibrate",
+    "load",
     "run",
     "select",
     "sweep",
@@ -43,6 +45,7 @@ _HOMES = {
     "SweepResult": "controller.results.sweep",
     "analyse": "controller.api.analyse",
     "calibrate": "controller.api.calibrate",
+    "load": "controller.api.load",
     "run": "controller.api.run",
     "select": "controller.api.select",
     "sweep": "controller.api.sweep",

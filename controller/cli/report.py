@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from mrip.common.errors import MripError, UsageError
+from mrip.common.text import printable
 from mrip.controller.results import data_tables as data
 from mrip.controller.results import words
 from mrip.controller.results.table import Table
@@ -28,7 +29,8 @@ _STANDARD_OUTPUT = Path("-")
     "--table",
     metavar="NAME",
     type=str.lower,
-    help="Write this table, by default as CSV: estimates, curves, replications or a study's own.",
+    help="Write this table, by default as CSV: summary (for a paper), estimates, curves, "
+    "replications, or one of the study's own.",
 )
 @click.option(
     "-o",
@@ -37,16 +39,61 @@ _STANDARD_OUTPUT = Path("-")
     type=click.Path(path_type=Path, dir_okay=False, allow_dash=True),
     help="[default: DIR/report.html; for a table, standard output]",
 )
-def command(folder: Path, kind: str | None, table: str | None, out: Path | None) -> None:
-    """Write a report of a run, a sweep or a selection, or one of its tables.
+@click.option(
+    "--figures",
+    metavar="FOLDER",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="Write each plot as a file there, as wide as a journal's column.",
+)
+@click.option(
+    "--figure-format",
+    type=click.Choice(["svg", "pdf", "png"], case_sensitive=False),
+    help="[default: svg]",
+)
+def command(
+    folder: Path,
+    kind: str | None,
+    table: str | None,
+    out: Path | None,
+    figures: Path | None,
+    figure_format: str | None,
+) -> None:
+    """Write the report of a run or a study, one of its tables, or its plots.
 
     DIR is a run folder. The report is one HTML file that needs nothing else.
     """
     run = StudyFolder(folder)
+    if figure_format and figures is None:
+        raise UsageError("--figure-format is for --figures FOLDER, which says where to write them.")
+    if figures is None or kind or table or out:
+        _write(run, kind, table, out)
+    if figures is not None:
+        _write_figures(run, figures, figure_format or "svg")
+
+
+def _write_figures(run: StudyFolder, folder: Path, ending: str) -> None:
+    from mrip.controller.views.drawing.files import write_figures
+    from mrip.controller.views.report.study_page import charts_of
+
+    write_figures(charts_of(run), folder, ending, _tell)
+    result = run.outcome()
+    if result.status != "converged" or words.warnings(result):
+        _tell(*words.warnings(result).values(), words.headline(result))
+
+
+def _tell(*lines: str) -> None:
+    for line in lines:
+        click.echo(printable(line), err=True)
+
+
+def _write(run: StudyFolder, kind: str | None, table: str | None, out: Path | None) -> None:
+    folder = run.path
     kind = kind or _kind_of(out) or ("csv" if table else "html")
-    if table and kind != "csv" and (table != "estimates" or kind == "html"):
+    rounded = table == data.SUMMARY or (table == "estimates" and kind != "html")
+    if table and kind != "csv" and not rounded:
+        data.check_name(run.outcome(), table)
         raise UsageError(f"The table of {table} cannot be written as {kind}. Give --format csv.")
-    out = out or (folder / "report.html" if kind == "html" else _STANDARD_OUTPUT)
+    out = out or (folder / "report.html" if kind == "html" and not table else _STANDARD_OUTPUT)
     if out.resolve() in [(folder / name).resolve() for name in CONTENTS]:
         raise UsageError(f"{out} is one of the run's own files. Give another name.")
     content = _content(run, kind, table or "estimates").encode()
@@ -61,6 +108,8 @@ def command(folder: Path, kind: str | None, table: str | None, out: Path | None)
 
 
 def _content(folder: StudyFolder, kind: str, table: str) -> str:
+    if table == data.SUMMARY:
+        return _summary(data.data_table(folder.outcome(), table), kind)
     if kind == "html":
         from mrip.controller.views.report.study_page import report_of
 
@@ -75,6 +124,16 @@ def _content(folder: StudyFolder, kind: str, table: str) -> str:
     tables = result._tables()
     tables[0] = replace(tables[0], notes=[*words.warnings(result).values(), *tables[0].notes])
     return "\n".join(map(Table.latex if kind == "latex" else Table.markdown, tables))
+
+
+def _summary(table: Table, kind: str) -> str:
+    if kind == "html":
+        from mrip.controller.views.report.study_page import page_of_table
+
+        return page_of_table(table)
+    if kind == "csv":
+        _tell(table.caption, *table.notes)  # a CSV file has no place for them
+    return {"csv": table.csv, "latex": table.latex, "markdown": table.markdown}[kind]()
 
 
 def _kind_of(out: Path | None) -> str | None:

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+MAX_CHARTED = 24  # estimates of one result
+
 Values = Sequence[float | None]  # None leaves a gap
 # "muted" is grey, for what is only background. The others are given out in this order.
 Colour = Literal["main", "second", "good", "bad", "violet", "teal", "pink", "olive", "muted"]
@@ -29,6 +31,7 @@ class Points:
     names: Sequence[str] = ()  # of each point, shown under the pointer
     joined: bool = False  # by a thin line
     rough: Sequence[bool] = ()  # which whiskers are only rough ranges, and no intervals
+    rings: bool = False  # in the place of dots, to single out points of another series
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,10 @@ class Reference:
 
 @dataclass(frozen=True)
 class Axis:
-    """For an axis that needs more than a label. An end that is None is fitted to the data."""
+    """For an axis that needs more than a label. An end that is None is fitted to the data.
+
+    A dot beyond an end is drawn as an arrow there, and marked as off the scale.
+    """
 
     label: str
     low: float | None = None
@@ -112,3 +118,11 @@ class Chart:
     _: KW_ONLY
     estimate: str = ""  # the one that it shows, by which `plot(name)` finds it
     note: str = ""  # a sentence under the plot, on how to read it or on what it leaves out
+
+    @property
+    def in_rows(self) -> bool:
+        return any(isinstance(one, Bars) for one in self.series)
+
+    def axis(self, which: Literal["x", "y"]) -> Axis:
+        given = self.x if which == "x" else self.y
+        return Axis(given) if isinstance(given, str) else given

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from mrip.common.errors import UsageError, suggestion
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mrip.controller.results.run import Outcome, Result
     from mrip.controller.results.sweep import SweepResult
 
+SUMMARY = "summary"  # the one table that is rounded
 _CURVE_LISTS = ("value", "low", "high", "p5", "p50", "p95", "replications")
 _DIFFERENCE_COLUMNS = {  # each column, and the attribute of a `Difference` that fills it
     "difference": "value",
@@ -71,11 +72,21 @@ _WHY_EMPTY = {
 }
 
 
-def data_table(result: Outcome, name: str) -> Table:
-    if name not in (known := result._data_names()):
+def check_name(result: Outcome, name: str) -> None:
+    if name not in (known := [*result._data_names(), SUMMARY]):
         raise UsageError(
             f"There is no table {name!r}.{suggestion(str(name), known)} Give {', '.join(known)}."
         )
+
+
+def data_table(result: Outcome, name: str) -> Table:
+    if name == SUMMARY:
+        table = result._paper_table()
+        rows_of_text = [list(map(str, row)) for row in table.rows]
+        notes = [*table.notes, *words.warnings(result).values()]
+        notes += [words.headline(result)] * (result.status != "converged")
+        return replace(table, rows=rows_of_text, notes=notes)
+    check_name(result, name)
     rows = result._data(name)
     if not rows and name == "replications" and any(_has_replications(r) for r in result._runs()):
         raise UsageError(

@@ -11,8 +11,15 @@ from mrip.common.settings.specs import parse_spec
 from mrip.common.summaries.curves import Curve
 from mrip.common.summaries.distribution import Histogram
 from mrip.common.summaries.rows import ReplicationRows
-from mrip.controller.results import data_tables, run_tables, words
-from mrip.controller.results.charts import Chart
+from mrip.controller.results import (
+    data_tables,
+    run_charts,
+    run_tables,
+    summary,
+    sweep_tables,
+    words,
+)
+from mrip.controller.results.charts import MAX_CHARTED, Chart
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.table import Part, Table
 
@@ -97,7 +104,15 @@ class Outcome:
 
     def _charts(self) -> list[Chart]:
         """The plots for the page, the report, `plot()` and the figure files."""
+        names = sweep_tables.estimate_names(self._runs())[:MAX_CHARTED]
+        return [chart for name in names for chart in self._charts_of(name)]
+
+    def _charts_of(self, estimate: str) -> list[Chart]:
         return []
+
+    def _paper_table(self) -> Table:
+        """The table `summary`."""
+        return self._tables()[0]
 
     def _method(self) -> str:
         """The study's own sentences for the methods paragraph. Each reference follows on a line.
@@ -139,7 +154,8 @@ class Outcome:
             table: "estimates" has a row for each, under the names of an `Estimate`'s attributes,
                 and the codes of its `warnings`; a curve has a row for each `time`. "curves" has
                 only the curves, and "replications" a row for each replication that was kept.
-                A sweep's rows start with the swept arguments.
+                A sweep's rows start with the swept arguments. "summary" is the table for a paper,
+                whose cells are rounded text.
 
         Raises:
             ValueError: The result has no such table.
@@ -173,7 +189,7 @@ class Outcome:
             ValueError: There is no such estimate.
             ImportError: matplotlib is not installed.
         """
-        from mrip.controller.views.charts import plot
+        from mrip.controller.views.drawing.figures import plot
 
         return plot(self, names, ax)
 
@@ -270,6 +286,12 @@ class Result(Outcome):
 
     def _summary(self) -> Iterable[Part]:
         return run_tables.summary(self)
+
+    def _charts_of(self, estimate: str) -> list[Chart]:
+        return [run_charts.of_estimate(self, estimate)]
+
+    def _paper_table(self) -> Table:
+        return summary.of_run(self)
 
     def _data(self, table: str) -> list[data_tables.Row]:
         return list(data_tables.TABLES[table](self))

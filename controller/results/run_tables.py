@@ -150,8 +150,9 @@ def _peak_notes(result: Result, estimates: Sequence[Estimate]) -> Iterator[str]:
     curves = [(one, curve) for one in estimates if (curve := words.curve_of(result, one.name))]
     for estimate, curve in curves[:_MAX_NAMED]:
         if estimate.value is not None and estimate.value in curve.value:
-            peak = curve.times[curve.value.index(estimate.value)]
+            time = curve.times[curve.value.index(estimate.value)]
+            extreme = "lowest point" if estimate.value < 0 else "peak"
             yield (
                 f"The mean curve of {estimate.name.removesuffix(':curve')} runs from {curve.axis} "
-                f"{curve.times[0]:g} to {curve.times[-1]:g}, and has its peak at {peak:g}."
+                f"{curve.times[0]:g} to {curve.times[-1]:g}, and has its {extreme} at {time:g}."
             )

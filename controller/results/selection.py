@@ -5,9 +5,10 @@ from typing import Literal
 
 from mrip.common.errors import ProtocolError
 from mrip.common.text import counted
-from mrip.controller.results import data_tables, words
+from mrip.controller.results import data_tables, summary, sweep_charts, words
+from mrip.controller.results.charts import Chart
 from mrip.controller.results.sweep import Decision, PointResult
-from mrip.controller.results.sweep_tables import cells_of
+from mrip.controller.results.sweep_tables import cells_of, design_names
 from mrip.controller.results.swept_values import Params, varied_names
 from mrip.controller.results.table import Styled, Table
 
@@ -93,13 +94,25 @@ class SelectionResult(Decision):
         ]
         estimates = (heading for name in names for heading in (name, "Interval"))
         headings = *varied, "Verdict", *estimates, f"{words.noun(designs[0]).title()}s"
+        return [Table(headings, rows, self.answer, len(varied) + 1, notes=self._table_notes())]
+
+    def _charts_of(self, estimate: str) -> list[Chart]:
+        choice = None if self.best is None else self.ranking[0]
+        return sweep_charts.of_estimate(self, estimate, self.ranking, choice)
+
+    def _paper_table(self) -> Table:
+        designs = [self.points[index] for index in self.ranking]
+        verdicts = [_verdict_cell(design).text for design in designs]
+        return summary.of_choice(designs, design_names(designs), verdicts, self._table_notes())
+
+    def _table_notes(self) -> list[str]:
         notes = [_HOW_TO_READ]
         if self.fresh_observations:
-            fresh = counted(self.fresh_observations, f"new {words.noun(designs[0])}")
+            fresh = counted(self.fresh_observations, f"new {words.noun(self)}")
             notes.append(f"The best design's figures come from {fresh}, made after the choice.")
         elif self.best is not None:
             notes.append("The best design's figures are probably too good, since they chose it.")
-        return [Table(headings, rows, self.answer, len(varied) + 1, notes=notes)]
+        return notes
 
 
 def _verdict_cell(design: DesignResult) -> Styled:

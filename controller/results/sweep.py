@@ -7,7 +7,8 @@ from typing import Literal, Self
 from mrip.common.errors import ProtocolError
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.common.text import counted
-from mrip.controller.results import data_tables, sweep_tables, words
+from mrip.controller.results import data_tables, summary, sweep_charts, sweep_tables, words
+from mrip.controller.results.charts import Chart
 from mrip.controller.results.run import HostReport, Outcome, Result, RunStatus
 from mrip.controller.results.swept_values import Params, label_of, positions_of, shown_as
 from mrip.controller.results.table import Part, Table
@@ -125,6 +126,12 @@ class SweepResult(Outcome):
         differences = [sweep_tables.differences_table(self)] if self.differences else []
         return [sweep_tables.designs_table(self), *differences]
 
+    def _charts_of(self, estimate: str) -> list[Chart]:
+        return sweep_charts.of_estimate(self, estimate, range(len(self.points)))
+
+    def _paper_table(self) -> Table:
+        return summary.of_sweep(self)
+
     def _remarks(self) -> list[str]:
         """Remarks on single rows of the tables, such as why one has no interval."""
         return sweep_tables.remarks(self)
@@ -159,6 +166,9 @@ class Decision(SweepResult):
 
     def _remarks(self) -> list[str]:
         return []  # a design needs no interval of its own
+
+    def _paper_table(self) -> Table:
+        return self._tables()[0]
 
 
 @dataclass(frozen=True, repr=False)

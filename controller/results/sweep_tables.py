@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from mrip.common.text import percent, printable
 from mrip.controller.results import run_tables, words
 from mrip.controller.results.estimate import Estimate
-from mrip.controller.results.swept_values import Params, label_of, varied_names
+from mrip.controller.results.swept_values import NAME, Params, label_of, varied_names
 from mrip.controller.results.table import MAX_PRINTED_ROWS, Part, Styled, Table, with_notes
 
 if TYPE_CHECKING:
     from mrip.controller.results.run import Result
-    from mrip.controller.results.sweep import Difference, SweepResult
+    from mrip.controller.results.sweep import Difference, PointResult, SweepResult
 
 _NEGLIGIBLE_WIDTH = 1e-9  # relative to the difference; a narrower interval is only round-off
 _MANY_PAIRS = 1000  # with fewer pairs, a difference of exactly 0 gets a remark
@@ -75,6 +75,22 @@ def cells_of(params: Params, names: Sequence[str]) -> list[str]:
     return [str(params.get(name, "-")) for name in names]
 
 
+def design_names(designs: Sequence[PointResult]) -> list[str]:
+    """For headings and legends. A scenario goes by its name, with what that does not tell."""
+    values: dict[tuple[object, str], set[str]] = {}
+    for design in designs:
+        for argument, value in design.params.items():
+            values.setdefault((design.params.get(NAME), argument), set()).add(repr(value))
+
+    def name(params: Params) -> str:
+        if NAME not in params:
+            return label_of(params)
+        rest = {k: v for k, v in params.items() if len(values[params[NAME], k]) > 1}
+        return f"{params[NAME]} {label_of(rest)}".rstrip()
+
+    return [name(design.params) for design in designs]
+
+
 def _status(design: Result, estimate: Estimate) -> str:
     if design.status == "failed":
         return "failed"
@@ -85,7 +101,7 @@ def differences_table(sweep: SweepResult) -> Table:
     order = {name: place for place, name in enumerate(estimate_names(sweep.points))}
     differences = sorted(sweep.differences, key=lambda one: order.get(one.name, len(order)))
     columns: dict[str, list[str]] = {
-        "Difference": [_rounded(one)[0] or "-" for one in differences],
+        "Difference": [rounded_difference(one)[0] or "-" for one in differences],
         "Interval": [_interval(one) or "-" for one in differences],
         "Pairs": ["" if one.pairs is None else f"{one.pairs:,}" for one in differences],
         "Verdict": [one.verdict or "" for one in differences],
@@ -96,9 +112,13 @@ def differences_table(sweep: SweepResult) -> Table:
         (one.name, *cells_of(one.params, swept), *(cells[row] for cells in columns.values()))
         for row, one in enumerate(differences)
     ]
+    headings = "Estimate", *swept, *columns
+    return Table(headings, rows, about_differences(sweep), left=1 + len(swept))
+
+
+def about_differences(sweep: SweepResult) -> str:
     together = f"The intervals hold all together with {percent(sweep.confidence)} confidence."
-    caption = f"Differences from {baseline_label(sweep)}. {together}"
-    return Table(("Estimate", *swept, *columns), rows, caption, left=1 + len(swept))
+    return f"Differences from {baseline_label(sweep)}. {together}"
 
 
 def baseline_label(sweep: SweepResult) -> str:
@@ -136,13 +156,13 @@ def remarks(sweep: SweepResult) -> list[str]:
     return found
 
 
-def _rounded(difference: Difference) -> tuple[str, str, str]:
+def rounded_difference(difference: Difference) -> tuple[str, str, str]:
     value, low, high = difference.value, difference.low, difference.high
     if value and low and high and high - low < _NEGLIGIBLE_WIDTH * abs(value):
         low = high = value = float(f"{value:.9g}")
-    return words.rounded(replace(_BLANK, value=value, low=low, high=high))
+    return words.rounded_numbers(value, low, high)
 
 
 def _interval(difference: Difference) -> str:
-    _, low, high = _rounded(difference)
+    _, low, high = rounded_difference(difference)
     return low and f"{low} to {high}"

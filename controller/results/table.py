@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 MAX_PRINTED_ROWS = 200
+_LONG_CELL = 24  # letters; a longer name wraps on a page
+_PRINTED_LETTERS = 100  # across a printed page
+_LATEX_LETTERS, _LATEX_ROWS = 72, 36  # that a page of LaTeX has room for
+_TINY_OR_POWER = re.compile(r"(?<![\w.])(0\.000\d*[1-9]\d*|\d(\.\d+)?e[-+]\d+)(?![\w.])")
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -26,6 +31,7 @@ _LATEX = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "±": r"$\pm$",
+        "×": r"$\times$",
     }
 )
 
@@ -63,6 +69,7 @@ class Table:
     left: int = 1
     total: Sequence[object] = ()  # a last row, which a page keeps in view
     notes: Sequence[str] = ()  # on how to read it
+    in_parts: bool = False  # whether LaTeX cuts it into parts that each fit a page
 
     def __rich__(self) -> "RenderableType":
         from rich import box, progress_bar, table, text
@@ -84,18 +91,21 @@ class Table:
 
     def html(self, sortable: bool = False) -> str:
         """`sortable` is for a page, whose script does the sorting."""
-        classes = self._alignments(' class="words"', ' class="number"')
+        classes, many = self._alignments("words", "number"), self._is_wider_than_paper()
+        # In print, the cells of so wide a table each stand under their own heading.
+        own = [f' data-heading="{html_text(text)}"' * many for text in self.headings]
 
         def row(cells: Iterable[object]) -> str:
-            return f"<tr>{''.join(map(_html_cell, cells, classes))}</tr>"
+            return f"<tr>{''.join(map(_html_cell, cells, classes, own))}</tr>"
 
         heading = '<button title="Sort">{}</button>' if sortable else "{}"
         head = "".join(
-            f'<th{kind} scope="col">{heading.format(html_text(text))}</th>'
+            f'<th class="{kind}" scope="col">{heading.format(html_text(text))}</th>'
             for text, kind in zip(self.headings, classes, strict=True)
         )
+        kinds = " ".join(["listing"] * sortable + ["many-columns"] * many)
         parts = (
-            '<table class="listing">' if sortable else "<table>",
+            f'<table class="{kinds}">' if kinds else "<table>",
             f"<thead><tr>{head}</tr></thead><tbody>{''.join(map(row, self.rows))}</tbody>",
             f"<tfoot>{row(self.total)}</tfoot>" if self.total else "",
         )
@@ -117,7 +127,14 @@ class Table:
 
     def latex(self) -> str:
         """Plain LaTeX, which needs no \\usepackage."""
-        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.headings, *self.rows))
+        if self.in_parts:
+            return "\n".join(part.latex() for part in self._parts())
+        head = " & ".join(map(_latex, self.headings)) + r" \\"
+        body = (
+            " & ".join([*map(_latex, row[: self.left]), *map(_latex_numbers, row[self.left :])])
+            + r" \\"
+            for row in self.rows
+        )
         lines = (
             r"\begin{table}",
             r"\centering",
@@ -129,6 +146,31 @@ class Table:
             r"\end{table}",
         )
         return "\n".join(lines) + "\n"
+
+    def _parts(self) -> Iterator["Table"]:
+        """Each part repeats the columns of words."""
+        widths = [3 + max(len(str(cell)) for cell in column) for column in self._columns()]
+        groups: list[list[int]] = []
+        for column in range(self.left, len(widths)):
+            if not groups or sum(widths[c] for c in (*groups[-1], column)) > _LATEX_LETTERS:
+                groups.append(list(range(self.left)))
+            groups[-1].append(column)
+        caption = self.caption
+        for start in range(0, len(self.rows) or 1, _LATEX_ROWS):
+            for group in groups or [list(range(self.left))]:
+                rows = [[row[c] for c in group] for row in self.rows[start : start + _LATEX_ROWS]]
+                headings = [self.headings[column] for column in group]
+                yield replace(self, headings=headings, rows=rows, caption=caption, in_parts=False)
+                caption = "The table before, continued."
+
+    def _columns(self) -> Iterator[tuple[object, ...]]:
+        return zip(self.headings, *self.rows, strict=False)
+
+    def _is_wider_than_paper(self) -> bool:
+        """Even if its cells wrap between words."""
+        all_words = (" ".join(map(str, column)).split() for column in self._columns())
+        widths = (max(map(len, own), default=0) for own in all_words)
+        return sum(2 + width for width in widths) > _PRINTED_LETTERS
 
     def _alignments(self, left: str, right: str) -> list[str]:
         return [left if column < self.left else right for column in range(len(self.headings))]
@@ -149,9 +191,11 @@ def html_text(text: str) -> str:
     return escape(text if text.isprintable() else printable(text, keep="\n"))
 
 
-def _html_cell(cell: object, attributes: str) -> str:
+def _html_cell(cell: object, kind: str, attributes: str) -> str:
     if hasattr(cell, "__html__"):  # a bar, or what a template has made
-        return f"<td{attributes}>{cell.__html__()}</td>"
+        return f'<td class="{kind}"{attributes}>{cell.__html__()}</td>'
+    kind += " long" * (kind == "words" and len(str(cell)) > _LONG_CELL)
+    attributes = f' class="{kind}"{attributes}'
     if isinstance(cell, Styled) and cell.attributes:
         attributes += "".join(f' {k}="{html_text(str(v))}"' for k, v in cell.attributes.items())
     return f"<td{attributes}>{html_text(str(cell))}</td>"
@@ -170,4 +214,14 @@ def _markdown(cell: object) -> str:
 
 def _latex(cell: object) -> str:
     escaped = printable(str(cell)).translate(_LATEX)
-    return re.sub(r"(?<![^ ])-(?=\d)", "$-$", escaped)  # a minus sign, not a hyphen
+    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped)  # a minus sign, not a hyphen
+
+
+def _latex_numbers(cell: object) -> str:
+    """0.0000592 and 5.92e-05 become a power of ten, with the same digits."""
+
+    def power(number: re.Match[str]) -> str:
+        digits, exponent = f"{Decimal(number[0]):e}".split("e")
+        return rf"${digits}\times10^{{{int(exponent)}}}$"
+
+    return _TINY_OR_POWER.sub(power, _latex(cell)).replace("$-$$", "$-")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -25,14 +26,21 @@ HEADLINES = {
 
 def rounded(estimate: Estimate) -> tuple[str, str, str]:
     """Value, low and high, to the second digit of the half-width. Unknown ones are empty."""
-    value, low, high = estimate.value, estimate.low, estimate.high
+    digits = 10 if estimate.status == "constant" else 4
+    return rounded_numbers(estimate.value, estimate.low, estimate.high, digits)
+
+
+def rounded_numbers(
+    value: float | None, low: float | None, high: float | None, digits: int = 4
+) -> tuple[str, str, str]:
+    """`digits` are for a value that has no interval."""
     if value is None:
         return "", "", ""
     if low is None or high is None:
-        return f"{value:.{10 if estimate.status == 'constant' else 4}g}", "", ""
+        return f"{value:.{digits}g}", "", ""
     if low == high:
         return (f"{value:.12g}",) * 3
-    place = math.floor(math.log10(float(f"{(high - low) / 2:.1e}"))) - 1
+    place = math.floor(math.log10(float(f"{abs(high - low) / 2 or 5e-324:.1e}"))) - 1
     return _to_place(value, place), _to_place(low, place), _to_place(high, place)
 
 
@@ -49,9 +57,11 @@ def interval(estimate: Estimate) -> str:
 
 
 def value(estimate: Estimate) -> str:
-    """Rounded to fit the interval, or else the rough range. For a curve it is the peak."""
+    """Rounded to fit the interval, or else the rough range. A curve gives its extreme."""
     text = rounded(_as_if_real(estimate))[0]
-    return f"peak {text}" if text and estimate.name.endswith(":curve") else text
+    if not text or not estimate.name.endswith(":curve"):
+        return text
+    return f"{'lowest' if (estimate.value or 0) < 0 else 'peak'} {text}"
 
 
 def rough_range(estimate: Estimate) -> str:
@@ -159,8 +169,20 @@ def verdict(result: Outcome) -> str:
     return text
 
 
+def sums_measures(result: Outcome) -> bool:
+    """Whether its count of observations is the total of several measures."""
+    runs = (run for run in result._runs() if not run.terminating)
+    names = (one.name for run in runs for one in run.estimates if one.observations)
+    return len({found[1] for name in names if (found := re.match(r"(.+?)[:<>=!]", name))}) > 1
+
+
+def all_observations(result: Outcome) -> str:
+    summed = " (summed over the measures)" * sums_measures(result)
+    return counted(result.observations, noun(result)) + summed
+
+
 def headline(result: Outcome) -> str:
-    total = counted(result.observations, noun(result))
+    total = all_observations(result)
     if not result.seed:  # recorded output, which no engine made
         return f"{verdict(result)}. {total}."
     if result._by_design() is None:

@@ -5,9 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 
+from mrip.common.text import counted
+from mrip.controller.results.charts import Bars, Chart, Reference
 from mrip.controller.results.swept_values import label_of
 from mrip.controller.results.table import Table
 from mrip.controller.studies.coverage.cell import CoverageFigures
+from mrip.controller.views.drawing import figures
+from mrip.controller.views.drawing.layout import Layout
 
 
 def _shown(number: float | None, form: str) -> str:
@@ -39,34 +43,19 @@ def write_csv(rows: Sequence[CoverageFigures], path: Path) -> None:
 
 
 def write_plot(rows: Sequence[CoverageFigures], path: Path) -> None:
-    """Coverage against the model's arguments where they vary, and else against the engines."""
-    from matplotlib.figure import Figure
-
-    from mrip.controller.views.charts import literal
-
+    """Coverage for each of the model's arguments where they vary, and else by the engines."""
     by_arguments = len({label_of(row.params) for row in rows}) > 1
 
     def label(row: CoverageFigures) -> str:
         return f"{row.name}, {row.method}" + (f", {row.engines} engines" if by_arguments else "")
 
-    def place(row: CoverageFigures) -> str:
-        return label_of(row.params) if by_arguments else str(row.engines)
-
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    places = list(dict.fromkeys(map(place, rows)))
-    for index, (name, group) in enumerate(itertools.groupby(sorted(rows, key=label), label)):
-        shift = 0.04 * index  # so that the error bars do not hide one another
-        points = [
-            (places.index(place(r)) + shift, r.coverage, r.coverage - r.low, r.high - r.coverage)
-            for r in group
-            if r.coverage is not None and r.low is not None and r.high is not None
-        ]
-        if points:
-            x, y, below, above = zip(*points, strict=True)
-            axes.errorbar(x, y, [below, above], marker="o", capsize=3, label=literal(name))
-    axes.axhline(rows[0].confidence, color="grey", linestyle="--", label="nominal")
-    axes.set_xticks(range(len(places)), map(literal, places))
-    axes.set(xlabel="" if by_arguments else "Engines", ylabel="Coverage")
-    axes.legend()
-    figure.savefig(path, dpi=150)
+    series = []
+    for name, group in itertools.groupby(sorted(rows, key=label), label):
+        own = list(group)
+        places = [label_of(r.params) if by_arguments else counted(r.engines, "engine") for r in own]
+        numbers = [r.coverage for r in own], [r.low for r in own], [r.high for r in own]
+        series.append(Bars(places, *numbers, label=name, dots=True))
+    chart = Chart(
+        "Coverage", "coverage", "", series, [Reference("x", rows[0].confidence, "nominal")]
+    )
+    figures.save(Layout(chart), path, figures.SCREEN_WIDTH)

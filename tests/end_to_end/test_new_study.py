@@ -47,7 +47,7 @@ def test_it_resumes_to_the_same_digits_and_has_a_report_and_replays(workspace):
     assert report.code == 0, report.stderr
     page = Parsed(report.stdout)
     assert ANSWER in page.text and "Bisection of model.py" in page.text
-    assert page.plots[0]["marks"][0]["at"] == 2
+    assert len(page.plots[0]) == 8 and "target 2" in page.text
 
     table = toy(workspace, "report", "run", "--table", "replications")
     assert table.code == 0, table.stderr

@@ -45,7 +45,8 @@ def test_a_selection_gives_an_answer_a_table_and_a_report(workspace):
         "select", workspace.write(COST), "--scenarios", "plans.csv", *question, *more
     )
     assert done.code == 0, done.stderr
-    assert f'Choose "{MARKUP}" (size=3). With 95% confidence, it meets cost<2.5' in done.stdout
+    choice = f'Choose "{MARKUP}" (size=3). With 95% confidence, it keeps the mean cost below 2.5'
+    assert choice in done.stdout
     table = (workspace.folder / "table.csv").read_text()
     rows = list(csv.DictReader(table.splitlines()))
     assert (rows[1]["verdict"], rows[2]["argument name"]) == ("best", "'=big")
@@ -56,8 +57,8 @@ def test_a_selection_gives_an_answer_a_table_and_a_report(workspace):
     assert int(rows[1]["observations"]) == 50  # those after the choice
     page = Parsed(workspace.run("report", "run", "-o", "-").stdout)
     assert f'Choose "{MARKUP}"' in page.text
-    against_size = page.plots[1]
-    assert (against_size["x"], against_size["marks"][0]["at"]) == ([1, 3, 6], 2.5)
+    assert {tip.partition(":")[0] for tip in page.plots[1]} == {"small", MARKUP, "=big"}
+    assert page.text.count("target 2.5") == len(page.plots) == 2
 
 
 def test_an_interrupted_selection_resumes_to_the_same_digits(workspace):
@@ -197,7 +198,7 @@ def test_from_python_with_objects_for_arguments():
     assert result.best == {"pick": "max", "weights": "(1, 5)"}
     assert result.point(**result.best)["value"].value == pytest.approx(5 + 3 / 7, abs=0.2)
     assert list(result.to_frame()["verdict"]) == ["dropped", "dropped", "best", "dropped"]
-    assert len(result.plot().axes) == 3 and result.answer in str(result)
+    assert len(result.plot().axes) == 1 and result.answer in str(result)
 
 
 @pytest.mark.parametrize("kind", ["steady-state", "terminating"])

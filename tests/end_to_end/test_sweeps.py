@@ -50,9 +50,10 @@ def test_a_sweep_gives_tables_and_a_report(workspace):
     assert float(second["difference"]) == float(second["value"]) - float(first["value"])
     assert workspace.run("report", "run", "--format", "csv").stdout == table
     page = Parsed(workspace.run("report", "run", "-o", "-").stdout)
-    values, differences = ([layer["y"] for layer in plot["layers"]] for plot in page.plots)
-    assert values[0] == pytest.approx([float(first["low"]), float(second["low"])])
-    assert differences[1] == [None, pytest.approx(float(second["difference"]))]
+    shown = [{tip.split()[0]: float(tip.split()[1]) for tip in plot} for plot in page.plots]
+    values = {"load=0.5:": float(first["value"]), "load=0.3:": float(second["value"])}
+    assert shown[0] == pytest.approx(values, rel=0.01)
+    assert shown[1] == pytest.approx({"load=0.3:": float(second["difference"])}, rel=0.01)
     assert "load=0.5,0.3 start=0" in page.text
 
 

@@ -44,7 +44,7 @@ def report(view):
 
 
 class Parsed(HTMLParser):
-    """The tags, the text and the plots of some HTML."""
+    """The tags and the text of some HTML, and for each plot the tips of its points."""
 
     def __init__(self, html):
         super().__init__()
@@ -53,7 +53,8 @@ class Parsed(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self.tags.append((tag, dict(attrs)))
-        self.plots += [json.loads(value) for name, value in attrs if name == "data-plot"]
+        if points := dict(attrs).get("data-plot"):
+            self.plots.append([tip for _, _, tip in json.loads(points)])
 
     def handle_data(self, data):
         self.text += data if self.lasttag not in ("script", "style") else ""

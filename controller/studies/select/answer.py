@@ -16,6 +16,14 @@ from mrip.controller.studies.select.judge import Judge, estimate_of
 from mrip.controller.studies.select.question import Criteria
 
 _MAX_NAMED = 8
+_COMPARISONS = {
+    ">": "over",
+    ">=": "at least",
+    "<": "under",
+    "<=": "at most",
+    "==": "equal to",
+    "!=": "other than",
+}
 _MISSING_THAT_MATTERS = 0.01  # of the choice's replications
 
 
@@ -92,7 +100,7 @@ class Conclusion:
         designs = counted(len(judge.standings) - len(judge.left_out()), "design")
         text = f"Choose {self._named([best])}. With {self._confidence} confidence, "
         if criteria.targets:
-            text += f"it meets {_targets(criteria)}, and "
+            text += f"it keeps {_targets(criteria)}, and "
         if criteria.objective is None:
             beyond = "lower" if criteria.sign > 0 else "higher"
             text += f"none of the {designs} does so with a {beyond} value of {criteria.argument}."
@@ -124,7 +132,7 @@ class Conclusion:
             return "There is no answer."
         return (
             f"None will do. With {self._confidence} confidence, none of the "
-            f"{counted(missed, 'design')} meets {_targets(criteria)}.{_tolerances(criteria)}"
+            f"{counted(missed, 'design')} keeps {_targets(criteria)}.{_tolerances(criteria)}"
         )
 
     def _left_out(self) -> str:
@@ -142,7 +150,7 @@ class Conclusion:
         text = f"No choice yet. Still in the running: {self._named(running)}."
         meeting = [i for i in running if judge.standings[i].fate == "meets"]
         if judge.criteria.targets and meeting:
-            text += f" Of those, {self._named(meeting[:1])} meets {_targets(judge.criteria)}."
+            text += f" Of those, {self._named(meeting[:1])} keeps {_targets(judge.criteria)}."
         return text
 
     def _named(self, designs: Sequence[int]) -> str:
@@ -179,7 +187,11 @@ def _ranking(criteria: Criteria, results: Sequence[DesignResult], running: list[
 
 
 def _targets(criteria: Criteria) -> str:
-    return " and ".join(target.text for target in criteria.targets)
+    return " and ".join(
+        f"the {_in_words(one.spec)} {'at or ' * one.inclusive}"
+        f"{'below' if one.sign > 0 else 'above'} {one.limit:.12g}"
+        for one in criteria.targets
+    )
 
 
 def _tolerances(criteria: Criteria) -> str:
@@ -192,11 +204,15 @@ def _tolerances(criteria: Criteria) -> str:
 
 
 def _in_words(spec: Spec) -> str:
+    statistic = spec.name.rpartition(":")[2]
     if spec.needs_hits:
-        return f"share of {spec.name}"
-    if spec.needs_distribution:
-        return f"{spec.name.rpartition(':')[2]} of {spec.measure}"
-    return f"variance of {spec.measure}" if spec.needs_squares else f"mean {spec.measure}"
+        threshold = f"{_COMPARISONS[spec.comparison]} {spec.threshold:.12g}"
+        return f"share of cases with {spec.measure} {threshold}"
+    if spec.kind == "quantile":
+        return f"{percent(spec.probability)} quantile of {spec.measure}"
+    if spec.kind == "mean":
+        return f"mean {spec.measure}"
+    return f"{'variance' if spec.kind == 'var' else statistic} of {spec.measure}"
 
 
 def _label(params: Params) -> str:

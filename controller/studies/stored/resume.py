@@ -1,24 +1,35 @@
 """From a run folder, and what the user wants changed, to the plan for going on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from mrip.common.errors import UsageError
+from mrip.common.errors import MripError, UsageError
 from mrip.common.protocol.addresses import split_address
 from mrip.common.settings.run import Settings, make_settings
+from mrip.common.text import counted, some_of
 from mrip.controller.experiment.snapshot import Saved, Snapshot
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.placement import resume_placement
 from mrip.controller.runtime.liveness import refuse_second_controller
 from mrip.controller.runtime.plan import Earlier, Plan
 from mrip.controller.store.locked_folder import LockedFolder
+from mrip.controller.store.record import ANSWER, QUESTION
 from mrip.controller.studies.stored.folder import StudyFolder
+from mrip.controller.studies.stored.further_designs import with_further_designs
 from mrip.controller.studies.stored.project import find_project
 
 
-def plan_resumption(locked: LockedFolder, announce: Callable[[str], None], **given: Any) -> Plan:
-    """`given` are the options of `mrip resume`. None keeps what the run had."""
+def plan_resumption(
+    locked: LockedFolder,
+    announce: Callable[[str], None],
+    grid: Mapping[str, Sequence[object]] | None = None,
+    **given: Any,
+) -> Plan:
+    """`given` are the options of `mrip resume`. None keeps what the run had.
+
+    The further designs in `grid` are written to the folder, once all else has been checked.
+    """
     refuse_second_controller(locked.shown)
     folder = StudyFolder(locked.shown)
     record, saved, project = folder.record, folder.saved(), find_project(folder)
@@ -53,7 +64,29 @@ def plan_resumption(locked: LockedFolder, announce: Callable[[str], None], **giv
         saved_model,
         project.working_folder,
     )
+    if grid:
+        _add_designs(locked, folder, grid, announce)
     return Plan(model, settings, engines, listen, placement=placement, earlier=earlier)
+
+
+def _add_designs(
+    locked: LockedFolder,
+    folder: StudyFolder,
+    grid: Mapping[str, Sequence[object]],
+    announce: Callable[[str], None],
+) -> None:
+    question = with_further_designs(folder, grid)
+    if not (added := question.designs[len(folder.asked.designs) :]):
+        announce("The sweep has those designs already.")
+        return
+    try:
+        # First, so that a crash cannot leave "converged" beside designs that have not run.
+        locked.write(ANSWER, replace(cast(Any, folder.outcome()), status="running", reason=None))
+        locked.write(QUESTION, question)
+    except OSError as error:
+        raise MripError(f"Cannot write the run folder {locked.shown}: {error.strerror}.") from None
+    labels = some_of(added, name=lambda design: design.label, between="; ")
+    announce(f"Adding {counted(len(added), 'design')}: {labels}.")
 
 
 def _without_spent_limits(

@@ -33,7 +33,10 @@ def table(run: RunView, estimates: Sequence[Estimate]) -> Table:
     headings = ["Engine", "Host", "State", f"{run.noun.title()}s", "Per second"]
     pooled = ["Pooled", "", "", f"{run.result.observations:,}", words.amount(run.rate)]
     pooled += [_to_digits_of(estimate, estimate.value) for estimate in estimates]
-    return Table([*headings, *(one.name for one in estimates)], rows, left=3, total=pooled)
+    moved = "Control variates moved the pooled estimate, so it may lie beyond every engine's value."
+    notes = [moved] * any(one.plain_value is not None for one in estimates)
+    headings += (one.name for one in estimates)
+    return Table(headings, rows, left=3, total=pooled, notes=notes)
 
 
 def hosts(result: Result) -> Table:

@@ -10,9 +10,10 @@ from jinja2 import Environment, StrictUndefined, Template
 
 from mrip.common import text
 from mrip.controller.results import words
+from mrip.controller.views.drawing import svg
+from mrip.controller.views.drawing.layout import NO_VALUES, Layout
 
-_STYLES = ("uplot/uPlot.min.css", "page.css")
-_SCRIPTS = ("uplot/uPlot.iife.min.js", "plots.js", "page.js")
+_SCRIPTS = ("plots.js", "page.js")
 
 
 @functools.cache
@@ -25,10 +26,10 @@ def template(name: str, package: str = "mrip.controller.views.report", **names: 
     return _ENVIRONMENT.from_string(asset(name, package), names)
 
 
-def document(title: str, content: str, script: str = "") -> str:
+def document(title: str, content: str, script: str = "", style: str = "") -> str:
     """`content` must be escaped HTML. `script` may talk to the server that the page came from."""
-    style = "".join(map(asset, _STYLES))
-    code = "\n".join([f"/* uPlot:\n{asset('uplot/LICENSE')}*/", *map(asset, _SCRIPTS), script])
+    style = asset("page.css") + style
+    code = "\n".join([*map(asset, _SCRIPTS), script])
     # If a user's text is ever left unescaped, this stops it from running or loading anything.
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(code)}; "
@@ -57,5 +58,5 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
 )
 _ENVIRONMENT.globals |= {"words": words, "text": text}
-ui: Any = template("ui.html").module
+ui: Any = template("ui.html", svg=svg, Layout=Layout, NO_VALUES=NO_VALUES).module
 _ENVIRONMENT.globals["ui"] = ui

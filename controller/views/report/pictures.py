@@ -1,14 +1,14 @@
-"""The pictures of a run."""
+"""The charts of a run that need more than its result: its history, and its engines' data."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from mrip.common.summaries.distribution import Histogram
 from mrip.common.text import percent
-from mrip.controller.results import words
+from mrip.controller.results import curve_charts, words
+from mrip.controller.results.charts import Axis, Bins, Chart, Line, Points, Reference
 from mrip.controller.results.estimate import Estimate
-from mrip.controller.views.report import curve_pictures, traces
-from mrip.controller.views.report.plots import Axis, Figure, Layer, Mark, Plot, rough_whiskers
+from mrip.controller.results.framing import around
+from mrip.controller.views.report import traces
 from mrip.controller.views.report.view import MAX_ENGINES_SHOWN, RunView
 
 _UNSEEN_START = 0.01  # this first share of the run is not drawn: it would be one upright line
@@ -16,79 +16,93 @@ _WILD_START = 0.1  # this first share does not set the y axis: it would flatten 
 _FAR_INSIDE = 5  # the precision wanted is drawn only while it is under 5 widths of the interval
 
 
-def of_estimate(run: RunView, estimate: Estimate) -> Figure:
-    """The estimate's curve, or else how the estimate has changed as the run grew."""
-    if curve := words.curve_of(run.result, estimate.name):
-        return curve_pictures.with_band(run.spec(estimate).measure, curve, estimate.confidence)
-    caption = f"Estimate with its {percent(estimate.confidence)} interval"
-    if estimate.low is None:
-        caption = "Estimate as the run grew"
+def of_run(run: RunView) -> list[Chart]:
+    """All that the report of the run has."""
+    charts = [chart for one in run.pictured for chart in of_estimate(run, one)]
+    return [*charts, *of_measures(run), *(chart for chart, _ in welch_plots(run))]
+
+
+def of_estimate(run: RunView, estimate: Estimate) -> list[Chart]:
+    if words.curve_of(run.result, estimate.name):
+        return run.result._charts_of(estimate.name)
+    engines = [] if run.settings.terminating else [local_estimates(run, estimate)]
+    return [convergence(run, estimate), *engines]
+
+
+def convergence(run: RunView, estimate: Estimate) -> Chart:
+    title = f"{estimate.name} as the run grew"
+    if estimate.low is not None:
+        title += f", with its {percent(estimate.confidence)} interval"
     if estimate.value is None:
-        return Figure(caption, "No value.", None)
+        return Chart(title, "", "", [])
     now = run.result.observations
     earlier = run.history.of(estimate.name)
     points = [(n, r.value, r.low, r.high) for n, r in earlier if _UNSEEN_START * now < n < now]
     points.append((now, estimate.value, estimate.low, estimate.high))
-    counts, values, lows, highs = zip(*points, strict=True)
     framed = [y for count, *ys in points if count >= _WILD_START * now for y in ys]
-    marks = []
+    marks, note = [], ""
     if estimate.requested and estimate.low is not None and estimate.high is not None:
         wanted = run.goal(estimate).half_width(estimate.value)
         if wanted < _FAR_INSIDE * (estimate.high - estimate.low):
-            marks = [Mark("y", estimate.value + wanted), Mark("y", estimate.value - wanted)]
-            framed += [mark.at for mark in marks]
-            caption += "; dashed, the precision wanted"
-    before = [None] * (len(points) - 1)
-    newest = Layer("whiskers", [*before, estimate.low], [*before, estimate.high])
-    ends = (estimate.rough_low, estimate.rough_high) if estimate.low is None else (None, None)
-    rough = rough_whiskers([*before, ends[0]], [*before, ends[1]])
-    plot = Plot(
-        Axis(f"{run.noun}s", 0, 1.02 * max(now, 1)),
-        Axis.around("value", [*framed, *ends]),
-        counts,
-        [Layer("band", lows, highs), Layer("line", values), newest, *rough],
+            marks = [Reference("y", estimate.value + side * wanted) for side in (1, -1)]
+            note = "Dashed lines show the precision wanted."
+    rough = estimate.low is None
+    low, high = (estimate.rough_low, estimate.rough_high) if rough else points[-1][2:]
+    newest = Points([now], [estimate.value], [low], [high], rough=[rough], names=["newest"])
+    counts, values, lows, highs = zip(*points, strict=True)
+    return Chart(
+        title,
+        Axis(f"{run.noun}s", 0, 1.03 * max(now, 1)),
+        around(estimate.name, [*framed, low, high, *(mark.at for mark in marks)]),
+        [Line(counts, values, lows, highs), newest],
         marks,
+        note=note,
     )
-    return Figure(caption, f"{estimate.name} against {run.noun}s: {_in_words(estimate)}.", plot)
 
 
-def local_estimates(run: RunView, estimate: Estimate) -> Figure:
-    caption = "Each engine beside the pooled estimate"
+def local_estimates(run: RunView, estimate: Estimate) -> Chart:
+    title = f"{estimate.name} from each engine, and pooled"
     by_engine = run.local_estimates(estimate)
     local = [by_engine.get(engine.id) for _, engine in run.shown_engines]
-    known = [value for value in local if value is not None]
-    if not known or estimate.value is None:
-        return Figure(caption, "No engine is past its warm-up.", None)
-    low, high, gaps = estimate.low, estimate.high, [None] * len(local)
+    if estimate.value is None or all(value is None for value in local):
+        return Chart(title, "", "", [], note="No engine is past its warm-up.")
+    numbers = [str(number) for number, _ in run.shown_engines]
+    low, high, names = estimate.low, estimate.high, [f"engine {number}" for number in numbers]
+    series = [
+        Points(range(1, len(local) + 1), local, colour="muted", names=names),
+        Points([0], [estimate.value], [low], [high], names=["pooled"]),
+    ]
     band = None if low is None or high is None else (low, high)
-    plot = Plot(
-        Axis.of_names("engine", ["pooled", *(str(number) for number, _ in run.shown_engines)]),
-        Axis.around("value", [*known, estimate.value, low, high]),
-        range(len(local) + 1),
-        [
-            Layer("points", [None, *local], colour="muted"),
-            Layer("whiskers", [low, *gaps], [high, *gaps]),
-            Layer("points", [estimate.value, *gaps]),
-        ],
-        [Mark("y", estimate.value, shade=band, colour="main")],
-    )
-    spread = f"{min(known):.6g} to {max(known):.6g}"
-    return Figure(caption, f"Engines give {spread}. Pooled: {_in_words(estimate)}.", plot)
+    marks, note = [Reference("y", estimate.value, shade=band, colour="main")], ""
+    if estimate.plain_value is not None:
+        marks.append(Reference("y", estimate.plain_value, "plain", colour="muted"))
+        note = (
+            'Control variates moved the pooled estimate from "plain", which is what the engines '
+            "give together. So it may lie beyond every engine's value."
+        )
+    engines = Axis("engine", names=["pooled", *numbers])
+    return Chart(title, engines, estimate.name, series, marks, note=note)
 
 
-def of_measures(run: RunView, estimates: Sequence[Estimate]) -> list[Figure]:
-    figures = []
-    for measure in dict.fromkeys(run.spec(one).measure for one in estimates):
-        own = [one for one in estimates if run.spec(one).measure == measure]
+def of_measures(run: RunView) -> list[Chart]:
+    charts = []
+    for measure in dict.fromkeys(run.spec(one).measure for one in run.pictured):
+        own = [one for one in run.pictured if run.spec(one).measure == measure]
         if run.summaries(measure):
-            figures.append(warm_up(run, measure, own))
+            charts.append(warm_up(run, measure, own))
         if histogram := run.result.histograms.get(measure):
             quantiles = [one for one in own if run.spec(one).needs_distribution]
-            figures.append(distribution(measure, histogram, quantiles))
-    return figures
+            charts.append(distribution(measure, histogram, quantiles))
+    return charts
 
 
-def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Figure:
+def welch_plots(run: RunView) -> list[tuple[Chart, str]]:
+    """For each curve that is long enough, the plot and its advice."""
+    curves = ((run.spec(one).measure, words.curve_of(run.result, one.name)) for one in run.pictured)
+    return [plot for name, curve in curves if curve and (plot := curve_charts.warm_up(name, curve))]
+
+
+def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Chart:
     """`estimates` are those of the measure. Each has a cut, and the first one's is marked."""
     summaries = list(run.summaries(measure).values())
     some = summaries[:: -(-len(summaries) // MAX_ENGINES_SHOWN)]
@@ -97,21 +111,19 @@ def warm_up(run: RunView, measure: str, estimates: Sequence[Estimate]) -> Figure
     label = f"cut at {'about ' * (run.settings.method != 'auto')}{cut:,}"
     if len(estimates) > 1:
         label += f" for {estimates[0].name}"
-    plot = Plot(
-        Axis("observations of an engine", 0, profile.length),
-        Axis.around("average", profile.averages.tolist()),
-        profile.positions.tolist(),
-        [Layer("line", profile.averages.tolist())],
-        [Mark("x", cut, label, shade=(0, cut))],
-    )
     engines = "engines" if len(some) == len(summaries) else f"{len(some):,} of the engines"
-    caption = f"Warm-up of {measure}: the average across {engines} along the run"
-    return Figure(caption, f"{caption}, {label} of {profile.length:,} observations.", plot)
+    return Chart(
+        f"Warm-up of {measure}: the average across {engines} along the run",
+        Axis("observations of an engine", 0, profile.length),
+        measure,
+        [Line(profile.positions.tolist(), profile.averages.tolist())],
+        [Reference("x", cut, label, shade=(0, cut))],
+    )
 
 
-def distribution(measure: str, histogram: Histogram, quantiles: Sequence[Estimate]) -> Figure:
+def distribution(measure: str, histogram: Histogram, quantiles: Sequence[Estimate]) -> Chart:
     marks = [
-        Mark(
+        Reference(
             "x",
             one.value,
             f"{one.name.rpartition(':')[2]} = {words.rounded(one)[0]}",
@@ -120,19 +132,5 @@ def distribution(measure: str, histogram: Histogram, quantiles: Sequence[Estimat
         for one in quantiles
         if one.value is not None
     ]
-    percents = [100 * share for share in histogram.shares]
-    span = [*histogram.edges, *(mark.at for mark in marks)]
-    margin = (max(span) - min(span)) / 100
-    plot = Plot(
-        Axis(measure, min(span) - margin, max(span) + margin),
-        Axis("% in each bin", 0, 1.08 * max(percents, default=0) or 1),
-        [(low + high) / 2 for low, high in pairwise(histogram.edges)],
-        [Layer("bars", percents)],
-        marks,
-    )
-    caption = f"Histogram of {measure}"
-    return Figure(caption, ", ".join([caption, *(mark.label for mark in marks)]), plot)
-
-
-def _in_words(estimate: Estimate) -> str:
-    return f"{words.rounded(estimate)[0]}, interval {words.interval(estimate) or 'unknown'}"
+    bins = Bins(histogram.edges, [100 * share for share in histogram.shares])
+    return Chart(f"Histogram of {measure}", measure, "% in each bin", [bins], marks)

@@ -1,29 +1,27 @@
 """The page of one run, which assets/run.html lays out."""
 
 from mrip.controller.results import words
+from mrip.controller.results.charts import MAX_CHARTED
 from mrip.controller.results.run import Outcome
 from mrip.controller.results.run_tables import ROUGH, estimates_table, most_awaited
-from mrip.controller.views.report import curve_pictures, engines, pictures, provenance
-from mrip.controller.views.report.method import method_paragraph
+from mrip.controller.views.report import engines, method, pictures, provenance
 from mrip.controller.views.report.page import template, ui
 from mrip.controller.views.report.view import RunView
 
-MAX_PICTURED = 24  # estimates; the others are in a table
 MAX_LIVE_ROWS = 500
 
 
 def run_content(run: RunView, controls: str = "", home: str | None = None) -> str:
     """`controls` must be escaped HTML."""
-    estimates = sorted(run.result.estimates, key=lambda estimate: not estimate.requested)
+    estimates = run.estimates
     listed = most_awaited(estimates, MAX_LIVE_ROWS) if run.live else estimates
-    about = f"The first {MAX_PICTURED} have pictures above." * (len(listed) > MAX_PICTURED)
+    about = f"The first {MAX_CHARTED} have pictures above." * (len(listed) > MAX_CHARTED)
     if left_out := len(estimates) - len(listed):
         about += f" {left_out:,} more will be listed at the end of the run."
     return _PAGE.render(
         run=run,
         controls=controls,
         home=home,
-        pictured=estimates[:MAX_PICTURED],
         listed=estimates_table(run.result, listed if about or not run.live else []),
         about_listed=about,
     )
@@ -39,11 +37,10 @@ def status_badge(result: Outcome, live: bool = False) -> object:
 
 _PAGE = template(
     "run.html",
-    curve_pictures=curve_pictures,
     engines=engines,
     ROUGH=ROUGH,
     pictures=pictures,
     provenance=provenance,
-    method_paragraph=method_paragraph,
+    method=method,
     status_badge=status_badge,
 )

@@ -1,9 +1,11 @@
 """All that a page shows of a run, live or ended."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from mrip.common.protocol.messages import Checkpoint
 from mrip.common.protocol.model import ModelSource
@@ -12,6 +14,7 @@ from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment.history import History
 from mrip.controller.results import words
+from mrip.controller.results.charts import MAX_CHARTED
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import EngineReport, Result
 from mrip.controller.store.reader import RunFolder
@@ -32,6 +35,7 @@ class RunView:
     history: History
     starts: Sequence[Start]  # each start or resumption of the run, as far as is known
     earlier: Result | None = None  # the result of some seconds ago, while the run is watched live
+    folder: Path | None = None  # if it was read from one that no controller holds
 
     @classmethod
     def of_folder(cls, folder: RunFolder) -> "RunView":
@@ -42,6 +46,7 @@ class RunView:
             _checkpoints_in(folder),
             folder.history(),
             folder.record.starts,
+            folder=None if folder.is_live() else folder.path.resolve(),
         )
 
     @property
@@ -51,6 +56,21 @@ class RunView:
     @property
     def noun(self) -> str:
         return words.noun(self.result)
+
+    @property
+    def resume_command(self) -> str | None:
+        if self.folder is None or self.result.status not in ("stopped", "limit", "running"):
+            return None
+        return shlex.join(["mrip", "resume", str(self.folder)])
+
+    @cached_property
+    def estimates(self) -> list[Estimate]:
+        """The requested ones first."""
+        return sorted(self.result.estimates, key=lambda estimate: not estimate.requested)
+
+    @property
+    def pictured(self) -> list[Estimate]:
+        return self.estimates[:MAX_CHARTED]
 
     def spec(self, estimate: Estimate) -> Spec:
         named = (spec for spec in self.settings.specs if spec.name == estimate.name)

@@ -1,9 +1,8 @@
-"""Text stays text in every format, and plots keep their digits."""
+"""Text stays text in every format."""
 
 import csv
 import io
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
@@ -15,7 +14,6 @@ from mrip.controller.results.run import EngineReport, Result
 from mrip.controller.results.run_tables import estimates_table
 from mrip.controller.results.table import Styled, Table
 from mrip.controller.views.report.page import ui
-from mrip.controller.views.report.plots import Axis, Figure, Layer, Plot
 
 names = st.text(st.sampled_from("<>&\"'/\\|*_`[]()!#$~=;ab1 \n\x1b\u202e\udcff"), max_size=20)
 
@@ -52,7 +50,7 @@ def test_the_markdown_table():
         "| :-- | --: | --: | --: | --: | --: | --: |\n"
         "| wait:mean | -9.03 | -9.46 to -8.60 | ±4.8% | 884,000 | 28,384 | converged |\n"
         "| loss:mean | 0 | - | - | 12 | 0 | constant |\n"
-        "\nConverged. 912,384 observations from 1 engine in 4.2 s.\n"
+        "\nConverged. 912,384 observations (summed over the measures) from 1 engine in 4.2 s.\n"
     )
 
 
@@ -81,19 +79,3 @@ def test_a_notebook_gets_a_table_and_no_script():
     assert {name for name, _ in parsed.tags}.isdisjoint({"script", "img", "style"})
     assert '<td class="number">-9.46 to -8.60</td>' in html
     assert MARKUP in parsed.text and "loss:mean: always 0" in parsed.text
-
-
-@pytest.mark.parametrize(
-    ("values", "label", "shown"),
-    [
-        ([1.0, 2.5], "y", [1.0, 2.5]),
-        ([1e12 - 0.25, 1e12 + 1], "y − 1,000,000,000,000", [-0.25, 1.0]),
-        ([-1e12 - 0.25, -1e12 + 1], "y + 1,000,000,000,000", [-0.25, 1.0]),
-        ([1e-12, 2.5e-12], "y, in units of 1e-12", [1.0, 2.5]),
-        ([1e100, None], "y, in units of 1e+100", [1.0, None]),
-    ],
-)
-def test_an_axis_is_shifted_or_scaled_to_show_the_digits_that_differ(values, label, shown):
-    plot = Plot(Axis.of_names("x", "ab"), Axis.around("y", values), [0, 1], [Layer("line", values)])
-    [encoded] = Parsed(ui.figure(Figure("", "", plot))).plots
-    assert (encoded["axes"]["y"]["label"], encoded["layers"][0]["y"]) == (label, shown)

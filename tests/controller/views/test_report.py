@@ -16,9 +16,9 @@ from mrip.common.settings.methods import METHODS
 from mrip.common.settings.run import make_settings
 from mrip.controller import run
 from mrip.controller.cli.main import main
+from mrip.controller.results.charts import MAX_CHARTED
 from mrip.controller.store.reader import RunFolder
 from mrip.controller.views.report import method, provenance
-from mrip.controller.views.report.run_page import MAX_PICTURED
 from mrip.controller.views.report.view import RunView
 from support import plain_value
 
@@ -141,7 +141,7 @@ def test_the_command_has_the_options_for_curves_and_programs(folder):
 def test_the_paragraph_names_the_method_and_the_detector_that_were_used():
     assert {"auto", *method.PUBLISHED} == set(METHODS)
     outputs = [{"x": np.random.default_rng(1).normal(9, 1, 20_000)}]
-    text = method.method_paragraph(view_of(outputs, method="spectral", warmup="schruben"))
+    text = method.of_run(view_of(outputs, method="spectral", warmup="schruben")).paragraph
     assert "a single replication" in text and "Heidelberger" in text and "Schruben" in text
     assert "skewness" not in text
 
@@ -149,7 +149,7 @@ def test_the_paragraph_names_the_method_and_the_detector_that_were_used():
 def test_estimates_beyond_those_with_pictures_are_in_the_table():
     rng = np.random.default_rng(1)
     page = Parsed(report(view_of([{f"m{i}": rng.normal(9, 1, 100) for i in range(40)}])))
-    assert sum(name == "article" for name, _ in page.tags) == MAX_PICTURED
+    assert sum(name == "article" for name, _ in page.tags) == MAX_CHARTED
     assert all(f"m{i}:mean" in page.text for i in range(40))
 
 

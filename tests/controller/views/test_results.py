@@ -15,17 +15,18 @@ from pages import MARKUP, Parsed, report, view_of
 from mrip.common.health import HealthWarning
 from mrip.common.summaries.curves import Curve
 from mrip.common.summaries.rows import ReplicationRows
+from mrip.controller.results.curve_charts import (
+    MAX_POINTS_DRAWN,
+    moving_average,
+    overlaid,
+    warm_up,
+    with_band,
+)
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
 from mrip.controller.results.run_tables import estimates_table
 from mrip.controller.results.sweep import PointResult, SweepResult
-from mrip.controller.views.report.curve_pictures import (
-    MAX_POINTS_DRAWN,
-    moving_average,
-    overlays,
-    warm_up,
-    with_band,
-)
+from mrip.controller.views.drawing.layout import Layout
 from mrip.controller.views.terminal.progress import LineDisplay, python_display
 
 matplotlib.use("agg")
@@ -202,36 +203,36 @@ def test_a_plot_draws_the_curve_with_its_band_and_takes_names_literally():
     figure.savefig(io.BytesIO())
     curve, cost = figure.axes
     assert list(curve.lines[-1].get_ydata()) == [1, 4, 2]
-    assert curve.collections[-1].get_paths()[0].vertices[:, 1].max() == pytest.approx(4.1)
+    assert curve.patches[-1].get_xy()[:, 1].max() == pytest.approx(4.1)
     assert list(cost.lines[0].get_xdata()) == [6.8, 7.2]
     axes = pyplot.subplots()[1]
     assert sweep_of([result, result]).plot(name, ax=axes) is axes.figure
     assert [text.get_text() for text in axes.get_legend().texts] == ["k=1", "k=2"]
     page = page_of(result)
-    assert page.plots[0]["layers"][-1]["y"] == [1, 4, 2] and "img" not in dict(page.tags)
+    assert "mean, time 1: 4.00 (3.90 to 4.10)" in page.plots[0] and "img" not in dict(page.tags)
 
 
 def test_a_long_curve_is_thinned_and_keeps_a_spike():
     values = np.zeros(10_000)
     values[[4321, 7777]] = 9, -3
-    drawn = with_band("x", curve_of(values), 0.95).plot
+    drawn = with_band("x", curve_of(values), 0.95).series[-1]
     assert len(drawn.x) <= MAX_POINTS_DRAWN and {0, 4321, 7777, 9999} <= set(drawn.x)
 
 
 def test_a_tail_that_few_replications_reach_is_marked_and_sets_neither_peak_nor_scale():
     curve = replace(curve_of([1, 4, 2, 500]), replications=[90, 90, 60, 1])
-    plot = with_band("x", curve, 0.95).plot
-    assert plot.y_axis.high < 7 and plot.marks[0].at == 1
+    chart = with_band("x", curve, 0.95)
+    assert chart.y.high < 7 and chart.references[0].at == 1
     assert "peak at 1." in str(
         result_of(replace(COST, name="x:curve", value=4.0), curves={"x": curve})
     )
 
 
 def test_overlaid_curves_keep_their_own_times_and_colours():
-    [figure] = overlays("x", {"a": curve_of([0, 2], times=[0, 2]), "b": curve_of([5, 6, 7, 8])})
-    assert [layer.y for layer in figure.plot.legend] == [[0, 1, 2, None], [5, 6, 7, 8]]
-    figures = overlays("x", {str(k): curve_of([k, k]) for k in range(11)})
-    assert [len({layer.colour for layer in one.plot.legend}) for one in figures] == [8, 3]
+    chart = overlaid("x", {"a": curve_of([0, 2], times=[0, 2]), "b": curve_of([5, 6, 7])})
+    assert [(line.x, line.y) for line in chart.series] == [([0, 2], [0, 2]), ([0, 1, 2], [5, 6, 7])]
+    many = Layout(overlaid("x", {str(k): curve_of([k, k]) for k in range(11)}))
+    assert len({shape.colour for shape in many.shapes}) == 11
 
 
 def test_welchs_average_is_centred():
@@ -242,8 +243,8 @@ def test_the_warm_up_ends_where_the_curve_comes_within_its_band():
     """10 (1 - exp(-t / 30)) is within 0.2 of its limit from 30 ln 50 = 117 on."""
     times = np.arange(800)
     settling = curve_of(10 * (1 - np.exp(-times / 30)), margin=0.2)
-    figure, advice = warm_up("x", settling)
-    assert figure.plot.marks[-1].at == pytest.approx(117, abs=4) and "at 240, say" in advice
+    chart, advice = warm_up("x", settling)
+    assert chart.references[-1].at == pytest.approx(117, abs=4) and "at 240, say" in advice
     assert "sim.reset()" in page_of(with_curve(settling)).text
     assert "has not settled" in warm_up("x", curve_of(np.sqrt(times), margin=1.4))[1]
     assert "no warm-up" in warm_up("x", curve_of(5 + 0.05 * np.sin(times)))[1]

@@ -92,18 +92,17 @@ def test_the_pictures_mark_the_cut_the_quantile_and_the_precision():
     outputs = [{"x": rng.uniform(0, 10, 16384)} for _ in range(2)]
     run = view_of(outputs, estimate="x:p90", warmup=4096, precision="0.1%")
     estimate = run.result["x:p90"]
-    convergence, engines, warm_up, histogram = Parsed(report(run)).plots
-    band, line, _ = convergence["layers"]
-    newest = band["y"][-1], line["y"][-1], band["high"][-1]
-    assert newest == pytest.approx((estimate.low, estimate.value, estimate.high))
-    assert convergence["x"][-1] == 32768
-    wanted = [mark["at"] / estimate.value for mark in convergence["marks"]]
+    convergence, engines, warm_up, histogram = pictures.of_run(run)
+    line = convergence.series[0]
+    newest = line.x[-1], line.low[-1], line.y[-1], line.high[-1]
+    assert newest == (32768, estimate.low, estimate.value, estimate.high)
+    wanted = [mark.at / estimate.value for mark in convergence.references]
     assert wanted == pytest.approx([1.001, 0.999])
-    assert engines["axes"]["x"]["names"] == ["pooled", "1", "2"]
-    assert engines["layers"][0]["y"][1:] == pytest.approx([9, 9], abs=0.15)
-    assert warm_up["marks"][0]["at"] == estimate.discarded / 2 >= 4096
-    assert histogram["marks"][0]["at"] == pytest.approx(9, abs=0.1)
-    assert sum(histogram["layers"][0]["y"]) == pytest.approx(100, abs=1)
+    assert engines.x.names == ["pooled", "1", "2"]
+    assert engines.series[0].y == pytest.approx([9, 9], abs=0.15)
+    assert warm_up.references[0].at == estimate.discarded / 2 >= 4096
+    assert histogram.references[0].at == pytest.approx(9, abs=0.1)
+    assert sum(histogram.series[0].heights) == pytest.approx(100, abs=1)
 
 
 def test_a_crowd_is_shown_in_part_with_those_in_trouble_first(monkeypatch):

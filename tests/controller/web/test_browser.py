@@ -53,16 +53,17 @@ def observations(page):
 
 
 def painted(page, colour):
-    """For each plot, whether any of its pixels has this colour of the style sheet."""
+    """For each plot, whether it has a shape in this colour of the style sheet."""
     return page.eval_on_selector_all(
-        "canvas",
-        """(canvases, name) => canvases.map((canvas) => {
+        ".area",
+        """(areas, name) => areas.map((area) => {
             const hex = getComputedStyle(document.body).getPropertyValue(name);
-            const rgb = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-            const { width, height } = canvas;
-            const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
-            const near = (at) => rgb.every((part, i) => Math.abs(data[at + i] - part) < 4);
-            return data.some((_, at) => at % 4 === 0 && near(at));
+            const parts = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+            const rgb = `rgb(${parts.join(", ")})`;
+            return [...area.querySelectorAll("path")].some((path) => {
+                const { stroke, fill } = getComputedStyle(path);
+                return path.getTotalLength() > 0 && [stroke, fill].includes(rgb);
+            });
         })""",
         colour,
     )

@@ -61,7 +61,8 @@ def test_a_resumed_run_has_its_page_with_the_history_so_far(workspace):
     port = free_port()
     site = Site(workspace.start("resume", "out", "--web-listen", f"127.0.0.1:{port}"))
     convergence = Parsed(site.request("/")[1]).plots[0]
-    assert site.port == port and convergence["x"][0] < before <= convergence["x"][-1]
+    counts = [int(tip.split()[1].strip(":").replace(",", "")) for tip in convergence[:-1]]
+    assert site.port == port and counts[0] < before <= counts[-1]
     site.request("/stop", {})
     assert site.command.code == 3
 

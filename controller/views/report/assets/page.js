@@ -5,7 +5,7 @@ const listing = { column: null, descending: false, filter: "" };
 const collator = new Intl.Collator("en", { numeric: true });
 
 function compareCells(one, other) {
-  if (one.className === "words") return collator.compare(one.textContent, other.textContent);
+  if (one.classList.contains("words")) return collator.compare(one.textContent, other.textContent);
   const number = ({ textContent: text }) =>
     text === "-" ? -Number.MAX_VALUE : Number(text.replaceAll(",", ""));
   return number(one) - number(other);

@@ -1,4 +1,4 @@
-"""Pictures of curves: one with its band, several overlaid, and Welch's plot for a warm-up."""
+"""Charts of curves: one with its band, several overlaid, and Welch's plot for a warm-up."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,51 +9,53 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.summaries.curves import Curve
 from mrip.common.text import percent
-from mrip.controller.views.report.plots import PALETTE, Axis, Figure, Layer, Mark, Plot
+from mrip.controller.results.charts import Axis, Chart, Line, Reference
+from mrip.controller.results.framing import around, without_outliers
 
 MAX_POINTS_DRAWN = 600
+MAX_OVERLAID = 48
+_MAX_WITH_BANDS = 8  # more bands on one another would hide the lines
 _FRAMED_SHARE = 0.1  # times that a smaller share of the replications reach do not set the y axis
 _WINDOW_DIVISOR = 40  # Welch's window reaches 1/40 of the curve to either side
 
 
-def with_band(measure: str, curve: Curve, confidence: float) -> Figure:
+def with_band(measure: str, curve: Curve, confidence: float) -> Chart:
     drawn = _thinned(curve)
     band = f"{percent(confidence)} band for the whole mean curve"
-    layers = [
-        Layer("band", drawn.p5, drawn.p95, "muted", "5% to 95% of single replications"),
-        Layer("line", drawn.p50, colour="muted", label="their median", dashed=True),
-        Layer("band", drawn.low, drawn.high, label=band * any(v is not None for v in drawn.low)),
-        Layer("line", drawn.value, label="mean"),
+    spread = "5% to 95% of single replications"
+    single = Line(drawn.times, drawn.p50, drawn.p5, drawn.p95, colour="muted", dashed=True)
+    lines = [
+        replace(single, label="their median", band_label=spread),
+        Line(drawn.times, drawn.value, drawn.low, drawn.high, label="mean", band_label=band),
     ]
     marks = []
     counts = curve.replications
     if counts and counts[-1] < counts[0]:
         last_of_all = next(place for place, count in enumerate(counts) if count < counts[0]) - 1
-        marks = [Mark("x", curve.times[last_of_all], "some replications end")]
-    return _figure(f"Curve of {measure}", measure, drawn, layers, marks)
+        marks = [Reference("x", curve.times[last_of_all], "some replications end")]
+    chart = _chart(f"Curve of {measure}", measure, drawn, lines, marks)
+    return replace(chart, estimate=f"{measure}:curve")
 
 
-def overlays(measure: str, curves: Mapping[str, Curve]) -> list[Figure]:
-    """Overlays the curves of designs, given by label: as many in one plot as there are colours."""
-    labels = [label for label, curve in curves.items() if curve.times]
-    figures = []
-    for start in range(0, len(labels), len(PALETTE)):
-        some = {label: _thinned(curves[label]) for label in labels[start : start + len(PALETTE)]}
-        times = np.unique(np.concatenate([curve.times for curve in some.values()]))
-        layers = []
-        for colour, (label, curve) in zip(PALETTE, some.items(), strict=False):
-            low, high, value = (
-                _listed(np.interp(times, curve.times, np.array(ys, float), np.nan, np.nan))
-                for ys in (curve.low, curve.high, curve.value)
-            )
-            layers += [Layer("band", low, high, colour), Layer("line", value, (), colour, label)]
-        shared = replace(curves[labels[start]], times=times.tolist(), replications=[])
-        caption = f"Mean curve of {measure} for each design, with its band"
-        figures.append(_figure(caption, measure, shared, layers))
-    return figures
+def overlaid(measure: str, curves: Mapping[str, Curve]) -> Chart:
+    """The curves of designs, given by their names."""
+    names = [name for name, curve in curves.items() if curve.times]
+    some = {name: _thinned(curves[name]) for name in names[:: len(names) // (MAX_OVERLAID + 1) + 1]}
+    lines = [Line(one.times, one.value, one.low, one.high, label=k) for k, one in some.items()]
+    title = f"Mean curve of {measure} for each design"
+    if len(lines) > _MAX_WITH_BANDS:
+        lines = [replace(line, low=(), high=()) for line in lines]
+    else:
+        title += ", with its band"
+    spans = [(min(one.value), max(one.value)) for one in some.values()]
+    axis = without_outliers(measure, [max(span, key=abs) for span in spans], spans)
+    note = f"{len(some)} of the {len(names):,} designs are drawn. " * (len(some) < len(names))
+    note += "A curve that leaves the plot is off the scale." * (axis != Axis(measure))
+    time = next((curve.axis for curve in some.values()), "time")
+    return Chart(title, time, axis, lines, estimate=f"{measure}:curve", note=note.strip())
 
 
-def warm_up(measure: str, curve: Curve) -> tuple[Figure, str] | None:
+def warm_up(measure: str, curve: Curve) -> tuple[Chart, str] | None:
     """Welch's plot and what it suggests, for the stretch of the curve that has a band."""
     banded = [place for place, low in enumerate(curve.low) if low is not None]
     if len(banded) < 10:
@@ -67,7 +69,7 @@ def warm_up(measure: str, curve: Curve) -> tuple[Figure, str] | None:
     level, margin = float(values[half:].mean()), float((highs - lows).max() / 2)
     outside = np.flatnonzero(abs(smooth - level) > margin + 1e-12 * abs(level))
     settled = int(outside[-1]) + 1 if len(outside) else 0
-    marks = [Mark("y", level, shade=(level - margin, level + margin), colour="muted")]
+    marks = [Reference("y", level, shade=(level - margin, level + margin), colour="muted")]
     near = f"within ±{margin:.2g} (the band's widest half-width) of {level:.4g}"
     if curve.p5[-1] == curve.p95[-1] and curve.p5 != curve.p95:
         advice = (
@@ -82,7 +84,7 @@ def warm_up(measure: str, curve: Curve) -> tuple[Figure, str] | None:
     elif settled:
         start, cut = float(times[0]), float(times[settled])
         later = start + float(f"{2 * (cut - start):.2g}")
-        marks.append(Mark("x", cut, shade=(start, cut)))
+        marks.append(Reference("x", cut, shade=(start, cut)))
         advice = (
             f"From {curve.axis} {cut:g} on, {measure} stays {near}. Some bias lasts longer, so if "
             f"you are after a steady state, call sim.reset() later: at {later:g}, say."
@@ -90,13 +92,13 @@ def warm_up(measure: str, curve: Curve) -> tuple[Figure, str] | None:
     else:
         advice = f"{measure} is {near} from the start. At this precision it shows no warm-up."
     kept = _places(values)
-    layers = [
-        Layer("line", values[kept].tolist(), colour="muted", label="mean"),
-        Layer("line", smooth[kept].tolist(), label="its moving average"),
-    ]
     shown = replace(curve, times=times[kept].tolist(), replications=[])
-    caption = f"Welch's plot of {measure}; dashed, the level of its second half"
-    return _figure(caption, measure, shown, layers, marks), advice
+    lines = [
+        Line(shown.times, values[kept].tolist(), colour="muted", label="mean"),
+        Line(shown.times, smooth[kept].tolist(), label="its moving average"),
+    ]
+    title = f"Welch's plot of {measure}; dashed, the level of its second half"
+    return _chart(title, measure, shown, lines, marks), advice
 
 
 def moving_average(values: Floats, reach: int) -> Floats:
@@ -108,19 +110,17 @@ def moving_average(values: Floats, reach: int) -> Floats:
     return averages + float(values[-1])
 
 
-def _figure(
-    caption: str, measure: str, curve: Curve, layers: list[Layer], marks: Sequence[Mark] = ()
-) -> Figure:
+def _chart(
+    title: str, measure: str, curve: Curve, lines: list[Line], marks: Sequence[Reference]
+) -> Chart:
     if not curve.times:
-        return Figure(caption, "No values so far.", None)
-    first, last = curve.times[0], curve.times[-1]
+        return Chart(title, curve.axis, measure, [])
     counts = np.array(curve.replications or [1] * len(curve.times))
     end = int(np.flatnonzero(counts >= _FRAMED_SHARE * counts.max())[-1]) + 1
-    ys = [y for layer in layers for y in (*layer.y[:end], *layer.high[:end])]
+    ys = [y for line in lines for column in (line.y, line.low, line.high) for y in column[:end]]
     ys += [y for mark in marks if mark.axis == "y" for y in mark.shade or ()]
-    x_axis = Axis(curve.axis, first, last) if last > first else Axis.around(curve.axis, [first])
-    plot = Plot(x_axis, Axis.around(measure, ys), curve.times, layers, marks)
-    return Figure(caption, f"{caption}, from {curve.axis} {first:g} to {last:g}.", plot)
+    time = Axis(curve.axis, curve.times[0], curve.times[-1])
+    return Chart(title, time, around(measure, ys), lines, marks)
 
 
 def _places(values: Floats) -> list[int]:
@@ -137,7 +137,3 @@ def _thinned(curve: Curve) -> Curve:
     lists = {name: own for name, own in vars(curve).items() if isinstance(own, list) and own}
     thin: dict[str, Any] = {name: [own[i] for i in kept] for name, own in lists.items()}
     return replace(curve, **thin)
-
-
-def _listed(values: Floats) -> list[float | None]:
-    return [None if np.isnan(value) else value for value in values.tolist()]
