@@ -8,7 +8,7 @@ FILES := $(shell find common controller engine top -type f -not -name '*.pyc' -n
 # The tests start a thousand processes, which must not each compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint docs wheel-check bench install clean
+.PHONY: demo test quick lint docs site wheel-check bench install clean
 
 demo: $(VENV)/installed-$(FILES)-examples
 	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
@@ -27,6 +27,9 @@ lint: install
 
 docs: install
 	$(BIN)/python docs/generate.py
+
+site: install
+	$(BIN)/mkdocs build --quiet --config-file docs/site/mkdocs.yml
 
 bench: install
 	$(BIN)/pip install --quiet joblib kim-convergence

@@ -7,6 +7,7 @@ import re
 import shlex
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Self
 
@@ -23,6 +24,7 @@ from mrip.controller.store.reader import RunFolder, is_run_folder
 from mrip.controller.store.record import RunRecord
 
 DEFAULT_PARENT = Path("mrip-runs")
+_MAX_INDENTED = 200_000  # characters; indenting is several times slower, and holds up the engines
 _CHECKPOINT_DEPTH = 3  # files are packed in pieces down to this depth, to save memory
 
 
@@ -38,8 +40,9 @@ class LockedFolder:
         """`value` is a dataclass."""
         plain = {"format": names.format_of(name)} | wire.fields_of(value)
         if name.endswith(".json"):
-            indent = None if name == names.HISTORY else 2
-            text = json.dumps(plain, indent=indent, allow_nan=False, default=wire.fields_of)
+            encode = partial(json.dumps, plain, allow_nan=False, default=wire.fields_of)
+            if len(text := encode()) < _MAX_INDENTED and name != names.HISTORY:
+                text = encode(indent=2)
             write_atomically(self.path / name, [text.encode(), b"\n"])
         else:
             write_atomically(self.path / name, wire.pack_in_pieces(plain, _CHECKPOINT_DEPTH))

@@ -16,7 +16,6 @@ from mrip.controller.experiment.snapshot import LogEntry, Saved, SavedDesign, Sn
 from mrip.controller.experiment.study import Q
 from mrip.controller.hosts.file_lock import is_locked
 from mrip.controller.results.run import Result
-from mrip.controller.store import format_1
 from mrip.controller.store import record as names
 from mrip.controller.store.record import RunRecord
 
@@ -72,6 +71,8 @@ class RunFolder:
     def saved(self) -> Saved:
         """All the evidence."""
         if self.has_format_1:
+            from mrip.controller.store import format_1  # few runs need it
+
             with self._parsing(names.STATE):
                 saved = format_1.migrate(self.record, self.study, self.path, self._read_if_there)
         else:
