@@ -5,6 +5,7 @@ import signal
 import pytest
 from hypothesis import settings
 
+from mrip.controller.launchers.lab import VARIABLES
 from mrip.engine.controls import watching
 from support import Workspace, wait_until
 
@@ -14,6 +15,10 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would every process that a test starts.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The tests must stay out of the lab of whoever runs them.
+for name in VARIABLES.values():
+    os.environ.pop(name, None)
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ RELAY_EXIT_CODE = 119  # asks the supervisor for a fresh engine, and counts as 0
 FROZEN_FORK_EXIT_CODE = 118  # a template process exits with this if its engine stays stopped
 # Not real exit codes: the supervisor killed the engine, which stayed stopped or whose model hung.
 FROZEN_EXIT_CODE, WEDGED_EXIT_CODE = -1000, -1001
+GIVEN_BACK_EXIT_CODE = -1002  # nor is this: the supervisor ended it, since the host is wanted back
 _UNASKED = 1000  # added to one of _OUR_CODES if the model, not mrip, exited with that code
 _OUR_CODES = 0, FAULT_EXIT_CODE, RELAY_EXIT_CODE, FROZEN_FORK_EXIT_CODE
 
@@ -44,6 +45,7 @@ def describe_end(code: int) -> str:
     ours = {
         FROZEN_EXIT_CODE: "stayed frozen, and was killed",
         WEDGED_EXIT_CODE: "hung, and was killed",
+        GIVEN_BACK_EXIT_CODE: "was given back",
         FAULT_EXIT_CODE: "failed",
     }
     return ours.get(code) or describe_exit(code)

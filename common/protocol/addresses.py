@@ -2,6 +2,7 @@
 
 import re
 import socket
+from pathlib import PurePath
 from typing import Literal
 
 from mrip.common.errors import UsageError
@@ -59,3 +60,16 @@ def probe(address: str, seconds: float) -> Listener:
             return "silent"
         except OSError:
             return "nobody"
+
+
+def refuse_address(path: PurePath) -> None:
+    """Raises UsageError if what was given for a run folder is an address."""
+    address = re.sub(r"^tcp:/", "tcp://", str(path))  # a path has lost the second slash
+    try:
+        split_address(address)
+    except UsageError:
+        return
+    raise UsageError(
+        f"{address} is an address, but this needs the run folder, which is on the controller's "
+        f"host. `mrip status {address}` shows a live run, and with --wait gives its result."
+    )

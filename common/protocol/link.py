@@ -16,6 +16,7 @@ HEARTBEAT_MS = 5_000
 HEARTBEAT_TIMEOUT_MS = 10_000
 _HANDSHAKE_MS = 120_000  # when thousands connect at once, a shorter timeout only wastes work
 _LINGER_MS = 1_000
+_REDIAL_MS, _EAGER_REDIAL_MS = 1_000, 200  # the longest time between two attempts to connect
 _UNSENT_MESSAGES = 16  # further messages are dropped; those that matter are sent again later
 # A wrong token looks like a connection that broke during the handshake, every time.
 _BROKEN_HANDSHAKES = 4
@@ -41,8 +42,13 @@ def configure(socket: zmq.Socket[bytes]) -> None:
 class Link:
     """Connects in the background, and again whenever the connection breaks."""
 
-    def __init__(self, address: str, token: str, vouched: bool = False) -> None:
-        """`vouched` means that the token is known to be right, so failed handshakes are ignored."""
+    def __init__(
+        self, address: str, token: str, vouched: bool = False, eager: bool = False
+    ) -> None:
+        """`vouched` means that the token is known to be right, so failed handshakes are ignored.
+
+        An `eager` link dials more often, and its owner must call `broke` every now and then.
+        """
         host, port = split_address(address)
         self.address = f"tcp://{host}:{port}"
         self._context = zmq.Context()
@@ -51,10 +57,12 @@ class Link:
         self._ipv6, self._next_lookup = needs_ipv6(host), 0.0
         socket.ipv6 = bool(self._ipv6)
         socket.sndhwm = _UNSENT_MESSAGES
-        socket.reconnect_ivl_max = 1_000
+        socket.reconnect_ivl_max = _EAGER_REDIAL_MS if eager else _REDIAL_MS
         socket.curve_publickey, socket.curve_secretkey = derive_keys(token, "peer")
         socket.curve_serverkey = derive_keys(token, "controller").public
-        self._monitor = socket.get_monitor_socket(0 if vouched else _HANDSHAKE_EVENTS)
+        events = (0 if vouched else _HANDSHAKE_EVENTS) | (zmq.EVENT_DISCONNECTED if eager else 0)
+        self._monitor = socket.get_monitor_socket(events)
+        self._eager, self._broke = eager, False
         self._broken_handshakes = 0
         self._admitted = vouched
         try:
@@ -81,6 +89,17 @@ class Link:
             raise MripError(f"The controller at {self.address} refuses: {message.reason}")
         return message
 
+    def broke(self) -> bool:
+        """Whether an eager link has lost a connection since the last call."""
+        if self._admitted and self._eager:
+            self._broke |= zmq.EVENT_DISCONNECTED in self._events()
+        broke, self._broke = self._broke, False
+        return broke
+
+    def drop_unsent(self) -> None:
+        """Lets `close` return at once, where nobody is there to take the last messages."""
+        self._socket.linger = 0
+
     def close(self) -> None:
         self._socket.disable_monitor()
         self._monitor.close(linger=0)
@@ -103,15 +122,21 @@ class Link:
                 self._socket.ipv6 = True
                 self._socket.connect(self.address)
 
-    def _check_handshakes(self) -> None:
-        events = set()
+    def _events(self) -> list[int]:
+        events = []
         while self._monitor.poll(0):
             # Read by hand, because zmq.utils.monitor would make every engine import asyncio.
-            events.add(int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder))
+            events.append(int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder))
+        return events
+
+    def _check_handshakes(self) -> None:
+        events = self._events()
+        failures = set(events) - {zmq.EVENT_DISCONNECTED}
         if zmq.EVENT_HANDSHAKE_SUCCEEDED in events:
-            self._admitted = True
-            self._socket.disable_monitor()  # unread events would eventually block ZeroMQ
-        elif events and self._is_turned_away(events):
+            self._admitted, self._broke = True, events[-1] == zmq.EVENT_DISCONNECTED
+            if not self._eager:
+                self._socket.disable_monitor()  # unread events would eventually block ZeroMQ
+        elif failures and self._is_turned_away(failures):
             raise MripError(
                 f"{self.address} does not accept this token. Either the token is not that "
                 "run's, or what listens there is not an mrip controller."

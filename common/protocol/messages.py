@@ -142,10 +142,12 @@ class Watch:
     """The supervisor of a host's engines asks at intervals whether the run is still going."""
 
     sender: str
-    engines: int
+    engines: int  # that it can give; 0 when it leaves
     run: str | None = None  # None until the supervisor has learnt the run's id
     host: str = ""
     versions: dict[str, str] = field(default_factory=dict)  # of the host's Python, mrip and numpy
+    alias: str = ""  # the host's name in --ssh
+    unasked: bool = False  # nobody named its host for this run: it stands by, or a cluster chose it
 
     def check(self) -> None:
         _check_engines(self.engines)
@@ -179,9 +181,10 @@ class Command:
     """From `mrip status`, `add` or `stop`. It is never resent: a second `add` would add twice."""
 
     sender: str
-    action: Literal["status", "add", "stop", "ping"]
+    action: Literal["status", "add", "stop", "ping", "free", "follow", "leave"]
     engines: int = 0  # to add on the controller's host
     run: str | None = None  # if known
+    host: str = ""  # to free
 
     def check(self) -> None:
         _check_engines(self.engines)
@@ -191,7 +194,10 @@ class Command:
 class Answer:
     """The command was carried out. `stop` gets a second Answer once the run has been saved."""
 
-    result: str = ""  # for `status`: the result so far, as JSON
+    result: str = ""  # for `status` and `follow`: the result so far, as JSON
+    run: str = ""
+    study: str = ""  # in the last answer to `follow`: the study whose own result `result` is
+    usage_fault: bool = False  # whether that study failed because of the user's options
 
 
 @dataclass(frozen=True)
@@ -252,6 +258,8 @@ class Running:
     run: str
     interval: float = WATCH_SECONDS  # until the next Watch
     paused: bool = False  # the controller is being suspended; engines wait for its next message
+    engines: int | None = None  # the most that the supervisor may start, if the run has a limit
+    hash_seed: str = "0"  # the engines' PYTHONHASHSEED
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from mrip.common.protocol.link import split_address
 from mrip.common.protocol.model import ModelArgument
 from mrip.common.settings.run import make_settings
 from mrip.controller.hosts.pool import engine_count
+from mrip.controller.launchers.lab import take_lab
 from mrip.controller.launchers.placement import take_placement
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.models.describe import describe_model
@@ -19,6 +20,7 @@ from mrip.controller.studies.models.program_options import with_program_options
 def make_plan(model: ModelArgument, **options: Any) -> Plan:
     """Takes the arguments of `run`, but no study file."""
     options = given_options(options)
+    lab = take_lab(options)
     listen = options.pop("listen", None)
     if listen is not None:
         split_address(listen)
@@ -51,6 +53,7 @@ def make_plan(model: ModelArgument, **options: Any) -> Plan:
         default_out,
         placement,
         passed_on=tuple(passed_on),
+        lab=lab,
     )
 
 

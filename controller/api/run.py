@@ -130,6 +130,7 @@ HOST_OPTIONS = (
         "engines", "whole", "N", "Engines on this host.", "one for each core", ("-n", "--engines")
     ),
     Option("listen", "text", "HOST:PORT", "Also accept engines from other hosts."),
+    Option("local", "switch", "", "Ignore MRIP_SSH, MRIP_DASK and MRIP_LISTEN."),
     Option("out", "path", "DIR", "The run folder.", "a new one in mrip-runs/"),
 )
 OPTIONS = {
@@ -170,6 +171,7 @@ def run(
     control_variates: str | None = None,
     include: Iterable[StrPath] = (),
     listen: str | None = None,
+    local: bool = False,
     ssh: str | Iterable[str] | None = None,
     ssh_config: StrPath | None = None,
     slurm: int | None = None,
@@ -214,6 +216,7 @@ def run(
             of the random numbers, where that helps.
         include: Files and folders that engines on other hosts need.
         listen: "HOST:PORT", where engines from other hosts may attach.
+        local: Ignore MRIP_SSH, MRIP_DASK and MRIP_LISTEN, the defaults of `ssh`, `dask`, `listen`.
         ssh: Hosts to start engines on, as "node1:8,node2:8".
         ssh_config: A file in the place of ~/.ssh/config.
         slurm: How many Slurm jobs to submit.

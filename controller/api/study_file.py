@@ -40,7 +40,7 @@ def read_study(path: Path, known: Mapping[str, ValueType]) -> dict[str, Any]:
             if key not in readers:
                 if commands := [name for name, keys in STUDY_KEYS.items() if key in keys]:
                     raise UsageError(f"is for `mrip {'` or `mrip '.join(commands)}`.")
-                hint = suggestion(key, readers) or " A model's arguments go under [params]."
+                hint = f"{suggestion(key, readers)} A model's arguments go under [params]."
                 raise UsageError(f"is not a setting.{hint}")
             if key in study:
                 raise UsageError("is given twice.")

@@ -6,12 +6,13 @@ from typing import Any
 import click
 
 from mrip.common.errors import MripError, UsageError
-from mrip.common.text import counted
+from mrip.common.text import counted, printable
 from mrip.controller.cli import options
 from mrip.controller.cli.engine import token_file_option
 from mrip.controller.hosts.pool import engine_count
+from mrip.controller.launchers.lab import take_lab
 from mrip.controller.launchers.launch_requests import ask_to_launch
-from mrip.controller.launchers.placement import Placement, inherit_placement
+from mrip.controller.launchers.placement import Placement, asks_for_engines, inherit_placement
 from mrip.controller.runtime.client import RunLocation
 
 
@@ -28,7 +29,13 @@ def command(run: str, engines: str | None, token_file: Path | None, **given: Any
     RUN is its folder, or its address. Launchers keep the run's settings, unless given anew.
     """
     target = RunLocation.named(run, token_file)
-    placement = inherit_placement(given, target.folder.record.placement if target.folder else {})
+    saved = target.folder.record.placement if target.folder else {}
+    # The lab is the default only where nothing else is asked for, and the run is not there yet.
+    elsewhere = engines is not None or target.folder is None or asks_for_engines(saved)
+    if not (given.pop("local") or elsewhere or asks_for_engines(given)):
+        for remark in take_lab(given, but="listen").remarks():
+            click.echo(printable(remark), err=True)
+    placement = inherit_placement(given, saved)
     count = engine_count(engines) if engines is not None else int(placement is None)
     if placement is not None:
         _launch(target, placement)

@@ -9,6 +9,7 @@ from mrip.controller.cli import options
 from mrip.controller.cli.run import run_and_conclude
 from mrip.controller.cli.web import web_options
 from mrip.controller.experiment.engines.roster import MAX_ENGINES
+from mrip.controller.launchers.lab import take_lab
 from mrip.controller.launchers.placement import take_placement
 
 
@@ -38,6 +39,7 @@ def command(**given: Any) -> None:
         raise UsageError(
             f"-n {given['expected']} is past a run's limit of {MAX_ENGINES:,} engines."
         )
-    if given["listen"] is None and take_placement(dict(given)) is None:
+    take_lab(with_lab := dict(given))
+    if with_lab["listen"] is None and take_placement(with_lab) is None:
         given["listen"] = "127.0.0.1:0"
     run_and_conclude(engines=0, **given)

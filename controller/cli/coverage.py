@@ -121,7 +121,7 @@ def _make_cells(
     cells = []
     methods = method.split(",") if method else [None]
     for design, one_method in itertools.product(parse_grid(params), methods):
-        plan = plan_run(params=design, method=one_method, **given)
+        plan = plan_run(params=design, method=one_method, local=True, **given)
         given["seed"] = plan.settings.seed
         settings = replace(plan.settings, reproducible=False)  # in memory, runs repeat anyway
         cells += [

@@ -1,5 +1,6 @@
 """`mrip engine`."""
 
+import os
 from pathlib import Path
 
 import click
@@ -8,7 +9,8 @@ from mrip.common.protocol.keys import TOKEN_VARIABLE, required_token
 from mrip.common.units import parse_duration
 from mrip.controller.cli import options
 from mrip.controller.hosts.pool import engine_count
-from mrip.controller.runtime.supervisor import RECONNECT_SECONDS, Supervisor
+from mrip.controller.runtime.standing import stand_by
+from mrip.controller.runtime.supervisor import RECONNECT_SECONDS, Offer, serve_one_run
 from mrip.controller.views.terminal.progress import PlainOutput
 
 token_file_option = click.option(
@@ -25,9 +27,15 @@ token_file_option = click.option(
 @click.option(
     "--patience",
     metavar="TIME",
-    default=f"{RECONNECT_SECONDS / 60:g}m",
-    show_default=True,
-    help="End after this time without a controller.",
+    help="End after this time without a controller.  "
+    f"[default: {RECONNECT_SECONDS / 60:g}m; with --stay, never]",
+)
+@click.option("--stay", is_flag=True, help="When a run ends, wait for the next one.")
+@click.option(
+    "--nice",
+    type=click.IntRange(0, 19),
+    metavar="N",
+    help="Lower the engines' priority by N, so that other work on this host comes first.",
 )
 @click.option(
     "--model",
@@ -35,11 +43,20 @@ token_file_option = click.option(
     help="Use this copy of the model's file; one that differs is refused.",
 )
 def command(
-    address: str, engines: str | None, token_file: Path | None, patience: str, model: Path | None
+    address: str,
+    engines: str | None,
+    token_file: Path | None,
+    patience: str | None,
+    stay: bool,
+    nice: int | None,
+    model: Path | None,
 ) -> None:
     """Attach engines to a controller, before or during its run.
 
     ADDRESS is the one that the controller prints, such as tcp://node1:7700.
     """
-    token, seconds = required_token(token_file), parse_duration(patience, "The patience")
-    Supervisor(address, token, engine_count(engines), PlainOutput(), seconds).run(model)
+    offer = Offer(address, required_token(token_file), engine_count(engines), model, unasked=stay)
+    limit = [] if patience is None else [parse_duration(patience, "The patience")]
+    if nice:
+        os.nice(nice)
+    (stand_by if stay else serve_one_run)(offer, PlainOutput(), *limit)

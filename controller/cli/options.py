@@ -54,5 +54,5 @@ def _click_option(row: Option) -> Callable[[Any], Any]:
 
 analysis_options = from_table(*ANALYSIS_OPTIONS)
 model_options = combined(click.argument("model"), from_table(*ANALYSIS_OPTIONS, *MODEL_OPTIONS))
-launcher_options = from_table(*LAUNCHER_OPTIONS)
+launcher_options = from_table(*LAUNCHER_OPTIONS, OPTIONS["local"])
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")

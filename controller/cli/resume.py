@@ -28,6 +28,7 @@ from mrip.controller.views.terminal.progress import PlainOutput
 @options.option("max_time", help="Give up after this much more time.")
 @options.option("max_observations", help="Give up at N observations in all.")
 @options.option("hang_after", default="")
+@options.option("include", help="A further file or folder to send along with the model.")
 @options.option("listen")
 @click.option(
     "--saved-model",

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from mrip.common.processes.exits import FAULT_EXIT_CODE, describe_end
+from mrip.common.processes.exits import FAULT_EXIT_CODE, GIVEN_BACK_EXIT_CODE, describe_end
 from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Engine, Roster
 from mrip.controller.experiment.engines.wedged import WedgeWatch
 from mrip.controller.experiment.scheduler import Scheduler
 from mrip.controller.experiment.steady_state.pacing import FIRST_REPORT
 from mrip.controller.results.run import EngineState
 
+ORDERLY_EXIT_CODES = 0, FAULT_EXIT_CODE, GIVEN_BACK_EXIT_CODE  # any other means a crash
 _DESERTED_SECONDS = 10.0  # without an engine; among several designs, a fresh one may be on its way
 _LEFT_EARLY = "An engine left early, so the same seed will not repeat these digits."
 
@@ -80,7 +81,7 @@ class Attendance:
         if engine.state in ("failed", "crashed"):
             return
         self._dismissed.discard(engine)
-        if code not in (0, FAULT_EXIT_CODE) and self.running and engine.dismissed != "needed":
+        if code not in ORDERLY_EXIT_CODES and self.running and engine.dismissed != "needed":
             engine.exit_code = code
             design = None if self._scheduler.designs.lone else self._scheduler.serves(engine)
             self.retire(engine, "crashed")
@@ -88,6 +89,9 @@ class Attendance:
             note(f"An engine on {engine.host} {describe_end(code)}.")
         elif engine.state != "stopped" and (engine.state != "stalled" or self.running):
             self.retire(engine, "stopped")
+        if code == GIVEN_BACK_EXIT_CODE:  # the model's state had no part in it, so it is no loss
+            engine.left_early = False
+            self.news += 1
 
     def retire(self, engine: Engine, state: EngineState) -> None:
         self.news += 1

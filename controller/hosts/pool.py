@@ -18,6 +18,7 @@ from mrip.common.processes.exits import (
     FAULT_EXIT_CODE,
     FROZEN_EXIT_CODE,
     FROZEN_FORK_EXIT_CODE,
+    GIVEN_BACK_EXIT_CODE,
     RELAY_EXIT_CODE,
     WEDGED_EXIT_CODE,
     ModelMark,
@@ -156,6 +157,17 @@ class EnginePool:
             for process in self._processes.values():
                 reaper.signal_group(process.pid, signal.SIGTERM)
 
+    def give_back(self, attend: Callable[[float], None]) -> None:
+        """Ends the engines while the run goes on. Each may report first, and none is replaced."""
+        self.pause(False)
+        leaving = set(self._processes)
+        for number in signal.SIGTERM, signal.SIGKILL:
+            for engine in leaving:
+                self._kill(engine, GIVEN_BACK_EXIT_CODE, number)
+            deadline = time.monotonic() + TERMINATE_SECONDS
+            while leaving & self._processes.keys() and time.monotonic() < deadline:
+                attend(0.005)
+
     def close(self) -> None:
         for engine in list(self._processes):
             self._reap(engine)
@@ -163,11 +175,11 @@ class EnginePool:
         self._reaper.wait()
         self._spawner.close()
 
-    def _kill(self, engine: str, code: int) -> None:
+    def _kill(self, engine: str, code: int, number: int = signal.SIGKILL) -> None:
         started = engine.partition(".")[0]  # an engine that was forked has a number after a dot
         if started in self._processes:
             self._killed[started] = engine, code
-            reaper.signal_group(self._processes[started].pid, signal.SIGKILL)
+            reaper.signal_group(self._processes[started].pid, number)
 
     def _replace(self, engine: str, code: int) -> bool:
         """Whether the engine got a successor."""
@@ -176,7 +188,8 @@ class EnginePool:
             crashes = 0
         elif code not in (FROZEN_EXIT_CODE, WEDGED_EXIT_CODE):  # too slow to be a crash loop
             crashes = 1 if time.monotonic() - began >= PROVEN_SECONDS else crashes + 1
-        if not self._replacing or code in (0, FAULT_EXIT_CODE) or crashes > MAX_REPLACEMENTS:
+        for_good = code in (0, FAULT_EXIT_CODE, GIVEN_BACK_EXIT_CODE)
+        if not self._replacing or for_good or crashes > MAX_REPLACEMENTS:
             return False
         try:
             self.start(1, crashes)

@@ -36,6 +36,8 @@ def engine_environment() -> dict[str, str]:
     """For a process that runs the user's code. It keeps the user's variables, except the token."""
     environment = ENGINE_DEFAULTS | dict(os.environ)
     environment.pop(TOKEN_VARIABLE, None)
+    if environment["PYTHONHASHSEED"] == "6640":  # Dask's choice in any process that makes a cluster
+        environment["PYTHONHASHSEED"] = ENGINE_DEFAULTS["PYTHONHASHSEED"]
     return environment
 
 
@@ -83,7 +85,8 @@ _ahead: list[Spawner] = []
 def start_ahead(arguments: Sequence[str]) -> None:
     """Starts the engines that a command with these arguments will probably want."""
     own = list(arguments[: [*arguments, "--"].index("--")])
-    if not arguments or any(map(_NO_HEAD_START.match, own)):
+    in_lab = "--local" not in own and any(map(os.environ.get, ("MRIP_SSH", "MRIP_DASK")))
+    if not arguments or in_lab or any(map(_NO_HEAD_START.match, own)):
         return
     asked = re.search(r"(?:^| )(?:-n|--engines)[ =]?(\d{1,4})(?: |$)", " ".join(own))
     _ahead.append(spawner := Spawner())

@@ -17,6 +17,7 @@ class LaunchSpec:
     engines: int | None  # None for one on each core
     address: str | None  # None for a tunnel through standard input and output
     tethered: bool = True  # whether the engines end when standard input does
+    alias: str = ""  # the name by which the user asked for this host, if they did
 
     def to_line(self) -> bytes:
         return json.dumps({"format": FORMAT} | asdict(self)).encode() + b"\n"

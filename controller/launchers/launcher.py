@@ -13,13 +13,15 @@ from mrip.common.protocol.keys import TOKEN_VARIABLE
 from mrip.common.text import describe_exit
 from mrip.controller.hosts.detached import run_detached
 
+STOPPED = "its engines were stopped there."
 _TAIL_BYTES = 4000  # the end of a process's output, in which a cause is looked for
 _CAUSE_LINES = 3
 _CANNOT_EXECUTE, _NOT_FOUND = 126, 127  # as shells exit
 
 
 class News(NamedTuple):
-    kind: Literal["remark", "trouble", "works"]  # "trouble": engines were lost or never came
+    # "trouble": engines were lost or never came. "stopped": somebody asked them to end.
+    kind: Literal["remark", "trouble", "stopped", "works"]
     name: str  # of the launcher, or of one of its hosts
     text: str = ""
 
@@ -33,6 +35,14 @@ class Addresses(Protocol):
     def open_to_network(self) -> str: ...
 
 
+class Demand(Protocol):
+    """What the run wants of other hosts. Its length is the number of supervisors that it has."""
+
+    limit: int | None  # on their engines
+
+    def __len__(self) -> int: ...
+
+
 @dataclass(frozen=True)
 class Contact:
     """What every launcher must know to start engines that join the run."""
@@ -40,6 +50,7 @@ class Contact:
     addresses: Addresses
     token: str = field(repr=False)
     remote_command: tuple[str, ...]  # empty if the user gave none
+    demand: Demand
 
 
 class Launcher(ABC):
@@ -91,7 +102,8 @@ class Launcher(ABC):
         self._news.put(News("remark", self._name, text))
 
     def _report(self, text: str, name: str | None = None) -> None:
-        self._news.put(News("trouble", name or self._name, text))
+        kind: Literal["stopped", "trouble"] = "stopped" if text.endswith(STOPPED) else "trouble"
+        self._news.put(News(kind, name or self._name, text))
 
     def _works(self) -> None:
         """Reports success, so that the notes no longer say that the launcher fails."""

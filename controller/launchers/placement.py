@@ -7,7 +7,7 @@ from typing import Any
 
 from mrip.common.errors import UsageError
 from mrip.controller.launchers.kinds import site_types
-from mrip.controller.launchers.launcher import Addresses, Contact, Launcher
+from mrip.controller.launchers.launcher import Addresses, Contact, Demand, Launcher
 from mrip.controller.launchers.site import Site, words_of
 
 
@@ -25,10 +25,10 @@ class Placement:
         for site in filter(None, self.sites):
             site.check_tools()
 
-    def launchers(self, addresses: Addresses, token: str) -> list[Launcher]:
+    def launchers(self, addresses: Addresses, token: str, demand: Demand) -> list[Launcher]:
         """The launchers, not yet started. Raises MripError as `check_tools` does."""
         self.check_tools()
-        contact = Contact(addresses, token, self.remote_command)
+        contact = Contact(addresses, token, self.remote_command, demand)
         return [launcher for site in self.sites if site for launcher in site.launchers(contact)]
 
     def to_options(self) -> dict[str, object]:

@@ -17,7 +17,7 @@ from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.launch_spec import MAX_SPEC_BYTES, LaunchSpec
 from mrip.controller.launchers.tunnel import GREETING, Tunnel
 from mrip.controller.runtime.observer import Observer
-from mrip.controller.runtime.supervisor import Supervisor
+from mrip.controller.runtime.supervisor import Offer, serve_one_run
 
 CONNECT_SECONDS = 30.0
 _LAST_WORDS = 500  # characters
@@ -52,8 +52,9 @@ def obey() -> None:
             _end_after(incoming.read)
         _check_reach(address)
     prints = _Prints()
+    offer = Offer(address, spec.token, engine_count(spec.engines), None, spec.alias, not spec.alias)
     try:
-        Supervisor(address, spec.token, engine_count(spec.engines), prints).run(None)
+        serve_one_run(offer, prints)
     except MripError as error:
         last = f" It last printed: {prints.last_line}" if prints.last_line else ""
         raise MripError(f"{error}{last}") from None

@@ -22,7 +22,13 @@ class StopRun:
     by: str  # completes "The run was stopped by ..."
 
 
-Request = AddEngines | ChangeGoal | StopRun
+@dataclass(frozen=True)
+class FreeHost:
+    name: str
+    peer: str  # who is waiting for the answer
+
+
+Request = AddEngines | ChangeGoal | FreeHost | StopRun
 
 
 class UserCommands:

@@ -54,6 +54,8 @@ def execute(
         if plan.earlier is None and plan.out is not None:
             refuse_second_controller(plan.out)
         experiment = _experiment(plan, study, question)
+        for remark in plan.lab.remarks():
+            announce(remark)
         given = plan.earlier.token if plan.earlier else given_token()
         token = given or new_token()
         server = stack.enter_context(closing(_listen(plan, token, announce)))
@@ -66,7 +68,7 @@ def execute(
             experiment.scheduler.name_folder(str(locked.shown))
             observers = [writer := FolderWriter(locked, record, plan.earlier), *observers]
             stack.callback(writer.close)
-        fleet = Fleet(server, token, announce, locked.path if locked else None)
+        fleet = Fleet(server, token, announce, locked.path if locked else None, plan.lab.engines)
         stack.callback(fleet.close)
         pool = stack.enter_context(closing(_make_pool(plan, server, token)))
         pool.start(plan.engines)
@@ -158,7 +160,7 @@ def _begin_folder(
     try:
         if plan.earlier is not None:
             locked = plan.earlier.locked
-            locked.begin_again(record)
+            locked.begin_again(record, plan.model)
         else:
             locked = stack.enter_context(lock_new(named) if named else lock_default(plan.model))
             locked.begin(record, plan.model, question, token)

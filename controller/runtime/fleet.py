@@ -8,6 +8,7 @@ from mrip.common.errors import MripError
 from mrip.controller.launchers.launch_requests import serve_requests
 from mrip.controller.launchers.launcher import Launcher, News
 from mrip.controller.launchers.placement import Placement
+from mrip.controller.runtime.places import Places
 from mrip.controller.runtime.server import Server
 
 _REQUEST_POLL_SECONDS = 0.5
@@ -17,11 +18,21 @@ _CAUSES_SHOWN = 10
 
 class Fleet:
     def __init__(
-        self, server: Server, token: str, announce: Callable[[str], None], folder: Path | None
+        self,
+        server: Server,
+        token: str,
+        announce: Callable[[str], None],
+        folder: Path | None,
+        limit: int | None = None,
     ) -> None:
-        """`folder` is the run folder, where `mrip add` leaves its requests."""
+        """`folder` is the run folder, where `mrip add` leaves its requests.
+
+        `limit` is the most engines that all other hosts together may have.
+        """
+        self.places = Places(limit)
+        self.freeing = False  # whether the user has freed a host, so that its end is no news
         self._server = server
-        self._token = token
+        self.token = token
         self._announce = announce
         self._folder = folder
         self._launchers: list[Launcher] = []
@@ -31,7 +42,7 @@ class Fleet:
 
     def start(self, placement: Placement) -> None:
         """Starts the placement's launchers. If it raises MripError, none has started."""
-        launchers = placement.launchers(self._server, self._token)
+        launchers = placement.launchers(self._server, self.token, self.places)
         conflicts = (old.conflict(new) for old in self._launchers if old.alive for new in launchers)
         if conflict := next(filter(None, conflicts), None):
             raise MripError(conflict)
@@ -49,6 +60,10 @@ class Fleet:
             if news.kind == "remark":
                 self._announce(news.text)
                 continue
+            if news.kind == "stopped":
+                if self.freeing:
+                    continue
+                news = news._replace(kind="trouble")
             if news.kind == "trouble":
                 self._causes[f"{news.name}: {news.text}"] = None
             yield news

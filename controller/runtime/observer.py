@@ -11,6 +11,9 @@ class Observer:
     def open(self, experiment: Experiment, controls: UserCommands) -> None:
         """The run begins. The experiment may be read, but only during these calls."""
 
+    def listening(self, address: str, token: str) -> None:
+        """Where a program on this host can reach the run, as `mrip status` does."""
+
     def announce(self, text: str) -> None:
         """Something that the user should read now, such as how to attach."""
 

@@ -7,6 +7,7 @@ from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.history import History
 from mrip.controller.experiment.snapshot import Saved
+from mrip.controller.launchers.lab import NO_LAB, Lab
 from mrip.controller.launchers.placement import Placement
 from mrip.controller.store.locked_folder import LockedFolder
 from mrip.controller.store.record import RunRecord
@@ -38,3 +39,4 @@ class Plan:
     placement: Placement | None = None
     earlier: Earlier | None = None
     passed_on: tuple[int, ...] = ()  # signals that have their usual effect once the run has ended
+    lab: Lab = NO_LAB

@@ -2,6 +2,7 @@
 
 import gc
 import hmac
+import os
 import socket as sockets
 import time
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,7 @@ from mrip.common.protocol.messages import (
     encode,
 )
 from mrip.controller.hosts.open_files import allow_many_connections
+from mrip.controller.launchers.lab import VARIABLES
 
 _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "*": "127.0.0.1", "[::]": "[::1]"}
 _MESSAGES_AT_ONCE = 256  # so that a flood cannot starve the rest of the loop
@@ -142,7 +144,9 @@ class Server:
             else:
                 self.warning = _loopback_warning(host, interface)
                 return int(self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
-        raise MripError(f"Cannot listen on {host}:{port}: {cause}.")
+        advice = " If another study has the lab's address, wait for its end or give --local."
+        in_lab = os.environ.get(VARIABLES["listen"], "").strip().endswith(f":{port}")
+        raise MripError(f"Cannot listen on {host}:{port}: {cause}.{advice * in_lab}")
 
     def _send(self, route: bytes, message: FromController) -> bool:
         data = encode(message)

@@ -25,6 +25,7 @@ from mrip.common.protocol.messages import (
     supervisor_of,
 )
 from mrip.common.protocol.transfer import Fetch, Manifest
+from mrip.controller.experiment.attendance import ORDERLY_EXIT_CODES
 from mrip.controller.experiment.engines.host_book import MAX_HOSTS
 from mrip.controller.experiment.engines.host_faults import (
     HeldFailure,
@@ -34,6 +35,7 @@ from mrip.controller.experiment.engines.host_faults import (
 )
 from mrip.controller.experiment.experiment import Experiment, Outgoing
 from mrip.controller.runtime.parts import Parts
+from mrip.controller.runtime.places import FREED, Places
 
 WATCHES_A_SECOND, MAX_WATCH_SECONDS = 500, 20.0  # for all supervisors together; for each one
 _SET_ASIDE = Refusal("the model fails on this host and works on another, so it is set aside.")
@@ -48,8 +50,16 @@ class _Supervisor:
 
 
 class Switchboard:
-    def __init__(self, experiment: Experiment, versions: Callable[[], Mapping[str, str]]) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        versions: Callable[[], Mapping[str, str]],
+        places: Places | None = None,
+        hash_seed: str = "0",
+    ) -> None:
         """`versions` returns the package versions of the controller's host."""
+        self._places = Places() if places is None else places
+        self._hash_seed = hash_seed
         self.faults = HostFaults()
         self._experiment = experiment
         self._versions = versions
@@ -70,23 +80,32 @@ class Switchboard:
             return self._fail(message, now)
         if isinstance(message, Exited):
             return self._exited(message, now)
-        outgoing = self._experiment.receive(message, now)
-        if isinstance(message, Watch) and any(isinstance(one, Running) for _, one in outgoing):
-            self._watch(message, now)
-        return outgoing
+        if isinstance(message, Watch):
+            return [(message.sender, self._watch(message, now))]
+        return self._experiment.receive(message, now)
 
     def for_sending(self, message: FromController) -> FromController:
         """The experiment's message as it is really sent."""
         if isinstance(message, Running):
             interval = max(WATCH_SECONDS, len(self._watched) / WATCHES_A_SECOND)
-            return replace(message, interval=min(interval, MAX_WATCH_SECONDS))
+            return replace(
+                message, interval=min(interval, MAX_WATCH_SECONDS), hash_seed=self._hash_seed
+            )
         if isinstance(message, Welcome):
             model, parts = self._parts.split(message.model)
             return replace(message, model=model, parts=parts) if parts else message
         return message
 
     def pause(self, paused: bool) -> Outgoing:
-        return [(name, Running(self._experiment.run, paused=paused)) for name in self._watched]
+        return [(name, self._running(name, paused)) for name in self._watched]
+
+    def deal(self, now: float, launching: bool) -> Outgoing:
+        """Hands out the vacant places, if the run has a limit on its engines."""
+        new = self._places.deal(now, launching)
+        for supervisor, count in new.items():
+            self._experiment.scheduler.expect(count)
+            self.faults.called(supervisor, now)
+        return [(supervisor, self._running(supervisor)) for supervisor in new]
 
     def settle(self, now: float, final: bool = False) -> Outgoing:
         """Act on the failures in doubt. `final` says that no more evidence will come."""
@@ -106,11 +125,26 @@ class Switchboard:
         experiment.receive(Failure(message.sender, message.run, "host", held.error), now)
         return [(message.sender, _SET_ASIDE)]
 
-    def _watch(self, watch: Watch, now: float) -> None:
-        self.faults.called(watch.sender, now)
+    def _running(self, supervisor: str, paused: bool = False) -> Running:
+        return Running(self._experiment.run, paused=paused, engines=self._places.of(supervisor))
+
+    def _watch(self, watch: Watch, now: float) -> FromController:
+        freed, limited = self._places.is_freed(watch), self._places.limit is not None
+        expected = replace(watch, engines=0) if freed or limited else watch
+        [(_, answer)] = self._experiment.receive(expected, now)
+        if not isinstance(answer, Running):
+            return answer
+        if freed or not watch.engines:
+            self._places.call(replace(watch, engines=0), now)
+            self.faults.left(watch.sender)
+            return Stop(FREED)
+        self._places.call(watch, now)
+        if self._places.of(watch.sender) != 0:
+            self.faults.called(watch.sender, now)
         if watch.sender not in self._watched and len(self._watched) < MAX_HOSTS:
             self._watched.add(watch.sender)
             self._meet(watch.sender, watch.host, watch.versions, now)
+        return self._running(watch.sender)
 
     def _meet(self, supervisor: str, host: str, versions: Mapping[str, str], now: float) -> None:
         self._supervisors.setdefault(supervisor, _Supervisor(host, now))
@@ -168,7 +202,7 @@ class Switchboard:
 
     def _exited(self, exited: Exited, now: float) -> Outgoing:
         supervisor = self._supervisors.get(supervisor_of(exited.engine))
-        crashed = exited.code not in (0, FAULT_EXIT_CODE) and self._experiment.status == "running"
+        crashed = exited.code not in ORDERLY_EXIT_CODES and self._experiment.status == "running"
         if supervisor and crashed and self.faults.explains_crash(exited.engine, now):
             error = f"An engine {describe_end(exited.code)} before any there had got under way."
             self._blame_host(exited.engine, error, now)

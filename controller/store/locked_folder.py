@@ -80,10 +80,12 @@ class LockedFolder:
             self.write(names.QUESTION, question)
         self._record_start(record)
 
-    def begin_again(self, record: RunRecord) -> None:
+    def begin_again(self, record: RunRecord, model: ModelSource) -> None:
         # First, so that a crash cannot leave "converged" beside a goal that was never reached.
-        earlier = RunFolder(self.path).result()
-        self.write(names.RESULT, replace(earlier, status="running", reason=None))
+        earlier = RunFolder(self.path)
+        self.write(names.RESULT, replace(earlier.result(), status="running", reason=None))
+        if model.digest != earlier.record.model.digest:  # --include has added files
+            self.write(names.MODEL, model)
         self._record_start(record)
 
     def __enter__(self) -> Self:

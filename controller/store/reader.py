@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from mrip.common import wire
 from mrip.common.errors import ProtocolError, UsageError
+from mrip.common.protocol.addresses import refuse_address
 from mrip.common.protocol.keys import given_token
 from mrip.common.protocol.model import ModelSource
 from mrip.controller.experiment.history import History, HistoryEntry
@@ -40,6 +41,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         if not is_run_folder(path):
+            refuse_address(path)
             raise UsageError(f"{path} is not a run folder: it has no {names.RECORD}.")
         self.path = path
         self.record = self._read(names.RECORD, RunRecord)
@@ -92,7 +94,12 @@ class RunFolder:
 
     def model(self) -> ModelSource:
         model = self._read(names.MODEL, ModelSource)
-        if model.digest != self.record.model.digest or model.params != self.record.model.params:
+        recorded = self.record.model  # it lacks the files of a resume that was cut off at its start
+        known = {name: one for name, one in model.digests.items() if name in recorded.files}
+        if (
+            replace(model, digests=known).digest != recorded.digest
+            or model.params != recorded.params
+        ):
             raise UsageError(f"{self.path / names.MODEL} is not the model of this run.")
         return replace(model, python=self.record.starts[0].versions.get("python", model.python))
 

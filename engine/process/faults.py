@@ -1,6 +1,10 @@
 """Turns whatever ended a model into a message for the model's author."""
 
+import contextlib
 import errno
+import os
+import re
+import shlex
 import traceback
 import types
 from pathlib import Path
@@ -9,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from mrip.common.errors import HostFault, MripError, UsageError, suggestion
+from mrip.common.protocol.messages import SCRATCH_PREFIX
 from mrip.engine.sim.simulation import Simulation
 
 _ENGINE = Path(__file__).parents[1]
@@ -41,6 +46,11 @@ def describe(
     original = original_error(error)
     notes = [note for note in getattr(error, "__notes__", ()) if original is not error]
     text = _shortened("\n".join([_own_traceback(original), *notes, *_advice(original)]))
+    if (name := _unsent_file(original)) is not None:
+        return "model", (
+            f"The model cannot find {name!r}: this host has only the files that were sent. Add "
+            f"--include {shlex.quote(name)} to the command, or to `mrip resume`.\n\n{text}"
+        )
     verb = _VERBS.get(type(error), "raised an exception")
     return "model", f"The model {verb}:\n\n{text}"
 
@@ -48,6 +58,21 @@ def describe(
 def is_disk_fault(error: BaseException) -> bool:
     """Whether a disk is full or a mount has gone stale, which is not the model's fault."""
     return isinstance(error, OSError) and error.errno in _DISK_FAULTS
+
+
+def _unsent_file(error: BaseException) -> str | None:
+    """The name of a missing file, if the model looked for it among the files that were sent."""
+    if not isinstance(error, FileNotFoundError):
+        return None
+    by_numpy = re.fullmatch(r"(.+) not found\.", str(error))
+    name = by_numpy[1] if by_numpy else error.filename
+    with contextlib.suppress(OSError, TypeError):
+        here = Path.cwd()
+        path = (here / os.fsdecode(name)).resolve()
+        scratch = (one for one in here.parents if one.name.startswith(SCRATCH_PREFIX))
+        if any(map(path.is_relative_to, scratch)):
+            return os.path.relpath(path)
+    return None
 
 
 def _shortened(text: str) -> str:

@@ -127,12 +127,28 @@ def _watch_parent(parent: int) -> None:
     """Kills the process group if the parent dies, in case the supervisor's reaper died too."""
 
     def watch() -> None:
+        lowered = False
         while os.getppid() == parent:
+            lowered = lowered or _lower_session()
             time.sleep(1.0)
         time.sleep(_ORPHAN_SECONDS)
         os.killpg(0, signal.SIGKILL)
 
     threading.Thread(target=watch, name="mrip parent", daemon=True).start()
+
+
+def _lower_session() -> bool:
+    """Gives the engine's session its nice value. Returns False if that must be tried again.
+
+    On a desktop, Linux shares the processors among sessions first. An engine leads its own, so its
+    nice value alone would have no effect. See "The autogroup feature" in sched(7).
+    """
+    try:
+        if os.getsid(0) == os.getpid() and (nice := os.nice(0)) > 0:
+            Path("/proc/self/autogroup").write_text(str(nice))
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)  # the system takes ten such changes a second
+    return True
 
 
 def _work(link: _EngineLink, launch: Launch, welcome: Welcome, lineage: Lineage) -> int:

@@ -80,6 +80,10 @@ class HostFaults:
             self._failed.add(supervisor)
             self._trying.pop(supervisor, None)
 
+    def left(self, supervisor: str) -> None:
+        """Nothing more will come from this supervisor, so no failure waits for its evidence."""
+        self._trying.pop(supervisor, None)
+
     def launching(self, now: float) -> None:
         """A launcher has hosts that have yet to call."""
         self._last_launch = now

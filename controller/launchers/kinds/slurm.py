@@ -20,6 +20,7 @@ from mrip.controller.hosts.ownership import is_private
 from mrip.controller.launchers import slurm_guard
 from mrip.controller.launchers.launch_spec import SUBCOMMAND, LaunchSpec
 from mrip.controller.launchers.launcher import (
+    STOPPED,
     Contact,
     Launcher,
     environment_without_token,
@@ -43,7 +44,7 @@ _ORDINARY_WAITS = ("None", "Priority", "Resources", "JobArrayTaskLimit", "BeginT
 _ENDINGS = {
     "BOOT_FAIL": "the node did not boot.",
     "CANCELLED": "cancelled.",
-    "COMPLETED": "stopped there.",
+    "COMPLETED": STOPPED,
     "DEADLINE": "the deadline has passed.",
     "FAILED": "",  # the job's log gives the cause
     "NODE_FAIL": "the node failed.",
@@ -172,7 +173,7 @@ class SlurmLauncher(Launcher):
                 input=os.fsencode(self._script(folder)),
                 stdout=out,
                 stderr=errors,
-                env=environment_without_token(),
+                env=_unfiltered_environment(),
                 pass_fds=[guard_input],
             )
             complaint = read_tail(errors)
@@ -245,9 +246,9 @@ class SlurmLauncher(Launcher):
 
 
 def _unfiltered_environment() -> dict[str, str]:
-    """A user's SQUEUE_PARTITION and the like would hide our jobs."""
-    variables = environment_without_token().items()
-    return {k: v for k, v in variables if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+    """A user's SQUEUE_PARTITION and the like would hide our jobs, and SBATCH_WAIT block sbatch."""
+    variables, ours = environment_without_token().items(), ("SQUEUE_", "SCANCEL_")
+    return {k: v for k, v in variables if not k.startswith(ours) and k != "SBATCH_WAIT"}
 
 
 def _own_command() -> str:

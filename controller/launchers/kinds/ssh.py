@@ -17,6 +17,7 @@ from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
 from mrip.controller.hosts.detached import kill_with_children, start_detached
 from mrip.controller.launchers.launch_spec import SUBCOMMAND, LaunchSpec
 from mrip.controller.launchers.launcher import (
+    STOPPED,
     Contact,
     Launcher,
     environment_without_token,
@@ -109,7 +110,8 @@ class SshLauncher(Launcher):
 
     def __init__(self, host: SshHost, config: str | None, contact: Contact) -> None:
         super().__init__(f"ssh {host.destination}")
-        self._spec = LaunchSpec(contact.token, host.engines, None)
+        alias = host.destination.rpartition("@")[2]
+        self._spec = LaunchSpec(contact.token, host.engines, None, alias=alias)
         name, port = split_address(contact.addresses.local_address)
         self._target = name.strip("[]"), port
         remote = contact.remote_command or ("mrip",)
@@ -195,7 +197,7 @@ class SshLauncher(Launcher):
 
     def _explain(self, code: int, printed: str) -> str:
         if self._greeted and code == 0:
-            return "its engines were stopped there."
+            return STOPPED
         cause = explain_exit(code, printed, "ssh" if code == _SSH_FAILED else self._program)
         if code == _SSH_FAILED and any(word in printed for word in ("denied", "Host key")):
             return f"{cause} `{self._name}` must work without asking for anything."

@@ -43,9 +43,11 @@ def build_library(folder: Path) -> None:
 
 def _write_commands(folder: Path) -> None:
     """Scripts call $AK_HOME/bin/akrun, and some start Akaroa2's daemons first."""
-    akrun = f'exec {shlex.quote(sys.executable)} -P -m mrip.controller.cli.akrun "$@"'
+    start = f"exec {shlex.quote(sys.executable)} -P -m mrip.controller.cli"
+    lines = {name: f'{start}.akaroa {name} "$@"' for name in ("akadd", "akstat")}
+    lines |= {"akrun": f'{start}.akrun "$@"', "akmaster": _NO_DAEMON, "akslave": _NO_DAEMON}
     folder.mkdir(exist_ok=True)
-    for name, line in {"akrun": akrun, "akmaster": _NO_DAEMON, "akslave": _NO_DAEMON}.items():
+    for name, line in lines.items():
         path = folder / name
         if not path.exists() or path.read_bytes().startswith(_SCRIPT_HEAD.encode()):
             path.write_text(f"{_SCRIPT_HEAD}{line}\n")

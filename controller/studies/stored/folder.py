@@ -22,7 +22,7 @@ from mrip.controller.studies.single.study import THE_MODEL
 class StudyFolder(RunFolder):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.kind = _study_named(self.study)
+        self.kind = study_named(self.study)
 
     @cached_property
     def asked(self) -> Question:
@@ -54,7 +54,7 @@ class StudyFolder(RunFolder):
         return designs
 
 
-def _study_named(name: str) -> type[Study[Any]]:
+def study_named(name: str) -> type[Study[Any]]:
     """The study class with this name. mrip's package of that name is imported if needed."""
     if name not in Study.by_name and name.isidentifier():
         with contextlib.suppress(ModuleNotFoundError):

@@ -10,11 +10,13 @@ from mrip.common.settings.run import Settings, make_settings
 from mrip.common.text import counted, some_of
 from mrip.controller.experiment.snapshot import Saved, Snapshot
 from mrip.controller.hosts.pool import engine_count
+from mrip.controller.launchers.lab import resume_lab
 from mrip.controller.launchers.placement import resume_placement
 from mrip.controller.runtime.liveness import refuse_second_controller
 from mrip.controller.runtime.plan import Earlier, Plan
 from mrip.controller.store.locked_folder import LockedFolder
 from mrip.controller.store.record import ANSWER, QUESTION
+from mrip.controller.studies.added_files import with_added_files
 from mrip.controller.studies.stored.folder import StudyFolder
 from mrip.controller.studies.stored.further_designs import with_further_designs
 from mrip.controller.studies.stored.project import find_project
@@ -35,16 +37,17 @@ def plan_resumption(
     record, saved, project = folder.record, folder.saved(), find_project(folder)
     if (refusal := folder.kind.why_no_precision) and (given["precision"] or given["abs_precision"]):
         raise UsageError(refusal)
-    placement = resume_placement(given, record.placement)
+    lab, earlier_places = resume_lab(given, record.placement | {"listen": record.listen})
+    placement = resume_placement(given, earlier_places)
     if placement is not None:
         placement.check_tools()
-    listen = given.pop("listen") or record.listen
+    listen = given.pop("listen") or earlier_places.get("listen")
     if listen is not None:
         split_address(listen)
     engines = given.pop("engines")
-    engines = engine_count(
-        record.engines if engines is None else engines, least=0 if listen or placement else 1
-    )
+    if engines is None and (record.engines or listen or placement):
+        engines = record.engines
+    engines = engine_count(engines, least=0 if listen or placement else 1)
     saved_model = given.pop("saved_model")
     if project.changes and not saved_model:
         raise UsageError(
@@ -53,6 +56,7 @@ def plan_resumption(
             "--saved-model."
         )
     model = project.with_saved_files() if saved_model else project.model
+    model = with_added_files(model, given.pop("include", ()))
     settings = _changed(_without_spent_limits(folder, saved, announce), given, saved.snapshot)
     earlier = Earlier(
         locked,
@@ -66,7 +70,7 @@ def plan_resumption(
     )
     if grid:
         _add_designs(locked, folder, grid, announce)
-    return Plan(model, settings, engines, listen, placement=placement, earlier=earlier)
+    return Plan(model, settings, engines, listen, placement=placement, earlier=earlier, lab=lab)
 
 
 def _add_designs(

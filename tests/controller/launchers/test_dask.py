@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from mrip.controller import run, sweep
+from mrip.controller.hosts.spawning import engine_environment
 from support import MRIP, TOKEN, free_port, near, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -49,6 +50,24 @@ def test_a_workers_engines_serve_every_design_of_a_sweep(client):
     result = sweep("normal", {"mean": [10, 20, 30]}, dask=client).to_dict()
     for point, mean in zip(result["points"], (10, 20, 30), strict=True):
         assert near(point["estimates"][0], mean)
+
+
+def test_two_studies_share_the_threads_and_the_digits_are_those_of_a_local_run(
+    workspace, cluster, client
+):
+    def model(sim):  # its digits follow the order of the set, and so the hash seed
+        return {"x": sum(ord(one) * sim.rng.random() for one in set("abcdefghijklmnop"))}
+
+    workspace.environment["MRIP_DASK"] = cluster.scheduler_address
+    first = workspace.start("run", *ENDLESS)
+    first.wait_for("2 running")
+    second = run(model, dask=client, terminating=True, seed=1)
+    assert len(second.engines) == 1
+    first.wait_for("2 running, 1 stopped")
+    first.process.terminate()
+    assert not first.result["notes"] and not first.result["warnings"]
+    assert second.estimates == run(model, 1, terminating=True, seed=1).estimates
+    assert engine_environment()["PYTHONHASHSEED"] != os.environ["PYTHONHASHSEED"] == "6640"
 
 
 def test_a_failure_names_the_worker_and_the_cause(client):

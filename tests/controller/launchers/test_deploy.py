@@ -17,10 +17,11 @@ yaml = pytest.importorskip("yaml")
 
 DEPLOY = ROOT / "deploy"
 UNITS = [DEPLOY / f"systemd/mrip-{part}@.service" for part in ("controller", "engine")]
+DASK_UNITS = [DEPLOY / f"systemd/mrip-dask-{part}.service" for part in ("scheduler", "worker")]
 
 
-def manifests():
-    return list(yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text()))
+def manifests(name="kubernetes.yaml"):
+    return list(yaml.safe_load_all((DEPLOY / name).read_text()))
 
 
 def compose_commands():
@@ -33,8 +34,8 @@ def kubernetes_commands():
     return [pod["containers"][0]["command"] for pod in pods]
 
 
-def systemd_commands():
-    lines = (re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1] for unit in UNITS)
+def systemd_commands(units=UNITS):
+    lines = (re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1] for unit in units)
     return [shlex.split(line.replace("%i", "study").replace("$$", "$")) for line in lines]
 
 
@@ -49,7 +50,7 @@ def start(workspace):
     workspace.environment["MRIP_LISTEN"] = address
 
     def here(word):
-        word = re.sub(r"[\w.-]+:7700|\$\{MRIP_ADDRESS\}", address, word)
+        word = re.sub(r"[\w.-]+:7700|\$\{MRIP_(ADDRESS|DASK)\}", address, word)
         return re.sub(r"/model/|/runs/|/etc/mrip/", f"{workspace.folder}/", word)
 
     return lambda command: workspace.spawn(*map(here, command), token=TOKEN)
@@ -67,12 +68,27 @@ def test_the_commands_make_a_run_that_survives_a_restart(workspace, start, comma
         controller = start(control)
     engines = start(attach)
     assert controller.code == 0, controller.stderr
+    if "--stay" in attach:
+        wait_until(lambda: engines.stderr.partition("The run has ended")[2].count("Waiting"))
+        engines.process.terminate()
     assert engines.code == 0 and "Converged" in controller.stdout
+
+
+@pytest.mark.slow
+def test_the_dask_units_make_a_pool(workspace, start):
+    pytest.importorskip("distributed")
+    daemons = [start(command) for command in systemd_commands(DASK_UNITS)]
+    workspace.environment["MRIP_DASK"] = workspace.environment.pop("MRIP_LISTEN")
+    daemons[1].wait_for("Registered to")
+    assert near(workspace.run("run", "model.py", "--json").result["estimates"][0], 0.5)
+    for daemon in reversed(daemons):
+        daemon.process.terminate()
+        daemon.process.wait()
 
 
 def test_the_manifests_are_valid_and_cannot_restart_for_ever():
     validate = pytest.importorskip("kubernetes_validate")
-    for manifest in manifests():
+    for manifest in manifests() + manifests("kubernetes-standing.yaml"):
         validate.validate(manifest, validate.utils.latest_version(), strict=True)
     jobs = [manifest["spec"] for manifest in manifests() if "template" in manifest["spec"]]
     assert len(jobs) == 2
@@ -85,7 +101,8 @@ def test_the_manifests_are_valid_and_cannot_restart_for_ever():
 def test_the_units_are_valid():
     if not shutil.which("systemd-analyze"):
         pytest.skip("systemd-analyze is not installed")
-    done = subprocess.run(["systemd-analyze", "verify", *UNITS], capture_output=True, text=True)
+    command = "systemd-analyze", "verify", *UNITS, *DASK_UNITS
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0 and "mrip" not in done.stderr, done.stderr
 
 

@@ -1,12 +1,18 @@
 import os
 import re
+import shlex
+import shutil
 import signal
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from mrip.controller import run
+from mrip.controller.launchers.ssh_command import ssh_command
+from mrip.controller.runtime.client import RunLocation
 from support import MRIP, TOKEN, near, wait_until
 
 ENDLESS = "normal", "--precision", "0.00001%", "--json"
@@ -83,7 +89,7 @@ def test_jump_hosts_are_passed_and_never_ask_for_anything(workspace, ssh_config)
     workspace.environment |= {"SSH_ASKPASS": str(asker), "SSH_ASKPASS_REQUIRE": "force"}
     jumps = """
         Host far
-            ProxyJump gate,nested
+            ProxyJump gate,%r@nested
         Host farther
             ProxyJump far
         Host barred
@@ -102,6 +108,56 @@ def test_jump_hosts_are_passed_and_never_ask_for_anything(workspace, ssh_config)
     command.process.terminate()
     assert "Host key verification failed" in command.result["notes"][0]
     assert not (workspace.folder / "asked").exists()
+
+
+def test_jump_hosts_keep_their_users_and_the_shared_connection(workspace):
+    general = "User ann\nControlPath /%%%C\nSessionType none\n"
+    config = workspace.write(f"{general}Host far\n ProxyJump %r@corp.example@[::1]:7", "config")
+
+    def settings(*command):
+        printed = subprocess.check_output([command[0], "-G", *command[1:]], text=True)
+        return dict(line.split(" ", 1) for line in printed.splitlines())
+
+    ours = settings(*ssh_command("far", str(config), ["true"]))
+    assert ours["controlpath"] == settings("ssh", "-F", config, "far")["controlpath"]
+    hop = settings(*shlex.split(ours["proxycommand"]))
+    assert (hop["user"], hop["hostname"], hop["port"]) == ("ann@corp.example", "::1", "7")
+    assert ours["sessiontype"] == "default"
+
+
+def test_an_akaroa_script_uses_the_lab_and_is_steered_there(workspace, ssh_config):
+    script = f'#!/bin/sh\nexec {shutil.which("ssh")} -F {ssh_config} "$@"'
+    workspace.write(script, "bin/ssh").chmod(0o700)
+    workspace.write('BEGIN {srand(ENVIRON["MRIP_SEED"] + 0); for (;;) print rand()}', "model.awk")
+    path = f"{workspace.folder / 'bin'}:{os.environ['PATH']}"
+    workspace.environment |= {"MRIP_SSH": "good:2,other:2", "PATH": path}
+    workspace.environment["TMPDIR"] = str(workspace.logs)
+
+    def akaroa(*words):
+        return workspace.spawn(sys.executable, "-m", "mrip.controller.cli.akaroa", *words)
+
+    akrun = Path(MRIP).with_name("akrun"), "-d", "-n", 1, "-D", "RelError=1e-6"
+    command = workspace.spawn(*akrun, "awk", "-f", "model.awk")
+    command.wait_for("1 running")
+    sid = re.search(r"Simulation ID = (\d+)", command.stderr)[1]
+    assert akaroa("akadd", "-s", sid, "-n", 1).code == 0
+    command.wait_for("2 running")
+    assert len(workspace.engines()) == 2
+    [entry] = workspace.logs.glob("mrip-akrun-*/entry")
+    RunLocation(entry.read_text().split()[0], None, entry.with_name("token")).free("good")
+    command.wait_for("2 running, 1 stopped")
+    listed = akaroa("akstat", "-S")
+    assert listed.code == 0 and listed.stdout.split()[4:] == [
+        sid,
+        "1",
+        "2",
+        "awk",
+        "-f",
+        "model.awk",
+    ]
+    command.process.terminate()
+    assert command.code == 3 and "stopped there" not in command.stderr and not entry.exists()
+    assert float(command.stdout.split()[7]) == pytest.approx(0.5, abs=0.05)
 
 
 def test_a_command_that_is_not_mrip_never_sees_the_token(workspace, through):
