@@ -52,7 +52,7 @@ spec:
       securityContext: {runAsNonRoot: true, fsGroup: 1000, fsGroupChangePolicy: OnRootMismatch}
       containers:
         - name: controller
-          image: mrip:0.1.0
+          image: mrip:VERSION
           command:
             - sh
             - -c
@@ -100,7 +100,7 @@ spec:
       securityContext: {runAsNonRoot: true}
       containers:
         - name: engine
-          image: mrip:0.1.0
+          image: mrip:VERSION
           command:
             - sh
             - -c

@@ -6,6 +6,8 @@ package and needs none of them.
 
 from typing import TYPE_CHECKING
 
+__version__ = "0.3.0"
+
 __all__ = [
     "CalibrationResult",
     "Estimate",

@@ -21,7 +21,6 @@ class Dialect(Generic[Opening, Content]):
     label: str  # the file's name in messages
     note: Note
 
-    extra: ClassVar[str | None] = None  # the extra of mrip that installs the libraries it needs
     general: ClassVar[bool] = False  # such as JSON; tried after the dialects of particular tools
 
     def recognises(self, opening: Opening) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 from mrip.common import textfile
 from mrip.common.errors import UsageError
+from mrip.common.extras import is_optional, missing_package
 from mrip.common.tables.dialect import BinaryDialect, Dialect, RewrittenDialect, TextDialect
 from mrip.common.tables.dialects import dialect_types
 from mrip.common.tables.options import ReadOptions
@@ -69,11 +70,9 @@ def _read_with(dialect: Dialect[Any, Any], content: BinaryIO | Iterator[str]) ->
     try:
         yield from dialect.read(content)
     except ModuleNotFoundError as error:
-        if dialect.extra is None:
+        if not is_optional(package := str(error.name).partition(".")[0]):
             raise
-        raise UsageError(
-            f"Reading {dialect.label} needs {error.name}: pip install 'mrip[{dialect.extra}]'"
-        ) from None
+        raise UsageError(missing_package(f"Reading {dialect.label}", package)) from None
 
 
 def _read_text(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -> Iterator[Rows]:

@@ -4,6 +4,8 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
+import click
+
 from mrip.controller.cli.outcome import conclude
 from mrip.controller.experiment.study import Question, Study
 from mrip.controller.runtime.execute import execute
@@ -22,6 +24,8 @@ def carry_out(
     web_listen: str | None = None,
     csv: Path | None = None,
 ) -> NoReturn:
+    if (context := click.get_current_context(silent=True)) and context.obj:
+        context.obj(plan, study, question)  # the form of `mrip web` takes over, and never returns
     result = execute(plan, study, question, displays(web, web_listen), sys.stderr.isatty())
     conclude(result, as_json, csv)
 

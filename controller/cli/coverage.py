@@ -1,6 +1,5 @@
 """`mrip coverage`."""
 
-import importlib.util
 import itertools
 import os
 import signal
@@ -20,6 +19,7 @@ from mrip.controller.cli import options
 from mrip.controller.cli.outcome import print_json
 from mrip.controller.hosts.cores import usable_cores
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
+from mrip.controller.views.extras import import_extra
 
 if TYPE_CHECKING:
     from mrip.controller.studies.coverage.cell import Cell, CoverageFigures
@@ -95,8 +95,8 @@ def _check_outputs(csv_path: Path | None, plot_path: Path | None) -> None:
             raise UsageError(f"Cannot write {path}: its folder is missing or closed to you.")
     if plot_path is not None and plot_path.suffix.lower() not in _PLOT_SUFFIXES:
         raise UsageError(f"The plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}.")
-    if plot_path is not None and importlib.util.find_spec("matplotlib") is None:
-        raise MripError("--plot needs matplotlib: pip install matplotlib")
+    if plot_path is not None:
+        import_extra("matplotlib", "--plot")
 
 
 def _make_cells(

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from mrip import __version__
 from mrip.common.errors import MripError, UsageError, suggestion
 
 _FIRST = ("run", "controller", "engine")  # in the help; the others follow in order of name
@@ -66,7 +67,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="mrip", prog_name="mrip")
+@click.version_option(__version__, prog_name="mrip")
 def main() -> None:
     """Run a stochastic simulation on many engines until its estimates are precise enough."""
 

@@ -22,19 +22,27 @@ web_options = options.combined(
 @click.command("web")
 @click.option("--listen", metavar="HOST:PORT", help=_WHERE)
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def command(listen: str | None, no_browser: bool) -> None:
-    """Start runs and look at earlier ones in a browser.
+@click.option(
+    "--allow",
+    multiple=True,
+    metavar="NAME",
+    help="Let the page start this installed program or MODULE:FUNCTION too. Repeatable.",
+)
+def command(listen: str | None, no_browser: bool, allow: tuple[str, ...]) -> None:
+    """Start studies and look at earlier ones in a browser.
 
-    The page offers the models and the run folders under the current folder. Ctrl-C ends it, and
-    stops the runs that it started.
+    The page offers the models, programs, study files and run folders under the current folder.
+    Ctrl-C ends it, and stops the runs that it started.
     """
     import_extra("tornado", "The web page")
     import tempfile
 
     from mrip.controller.web.home import Home
 
+    commands = click.get_current_context().find_root().command
+    assert isinstance(commands, click.Group)
     with Interruption() as interruption, tempfile.TemporaryDirectory(prefix="mrip-") as private:
-        home = Home(listen)
+        home = Home(listen, commands, allow)
         try:
             click.echo(home.server.invitation("Start runs at"), err=True)
             if not no_browser and _has_screen():

@@ -140,7 +140,7 @@ def _record(plan: Plan, experiment: Experiment, server: Server) -> RunRecord:
         ModelRecord.of(plan.model),
         plan.engines,
         plan.listen,
-        (*starts, Start.now(server.address, server.local_address)),
+        (*starts, Start.now(server.address, server.local_address, plan.command)),
         plan.placement.to_options() if plan.placement else {},  # type: ignore[arg-type]
         experiment.study.name,
     )

@@ -40,3 +40,4 @@ class Plan:
     earlier: Earlier | None = None
     passed_on: tuple[int, ...] = ()  # signals that have their usual effect once the run has ended
     lab: Lab = NO_LAB
+    command: tuple[str, ...] = ()  # what to record, if not the command line of this process

@@ -67,10 +67,10 @@ class Start:
     versions: dict[str, str]
 
     @classmethod
-    def now(cls, address: str, local_address: str) -> "Start":
+    def now(cls, address: str, local_address: str, command: tuple[str, ...] = ()) -> "Start":
         return cls(
             datetime.now().astimezone().isoformat(timespec="seconds"),
-            tuple(Path(word).name for word in sys.argv[:1]) + tuple(sys.argv[1:]),
+            command or tuple(Path(word).name for word in sys.argv[:1]) + tuple(sys.argv[1:]),
             str(Path.cwd()),
             socket.gethostname(),
             address,

@@ -4,15 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from mrip.common.errors import MripError
-
-_EXTRAS = {
-    "defusedxml": "xlsx",
-    "matplotlib": "plot",
-    "openpyxl": "xlsx",
-    "pandas": "pandas",
-    "pyarrow": "parquet",
-    "tornado": "web",
-}
+from mrip.common.extras import missing_package
 
 
 class MissingExtra(MripError, ImportError):
@@ -26,9 +18,5 @@ def import_extra(module: str, user: str) -> Any:
     except ModuleNotFoundError as error:
         if error.name != package:
             raise
-        message = (
-            f"{user} needs {package}, which comes with mrip's extra `{_EXTRAS[package]}`. "
-            f"Install it with:\n\n    pip install {package}"
-        )
-        raise MissingExtra(message, name=package) from None
+        raise MissingExtra(missing_package(user, package), name=package) from None
     return import_module(module)

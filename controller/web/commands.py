@@ -12,11 +12,8 @@ from mrip.controller.runtime.commands import AddEngines, ChangeGoal, Request, St
 from mrip.controller.views.report.page import template
 from mrip.controller.views.report.provenance import precision_wanted
 from mrip.controller.views.report.view import RunView
-from mrip.controller.web.model_discovery import MAX_ENTRIES
 
-forms: Any = template(
-    "forms.html", __package__, max_engines=MAX_ENGINES_ON_A_HOST, max_entries=MAX_ENTRIES
-).module
+forms: Any = template("forms.html", __package__, max_engines=MAX_ENGINES_ON_A_HOST).module
 
 
 def request_for(action: str, fields: Mapping[str, str], run: RunView) -> tuple[Request, str]:

@@ -36,9 +36,9 @@ class Feed(Observer):
     view: RunView  # from `open` on
     controls: UserCommands
 
-    def __init__(self, home: str | None = None) -> None:
-        """`home` is the address of the page that lists runs, if there is one."""
-        self._home = home
+    def __init__(self, home: str | None = None, command: tuple[str, ...] = ()) -> None:
+        """`home` is the address of the page that lists runs, and `command` is as in a `Plan`."""
+        self._home, self._command = home, command
         self._recent: deque[Result] = deque(maxlen=_RATE_SECONDS)
         self._edition = Edition(0, "", False)
         self._drawn: RunView | None = None
@@ -48,7 +48,7 @@ class Feed(Observer):
 
     def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._experiment, self.controls = experiment, controls
-        self._start = replace(Start.now("", ""), time="")  # a resumed run started earlier
+        self._start = replace(Start.now("", "", self._command), time="")  # it may be a resume
         self.update(experiment.result(time.monotonic()))
 
     def update(self, result: Result) -> None:
@@ -88,7 +88,7 @@ class Feed(Observer):
             view, now = self.view, time.monotonic()
             if view is not self._drawn and (now >= self._next_drawing or not view.live):
                 began = time.thread_time()
-                controls = forms.controls(view.settings, self.is_single) if view.live else ""
+                controls = self._controls(view)
                 study = self._experiment.study
                 html = study_content(
                     type(study), study.question, self._outcome, view, controls, self._home
@@ -98,6 +98,9 @@ class Feed(Observer):
                 self._drawn = view
                 self._next_drawing = now + max(MIN_GAP_SECONDS, cost / DRAWING_SHARE)
             return self._edition
+
+    def _controls(self, view: RunView) -> str:
+        return str(forms.controls(view.settings, self.is_single)) if view.live else ""
 
     def expect(self, tab: str) -> None:
         self._followers[tab] = time.monotonic() + 2 * FAREWELL_SECONDS

@@ -1,87 +1,66 @@
-"""The first page of `mrip web`: a form for a new run, and the earlier runs."""
+"""The first page of `mrip web`: a form for a new study, and the earlier runs."""
 
-import re
-from collections.abc import Callable, Mapping
-from pathlib import Path
+import json
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from mrip.common.errors import UsageError
-from mrip.common.settings.methods import METHODS
-from mrip.controller.api.definitions import parse_params
-from mrip.controller.api.run import plan_run
-from mrip.controller.hosts.cores import usable_cores
-from mrip.controller.results import words
-from mrip.controller.results.table import Table
-from mrip.controller.runtime.plan import Plan
-from mrip.controller.store.reader import RunFolder
-from mrip.controller.views.report.page import ui
-from mrip.controller.views.report.provenance import title
-from mrip.controller.views.report.run_page import status_badge
-from mrip.controller.web.commands import forms
-from mrip.controller.web.model_discovery import discover
+from mrip.controller.views.report.page import asset, document, template
+from mrip.controller.web.field_errors import reworded
+from mrip.controller.web.filled_form import PROGRAM, FilledForm
+from mrip.controller.web.form_fields import StudyForm
+from mrip.controller.web.live import script
+from mrip.controller.web.model_discovery import MAX_ENTRIES, discover
+from mrip.controller.web.permission import Permission
+from mrip.controller.web.run_list import Link, list_runs
+from mrip.controller.web.study_text import study_text
 
-MAX_RUNS_LISTED = 200
-_PASSED_ON = (
-    "engines",
-    "precision",
-    "abs_precision",
-    "confidence",
-    "method",
-    "max_time",
-    "seed",
-    "per",
-    "times",
+_PAGE = template(
+    "home.html", __package__, max_entries=MAX_ENTRIES, reworded=reworded, PROGRAM=PROGRAM
 )
 
-Link = Callable[[RunFolder], str]  # to the page of a run
+
+@dataclass(frozen=True)
+class Refill:
+    """What the form opens with, in the place of what the browser remembers."""
+
+    typed: Mapping[str, str]
+    field: str = ""  # the one that `message` is about
+    message: str = ""
 
 
-def home_content(root: Path, link: Link) -> str:
-    found, folders, remarks = discover(root), [], []
-    for name in found.runs:
-        try:
-            folders.append(RunFolder(root / name))
-        except UsageError as error:
-            remarks.append(str(error))
-    folders.sort(key=_started, reverse=True)
-    if len(folders) > MAX_RUNS_LISTED:
-        remarks.insert(0, f"These are the newest {MAX_RUNS_LISTED} of {len(folders):,}.")
-    if not found.runs:
-        remarks.append("None under this folder.")
-    rows = [_row(root, folder, link) for folder in folders[:MAX_RUNS_LISTED]]
-    runs = Table(("Folder", "Model", "Started", "Status", "First estimate"), rows, left=5)
-    return str(forms.home(root, found, runs, remarks, METHODS, usable_cores()))
-
-
-def plan_from(fields: Mapping[str, str], root: Path) -> Plan:
-    model = fields.get("model", "")
-    if model not in discover(root).models:
-        raise UsageError(f"{model!r} is not one of the models under {root}.")
-    definitions = re.split(r"[,\s]+(?=\w+\s*=)", fields.get("params", ""))
-    return plan_run(
-        str(root / model),
-        params=parse_params(filter(None, definitions)),
-        estimate=[text for text in fields.get("estimate", "").split(",") if text.strip()],
-        terminating="terminating" in fields,
-        default_out=True,
-        **{name: fields.get(name) for name in _PASSED_ON},
+def home_page(
+    permission: Permission,
+    studies: Mapping[str, StudyForm],
+    page: Link,
+    again: Link,
+    refill: Refill | None,
+) -> str:
+    root = permission.root
+    found = discover(root)
+    runs, remarks = list_runs(root, found.runs, page, again)
+    content = _PAGE.render(
+        root=root,
+        found=found,
+        offered=found.offered(permission.allowed),
+        allowed=[name for name in permission.allowed if ":" not in name],
+        studies=studies.values(),
+        runs=runs,
+        about_runs=remarks,
+        refill=refill and json.dumps(vars(refill)),
     )
+    code, style = asset("form.js", __package__), asset("form.css", __package__)
+    return document(root.name, content, script=f"{script()}\n{code}", style=style)
 
 
-def _started(folder: RunFolder) -> str:
-    return "".join(start.time[:19].replace("T", " ") for start in folder.record.starts[:1])
-
-
-def _row(root: Path, folder: RunFolder, link: Link) -> tuple[object, ...]:
+def equivalents(filled: FilledForm) -> dict[str, Any]:
+    """The command and the study file that do what the form does, or else a note on why not."""
+    made = {"command": "", "file": "", "note": ""}
     try:
-        result = folder.result()
-    except UsageError:
-        status, estimates = ui.badge("Damaged", "failed"), []
-    else:
-        status, estimates = status_badge(result, bool(folder.is_live())), result.estimates[:1]
-    return (
-        ui.link(folder.path.relative_to(root), link(folder)),
-        title(folder.record.model),
-        _started(folder),
-        status,
-        "".join(f"{e.name} = {words.value(e) or '?'} {words.precision(e)}" for e in estimates),
-    )
+        made["command"] = shlex.join(filled.command())
+        made["file"] = study_text(filled)
+    except UsageError as error:
+        made["note"] = reworded(filled.form, str(error))
+    return made

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from mrip.common.errors import HostFault, MripError, UsageError, suggestion
+from mrip.common.extras import install_command, is_optional, missing_package
 from mrip.common.protocol.messages import SCRATCH_PREFIX
 from mrip.engine.sim.simulation import Simulation
 
@@ -34,10 +35,10 @@ def describe(
     if isinstance(error, MripError):
         return ("usage" if isinstance(error, UsageError) else "model"), _shortened(str(error))
     if isinstance(error, ModuleNotFoundError) and sent_files:
-        return "host", (
-            f"The model imports {error.name!r}, which this host lacks. Install it there or, if it "
-            "is a file of your own, send it along with --include."
-        )
+        lack = f"The model imports {error.name!r}, which this host lacks. Install it there"
+        if error.name and is_optional(error.name):
+            return "host", f"{lack} with: {install_command(error.name)}"
+        return "host", f"{lack} or, if it is a file of your own, send it along with --include."
     if isinstance(error, ImportError) and sent_files:
         return "host", _shortened(
             f"The model cannot import what it needs on this host (ImportError: {error}). Install "
@@ -99,6 +100,8 @@ def _advice(error: BaseException) -> list[str]:
             return [f"\n`sim` has {', '.join(ours)}.{suggestion(error.name or '', ours)}"]
         if error.name in ours and isinstance(error.obj, int | np.random.Generator):
             return ["\nIf that was meant to be `sim`, call the model's first argument `sim`."]
+    if isinstance(error, ModuleNotFoundError) and error.name and is_optional(error.name):
+        return ["\n" + missing_package("The model", error.name)]
     if isinstance(error, NameError) and error.name == "sim":
         return ["\n`sim` is the model's first argument: `def model(sim):`. Pass it on from there."]
     if type(error).__name__ == "BdbQuit":

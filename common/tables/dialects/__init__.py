@@ -12,7 +12,7 @@ table, by text/table.py. Define `recognises` in a subclass of one of these class
 
 Dialects are tried in the order of their files' names, with the `general` ones last. So `recognises`
 must be quick, and must accept only its own files. Every file here is imported whenever a table is
-read: import a large or optional library inside `read`, and name its `extra`.
+read: import a large or optional library inside `read`, and list it in common/extras.py.
 
 Columns called `measure`, `value`, `time` and `replication` are understood with no option. What
 else a format knows, such as its levels, goes into the `Origin` of its rows (see omnet.py).

@@ -18,8 +18,6 @@ _BUFFER_BYTES = 1 << 16  # for each column; without it, a whole group of rows is
 
 
 class Parquet(BinaryDialect):
-    extra = "parquet"
-
     def recognises(self, head: bytes) -> bool:
         return head.startswith(MAGIC)
 

@@ -31,8 +31,6 @@ _DAMAGE = (zipfile.BadZipFile, KeyError, IndexError, SyntaxError, TypeError, Val
 
 
 class Workbook(BinaryDialect):
-    extra = "xlsx"
-
     def recognises(self, head: bytes) -> bool:
         return head.startswith(b"PK\x03\x04")
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from mrip.common.errors import MripError, UsageError
+from mrip.common.extras import missing_package
 from mrip.common.protocol.addresses import resolve, split_address
 from mrip.common.text import counted
 from mrip.controller.launchers.dask_shares import Claim, next_moves
@@ -57,10 +58,8 @@ class DaskSite(Site):
 
     def check_tools(self) -> None:
         if importlib.util.find_spec("distributed") is None:
-            raise MripError(
-                "--dask needs the package `distributed`, in the cluster's release. It comes with "
-                "mrip's extra [dask]."
-            )
+            release = "\n\nIt must be the cluster's release: add ==VERSION to that command."
+            raise MripError(missing_package("--dask", "distributed") + release)
 
     def launchers(self, contact: Contact) -> list[Launcher]:
         return [DaskLauncher(self, contact)]

@@ -61,29 +61,40 @@ async function follow() {
   }
 }
 
+function post(path, form) {
+  const body = JSON.stringify(Object.fromEntries(new FormData(form)));
+  return fetch(address(path), { method: "POST", body });
+}
+
+function say(text, state) {
+  const line = Object.assign(document.createElement("span"), { textContent: text });
+  line.dataset.state = state;
+  document.querySelector(".reply")?.replaceChildren(line);
+}
+
 addEventListener("submit", async (event) => {
   event.preventDefault();
   const form = event.target;
   if (form.sending) return; // a double click must not start two runs
   form.sending = true;
-  const say = (text, state) => {
-    const line = Object.assign(document.createElement("span"), { textContent: text });
-    line.dataset.state = state;
-    document.querySelector(".reply")?.replaceChildren(line);
-  };
+  let response;
   try {
-    const body = JSON.stringify(Object.fromEntries(new FormData(form)));
-    const response = await fetch(address(form.getAttribute("action")), { method: "POST", body });
+    response = await post(form.getAttribute("action"), form);
     if (response.status === 201) return location.assign(response.headers.get("Location"));
     say(await response.text(), response.ok ? "converged" : "failed");
   } catch {
     say("mrip does not answer.", "failed");
   }
+  const detail = response?.headers.get("X-Field");
+  if (!response?.ok) form.dispatchEvent(new CustomEvent("refused", { detail }));
   form.sending = false;
 });
 
-document.querySelector("[name=model]")?.addEventListener("change", ({ target }) => {
-  target.form.elements.params.placeholder = target.selectedOptions[0].dataset.params;
+// Either precision suffices, so the one that the page has filled in gives way to one that is typed.
+addEventListener("input", ({ target }) => {
+  for (const other of target.closest("form[action=precision]")?.querySelectorAll("input") ?? []) {
+    if (other !== target && other.value === other.defaultValue) other.value = "";
+  }
 });
 
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());

@@ -210,7 +210,7 @@ def test_a_fault_or_a_limit_is_named(tmp_path, monkeypatch, message):
 
 def test_a_missing_library_gets_the_line_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(UsageError, match=r"needs openpyxl: pip install 'mrip\[xlsx\]'"):
+    with pytest.raises(UsageError, match=r"(?s)needs openpyxl.* install defusedxml openpyxl$"):
         read_file(tmp_path, BOOK)
 
 

@@ -2,46 +2,18 @@
 
 import contextlib
 import re
-import shutil
 import signal
 
 import numpy as np
 import pytest
 from pages import MARKUP, SLOW_MODEL, Site, report, view_of
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from mrip.controller.runtime.commands import UserCommands
 from mrip.controller.web.live import LivePage
-from support import DEADLINE, Wire, by_name, wait_until
+from support import Wire, by_name, wait_until
 
-OFFLINE = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
 ENDLESS = "--precision", "0.00001%"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("Chromium is not on PATH")
-    expect.set_options(timeout=DEADLINE * 500)
-    with sync_playwright() as playwright:
-        yield (browser := playwright.chromium.launch(executable_path=program, args=OFFLINE))
-        browser.close()
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test if a script throws, or if the page's policy has had to block anything."""
-    page, faults = browser.new_page(), []
-    page.set_default_timeout(DEADLINE * 500)
-    page.on("pageerror", lambda error: faults.append(error.message))
-    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    yield page
-    page.close()
-    assert faults == []
 
 
 def total(page, label):
@@ -155,34 +127,6 @@ def test_the_page_says_so_when_the_controller_is_gone(workspace, page):
     site.command.process.kill()
     expect(page.locator("header .badge")).to_contain_text("No contact")
     expect(page.get_by_role("button", name="Stop the run")).to_be_disabled()
-
-
-def test_the_form_starts_a_run_that_is_then_listed_with_its_report(workspace, page):
-    workspace.write(SLOW_MODEL, "a.py")
-    workspace.write(SLOW_MODEL, "<b> models/slow.py")
-    site = Site(workspace.start("web", "--no-browser"))
-    page.goto(site.address)
-    page.locator("[name=model]").select_option("<b> models/slow.py")
-    page.locator("[name=method]").select_option("batch-means")
-    fields = {"params": "mean=50, name=t", "estimate": "t, t>50", "engines": "1", "confidence": "5"}
-    for name, text in (fields | {"precision": "10%"}).items():
-        page.locator(f"[name={name}]").fill(text)
-    page.get_by_role("button", name="Start the run").click()
-    expect(page.get_by_role("status")).to_contain_text("Did you mean 95%?")
-    page.get_by_label("Confidence").fill("90%")
-    page.get_by_role("button", name="Start the run").click()
-    expect(page.locator("header .badge")).to_have_text("Converged")
-    values = page.locator(".value").all_inner_texts()
-    assert list(map(float, values)) == pytest.approx([50, 0.5], abs=0.2)
-
-    page.get_by_role("link", name="mrip").click()
-    page.get_by_role("link", name="mrip-runs/").click()
-    expect(page.locator("pre")).to_contain_text(
-        "-n 1 -e t:mean -e 't>50' --precision 10% --confidence 90% --method batch-means"
-    )
-    assert page.locator(".value").all_inner_texts() == values
-    site.command.process.send_signal(signal.SIGINT)
-    assert site.command.code == 0
 
 
 def test_a_thousand_engines_stay_filtered_and_sorted_as_the_page_updates(page, capsys):

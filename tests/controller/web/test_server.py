@@ -9,7 +9,6 @@ import pytest
 from pages import SLOW_MODEL, Parsed, Site
 
 from mrip.controller.store.reader import RunFolder
-from mrip.controller.web.model_discovery import discover
 from support import free_port, wait_until
 
 
@@ -80,7 +79,7 @@ def test_only_the_live_page_needs_the_extra(workspace):
     code += "from mrip.controller.cli.main import main; main()"
     for arguments in ["web"], ["run", "normal", "--web"]:
         command = workspace.spawn(sys.executable, "-c", code, *arguments)
-        assert command.code == 1 and "extra `web`" in command.stderr
+        assert command.code == 1 and "-m pip install tornado" in command.stderr
     no_templates = "import sys; sys.modules['jinja2'] = None\n"  # which a run must not wait for
     run = ["run", "normal", "-n", 1, "--out", "out"]
     for first, arguments in (no_templates, run), ("", ["report", "out"]):
@@ -97,16 +96,11 @@ def models(workspace):
     workspace.write(SLOW_MODEL)
     workspace.write("def queue(sim: 'S', load: float = 0.8): ...\ndef helper(x): ...", "a/b.py")
     workspace.write("def model(sim:", "broken.py")
-    workspace.write("model = ['touch', 'ran']", "study.toml")
+    workspace.write("model = 'mm1'", "../outside/study.toml")
     workspace.write("", "env/pyvenv.cfg")
     for name in ".hidden/model.py", "env/lib/model.py":
         workspace.write(SLOW_MODEL, name)
     return outside
-
-
-def test_models_are_found_without_running_them(workspace, models):
-    found = discover(workspace.folder).models
-    assert found == {"model.py": "mean=10.0, name='x'", "a/b.py:queue": "load=0.8"}
 
 
 def test_the_form_reaches_only_what_lies_under_its_folder(workspace, models):
@@ -115,7 +109,7 @@ def test_the_form_reaches_only_what_lies_under_its_folder(workspace, models):
         assert site.request(path, fields, query="")[0] == 403
     for model in (
         *(str(models), "../outside/model.py", "link.py", "linked/model.py"),
-        *("study.toml", "a/b.py:helper", "json:loads", ""),
+        *("../outside/study.toml", "a/b.py:helper", "json:loads", ""),
     ):
         status, text = site.request("/start", {"model": model})
         assert (status, "is not one of the models" in text) == (400, True)
