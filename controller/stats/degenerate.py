@@ -40,14 +40,22 @@ def _constant_after(
     else:
         return None
     assert value is not None
+    reason = _why_constant(value, exact, discarded, estimator.settings.terminating)
     value = estimator.of_constant(value)
-    reason = (
-        f"no variation so far: {'always' if exact else 'every batch has the mean'} {value:.10g}"
-    )
     kept = sum(counts) - discarded
     return IntervalEstimate(
         value, None, None, kept, discarded, 0, reason, constant=True, one_value=exact
     )
+
+
+def _why_constant(value: float, exact: bool, discarded: int, terminating: bool) -> str:
+    if not exact:
+        return f"its values follow a fixed pattern, whose mean is {value:.10g}"
+    if terminating:
+        return f"no variation so far from one replication to the next: always {value:.10g}"
+    if discarded:
+        return f"always {value:.10g}, after {discarded:,} observations at the start"
+    return f"no variation so far: always {value:.10g}"
 
 
 def _may_have_warmed_up(estimator: Estimator, summaries: Sequence[MeasureSummary]) -> bool:

@@ -73,7 +73,7 @@ DRIFTING = "still drifting: the output has not settled"
 IN_WARM_UP = "still drifting, or still in the warm-up that was asked for"
 CORRELATED = "still drifting, or so strongly correlated that it needs a longer run"
 DOMINATED = "a few rare or extreme values still decide the estimate"
-UNVARIED = "no variation since the warm-up"
+UNVARIED = "the estimate has been the same in every part of the run"
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from mrip.engine.randomness.generators import GENERATOR_TYPES
 from mrip.engine.sim.simulation import Simulation
 
 SEED_NAMES = ("seed", "random_seed", "random_state", "rng")
-RUN_NUMBER = re.compile(  # in a class, such an argument gets a seed too
+RUN_NUMBER = re.compile(  # such an argument gets a seed too
     r"(run|rep|replication|replicate|trial)(_?(number|num|no|id|index|idx))?|random_number_set"
 )
 _SIM_ATTRIBUTES = {name for name in dir(Simulation) if not name.startswith("_")}
@@ -99,7 +99,7 @@ def plan_call(
         None if sure or taker is None else taker.name,
     )
     first = next(iter(parameters.values()), None)
-    seeded = not settings.seed_argument and first and first.name in SEED_NAMES
+    seeded = not settings.seed_argument and first and _takes_seed(first)
     if taker is None and first and seeded and first.kind in _BY_PLACE and first.name not in given:
         others = {name: one for name, one in supplied.items() if name != first.name}
         with contextlib.suppress(TypeError):
@@ -156,7 +156,13 @@ def _taker_of_sim(
     seeded = any(name in parameters for name in SEED_NAMES)
     if first.default is not Parameter.empty and (first.default is not None or seeded):
         return None if settings.terminating or first.default is not None else first
-    return None if first.name in SEED_NAMES and settings.terminating else first
+    return None if _takes_seed(first) and settings.terminating else first
+
+
+def _takes_seed(parameter: Parameter) -> bool:
+    """A run number that has a default keeps it, because it may be a setting."""
+    required = parameter.default is Parameter.empty and parameter.kind not in _VARIADIC
+    return parameter.name in SEED_NAMES or bool(required and RUN_NUMBER.fullmatch(parameter.name))
 
 
 def _is_sim(parameter: Parameter, uses: Callable[[str], set[str]]) -> bool:
@@ -185,7 +191,7 @@ def _seed_names(
         return [
             name
             for name, one in parameters.items()
-            if name in SEED_NAMES and name not in params and one is not taker
+            if _takes_seed(one) and name not in params and one is not taker
             if taker is None or one.default is one.empty
         ]
     if name in params:

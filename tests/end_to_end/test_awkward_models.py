@@ -89,12 +89,11 @@ def test_what_is_not_a_number_fails_even_if_the_model_catches_it(workspace, call
     assert f"'wait' was given {shown}" in command.stderr
 
 
-def test_a_misspelt_measure_gets_an_early_suggestion(workspace):
+def test_a_misspelt_measure_ends_the_run_with_a_suggestion(workspace):
     model = workspace.write(looping("sim.observe('wait', sim.rng.random())"))
-    command = workspace.start("run", model, "-n", 1, "-e", "wiat")
-    command.wait_for("the model observes 'wait'. Did you mean 'wait'?")
-    command.process.terminate()
-    assert command.code == 3
+    command = workspace.run("run", model, "-n", 1, "-e", "wiat", "--json")
+    assert (command.code, command.result["status"]) == (3, "unreachable")
+    assert "the model observes 'wait'. Did you mean 'wait'?" in command.result["reason"]
 
 
 def test_a_slow_model_shows_progress_and_keeps_its_data(workspace):

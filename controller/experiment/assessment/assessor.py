@@ -1,7 +1,7 @@
 """Turns the engines' summaries into estimates, and decides whether the run should end."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -38,7 +38,11 @@ from mrip.controller.experiment.assessment.precision import (
     is_precise,
     to_estimate,
     too_early,
+)
+from mrip.controller.experiment.assessment.unobserved import (
+    looks_misspelt,
     unobserved,
+    why_the_run_ends,
 )
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import RunStatus
@@ -149,7 +153,9 @@ class Assessor:
             among = len(requested) if wanted else 1
             goal = self._goal(spec, among)
             if not measure.observed:
-                interval = unobserved(spec, list(by_name))
+                interval = unobserved(spec.measure, by_name, self.settings, size)
+                if interval.hopeless and spec not in asked:  # a level that never changes
+                    interval = replace(interval, constant=True)
             elif wanted:
                 interval = self._requested(spec, measure, goal, among, look, size, whole)
             else:
@@ -175,6 +181,7 @@ class Assessor:
             if (time := measure.model_time(interval)) is not None:
                 look.model_time = max(time, look.model_time or 0.0)
         self._conclude(look, rows, size, waited_for_variation(sum(counts), seconds))
+        _end_if_never_given(look, rows, by_name)
         return look
 
     def _requested(
@@ -312,6 +319,17 @@ def _warm_up_notes(varying: Sequence[_Row]) -> list[str]:
         f"{share:.0%} of the observations went into warm-up, which every engine pays for itself. "
         "Fewer engines would be nearly as quick."
     ]
+
+
+def _end_if_never_given(look: Look, rows: Sequence[_Row], given: Collection[str]) -> None:
+    """A misspelt name ends the run at once. For any other, the other estimates finish first."""
+    for row in rows:
+        if row.interval.hopeless and not (row.measure.observed or row.interval.constant):
+            ends = look.ending is not None and look.ending[0] == "unreachable"
+            if ends or looks_misspelt(row.spec.measure, given):
+                reason = why_the_run_ends(row.spec.name, row.interval.waiting_for)
+                look.ending = "unreachable", reason
+                return
 
 
 def _ending(look: Look, waited: bool) -> tuple[RunStatus, str | None] | None:

@@ -55,7 +55,7 @@ class GiveUpCriteria:
         """The status and the reason, if the run should no longer wait for this estimate."""
         count = interval.kept + interval.discarded
         silent = self._silent(spec.name, count, total, seconds)
-        if interval.constant and (silent or count >= self._min_constant):
+        if interval.constant and (silent or interval.hopeless or count >= self._min_constant):
             return "constant", interval.waiting_for or "it does not vary"
         if interval.hopeless:
             return "unreachable", interval.waiting_for or "its interval does not narrow"

@@ -1,5 +1,6 @@
 """One measure's summaries from all engines at one look, and the intervals that they give."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -64,7 +65,14 @@ class Measure:
         if spec.needs_curve:
             peak = self.by_the_rule(spec, self._settings.goal, RuleMode())
             return peak if peak.constant else None
-        return constant_estimate(estimator_for(spec, self._settings), self.observed)
+        if self.count < 2:
+            return None
+        found = constant_estimate(estimator_for(spec, self._settings), self.observed)
+        if found and self._sees_inside_replications(spec):
+            own = self.by_the_rule(spec, self._settings.goal, RuleMode())
+            if own.rough or own.low is not None or not _is_close(own.value, found.value):
+                return None
+        return found
 
     def fixed_seed(self, constant: IntervalEstimate) -> HealthWarning | None:
         """A warning if the value of this constant measure suggests a fixed seed."""
@@ -98,6 +106,9 @@ class Measure:
         unseen = found.one_value or (spec.needs_hits and found.waiting_for == UNVARIED)
         if not (unseen and found.kept and found.value in (0, 1) and spec.kind in _SHARES):
             return found
+        if not found.one_value:  # the measure itself may vary
+            held = "always" if found.value else "never"
+            found = replace(found, waiting_for=f"the condition has {held} been true so far")
         enough = found.kept >= (self._settings.min_replications or MIN_REPLICATIONS)
         enough &= self.fixed_seed(found) is None
         independent = self.per == "replication"
@@ -105,7 +116,7 @@ class Measure:
 
     def fault(self, spec: Spec) -> health.Fault | None:
         """What the health checks find against this estimate. The measure must not be constant."""
-        if spec.needs_curve and self.constant(Spec(spec.measure)):
+        if self._sees_inside_replications(spec) and self.constant(Spec(spec.measure)):
             return None  # the checks see each replication's average, which need not vary
         rests_on_sizes = not (spec.needs_hits or spec.needs_distribution)
         return self._fault or (self._heavy_tail if rests_on_sizes else None)
@@ -127,6 +138,11 @@ class Measure:
             return share * sum(float(one.batch_sums.weights().sum()) for one in self._periods)
         kept = ((one.batch_sums, -(-interval.cut // one.batch_sums.batch)) for one in self.own)
         return sum(float(sums.weights()[first:].sum()) for sums, first in kept)
+
+    def _sees_inside_replications(self, spec: Spec) -> bool:
+        """Such an estimate may vary though all averages are equal, as when a total is fixed."""
+        by_observation = self._settings.terminating and self._settings.per == "observation"
+        return spec.needs_curve or (by_observation and spec.needs_unit)
 
     @property
     def _awaits_a_period(self) -> bool:
@@ -151,3 +167,7 @@ class Measure:
     @cached_property
     def _heavy_tail(self) -> health.Fault | None:
         return health.heavy_tail(self.own)
+
+
+def _is_close(one: float | None, other: float | None) -> bool:
+    return one is None or other is None or math.isclose(one, other, rel_tol=1e-6, abs_tol=1e-12)

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-from mrip.common.errors import suggestion
 from mrip.common.settings.specs import Goal, Spec
 from mrip.controller.experiment.assessment.min_length import Shortage
 from mrip.controller.results.estimate import Estimate, EstimateStatus, Per
@@ -14,14 +13,6 @@ from mrip.controller.stats.interval_estimate import IntervalEstimate
 MIN_GROWTH, MAX_GROWTH = 1.03, 3.0
 APPROACH = 0.6  # the next look is at this share of the way (on a log scale) to the length needed
 _PAST = 1.01  # so that a look is not just short of a length, as when the warm-up grows
-
-
-def unobserved(spec: Spec, seen: list[str]) -> IntervalEstimate:
-    reason = "not observed so far"
-    if seen and spec.measure not in seen:
-        listing = ", ".join(map(repr, seen[:10])) + (", ..." if len(seen) > 10 else "")
-        reason += f"; the model observes {listing}.{suggestion(spec.measure, seen)}".rstrip(".")
-    return IntervalEstimate(None, None, None, 0, 0, 0, reason, growth=2.0)
 
 
 def shortfall_of(interval: IntervalEstimate, goal: Goal) -> float | None:

@@ -102,10 +102,11 @@ class Judge(ABC):
             return
         for spec in self._awaited(standing):
             estimate = estimate_of(spec, estimates)
-            if estimate and estimate.status == "unreachable" and (barren or estimate.low is None):
+            if estimate is None or estimate.value is None:
+                if barren:
+                    self.set_aside(design, "cannot tell", f"it gave no value for {spec.measure!r}")
+            elif estimate.status == "unreachable" and (barren or estimate.low is None):
                 self.set_aside(design, "cannot tell", f"{spec.name}: {estimate.reason}")
-            elif barren and (estimate is None or estimate.value is None):
-                self.set_aside(design, "cannot tell", f"it gave no value for {spec.measure!r}")
 
     def _awaited(self, standing: Standing) -> list[Spec]:
         specs = [one.spec for one in self.criteria.targets if one.text not in standing.met]

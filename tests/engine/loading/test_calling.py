@@ -94,7 +94,17 @@ def test_the_seed_argument_may_have_any_name_and_place():
     with pytest.raises(UsageError, match="takes no value"):
         Engine(trial, {"beds": 1, "run_number": 2}, seed_argument="run_number")
     with pytest.raises(UsageError, match="--seed-argument"):
-        Engine(trial, {"beds": 1})
+        Engine(lambda beds, which: 0, {"beds": 1})
+
+
+def test_a_run_number_gets_the_seed_unless_it_has_a_default():
+    class Runner:
+        def run_single(self, run):
+            return run
+
+    assert Engine(Runner().run_single).values() == SEEDS
+    assert Engine(lambda beds, run_number: run_number, {"beds": 1}).values() == SEEDS
+    assert Engine(lambda rep=3: rep).values() == [3] * 3
 
 
 def test_infinity_is_a_number_where_the_default_is():
@@ -118,7 +128,7 @@ def library_as_sim(source):
 @pytest.mark.parametrize(
     ("model", "advice"),
     [
-        (lambda run_no: np.random.default_rng(run_no), "--seed-argument run_no"),
+        (lambda which: np.random.default_rng(which), "--seed-argument which"),
         (lambda sim: sim.obsreve("x", 1), "Did you mean 'observe'"),
         (lambda: sim.observe("x", 1), "def model(sim)"),  # noqa: F821
         (library_as_sim("def model(): sim.observe('x', 1)"), "`import json as sim`"),
