@@ -14,12 +14,12 @@ from dataclasses import dataclass, field, replace
 from inspect import Parameter
 from typing import Any
 
-from mrip.common.bytecode import names_used
-from mrip.common.errors import UsageError, suggestion
+from mrip.common.errors import UsageError
 from mrip.common.protocol.model import check_params
 from mrip.common.settings.run import Settings
 from mrip.engine.loading import calling
 from mrip.engine.loading.calling import BY_NAME, RUN_NUMBER, SEED_NAMES, Call, Supplier, plan_call
+from mrip.engine.loading.methods import method_to_call, needs_an_object
 from mrip.engine.loading.parameters import (
     annotated_class,
     build,
@@ -33,7 +33,6 @@ from mrip.engine.loading.references import References, split_reference
 from mrip.engine.sim.simulation import Simulation
 from mrip.engine.sim.stepping import Stepper, is_from_mesa
 
-_RUNS_THE_MODEL = re.compile(r"(^|_)(run|simulate|step)(_|$)|^__call__$")
 _USES_OF_SIM = {"observe", "observe_many", "level"}
 _EMPTY = Parameter.empty
 
@@ -103,12 +102,12 @@ class Planner:
         self._settings = settings
         self._references = references
         self._model, self._method = model, method
-        if method and not _needs_an_object(model, method):
+        if method and not needs_an_object(model, method):
             self._model, self._method = getattr(model, method), ""  # it needs no new object
         elif isinstance(model, type) and not method:
-            self._method = "step" if settings.steps else _method_to_call(model)
+            self._method = "step" if settings.steps else method_to_call(model)
             if settings.steps:
-                _needs_an_object(model, "step")
+                needs_an_object(model, "step")
 
     def __call__(self, params: Mapping[str, object]) -> Call:
         if self._method not in ("", "__init__"):
@@ -230,55 +229,6 @@ def _seed(sim: Simulation) -> int:
 def _is_mesa_scenario(base: object) -> bool:
     kind = kind_of(base)
     return is_from_mesa(kind) and any(one.__name__ == "Scenario" for one in kind.__mro__)
-
-
-def _needs_an_object(model: object, name: str) -> bool:
-    """Whether `model` is a class, and this is no static method. Raises if there is no method."""
-    if callable(getattr(model, name, None)):
-        held = inspect.getattr_static(model, name, None)
-        return isinstance(model, type) and not isinstance(held, staticmethod | classmethod)
-    kind = kind_of(model)
-    known = _methods(kind)
-    raise UsageError(
-        f"{kind.__name__} has no method {name!r}.{suggestion(name, known)} It has "
-        f"{', '.join(known) or 'none'}."
-    )
-
-
-def _methods(kind: type) -> list[str]:
-    members = {name: one for base in kind.__mro__ for name, one in vars(base).items()}
-    public = (name for name in members if name == "__call__" or not name.startswith("_"))
-    return [name for name in public if inspect.isfunction(members[name])]
-
-
-def _method_to_call(kind: type) -> str:
-    """For a class that is named alone. Empty if its constructor runs the simulation."""
-    runners = [name for name in _methods(kind) if _RUNS_THE_MODEL.search(name)]
-    if not runners or _names_reached_by_constructor(kind) & {*runners, "run"}:
-        return ""
-    if usual := [name for name in ("run", "simulate", "__call__") if name in runners]:
-        return usual[0]
-    name, others = kind.__name__, [name for name in runners if name != "step"]
-    ways = ["give the length of a replication with --steps N"] * ("step" in runners)
-    if others:
-        ways.append(
-            f"name the method that runs one replication: {name}.{f' or {name}.'.join(others)}"
-        )
-    raise UsageError(f"To run {name}, {', or '.join(ways)}.")
-
-
-def _names_reached_by_constructor(kind: type) -> set[str]:
-    """Through the class's own methods and the functions of their modules, but not Mesa's."""
-    own = [base for base in kind.__mro__ if not base.__module__.startswith("mesa.model")]
-    names = ["__init__", "__post_init__"]
-    spaces: list[Mapping[str, Any]] = [vars(base) for base in own]
-    for name in names:  # the list grows during the loop
-        for found in [inspect.unwrap(space[name]) for space in spaces if name in space]:
-            if isinstance(found, types.FunctionType):
-                names += set(names_used(found.__code__)).difference(names)
-                if not any(space is found.__globals__ for space in spaces):
-                    spaces.append(found.__globals__)
-    return set(names)
 
 
 def _constructor_with_seeds(kind: type) -> Mapping[str, Parameter]:

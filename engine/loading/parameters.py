@@ -89,7 +89,8 @@ def build(path: str, base: Any, fields: Mapping[str, object]) -> object:
     for name, value in list(own.items()):
         # TOML reads `param.ward.beds = 3` as a dict in a dict.
         if type(value) is dict and _holds_parameters(path, base, name):
-            fields = {f"{name}.{key}": one for key, one in own.pop(name).items()} | dict(fields)
+            fields = {f"{name}.{key}": one for key, one in value.items()} | dict(fields)
+            del own[name]
     nested = split_fields(fields, {name.partition(".")[0] for name in fields})
     for name, inner_fields in nested.items():
         inner = own[name] if name in own else _present_field(path, base, name)
