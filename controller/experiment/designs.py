@@ -42,6 +42,8 @@ class Designs:
         self._model = replace(model, search_path=search_path or model.search_path)
         self._designs = list(first)
         self._given = self._next = len(first)  # `_next` lags while a resumed study adds again
+        self._ids: dict[object, int] = {}  # of the first `_indexed` designs, for `include`
+        self._indexed = 0
 
     @property
     def lone(self) -> bool:
@@ -78,6 +80,18 @@ class Designs:
             self._next += 1
         return self._designs.index(twin, self._given)
 
+    def include(self, design: Design) -> int:
+        """The id of the design, which is added unless it is there.
+
+        A study that uses only this may ask for its designs in another order when it is resumed.
+        """
+        for known in range(self._indexed, len(self._designs)):
+            self._ids.setdefault(_identity(self._designs[known]), known)
+        found = self._ids.setdefault(_identity(design), len(self._designs))
+        self._designs += [design] * (found == len(self._designs))
+        self._indexed = self._next = len(self._designs)
+        return found
+
     def restore(self, added: Sequence[Design]) -> None:
         self._designs[self._given :] = added
 
@@ -111,3 +125,7 @@ class Designs:
 
     def __len__(self) -> int:
         return len(self._designs)
+
+
+def _identity(design: Design) -> object:
+    return design.params, design.pickled, design.streams

@@ -102,6 +102,10 @@ class LoggedReplications(ReplicationEvidence):
     def rows(self) -> ReplicationRows:
         return rows_of(self._all(), self.count, self.settings.seed)
 
+    def outputs(self) -> Outputs:
+        """The replications that count so far."""
+        return self._all().between(0, self.count)
+
     def add(self, outputs: Outputs, seconds: float) -> None:
         self.seconds += seconds
         super().add(outputs, seconds)

@@ -1,0 +1,140 @@
+"""How the true mean is spread over the draws of the inputs, with the noise taken out.
+
+The means of the draws are spread too widely, by their noise. Shrinking them all toward the centre
+gives the right variance, but blurs the shape. So each is shrunk toward a surrogate, and just so far
+that the variance is the one that replications of the same draw show.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mrip.common.arrays import Floats
+from mrip.controller.stats.inputs.surrogate import CELLS, Cells, Shapes, fit, shapes_of
+
+_RESAMPLES = 100
+MAX_REPLICATIONS = 256  # of one draw
+MAX_BLUR = 0.1  # the share of the spread that may be noise, which blurs its shape
+# Below this share of the variance of a replication, the range is left rough: it would take very
+# long to measure, and matters little.
+SMALL_SHARE = 0.05
+
+
+class Features(NamedTuple):
+    """What a surrogate may use to tell the draws apart."""
+
+    shapes: Sequence[Shapes]
+    cells: Cells
+
+
+def features_of(columns: Floats) -> Features:
+    """`columns` has a row of numbers for each draw."""
+    places = (np.arange(CELLS) + 0.5) * len(columns) / CELLS
+    grids = np.sort(columns, axis=0)[places.astype(int)].T
+    cells = [grid.searchsorted(own) for grid, own in zip(grids, columns.T, strict=True)]
+    return Features([shapes_of(grid) for grid in grids], np.minimum(np.array(cells).T, CELLS - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class TrueMeans:
+    """Each array has a number for each draw."""
+
+    smooth: Floats  # the surrogate
+    left: Floats  # the draw's mean, less that
+    jitter: Floats  # the variance that noise gives to the draw's mean
+
+    @classmethod
+    def of(cls, values: Floats, features: Features) -> "TrueMeans":
+        """`values` has a row for each draw, with two or more replications. NaN is no value."""
+        counts = np.count_nonzero(~np.isnan(values), axis=1)
+        means, squares = np.nanmean(values, axis=1), np.nanvar(values, axis=1)
+        several = counts > 1
+        usual = (squares * counts).sum() / max((counts - 1).sum(), 1)
+        jitter = np.where(several, squares / np.maximum(counts - 1, 1), usual)
+        smooth = fit(features.shapes, features.cells, means)(features.cells)
+        return cls(smooth, means - smooth, jitter)
+
+    def values(self) -> Floats:
+        return _denoised(self.smooth, self.left, self.jitter)[0]
+
+
+def _denoised(smooth: Floats, left: Floats, jitter: Floats) -> tuple[Floats, Floats]:
+    """The true means, along the last axis; and the share of `left` that they keep."""
+    centre, of_smooth = smooth.mean(-1, keepdims=True), smooth.var(-1, keepdims=True)
+    of_left = left.var(-1, keepdims=True)
+    real = of_left - jitter.mean(-1, keepdims=True)
+    kept = np.sqrt(np.maximum(real, 0) / np.maximum(of_left, 1e-300))
+    # Less may be left than noise alone would leave. The surrogate has then fitted some noise.
+    scale = np.sqrt(np.clip(1 + real / np.maximum(of_smooth, 1e-300), 0, 1))
+    return centre + scale * (smooth - centre) + kept * left, kept
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    means: Floats  # of the draws
+    low: float
+    high: float
+    width_error: float  # the standard error of `high - low`
+    signal: float  # the variance of the true mean
+    signal_error: float
+    noise: float  # the mean variance of a replication about the true mean
+    blur: float  # the share of the variance of `means` that is noise
+
+    @property
+    def input_share(self) -> float:
+        return self.signal / (self.signal + self.noise) if self.signal else 0.0
+
+    @property
+    def is_small(self) -> bool:
+        most = self.signal + 2 * self.signal_error
+        return most <= SMALL_SHARE * (most + self.noise)
+
+
+def estimate_spread(values: Floats, features: Features, confidence: float) -> Spread:
+    found, tails = TrueMeans.of(values, features), ((1 - confidence) / 2, (1 + confidence) / 2)
+    means, kept = _denoised(found.smooth, found.left, found.jitter)
+    low, high = np.quantile(means, tails, method="median_unbiased")
+    picks = np.random.default_rng(0).integers(len(means), size=(_RESAMPLES, len(means)))
+    smooth, left, jitter = found.smooth[picks], found.left[picks], found.jitter[picks]
+    lows, highs = np.quantile(_denoised(smooth, left, jitter)[0], tails, axis=1)
+    signals = (smooth + left).var(axis=1) - jitter.mean(axis=1)
+    # The resamples keep the surrogate, so they lack the error of its scale. This adds it.
+    signal, jitter_mean = float(means.var()), float(found.jitter.mean())
+    of_scale = (high - low) ** 2 * jitter_mean / len(means) / signal if signal else 0.0
+    return Spread(
+        means,
+        float(low),
+        float(high),
+        math.sqrt((highs - lows).var() + of_scale),
+        signal,
+        float(signals.std()),
+        float((found.jitter * np.count_nonzero(~np.isnan(values), axis=1)).mean()),
+        float(kept[0] ** 2 * jitter_mean / signal) if signal else 0.0,
+    )
+
+
+class Effort(NamedTuple):
+    draws: int
+    replications: int  # of each draw
+
+
+def first_effort(confidence: float) -> Effort:
+    """Enough draws to have some beyond each end of the range."""
+    return Effort(min(max(round(12 / (1 - confidence)), 200), 4000), 2)
+
+
+def next_effort(spread: Spread, effort: Effort, tolerance: float) -> Effort:
+    """The same effort, once the range's width is within the `tolerance`, a share of it."""
+    draws, replications = effort
+    if spread.is_small or spread.low == spread.high and not spread.noise:
+        return effort
+    shortfall = (2.3 * spread.width_error / max(tolerance * (spread.high - spread.low), 1e-300)) ** 2
+    noisy = spread.noise / replications > spread.signal + spread.signal_error
+    if replications < MAX_REPLICATIONS and (spread.blur > MAX_BLUR or (noisy and shortfall > 1)):
+        return Effort(draws, 2 * replications)
+    if shortfall <= 1:
+        return effort
+    return Effort(math.ceil(draws * min(max(shortfall, 1.25), 2.5)), replications)
