@@ -15,7 +15,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.controller.stats.inputs.surrogate import CELLS, Cells, Shapes, fit, shapes_of
 
-_RESAMPLES = 100
+_RESAMPLES, _FEWEST_DRAWS = 100, 20
 MAX_REPLICATIONS = 256  # of one draw
 MAX_BLUR = 0.1  # the share of the spread that may be noise, which blurs its shape
 # Below this share of the variance of a replication, the range is left rough: it would take very
@@ -38,9 +38,8 @@ def features_of(columns: Floats) -> Features:
     return Features([shapes_of(grid) for grid in grids], np.minimum(np.array(cells).T, CELLS - 1))
 
 
-@dataclass(frozen=True, eq=False)
-class TrueMeans:
-    """Each array has a number for each draw."""
+class TrueMeans(NamedTuple):
+    """Each array has a number for each draw, along its last axis."""
 
     smooth: Floats  # the surrogate
     left: Floats  # the draw's mean, less that
@@ -57,8 +56,9 @@ class TrueMeans:
         smooth = fit(features.shapes, features.cells, means)(features.cells)
         return cls(smooth, means - smooth, jitter)
 
-    def values(self) -> Floats:
-        return _denoised(self.smooth, self.left, self.jitter)[0]
+    def values(self, picks: Cells) -> Floats:
+        """As they would be estimated from only these draws."""
+        return _denoised(*(one[..., picks] for one in self))[0]
 
 
 def _denoised(smooth: Floats, left: Floats, jitter: Floats) -> tuple[Floats, Floats]:
@@ -93,7 +93,11 @@ class Spread:
         return most <= SMALL_SHARE * (most + self.noise)
 
 
-def estimate_spread(values: Floats, features: Features, confidence: float) -> Spread:
+def estimate_spread(values: Floats, features: Features, confidence: float) -> Spread | None:
+    """`values` has a row of replications for each draw. None if too few draws have a value."""
+    if (known := ~np.isnan(values).all(axis=1)).sum() < _FEWEST_DRAWS:
+        return None
+    values, features = values[known], features._replace(cells=features.cells[known])
     found, tails = TrueMeans.of(values, features), ((1 - confidence) / 2, (1 + confidence) / 2)
     means, kept = _denoised(found.smooth, found.left, found.jitter)
     low, high = np.quantile(means, tails, method="median_unbiased")
@@ -121,9 +125,12 @@ class Effort(NamedTuple):
     replications: int  # of each draw
 
 
-def first_effort(confidence: float) -> Effort:
-    """Enough draws to have some beyond each end of the range."""
-    return Effort(min(max(round(12 / (1 - confidence)), 200), 4000), 2)
+FIRST_EFFORT = Effort(60, 2)
+
+
+def least_draws(confidence: float) -> int:
+    """Enough to have some beyond each end of the range."""
+    return min(max(round(16 / (1 - confidence)), 200), 4000)
 
 
 def next_effort(spread: Spread, effort: Effort, tolerance: float) -> Effort:

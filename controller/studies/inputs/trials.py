@@ -223,6 +223,14 @@ class Trials:
         return None
 
 
+def check_settings(settings: Settings) -> None:
+    if settings.fixed_engines:
+        raise UsageError(
+            "With uncertain inputs, only a terminating model can give the same digits again. Leave "
+            "out --reproducible."
+        )
+
+
 def commonest_failure(trials: Iterable[Trial]) -> Trial | None:
     """The first trial with the commonest kind of failure."""
     failed = [trial for trial in trials if trial.failure is not None]

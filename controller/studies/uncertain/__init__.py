@@ -1,0 +1,1 @@
+"""Runs, sweeps and selections that average over uncertain inputs."""
