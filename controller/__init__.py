@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from mrip.controller.api.load import load
     from mrip.controller.api.run import run
     from mrip.controller.api.select import select
+    from mrip.controller.api.sensitivity import sensitivity
     from mrip.controller.api.sweep import sweep
     from mrip.controller.results.calibration import CalibrationResult
     from mrip.controller.results.estimate import Estimate
     from mrip.controller.results.run import Result
     from mrip.controller.results.selection import SelectionResult
+    from mrip.controller.results.sensitivity import SensitivityResult
     from mrip.controller.results.sweep import SweepResult
 
 __all__ = [
@@ -28,12 +30,14 @@ __all__ = [
     "MripError",
     "Result",
     "SelectionResult",
+    "SensitivityResult",
     "SweepResult",
     "analyse",
     "calibrate",
     "load",
     "run",
     "select",
+    "sensitivity",
     "sweep",
 ]
 _HOMES = {
@@ -42,12 +46,14 @@ _HOMES = {
     "MripError": "common.errors",
     "Result": "controller.results.run",
     "SelectionResult": "controller.results.selection",
+    "SensitivityResult": "controller.results.sensitivity",
     "SweepResult": "controller.results.sweep",
     "analyse": "controller.api.analyse",
     "calibrate": "controller.api.calibrate",
     "load": "controller.api.load",
     "run": "controller.api.run",
     "select": "controller.api.select",
+    "sensitivity": "controller.api.sensitivity",
     "sweep": "controller.api.sweep",
 }
 

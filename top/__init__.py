@@ -14,12 +14,14 @@ __all__ = [
     "MripError",
     "Result",
     "SelectionResult",
+    "SensitivityResult",
     "SweepResult",
     "analyse",
     "calibrate",
     "load",
     "run",
     "select",
+    "sensitivity",
     "sweep",
 ]
 
@@ -30,12 +32,14 @@ if TYPE_CHECKING:
         MripError,
         Result,
         SelectionResult,
+        SensitivityResult,
         SweepResult,
         analyse,
         calibrate,
         load,
         run,
         select,
+        sensitivity,
         sweep,
     )
 else:  # hidden from type checkers, so that they report a misspelt name

@@ -31,10 +31,11 @@ QUESTION_OPTIONS = (
 )
 
 _DESIGN_KEYS: dict[str, ValueType] = {option.keyword: option.value for option in DESIGN_OPTIONS}
-_DESIGN_KEYS |= {"grid": "table", "range": "any"}
+_DESIGN_KEYS |= {"grid": "table", "range": "any", "uncertain": "any", "draws": "rows"}
 # What a study file may hold for each command, beside the options of a run.
 STUDY_KEYS: dict[str, dict[str, ValueType]] = {
     "sweep": _DESIGN_KEYS | {"baseline": "any", "minimise": "any", "maximise": "any"},
+    "sensitivity": {"range": "any", "uncertain": "any"},
     "calibrate": {"range": "any", "observed": "any", "sheet": "text"},
     "select": _DESIGN_KEYS | {option.keyword: option.value for option in QUESTION_OPTIONS},
 }

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mrip.common.errors import UsageError
 from mrip.common.protocol.model import ModelArgument
@@ -17,11 +17,15 @@ from mrip.controller.api.run import RUN_KEYS, run
 from mrip.controller.api.scenarios import read_scenarios
 from mrip.controller.api.study_file import is_study_file, read_study
 from mrip.controller.experiment.designs import COMMON_STREAMS
+from mrip.controller.experiment.study import Question
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.models.argument_names import argument_names
 from mrip.controller.studies.models.describe import referenced_files
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion, make_question
 from mrip.controller.studies.sweep.space import Space, grid_axes, range_axes
+
+if TYPE_CHECKING:
+    from mrip.controller.studies.inputs.uncertainty import Uncertainty
 
 
 def check_run_options(options: Mapping[str, object]) -> None:
@@ -48,6 +52,17 @@ def with_study(model: ModelArgument, command: str, given: Mapping[str, Any]) -> 
     return study | options | merged
 
 
+def uncertainty_in(
+    options: dict[str, Any], model: ModelArgument, given: Mapping[str, Any]
+) -> "Uncertainty | None":
+    """See `take_uncertainty`, which is loaded only if it is needed."""
+    if not options.keys() & {"uncertain", "draws"}:
+        return None
+    from mrip.controller.api.uncertain_inputs import take_uncertainty
+
+    return take_uncertainty(options, model, given)
+
+
 @dataclass(frozen=True)
 class DesignOptions:
     """The designs, and the options of a run that go with them."""
@@ -56,9 +71,12 @@ class DesignOptions:
     fixed: dict[str, object]
     options: dict[str, Any]
     independent: bool
+    uncertainty: "Uncertainty | None" = None
 
     @classmethod
-    def of(cls, options: dict[str, Any], limit: int) -> "DesignOptions":
+    def of(
+        cls, options: dict[str, Any], limit: int, uncertainty: "Uncertainty | None" = None
+    ) -> "DesignOptions":
         """Removes the design options from `options`. The caller may change it until `plan()`."""
         seed = options["seed"] = make_settings(seed=options.get("seed")).seed
         axes = []
@@ -75,7 +93,21 @@ class DesignOptions:
         if files := referenced_files(options["model"], values):
             given = options.get("include") or ()
             options["include"] = [*([given] if isinstance(given, str | Path) else given), *files]
-        return cls(Space(axes, limit), fixed, options, bool(independent))
+        if uncertainty is not None:
+            from mrip.controller.api.uncertain_inputs import check_names
+
+            varied = {name for axis in axes for level in axis for name in level.arguments}
+            check_names(options["model"], uncertainty.names, varied)
+            fixed |= uncertainty.typical()
+        return cls(Space(axes, limit), fixed, options, bool(independent), uncertainty)
+
+    def asking(self, command: str, plan: Plan, question: Question) -> tuple[Plan, Question]:
+        """The same, but over the uncertain inputs if there are any."""
+        if self.uncertainty is None:
+            return plan, question
+        from mrip.controller.api.uncertain import over_draws
+
+        return over_draws(command, plan, question, self.uncertainty)
 
     def plan(self) -> Plan:
         """The plan for a run of the first design."""
@@ -91,6 +123,8 @@ class DesignOptions:
             )
         model = self.options["model"]
         function = model if callable(model) else None
+        if aims and not baseline and self.uncertainty is None:
+            raise UsageError("Better and worse need a design to compare with: give --baseline.")
         question = make_question(plan.model, function, self.space, self.fixed, baseline, aims)
         if not self.independent:
             return question

@@ -45,7 +45,8 @@ class BootstrapReader:
             raise UsageError(f"--uncertain {name}: write it as {family}(times.csv:minutes).")
         path = self._folder / Path(file).expanduser()
         if (key := path.resolve()) not in self._files:
-            self._files[key] = _records(path, str(path), (wanted,) * bool(wanted), None, self._note), []
+            read = _records(path, str(path), (wanted,) * bool(wanted), None, self._note)
+            self._files[key] = read, []
         records, columns = self._files[key]
         heading = _heading(records, wanted, str(path))
         label = f"{path}, column {heading!r}"

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from mrip.common.protocol.model import ModelArgument, StrPath
 from mrip.common.settings.methods import METHODS
-from mrip.controller.api.option import Option
+from mrip.controller.api.option import Option, ValueType
 from mrip.controller.results.run import Result
 
 if TYPE_CHECKING:
+    from mrip.controller.experiment.study import Question
     from mrip.controller.runtime.plan import Plan
 
 # How output is analysed. `mrip analyse` takes these too.
@@ -133,12 +134,23 @@ HOST_OPTIONS = (
     Option("local", "switch", "", "Ignore MRIP_SSH, MRIP_DASK and MRIP_LISTEN."),
     Option("out", "path", "DIR", "The run folder.", "a new one in mrip-runs/"),
 )
+UNCERTAIN_OPTIONS = (  # of a run, a sweep and a selection
+    Option(
+        "uncertain",
+        "texts",
+        "NAME=LAW",
+        "An input in doubt: 'rate=normal(5,0.4)', or 'service=mean(times.csv:minutes)'.",
+    ),
+    Option("draws", "rows", "FILE", "A table with a joint draw of uncertain inputs in each row."),
+)
+DRAWS_SHEET = Option("sheet", "text", "NAME", "The sheet of the workbook that holds the draws.")
 OPTIONS = {
     option.keyword: option
     for option in (*HOST_OPTIONS, *ANALYSIS_OPTIONS, *MODEL_OPTIONS, *LAUNCHER_OPTIONS)
 }
 RUN_KEYS = {keyword: option.value for keyword, option in OPTIONS.items()}  # of a study file
 RUN_KEYS["missing"] = "any"  # there it may be a number as well as text
+UNCERTAIN_KEYS: dict[str, ValueType] = {"uncertain": "any", "draws": "rows", "sheet": "text"}
 
 
 def run(
@@ -169,6 +181,9 @@ def run(
     match: str | Iterable[str] = (),
     missing: str | float | Iterable[str | float] = (),
     control_variates: str | None = None,
+    uncertain: str | Iterable[str] | Mapping[str, object] = (),
+    draws: object = None,
+    sheet: str | None = None,
     include: Iterable[StrPath] = (),
     listen: str | None = None,
     local: bool = False,
@@ -214,6 +229,10 @@ def run(
         missing: Numbers or words, such as -1, that stand for no value in a terminating run.
         control_variates: "off" gives plain estimates. By default they are corrected for the luck
             of the random numbers, where that helps.
+        uncertain: Inputs in doubt, as {"rate": "normal(5,0.4)"}; a law of scipy.stats will do too.
+            Each estimate is then a mean over them, and gains `input_low` and `input_high`.
+        draws: Joint draws of such inputs: a table's file, a DataFrame or a list of dicts.
+        sheet: The sheet of a workbook of draws.
         include: Files and folders that engines on other hosts need.
         listen: "HOST:PORT", where engines from other hosts may attach.
         local: Ignore MRIP_SSH, MRIP_DASK and MRIP_LISTEN, the defaults of `ssh`, `dask`, `listen`.
@@ -241,20 +260,42 @@ def run(
     options = dict(locals())
     # Loaded here, so that commands which need only the table start quickly.
     from mrip.controller.api.start import from_python
-    from mrip.controller.studies.single.study import THE_MODEL, Run
+    from mrip.controller.studies.single.study import Run
 
     del options["progress"]
-    result: Result = from_python(plan_run(**options), Run, THE_MODEL, progress)
+    plan, question = plan_single(**options)
+    result: Result = from_python(plan, Run, question, progress)
     return result
 
 
-def plan_run(model: ModelArgument, **options: Any) -> "Plan":
+def plan_single(model: ModelArgument, **given: Any) -> "tuple[Plan, Question]":
     """Takes the arguments of `run`. If the model is a study file, the given ones override it."""
-    from mrip.controller.api.plan import given_options, make_plan
+    from mrip.controller.api.plan import make_plan
+    from mrip.controller.studies.single.study import THE_MODEL
+
+    options = _with_study(model, given, RUN_KEYS | UNCERTAIN_KEYS)
+    if options.keys() & UNCERTAIN_KEYS.keys():
+        from mrip.controller.api.uncertain import plan_uncertain_run
+
+        return plan_uncertain_run(model, given, options)
+    return make_plan(**options), THE_MODEL
+
+
+def plan_run(model: ModelArgument, **given: Any) -> "Plan":
+    """The same, with no uncertain inputs."""
+    from mrip.controller.api.plan import make_plan
+
+    return make_plan(**_with_study(model, given, RUN_KEYS))
+
+
+def _with_study(
+    model: ModelArgument, given: Mapping[str, Any], keys: Mapping[str, ValueType]
+) -> dict[str, Any]:
+    from mrip.controller.api.plan import given_options
     from mrip.controller.api.study_file import is_study_file, read_study
 
+    options = given_options(given)
     if not is_study_file(model):
-        return make_plan(model, **options)
-    study, options = read_study(Path(str(model)), RUN_KEYS), given_options(options)
-    params = study.get("params", {}) | options.get("params", {})
-    return make_plan(**study | options | {"params": params})
+        return options | {"model": model}
+    study = read_study(Path(str(model)), keys)
+    return study | options | {"params": study.get("params", {}) | options.get("params", {})}

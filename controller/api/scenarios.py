@@ -82,9 +82,8 @@ def as_records(given: Any, limit: int) -> list[dict[str, Any]]:
         elif all(isinstance(one, list | tuple | range | np.ndarray) for one in given.values()):
             if len(set(map(len, given.values()))) > 1:
                 raise UsageError("The columns of the scenarios differ in length.")
-            given = (
-                dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)
-            )
+            names, rows = list(given), zip(*given.values(), strict=True)
+            given = (dict(zip(names, row, strict=True)) for row in rows)
     if not isinstance(given, Iterable):
         raise UsageError(_FORMS)
     records = list(itertools.islice(given, limit + 1))

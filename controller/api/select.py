@@ -6,9 +6,10 @@ from typing import Any
 from mrip.common.errors import UsageError
 from mrip.common.protocol.model import ModelArgument
 from mrip.controller.api.design_options import QUESTION_OPTIONS
-from mrip.controller.api.designs import DesignOptions, check_run_options, with_study
+from mrip.controller.api.designs import DesignOptions, check_run_options, uncertainty_in, with_study
 from mrip.controller.api.start import from_python
 from mrip.controller.experiment.replications.rounds import MAX_VALUES
+from mrip.controller.experiment.study import Question
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.select.question import SelectionQuestion, estimate_texts, read_criteria
@@ -74,7 +75,7 @@ def select(
     return result
 
 
-def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQuestion]:
+def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, Question]:
     """Takes the arguments of `select`. The plan is that of a run of the first design."""
     if any(given.get(name) is not None for name in ("precision", "abs_precision")):
         raise UsageError(Selection.why_no_precision)
@@ -84,7 +85,8 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
         raise UsageError(
             "A steady-state selection goes by its engines' speed, so it cannot repeat."
         )
-    layout = DesignOptions.of(options, MAX_DESIGNS_IN_A_RACE if terminating else MAX_DESIGNS)
+    limit = MAX_DESIGNS_IN_A_RACE if terminating else MAX_DESIGNS
+    layout = DesignOptions.of(options, limit, uncertainty_in(options, model, given))
     asked = {o.keyword: options.pop(o.keyword) for o in QUESTION_OPTIONS if o.keyword in options}
     criteria = read_criteria(layout.space, **asked)
     options["estimate"] = estimate_texts(criteria, options.get("estimate", ()))
@@ -92,9 +94,10 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, SelectionQ
     swept = layout.question(plan, {}, {})
     if terminating:
         _check_size(plan, len(swept.designs) if criteria.objective else 1)
-    return plan, SelectionQuestion(
+    question = SelectionQuestion(
         designs=swept.designs, search_path=swept.search_path, criteria=criteria
     )
+    return layout.asking("select", plan, question)
 
 
 def _check_size(plan: Plan, designs: int) -> None:

@@ -24,7 +24,9 @@ from mrip.controller.studies.sensitivity.factors import SensitivityQuestion
 from mrip.controller.studies.sensitivity.study import DEFAULT_PRECISION, Sensitivity
 
 SENSITIVITY_OPTIONS = (
-    Option("range", "texts", "NAME=LOW..HIGH", "An input that may be anywhere here: rate=0.1..0.3."),
+    Option(
+        "range", "texts", "NAME=LOW..HIGH", "An input that may be anywhere here: rate=0.1..0.3."
+    ),
     Option("uncertain", "texts", "NAME=LAW", "An input with a law: 'rate=normal(5,0.4)'."),
 )
 # The options of a run that a study of sensitivity has no use for.

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrip.common.protocol.model import ModelArgument
-from mrip.controller.api.designs import DesignOptions, check_run_options, with_study
+from mrip.controller.api.designs import DesignOptions, check_run_options, uncertainty_in, with_study
 from mrip.controller.api.start import from_python
+from mrip.controller.experiment.study import Question
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.runtime.plan import Plan
-from mrip.controller.studies.sweep.question import MAX_DESIGNS, Aimed, SweepQuestion, read_aims
+from mrip.controller.studies.sweep.question import MAX_DESIGNS, Aimed, read_aims
 from mrip.controller.studies.sweep.space import Grid, Ranges
 from mrip.controller.studies.sweep.study import Sweep
 
@@ -72,11 +73,12 @@ def sweep(
     return result
 
 
-def plan_sweep(model: ModelArgument, **given: Any) -> tuple[Plan, SweepQuestion]:
+def plan_sweep(model: ModelArgument, **given: Any) -> tuple[Plan, Question]:
     """Takes the arguments of `sweep`. The plan is that of a run of the first design."""
     options = with_study(model, "sweep", given)
     baseline = options.pop("baseline", {})
     aimed = options.pop("minimise", False), options.pop("maximise", False)
-    layout = DesignOptions.of(options, MAX_DESIGNS)
+    layout = DesignOptions.of(options, MAX_DESIGNS, uncertainty_in(options, model, given))
     plan = layout.plan()
-    return plan, layout.question(plan, baseline, read_aims(plan.settings, *aimed))
+    question = layout.question(plan, baseline, read_aims(plan.settings, *aimed))
+    return layout.asking("sweep", plan, question)

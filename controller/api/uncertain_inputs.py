@@ -22,7 +22,10 @@ _EXAMPLE = "--uncertain takes NAME=LAW, such as 'rate=normal(5,0.4)'"
 
 
 def take_uncertainty(
-    options: dict[str, Any], model: ModelArgument, given: Mapping[str, Any], varied: Iterable[str]
+    options: dict[str, Any],
+    model: ModelArgument,
+    given: Mapping[str, Any],
+    varied: Iterable[str] = (),
 ) -> Uncertainty | None:
     """Removes `uncertain` and `draws` from `options`. None if there is neither.
 
@@ -37,14 +40,18 @@ def take_uncertainty(
         laws = {name: law for name, law in laws.items() if name not in typed}
     if not laws and draws is None:
         return None
-    names, sheet = argument_names(options["model"]), options.get("sheet")
+    # With scenarios too, the sheet is theirs.
+    sheet = None if draws is None or "scenarios" in options else options.pop("sheet", None)
+    names = argument_names(options["model"])
     data = BootstrapReader(folder, _remark)
     read = [_law(name, law, data) for name, law in laws.items()]
     table = None if draws is None else read_draws(draws, names, sheet, _remark)
     uncertainty = Uncertainty(tuple(filter(None, read)), data.bootstraps(), table)
     for name in table.names if table else ():
         if name in laws:
-            raise UsageError(f"{name} is both in --draws and in --uncertain. Leave one of them out.")
+            raise UsageError(
+                f"{name} is both in --draws and in --uncertain. Leave one of them out."
+            )
     check_names(options["model"], uncertainty.names, typed, varied)
     return uncertainty
 

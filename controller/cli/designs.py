@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,6 +11,7 @@ import click
 from mrip.common.errors import UsageError
 from mrip.controller.api.definitions import parse_grid, split_values
 from mrip.controller.api.design_options import DESIGN_OPTIONS
+from mrip.controller.api.run import UNCERTAIN_OPTIONS
 from mrip.controller.api.study_file import is_study_file
 from mrip.controller.cli import options
 from mrip.controller.cli.carry_out import carry_out
@@ -18,7 +19,7 @@ from mrip.controller.cli.web import web_options
 from mrip.controller.experiment.study import Question, Study
 from mrip.controller.runtime.plan import Plan
 
-design_options = options.from_table(*DESIGN_OPTIONS)
+design_options = options.from_table(*DESIGN_OPTIONS, *UNCERTAIN_OPTIONS)
 closing_options = options.combined(
     options.option("listen"),
     options.launcher_options,
@@ -46,6 +47,7 @@ def run_designs(
     A -D with one value fixes its argument, unless that is in `varied` or nothing else varies.
     """
     check_csv(csv, [given["scenarios"]], "the scenarios")
+    check_csv(csv, input_files(given), "the inputs' data")
     output = {name: given.pop(name) for name in ("as_json", "web", "web_listen")}
     choices = parse_choices(given.pop("params"))
     grid = {name: values for name, values in choices.items() if len(values) > 1 or name in varied}
@@ -62,6 +64,12 @@ def check_csv(csv: Path | None, inputs: Iterable[str | None], what: str) -> None
         raise UsageError(f"Cannot write {csv}: its folder is missing, or not writable.")
     if csv is not None and any(csv.resolve() == Path(one).resolve() for one in inputs if one):
         raise UsageError(f"--csv would overwrite {what} in {csv}. Give another name.")
+
+
+def input_files(given: Mapping[str, Any]) -> list[str | None]:
+    """The files that --draws and --uncertain name."""
+    laws = " ".join(given.get("uncertain", ()))
+    return [given.get("draws"), *re.findall(r"(?:mean|resample)\(\s*([^:)]+)", laws)]
 
 
 def parse_choices(definitions: Iterable[str]) -> dict[str, list[object]]:

@@ -51,6 +51,6 @@ def command(
     \b
     mrip sensitivity MODEL --terminating --range a=0..1 --uncertain 'b=normal(5,1)' -e cost
     """
-    designs.check_csv(csv, None)
+    designs.check_csv(csv, designs.input_files(given), "the inputs' data")
     plan, question = plan_sensitivity(params=parse_params(params), default_out=True, **given)
     carry_out(plan, Sensitivity, question, as_json, web, web_listen, csv)

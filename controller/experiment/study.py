@@ -23,6 +23,15 @@ class Question:
     designs: tuple[Design, ...] = field(default=(), metadata=stored_as("variants"))  # at the start
     search_path: tuple[str, ...] = ()  # for the imports that pickled arguments need
 
+    def study(self, usual: type["Study[Any]"]) -> type["Study[Any]"]:
+        """The study that answers it, when it is put to the command of the `usual` one."""
+        return usual
+
+    @property
+    def about_designs(self) -> "Question":
+        """The part of it that holds the designs that the user gave."""
+        return self
+
     @property
     def independent(self) -> bool:
         """Whether the user has given each design streams of its own."""

@@ -43,7 +43,7 @@ def _estimates(run: Result) -> Iterator[Row]:
         curve_rows.setdefault(f"{at_time.pop('measure')}:curve", []).append(at_time)
     for one in run.estimates:
         row: Row = dict.fromkeys(("name", "time") if curve_rows else ())
-        row |= {field.name: getattr(one, field.name) for field in fields(Estimate)}
+        row |= {field.name: getattr(one, field.name) for field in fields(one)}
         row["warnings"] = " ".join(words.warning_codes(run, one))
         for at_time in curve_rows.get(one.name, [{}]):
             yield row | at_time | (dict.fromkeys(("rough_low", "rough_high")) if at_time else {})

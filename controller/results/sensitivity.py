@@ -12,9 +12,9 @@ from mrip.controller.results.run import Result
 from mrip.controller.results.table import MAX_PRINTED_ROWS, Part, Styled, Table, with_notes
 
 _HOW_TO_READ = (
-    "Each is a share of the variance of the true mean as the inputs vary, with the noise taken out. "
-    "Alone: what knowing this input would remove. In total: what would be left if all others were "
-    "known."
+    "Each is a share of the variance of the true mean as the inputs vary, with the noise taken "
+    "out. Alone: what knowing this input would remove. In total: what would be left if all the "
+    "others were known."
 )
 _MAX_EFFECTS = 24  # plots
 
@@ -88,7 +88,9 @@ class SensitivityResult(Result):
         name = self[estimate].name if estimate else next(iter(self.noise_share), "")
         own = {one.input: one for one in self.shares if one.estimate == name}
         if input not in own:
-            raise KeyError(f"No share of {input!r} for {name}. There are: {', '.join(own) or 'none'}")
+            raise KeyError(
+                f"No share of {input!r} for {name}. There are: {', '.join(own) or 'none'}"
+            )
         return own[input]
 
     def _sentence(self) -> str:
@@ -112,7 +114,9 @@ class SensitivityResult(Result):
 
     def _summary(self) -> Iterable[Part]:
         if (table := self._tables()[0]).rows:
-            yield from with_notes(replace(table, rows=table.rows[:MAX_PRINTED_ROWS]), len(table.rows))
+            yield from with_notes(
+                replace(table, rows=table.rows[:MAX_PRINTED_ROWS]), len(table.rows)
+            )
             yield Styled("")
 
     def _charts(self) -> list[Chart]:
@@ -150,11 +154,12 @@ class SensitivityResult(Result):
     def _method(self) -> str:
         return (
             f"First-order and total Sobol' indices of the true mean were estimated from "
-            f"{self.draws:,} draws of the inputs, each replicated to separate the simulation's noise. "
-            "A cross-fitted sparse surrogate was corrected with its residuals, and the variance that "
-            f"it left unexplained is allowed for in the {percent(self.confidence)} intervals.\n"
-            "I. M. Sobol' (2001). Global sensitivity indices for nonlinear mathematical models and "
-            "their Monte Carlo estimates. Mathematics and Computers in Simulation 55, 271-280."
+            f"{self.draws:,} draws of the inputs (Sobol' 2001), each replicated to separate the "
+            "simulation's noise. A cross-fitted sparse surrogate was corrected with its residuals, "
+            f"and the {percent(self.confidence)} intervals allow for the variance that it left "
+            "unexplained.\n"
+            "Sobol', I. M. (2001). Global sensitivity indices for nonlinear mathematical models "
+            "and their Monte Carlo estimates. Mathematics and Computers in Simulation 55, 271-280."
         )
 
     def _data_names(self) -> Sequence[str]:

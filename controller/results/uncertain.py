@@ -22,6 +22,7 @@ _HOW_TO_READ = (
     "where the true mean lies as the inputs vary, and narrows only as you learn more about them. "
     "The inputs' share is of the variance of one replication."
 )
+_SAME_DRAWS = "Each value is a mean over the uncertain inputs. All designs have the same draws."
 _MAX_CHARTS = 12
 
 
@@ -73,13 +74,18 @@ class UncertainResult(Result):
 
     def _summary(self) -> Iterable[Part]:
         if (table := self._tables()[0]).rows and self.status != "failed":
-            yield from with_notes(replace(table, rows=table.rows[:MAX_PRINTED_ROWS]), len(table.rows))
+            yield from with_notes(
+                replace(table, rows=table.rows[:MAX_PRINTED_ROWS]), len(table.rows)
+            )
             yield Styled("")
             yield from run_tables.remarks(self.estimates[:MAX_PRINTED_ROWS])
 
     def _charts(self) -> list[Chart]:
         ranged = [one for one in self.estimates if one.name in self.true_means][:_MAX_CHARTS]
-        return [*(_spread_chart(one, self.true_means[one.name]) for one in ranged), *super()._charts()]
+        return [
+            *(_spread_chart(one, self.true_means[one.name]) for one in ranged),
+            *super()._charts(),
+        ]
 
     def _method(self) -> str:
         return _method(self.draws)
@@ -127,7 +133,11 @@ class UncertainSweepResult(SweepResult):
         return self.answer
 
     def _tables(self) -> list[Table]:
-        return [*super()._tables(), *_ranges_table(self.points)]
+        first, *others = super()._tables()
+        headings = ["Draws" if one == "Replications" else one for one in first.headings]
+        notes = [note for note in first.notes if "--independent" not in note]
+        first = replace(first, headings=headings, notes=[*notes, _SAME_DRAWS])
+        return [first, *others, *_ranges_table(self.points)]
 
     def _charts(self) -> list[Chart]:
         return [*_chances_chart(self.points), *super()._charts()]

@@ -53,7 +53,7 @@ def execute(
             stack.callback(observer.close)
         if plan.earlier is None and plan.out is not None:
             refuse_second_controller(plan.out)
-        experiment = _experiment(plan, study, question)
+        experiment = _experiment(plan, question.study(study), question)
         for remark in plan.lab.remarks():
             announce(remark)
         given = plan.earlier.token if plan.earlier else given_token()

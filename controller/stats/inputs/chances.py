@@ -6,7 +6,6 @@ noise is taken out first, from each design's lead over the others.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray

@@ -37,7 +37,7 @@ class Replicated(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Each array of shares has the row "alone" and the row "in total", and a column for each input."""
+    """An array of shares has the rows "alone" and "in total", and a column for each input."""
 
     value: Floats
     low: Floats
@@ -189,3 +189,13 @@ def next_effort(shares: Shares, effort: Effort, precision: float) -> Effort:
         if shares.sampling_half_width < 0.7 * precision:
             return Effort(max(draws, 2 * with_neighbours), replications, with_neighbours)
     return Effort(max(math.ceil(draws * growth), with_neighbours), replications, with_neighbours)
+
+
+def within(limit: int, wanted: Effort, have: Effort, inputs: int) -> Effort:
+    """As much of the `wanted` effort as fits into a limit on replications."""
+    if wanted.total(inputs) <= limit:
+        return wanted
+    most = limit * have.replications // have.total(inputs)
+    replications = max(min(wanted.replications, most), have.replications)
+    draws = limit // replications - 2 * inputs * have.with_neighbours
+    return Effort(max(draws, have.draws), replications, have.with_neighbours)

@@ -143,7 +143,7 @@ def _cost(shapes: Sequence[Shapes], term: Term) -> float:
 
 
 def _parents(inputs: int, terms: Sequence[Term]) -> list[Term]:
-    """The terms to which a factor may be added. Plain ones find interactions with no main effect."""
+    """The terms to which a factor may be added. Plain ones find pure interactions."""
     shorter = (term[:at] + term[at + 1 :] for term in terms for at in range(len(term)))
     known = list(dict.fromkeys([*terms[: _MAX_PARENTS // 2], *shorter, *terms]))[:_MAX_PARENTS]
     lines = [(which, 0) for which in range(inputs)]

@@ -17,6 +17,8 @@ from mrip.controller.stats.inputs.surrogate import CELLS, Cells, Shapes, fit, sh
 
 _RESAMPLES, _FEWEST_DRAWS = 100, 20
 MAX_REPLICATIONS = 256  # of one draw
+MAX_DRAWS = 20_000  # an end of the range may lie in a gap between the true means, and never settle
+_ERRORS = 2.3  # standard errors of the width that must fit into its tolerance
 MAX_BLUR = 0.1  # the share of the spread that may be noise, which blurs its shape
 # Below this share of the variance of a replication, the range is left rough: it would take very
 # long to measure, and matters little.
@@ -87,6 +89,12 @@ class Spread:
     def input_share(self) -> float:
         return self.signal / (self.signal + self.noise) if self.signal else 0.0
 
+    def shortfall(self, tolerance: float) -> float:
+        """By what factor the draws must grow, for the width to be within this share of it."""
+        # The range may have no width, if only a few draws differ from the rest.
+        allowed = tolerance * max(self.high - self.low, math.sqrt(self.signal))
+        return min(_ERRORS * self.width_error / allowed, 1e3) ** 2 if allowed else 1e6
+
     @property
     def is_small(self) -> bool:
         most = self.signal + 2 * self.signal_error
@@ -136,12 +144,12 @@ def least_draws(confidence: float) -> int:
 def next_effort(spread: Spread, effort: Effort, tolerance: float) -> Effort:
     """The same effort, once the range's width is within the `tolerance`, a share of it."""
     draws, replications = effort
-    if spread.is_small or spread.low == spread.high and not spread.noise:
+    if spread.is_small:
         return effort
-    shortfall = (2.3 * spread.width_error / max(tolerance * (spread.high - spread.low), 1e-300)) ** 2
+    shortfall = spread.shortfall(tolerance)
     noisy = spread.noise / replications > spread.signal + spread.signal_error
     if replications < MAX_REPLICATIONS and (spread.blur > MAX_BLUR or (noisy and shortfall > 1)):
         return Effort(draws, 2 * replications)
-    if shortfall <= 1:
+    if shortfall <= 1 or draws >= MAX_DRAWS:
         return effort
-    return Effort(math.ceil(draws * min(max(shortfall, 1.25), 2.5)), replications)
+    return Effort(min(math.ceil(draws * min(max(shortfall, 1.25), 2.5)), MAX_DRAWS), replications)

@@ -155,7 +155,9 @@ def law_of_object(name: str, frozen: Any) -> Law:
     from scipy import stats
 
     if isinstance(frozen, stats.rv_continuous | stats.rv_discrete) and frozen.numargs:
-        raise UsageError(f"The law of {name} lacks its arguments: call it, as in gamma(2, scale=3).")
+        raise UsageError(
+            f"The law of {name} lacks its arguments: call it, as in gamma(2, scale=3)."
+        )
     family = getattr(getattr(frozen, "dist", None), "name", None)
     if family and type(getattr(stats, family, None)) is type(frozen.dist):
         given = [np.asarray(one).tolist() for one in frozen.args]

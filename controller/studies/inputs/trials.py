@@ -107,7 +107,8 @@ class Trials:
         for trial in () if self._checked else trials:
             if trial.failure is None and any(map(_varies, self._values[trial.ids[0]].values())):
                 self._checked = True
-                return self.want(trial, _CHECKED)
+                self.want(trial, _CHECKED)
+                break
 
     def requests(self) -> list[Request]:
         requests, self._requests = self._requests, {}
@@ -240,13 +241,17 @@ def commonest_failure(trials: Iterable[Trial]) -> Trial | None:
 
 def _cause(reason: str) -> str:
     """The last line of a traceback."""
-    return reason.strip().partition("\n\nThat was in ")[0].rpartition("\n")[2].strip() or "It failed."
+    return (
+        reason.strip().partition("\n\nThat was in ")[0].rpartition("\n")[2].strip() or "It failed."
+    )
 
 
 def _shown(value: object) -> bool | int | float | str | None:
     if isinstance(value, list) and len(value) > 8:
         return f"[{len(value):,} values]"
-    return float(f"{value:.6g}") if isinstance(value, float) and abs(value) < 1e15 else shown_as(value)
+    return (
+        float(f"{value:.6g}") if isinstance(value, float) and abs(value) < 1e15 else shown_as(value)
+    )
 
 
 def _varies(values: Floats) -> bool:

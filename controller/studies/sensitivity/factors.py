@@ -69,7 +69,9 @@ class Factors:
         self._shares: dict[int, Floats] = {}
         self.all = [_of_range(one, name) for one in question.ranges for name in one.names]
         self.all += [
-            Factor(law.name, law.draw, law.numbers(MIDDLES).astype(float), (*map(str, law.choices),))
+            Factor(
+                law.name, law.draw, law.numbers(MIDDLES).astype(float), (*map(str, law.choices),)
+            )
             for law in question.uncertainty.laws
         ]
         self.all += [_of_bootstrap(one, seed) for one in question.uncertainty.bootstraps]

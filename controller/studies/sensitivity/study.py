@@ -26,6 +26,7 @@ from mrip.controller.stats.inputs.shares import (
     estimate_shares,
     is_negligible,
     next_effort,
+    within,
 )
 from mrip.controller.stats.inputs.surrogate import CELLS, shapes_of
 from mrip.controller.studies.inputs import trial_checks
@@ -134,13 +135,9 @@ class Sensitivity(Study[SensitivityQuestion]):
         limit, inputs, have = self.settings.max_observations, len(self._shapes), self._effort
         if self.done or not (limit and self.settings.terminating and have):
             return wanted
-        limit -= self._trials.spent_on_checks
-        if wanted.total(inputs) <= limit:
-            return wanted
-        replications = max(min(wanted.replications, limit // have.total(inputs) * have[1]), have[1])
-        draws = limit // replications - 2 * inputs * have.with_neighbours
-        if (effort := Effort(draws, replications, have.with_neighbours)) <= have:
-            self._end(*at_the_limit(self.settings.max_observations or 0))
+        effort = within(limit - self._trials.spent_on_checks, wanted, have, inputs)
+        if effort == have:
+            self._end(*at_the_limit(limit))
         return effort
 
     def _want(self, effort: Effort) -> None:
@@ -167,7 +164,7 @@ class Sensitivity(Study[SensitivityQuestion]):
         self._trials.check_measures()
         if not 0 < len(names) <= MAX_ESTIMATES:
             raise UsageError(
-                f"The model gives {counted(len(names), 'measure')}, but a study of sensitivity takes "
+                f"The model gives {counted(len(names), 'measure')}, but this study takes "
                 f"1 to {MAX_ESTIMATES}. Name those that matter with -e."
             )
         tables = {name: self._trials.table(self._draws, name, effort[1]) for name in names}

@@ -56,9 +56,10 @@ class StudyFolder(RunFolder):
 
 def study_named(name: str) -> type[Study[Any]]:
     """The study class with this name. mrip's package of that name is imported if needed."""
-    if name not in Study.by_name and name.isidentifier():
+    package = name.partition(".")[0]  # which may hold several studies
+    if name not in Study.by_name and package.isidentifier():
         with contextlib.suppress(ModuleNotFoundError):
-            import_module(f"mrip.controller.studies.{name}.study")
+            import_module(f"mrip.controller.studies.{package}.study")
     if name not in Study.by_name:
         raise UsageError(f"The folder holds a study {name!r}, which this release of mrip lacks.")
     return Study.by_name[name]

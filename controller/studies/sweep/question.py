@@ -58,8 +58,6 @@ def make_question(
 
     `function` is the model, if it was given as an object.
     """
-    if aims and not baseline:
-        raise UsageError("Better and worse need a design to compare with: give --baseline.")
     first = space.first.arguments
     hidden = {name for axis in space.axes if axis[0].is_object for name in axis[0].arguments}
     if model.kind != "program":  # a program gets "inf" as text, exactly as it was typed

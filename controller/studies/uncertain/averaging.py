@@ -5,7 +5,7 @@ replication of that design's trial at draw `i`. Those are independent, so the st
 comparisons and health checks hold as they are.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +32,7 @@ class Grid:
 
     def __init__(self, uncertainty: Uncertainty, seed: str, trials: Trials) -> None:
         self.trials = trials
-        self._new_draws: Callable[[int], Draws] = lambda at: Draws(uncertainty, seed, at)
+        self._uncertainty, self._seed = uncertainty, seed
         self._draws: dict[int, Draws] = {}
         self._rows: dict[tuple[int, int | None], list[Trial]] = {}
 
@@ -42,7 +42,8 @@ class Grid:
         A design with streams of its own, as for a selection's fresh estimate, gets its own draws.
         """
         sequence = 0 if design.streams is None else place + 1
-        draws = self._draws.get(sequence) or self._draws.setdefault(sequence, self._new_draws(sequence))
+        if (draws := self._draws.get(sequence)) is None:
+            draws = self._draws[sequence] = Draws(self._uncertainty, self._seed, sequence)
         row = self._rows.setdefault((place, design.streams), [])
         for draw in range(len(row), count):
             row.append(self.trials.new(design, draws[draw], sequence * _DRAWS_IN_A_SEQUENCE + draw))

@@ -7,7 +7,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
@@ -18,6 +18,7 @@ from mrip.common.errors import UsageError
 from mrip.common.health import HealthWarning
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal
+from mrip.common.text import some_of
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.request import Request
@@ -188,9 +189,23 @@ class OverDraws(Study[U]):
 
     def _inner_progress(self, progress: Progress) -> Progress:
         warnings = [*progress.warnings, *self._trials.warnings, *self._warnings]
-        rough = self._settled and self._chances and self._chances.error > chances.PRECISION
-        notes = [*progress.notes, *[_SAME_LEAD] * bool(rough)]
+        notes = [*progress.notes, *(self._what_is_rough() if self._settled else ())]
         return self._averaging.progress(replace(progress, warnings=warnings, notes=notes))
+
+    def _what_is_rough(self) -> Iterator[str]:
+        if self._chances and self._chances.error > chances.PRECISION:
+            yield _SAME_LEAD
+        tolerance = _tolerance(self.settings.goal)
+        rough = {
+            name: None
+            for (_, name), one in self._spreads.items()
+            if self.needs_ranges and not one.is_small and one.shortfall(tolerance) > 1
+        }
+        if rough:
+            yield (
+                f"The range over the inputs of {some_of(list(rough))} is only rough: its ends had "
+                f"not settled after {self._effort.draws:,} draws, the limit."
+            )
 
     def _with_ranges(self, place: int, result: Result) -> dict[str, Any]:
         """The fields of one design's result, with the range of each estimate."""

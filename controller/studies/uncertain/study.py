@@ -30,7 +30,7 @@ _BINS, _LEFT_OFF = 24, 0.005  # of the histogram of a true mean; the share beyon
 
 
 class UncertainRun(OverDraws[UncertainQuestion]):
-    name, noun = "uncertain", "run"
+    name, noun = "uncertain.run", "run"
     inner_study, question_type, result_type = Run, UncertainQuestion, UncertainResult
 
     def answer(self, progress: Progress) -> UncertainResult:
@@ -99,5 +99,7 @@ class UncertainSelection(OverDraws[UncertainSelectionQuestion]):
 
 def _histogram(spread: Spread) -> Histogram:
     ends = np.quantile(spread.means, [_LEFT_OFF, 1 - _LEFT_OFF])
-    counts, edges = np.histogram(spread.means, _BINS, (min(ends[0], spread.low), max(ends[1], spread.high)))
+    counts, edges = np.histogram(
+        spread.means, _BINS, (min(ends[0], spread.low), max(ends[1], spread.high))
+    )
     return Histogram(edges.tolist(), (counts / len(spread.means)).tolist())

@@ -69,7 +69,7 @@ def of_run(run: RunView) -> Method:
 
 
 def of_study(study: type[Study[Any]], question: Question, result: Outcome, run: RunView) -> Method:
-    settings, designs = run.settings, result._runs()
+    settings, designs, question = run.settings, result._runs(), question.about_designs
     kind = "terminating" if settings.terminating else "steady-state"
     sentences = [
         f"The {study.noun} was carried out with {_software(run)} on a {kind} simulation, with "

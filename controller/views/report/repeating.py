@@ -15,7 +15,7 @@ _FOLDER = "again"  # for a sweep that must be resumed to get its further designs
 def study_commands(name: str, run: RunView) -> list[str]:
     """Empty for a study that was started from Python, whose command is that of a script."""
     first, *later = (start.command for start in run.starts)
-    if first[:2] != ("mrip", name):
+    if first[:2] != ("mrip", name.rpartition(".")[2]):
         return []
     split = first.index("--") if "--" in first else len(first)
     settings: dict[str, object] = {}
