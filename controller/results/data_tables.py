@@ -82,10 +82,11 @@ def check_name(result: Outcome, name: str) -> None:
 def data_table(result: Outcome, name: str) -> Table:
     if name == SUMMARY:
         table = result._paper_table()
-        rows_of_text = [list(map(str, row)) for row in table.rows]
+        # In CSV, a lone "-" would get the quote that guards against formulas.
+        texts = [["" if cell == "-" else str(cell) for cell in row] for row in table.rows]
         notes = [*table.notes, *words.warnings(result).values()]
         notes += [words.headline(result)] * (result.status != "converged")
-        return replace(table, rows=rows_of_text, notes=notes)
+        return replace(table, rows=texts, notes=notes, fit_to_page=True)
     check_name(result, name)
     rows = result._data(name)
     if not rows and name == "replications" and any(_has_replications(r) for r in result._runs()):

@@ -28,8 +28,11 @@ def of_run(run: Result) -> Table:
 def of_sweep(sweep: SweepResult) -> Table:
     differences: dict[str, dict[int, str]] = {}
     for one in sweep.differences:
-        cell = _with_interval(*sweep_tables.rounded_difference(one))
-        differences.setdefault(f"Difference in {one.name}", {})[one.point] = cell
+        value, low, high = sweep_tables.rounded_difference(one)
+        cells = differences.setdefault(f"Difference in {one.name}", {})
+        cells.setdefault(one.baseline, "baseline")
+        constant = low and low == high
+        cells[one.point] = _constant(value) if constant else _with_interval(value, low, high)
     names = sweep_tables.design_names(sweep.points)
     about = [sweep_tables.about_differences(sweep)] if differences else []
     return _table(sweep.points, names, differences, marks_imprecise=True, notes=about)
@@ -59,7 +62,7 @@ def _table(
             marks = "*" * (marks_imprecise and awaited) + "!" * bool(words.warning_codes(run, one))
             used.update(marks)
             cells[one.name][place] = f"{_cell(one, len(levels) > 1)} {marks}".rstrip()
-    blanks = ["failed" if run.status == "failed" else "-" for run in runs]
+    blanks = ["failed" if run.status == "failed" else "" for run in runs]
     rows = [
         [heading, *(own.get(place, blank) for place, blank in enumerate(blanks))]
         for heading, own in (*cells.items(), *more.items())
@@ -71,17 +74,22 @@ def _table(
     level = f"{percent(*levels)} " if len(levels) == 1 else ""
     caption = f"Estimates, with their {level}confidence intervals in brackets."
     legend = [f"{mark} {meaning}" for mark, meaning in _MARKS.items() if mark in used]
-    return Table(rows[0], rows[1:], caption, notes=[*legend, *notes], in_parts=True)
+    return Table(rows[0], rows[1:], caption, notes=[*legend, *notes])
 
 
 def _cell(estimate: Estimate, with_level: bool) -> str:
     value, (_, low, high) = words.value(estimate), words.rounded(estimate)
     if value and not low and estimate.status == "constant":
-        return f"{value} (constant)"
+        return _constant(value)
     return _with_interval(value, low, high + f", {percent(estimate.confidence)}" * with_level)
+
+
+def _constant(value: str) -> str:
+    number = float(value.split()[-1])
+    return f"{value if number.is_integer() or ' ' in value else f'{number:.6g}'} (constant)"
 
 
 def _with_interval(value: str, low: str, high: str) -> str:
     if not value:
-        return "-"
+        return "no value"
     return f"{value} ({low} to {high})" if low else f"{value} (no interval)"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mrip.controller.results import curve_charts, words
@@ -69,8 +70,8 @@ def of_estimate(
     arguments = varied_names(list(designs.values()))
     charts = _charts(f"{name}{per}", name, dots(own), arguments)
     if gaps := [(one.point, one) for one in sweep.differences if one.name == name]:
-        label = f"difference in {name} from {baseline_label(sweep)}"
-        first = _charts(f"The {label}", label, dots(gaps), arguments)[0]
+        subject = f"Difference in {name} from {baseline_label(sweep)},"
+        first = _charts(subject, f"difference in {name}", dots(gaps), arguments)[0]
         zero = Reference("x" if first.in_rows else "y", 0.0, colour="muted")
         charts.append(replace(first, references=[zero]))
     note = f"Only the first {MAX_DRAWN:,} of the {len(order):,} designs are drawn."
@@ -169,10 +170,16 @@ def _colour_labels(dots: Sequence[_Dot], argument: str | None) -> list[tuple[Any
     if len(set(rest)) <= _MAX_COLOURS:
         if len({dot.params.get(NAME) for dot in dots}) == len(set(rest)):
             rest = [str(dot.params.get(NAME, text)) for dot, text in zip(dots, rest, strict=True)]
-        return [(0, text) for text in rest]
+        return [(_place_in_legend(dot, argument), one) for dot, one in zip(dots, rest, strict=True)]
     names = dict.fromkeys(name for dot in dots for name in dot.params if name != argument)
     choices = filter(None, (_labels_by(dots, name) for name in names))
     return max(choices, key=lambda labels: _explained(dots, labels), default=[(0, "")] * len(dots))
+
+
+def _place_in_legend(dot: _Dot, argument: str | None) -> list[Any]:
+    """Numbers come in their order. Names, and all that follows them, stay as they were given."""
+    values = (value for name, value in dot.params.items() if name != argument)
+    return list(takewhile(lambda value: type(value) in (int, float), values))
 
 
 def _labels_by(dots: Sequence[_Dot], argument: str) -> list[tuple[Any, str]]:

@@ -122,14 +122,19 @@ def about_differences(sweep: SweepResult) -> str:
 
 
 def baseline_label(sweep: SweepResult) -> str:
-    """Such as "servers=3", or "servers=3 at the same load"."""
+    """Such as "servers=3", "servers=3 at the same load", or a scenario's name in quotes."""
     baselines = [sweep.points[one.baseline].params for one in sweep.differences]
     first = baselines[0]
     fixed = {
         name: value for name, value in first.items() if all(b.get(name) == value for b in baselines)
     }
     free = ", ".join(name for name in first if name not in fixed)
-    return label_of(fixed) + f" at the same {free}" * bool(free)
+    label = label_of(fixed)
+    if NAME in fixed:  # the name stands for the values that all its designs share
+        own = [one.params for one in sweep.points if one.params.get(NAME) == fixed[NAME]]
+        rest = {k: v for k, v in fixed.items() if any(other.get(k) != v for other in own)}
+        label = f'"{fixed[NAME]}" {label_of(rest)}'.rstrip()
+    return label + f" at the same {free}" * bool(free)
 
 
 def remarks(sweep: SweepResult) -> list[str]:

@@ -4,12 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
+from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 from mrip.common.text import printable
+from mrip.controller.results import latex
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -17,23 +17,6 @@ if TYPE_CHECKING:
 MAX_PRINTED_ROWS = 200
 _LONG_CELL = 24  # letters; a longer name wraps on a page
 _PRINTED_LETTERS = 100  # across a printed page
-_LATEX_LETTERS, _LATEX_ROWS = 72, 36  # that a page of LaTeX has room for
-_TINY_OR_POWER = re.compile(r"(?<![\w.])(0\.000\d*[1-9]\d*|\d(\.\d+)?e[-+]\d+)(?![\w.])")
-
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[*"}  # else LaTeX reads them as part of \\
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "±": r"$\pm$",
-        "×": r"$\times$",
-    }
-)
 
 
 class Styled(NamedTuple):
@@ -69,7 +52,7 @@ class Table:
     left: int = 1
     total: Sequence[object] = ()  # a last row, which a page keeps in view
     notes: Sequence[str] = ()  # on how to read it
-    in_parts: bool = False  # whether LaTeX cuts it into parts that each fit a page
+    fit_to_page: bool = False  # whether LaTeX wraps its cells, and cuts it into parts if it must
 
     def __rich__(self) -> "RenderableType":
         from rich import box, progress_bar, table, text
@@ -126,49 +109,12 @@ class Table:
         return "\n\n".join(["\n".join(lines), *below]) + "\n"
 
     def latex(self) -> str:
-        """Plain LaTeX, which needs no \\usepackage."""
-        if self.in_parts:
-            return "\n".join(part.latex() for part in self._parts())
-        head = " & ".join(map(_latex, self.headings)) + r" \\"
-        body = (
-            " & ".join([*map(_latex, row[: self.left]), *map(_latex_numbers, row[self.left :])])
-            + r" \\"
-            for row in self.rows
-        )
-        lines = (
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{_latex(self.caption)}}}",
-            rf"\begin{{tabular}}{{{''.join(self._alignments('l', 'r'))}}}",
-            *(r"\hline", head, r"\hline", *body, r"\hline"),
-            r"\end{tabular}",
-            *(rf"\par\smallskip{{\footnotesize {_latex(note)}\par}}" for note in self.notes),
-            r"\end{table}",
-        )
-        return "\n".join(lines) + "\n"
-
-    def _parts(self) -> Iterator["Table"]:
-        """Each part repeats the columns of words."""
-        widths = [3 + max(len(str(cell)) for cell in column) for column in self._columns()]
-        groups: list[list[int]] = []
-        for column in range(self.left, len(widths)):
-            if not groups or sum(widths[c] for c in (*groups[-1], column)) > _LATEX_LETTERS:
-                groups.append(list(range(self.left)))
-            groups[-1].append(column)
-        caption = self.caption
-        for start in range(0, len(self.rows) or 1, _LATEX_ROWS):
-            for group in groups or [list(range(self.left))]:
-                rows = [[row[c] for c in group] for row in self.rows[start : start + _LATEX_ROWS]]
-                headings = [self.headings[column] for column in group]
-                yield replace(self, headings=headings, rows=rows, caption=caption, in_parts=False)
-                caption = "The table before, continued."
-
-    def _columns(self) -> Iterator[tuple[object, ...]]:
-        return zip(self.headings, *self.rows, strict=False)
+        return latex.of_table(self)
 
     def _is_wider_than_paper(self) -> bool:
         """Even if its cells wrap between words."""
-        all_words = (" ".join(map(str, column)).split() for column in self._columns())
+        columns = zip(self.headings, *self.rows, strict=False)
+        all_words = (" ".join(map(str, column)).split() for column in columns)
         widths = (max(map(len, own), default=0) for own in all_words)
         return sum(2 + width for width in widths) > _PRINTED_LETTERS
 
@@ -210,18 +156,3 @@ def _inert(cell: object) -> object:
 
 def _markdown(cell: object) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(str(cell)))
-
-
-def _latex(cell: object) -> str:
-    escaped = printable(str(cell)).translate(_LATEX)
-    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped)  # a minus sign, not a hyphen
-
-
-def _latex_numbers(cell: object) -> str:
-    """0.0000592 and 5.92e-05 become a power of ten, with the same digits."""
-
-    def power(number: re.Match[str]) -> str:
-        digits, exponent = f"{Decimal(number[0]):e}".split("e")
-        return rf"${digits}\times10^{{{int(exponent)}}}$"
-
-    return _TINY_OR_POWER.sub(power, _latex(cell)).replace("$-$$", "$-")

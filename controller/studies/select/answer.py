@@ -106,7 +106,7 @@ class Conclusion:
             text += f"none of the {designs} does so with a {beyond} value of {criteria.argument}."
         else:
             text += (
-                f"its {_in_words(criteria.objective)} is within {criteria.indifference:g} of the "
+                f"its {in_words(criteria.objective)} is within {criteria.indifference:g} of the "
                 f"{'lowest' if criteria.sign > 0 else 'highest'} among "
                 + (f"those of the {designs} that do." if criteria.targets else f"the {designs}.")
             )
@@ -188,7 +188,7 @@ def _ranking(criteria: Criteria, results: Sequence[DesignResult], running: list[
 
 def _targets(criteria: Criteria) -> str:
     return " and ".join(
-        f"the {_in_words(one.spec)} {'at or ' * one.inclusive}"
+        f"the {in_words(one.spec)} {'at or ' * one.inclusive}"
         f"{'below' if one.sign > 0 else 'above'} {one.limit:.12g}"
         for one in criteria.targets
     )
@@ -196,20 +196,22 @@ def _targets(criteria: Criteria) -> str:
 
 def _tolerances(criteria: Criteria) -> str:
     spans = [
-        f"a {_in_words(one.spec)} from {one.limit - one.tolerance:.6g} to "
+        f"a {in_words(one.spec)} from {one.limit - one.tolerance:.6g} to "
         f"{one.limit + one.tolerance:.6g}"
         for one in criteria.targets
     ]
     return f" A design with {' or '.join(spans)} may count either way." * bool(spans)
 
 
-def _in_words(spec: Spec) -> str:
+def in_words(spec: Spec) -> str:
     statistic = spec.name.rpartition(":")[2]
     if spec.needs_hits:
         threshold = f"{_COMPARISONS[spec.comparison]} {spec.threshold:.12g}"
         return f"share of cases with {spec.measure} {threshold}"
     if spec.kind == "quantile":
-        return f"{percent(spec.probability)} quantile of {spec.measure}"
+        rank = statistic.removeprefix("p")
+        ending = {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1]) if rank[-2:-1] != "1" else None
+        return f"{rank}{ending or 'th'} percentile of {spec.measure}"
     if spec.kind == "mean":
         return f"mean {spec.measure}"
     return f"{'variance' if spec.kind == 'var' else statistic} of {spec.measure}"

@@ -3,8 +3,11 @@
 import textwrap
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.text import printable
@@ -109,14 +112,19 @@ def _row_names(layout: Layout, width: float) -> list[str]:
 def _legend(layout: Layout, width: float) -> tuple[list[str], int]:
     """The labels, and the number of their columns."""
     labels = [_literal(one.label, _letters(width) - 4, _MAX_NAME_LINES) for one in layout.legend]
-    return labels, max(1, min(4, (_letters(width) + 8) // (8 + max(map(len, labels), default=0))))
+    for columns in range(min(len(labels), 4), 1, -1):
+        parts = np.array_split(list(map(len, labels)), columns)  # as matplotlib fills them
+        if sum(7 + part.max() for part in parts) <= _letters(width) + 10:
+            return labels, columns
+    return labels, 1
 
 
 def _height(layout: Layout, width: float) -> float:
     """Of the axes alone, in inches."""
     if not layout.rows:
         return 1.1 + width / 4.5
-    lines = max(name.count("\n") + 1 for name in _row_names(layout, width))
+    counts = [name.count("\n") + 1 for name in _row_names(layout, width)]
+    lines = max(map(sum, pairwise([1, *counts, 1]))) / 2  # neighbours share the room between them
     shared = sum(len(shape.paths) for shape in layout.shapes if shape.kind in ("boxes", "dots"))
     room = max(lines + 0.4, 0.9 * shared / len(layout.rows)) * len(layout.rows)
     return (room + 2 * bool(layout.references)) * (0.09 + width / 100)

@@ -1,6 +1,7 @@
 """Writes charts as figure files for a paper, each named for its title."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from mrip.controller.views.drawing.layout import Layout
 from mrip.controller.views.extras import import_extra
 
 _MAX_NAME_LENGTH = 50
+_DETAILS = re.compile(r", per \w+,|, with its .*|[:;] .*| from .*(?=, (for|against) )")
 
 
 def write_figures(
@@ -38,9 +40,12 @@ def write_figures(
 
 
 def _name(title: str, taken: set[str]) -> str:
-    """One that is not yet `taken`, to which it is added. What a title ends with is left out."""
-    title = re.sub(r", per \w+,|, with its .*|[:;] .*", "", title)
-    name = stem = "-".join(re.findall(r"[^\W_]+", title.lower()))[:_MAX_NAME_LENGTH] or "figure"
+    """One that is not yet `taken`, to which it is added. It omits the title's details."""
+    title = re.sub(
+        r", per \w+,|, with its .*|[:;] .*|(?<=\w) from .*(?=, (for|against) )", "", title
+    )
+    plain = " ".join(re.findall(r"[^\W_]+", title.lower().replace("'", "")))
+    name = stem = textwrap.wrap(plain or "figure", _MAX_NAME_LENGTH)[0].replace(" ", "-")
     for number in range(2, len(taken) + 2):
         name = f"{stem}-{number}" if name in taken else name
     taken.add(name)

@@ -97,6 +97,8 @@ class Layout:
         self.shapes = [shape for shape in self.shapes if shape.paths]
         self.x = self._scale("x")
         self.y = of_rows(chart.axis("y").label, self.rows) if self.rows else self._scale("y")
+        shapes = (self._on_scale(one) if one.kind == "link" else one for one in self.shapes)
+        self.shapes = [shape for shape in shapes if shape.paths]
 
     @property
     def tips(self) -> list[Tip]:
@@ -230,6 +232,11 @@ class Layout:
         if boxed and (which == "x") == bool(self.rows) and min(values) == 0:
             axis = replace(axis, low=0.0)  # bars stand on the axis
         return fitted(axis, values, [one.at for one in own])
+
+    def _on_scale(self, link: Shape) -> Shape:
+        """A line to an arrow would show a wrong slope."""
+        points = [(x, y if self._within(x, y) == (x, y) else None) for x, y in link.paths[0]]
+        return replace(link, paths=_stretches(points))
 
     def _within(self, x: float, y: float) -> Point:
         bottom, top = sorted((self.y.low, self.y.high))

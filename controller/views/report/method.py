@@ -13,6 +13,7 @@ from mrip.controller.results.run import Outcome, Result
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.stats.kinds import ESTIMATORS
 from mrip.controller.stats.kinds.curve import METHOD_SENTENCE as CURVE_SENTENCE
+from mrip.controller.studies.select.answer import in_words
 from mrip.controller.studies.select.question import Criteria, SelectionQuestion
 from mrip.controller.views.report.provenance import precision_wanted
 from mrip.controller.views.report.references import cited_in
@@ -73,8 +74,8 @@ def of_study(study: type[Study[Any]], question: Question, result: Outcome, run: 
     kind = "terminating" if settings.terminating else "steady-state"
     sentences = [
         f"The {study.noun} was carried out with {_software(run)} on a {kind} simulation, with "
-        f"{words.all_observations(result)} in all"
-        + (f" of {counted(len(designs), 'design')}." if question.designs and designs else ".")
+        + f"{counted(len(designs), 'design')} and " * bool(designs)
+        + f"{words.all_observations(result)} in all."
     ]
     if question.designs:  # a study that finds its own designs says itself how it estimates
         common = settings.terminating and not question.independent
@@ -219,14 +220,18 @@ def _differences(result: Outcome) -> Iterator[str]:
 
 def _selection(criteria: Criteria, settings: Settings, result: SelectionResult) -> Iterator[str]:
     if criteria.targets:
-        targets = ", ".join(f"{one.text} (±{one.tolerance:g})" for one in criteria.targets)
+        targets = " and ".join(
+            f"a {in_words(one.spec)} {'below' if one.sign > 0 else 'above'} {one.limit:.12g} "
+            f"(±{one.tolerance:g})"
+            for one in criteria.targets
+        )
         yield (
-            f"The targets, with their tolerances, were {targets}. Each design was judged against "
-            "them by confidence bounds, which were widened for being looked at repeatedly."
+            f"Designs had to have {targets}; the tolerance is in brackets. Each was judged by "
+            "confidence bounds, which were widened for being looked at repeatedly."
         )
     best = "lowest" if criteria.sign > 0 else "highest"
     if criteria.objective is None:
-        yield f"Of the designs that met them, that with the {best} {criteria.argument} was sought."
+        yield f"Of the designs that passed, that with the {best} {criteria.argument} was sought."
     else:
         how = "by dropping each design once its confidence bounds showed it to be behind the leader"
         if settings.terminating and takes_plain_means(criteria.objective, settings):
@@ -235,7 +240,7 @@ def _selection(criteria: Criteria, settings: Settings, result: SelectionResult) 
                 "Nelson 2001) if the designs that were left proved to be correlated or tied"
             )
         yield (
-            f"The design with the {best} {criteria.objective.name} was sought {how}, with an "
+            f"The design with the {best} {in_words(criteria.objective)} was sought {how}, with an "
             f"indifference zone of {criteria.indifference:g}."
         )
     yield f"The confidence asked of the choice was {percent(result.confidence)}."

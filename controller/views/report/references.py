@@ -33,8 +33,6 @@ REFERENCES = {
     "initialization bias in simulation output. Operations Research 31(6), 1167-1178.",
     "White 1997": "White, K. P. (1997). An effective truncation heuristic for bias reduction in "
     "simulation output. Simulation 69(6), 323-334.",
-    "Woodruff 1952": "Woodruff, R. S. (1952). Confidence intervals for medians and other position "
-    "measures. Journal of the American Statistical Association 47(260), 635-646.",
     "Zou and Donner 2008": "Zou, G. Y. and Donner, A. (2008). Construction of confidence limits "
     "about effect measures: a general approach. Statistics in Medicine 27(10), 1693-1702.",
 }

@@ -1,13 +1,16 @@
 """The page of any study. assets/study.html lays it out, unless it is that of a single run."""
 
 import json
+import re
 from dataclasses import replace
 from typing import Any
 
+from mrip.common.text import some_of
 from mrip.controller.experiment.study import Question, Study
 from mrip.controller.results import sweep_tables, words
 from mrip.controller.results.charts import MAX_CHARTED, Chart, Reference
 from mrip.controller.results.run import Outcome
+from mrip.controller.results.swept_values import NAME
 from mrip.controller.results.table import MAX_PRINTED_ROWS, Table
 from mrip.controller.store.record import SINGLE_RUN
 from mrip.controller.studies.stored.folder import StudyFolder
@@ -59,7 +62,7 @@ def study_content(
     return _PAGE.render(
         result=result,
         designs=len(result._runs()),
-        sentence=result._sentence(),
+        answer=re.split(r"(?<=\.) (?=[A-Z])", result._sentence(), maxsplit=1),
         run=run,
         title=_title(study, run),
         home=home,
@@ -123,10 +126,12 @@ def _settings(question: Question, result: Outcome, run: RunView) -> list[tuple[s
         *(name for one in (designs.points if designs else ()) for name in one.params),
     }
     fixed = {k: v for k, v in json.loads(run.model.params).items() if k not in unfixed}
+    scenarios = some_of(list(varied.pop(NAME, ())), _MAX_VALUES, between="; ")
     arguments = [
         f"{name}={','.join(list(values)[:_MAX_VALUES])}{',...' * (len(values) > _MAX_VALUES)}"
         for name, values in varied.items()
     ]
     arguments += [f"{name}={value!r}" for name, value in fixed.items()]
-    rows = dict(provenance.settings_rows(run)) | {"Arguments": " ".join(arguments)}
+    rows = {"Model": None, "Scenarios": scenarios} | dict(provenance.settings_rows(run))
+    rows["Arguments"] = " ".join(arguments)
     return list((rows | question.facts()).items())
