@@ -46,10 +46,9 @@ def of_table(table: Table) -> str:
     for stacked in False, True:
         if sum(_widths(grid)) > _PAGE_LETTERS:
             grid = _wrapped(texts, table.left, stacked)
-    return "\n".join(
-        _float(part, table, "The table before, continued." if number else table.caption, _SMALL_TYPE)
-        for number, part in enumerate(_parts(grid, table.left))
-    )
+    first, *later = _parts(grid, table.left)
+    continued = (_float(part, table, "The table before, continued.", _SMALL_TYPE) for part in later)
+    return "\n".join([_float(first, table, table.caption, _SMALL_TYPE), *continued])
 
 
 def _widths(grid: Grid) -> list[int]:

@@ -99,7 +99,7 @@ def count(number: int) -> str:
 
 
 def amount(number: float) -> str:
-    return f"{number:,.0f}" if 100 <= number < 1e15 else f"{number:.3g}"
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e15 else f"{number:.3g}"
 
 
 def duration(seconds: float) -> str:

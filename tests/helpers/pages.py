@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from mrip.controller.views.report.page import document
 from mrip.controller.views.report.provenance import title
 from mrip.controller.views.report.run_page import run_content
+from mrip.controller.views.report.study_page import study_content
 from mrip.controller.views.report.view import RunView
 from support import Wire, wait_until
 
@@ -41,6 +42,14 @@ def view_of(outputs, **options):
 
 def report(view):
     return document(title(view.model), run_content(view))
+
+
+def study_report(experiment):
+    """Of a study in memory."""
+    study, now = experiment.study, 1.0
+    parts = experiment.settings, experiment.model, [], experiment.history, []
+    view = RunView(experiment.result(now), *parts)
+    return document("", study_content(type(study), study.question, experiment.answer(now), view))
 
 
 class Parsed(HTMLParser):

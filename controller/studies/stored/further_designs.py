@@ -79,7 +79,11 @@ def _checked(
             raise UsageError(f"-D can add numbers, text, lists and dicts, but not {value!r}.")
     known = [own[name] for own in arguments]
     # A program gets "inf" as text, exactly as it was typed.
-    return [value if is_program else infinity_if_meant(value, known) for value in values]
+    meant = [value if is_program else infinity_if_meant(value, known) for value in values]
+    for value in meant if all(type(one) in (int, float) for one in known) else ():
+        if isinstance(value, str) and infinity_if_meant(value, known) == value:
+            raise UsageError(f"The sweep's values of {name} are numbers, and {value!r} is not one.")
+    return meant
 
 
 def _changed(design: Design, arguments: Mapping[str, object]) -> Design:

@@ -41,10 +41,7 @@ def write_figures(
 
 def _name(title: str, taken: set[str]) -> str:
     """One that is not yet `taken`, to which it is added. It omits the title's details."""
-    title = re.sub(
-        r", per \w+,|, with its .*|[:;] .*|(?<=\w) from .*(?=, (for|against) )", "", title
-    )
-    plain = " ".join(re.findall(r"[^\W_]+", title.lower().replace("'", "")))
+    plain = " ".join(re.findall(r"[^\W_]+", _DETAILS.sub("", title).lower().replace("'", "")))
     name = stem = textwrap.wrap(plain or "figure", _MAX_NAME_LENGTH)[0].replace(" ", "-")
     for number in range(2, len(taken) + 2):
         name = f"{stem}-{number}" if name in taken else name

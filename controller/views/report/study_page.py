@@ -59,6 +59,7 @@ def study_content(
     some_lack = len(sweep_tables.estimate_names(result._runs())) > MAX_CHARTED
     some_lack &= len({chart.estimate for chart in charts}) == MAX_CHARTED
     ended = bool(result.observations) and not run.live
+    commands = repeating.study_commands(study, run) if ended else []
     return _PAGE.render(
         result=result,
         designs=len(result._runs()),
@@ -75,8 +76,8 @@ def study_content(
         hosts=engines.hosts(run.result),
         method=ended and method.of_study(study, question, result, run),
         settings=_settings(question, result, run),
-        commands=ended and "\n".join(repeating.study_commands(study.name, run)),
-        advice=repeating.advice_for_study(run),
+        commands="\n".join(commands),
+        advice=commands and repeating.advice_for_study(run),
     )
 
 

@@ -14,8 +14,9 @@ from pages import Parsed, report, view_of
 
 from mrip.common.settings.methods import METHODS
 from mrip.common.settings.run import make_settings
-from mrip.controller import run
+from mrip.controller import load, run
 from mrip.controller.cli.main import main
+from mrip.controller.results import words
 from mrip.controller.results.charts import MAX_CHARTED
 from mrip.controller.store.reader import RunFolder
 from mrip.controller.views.report import method, provenance
@@ -67,6 +68,8 @@ def test_what_cannot_be_reported_is_refused_and_nothing_is_lost(folder, tmp_path
     for arguments, code, message in (
         ([tmp_path], 2, "is not a run folder"),
         ([folder, "--table", "curves", "-o", tmp_path / "t.tex"], 2, "Give --format csv"),
+        ([folder, "--figure-format", "pdf"], 2, "is for --figures"),
+        ([folder, "--table", "sumary", "--format", "latex"], 2, "Did you mean 'summary'"),
         ([folder, "-o", tmp_path / "t.pdf"], 2, "Give --format"),
         ([folder, "--format", "csv", "-o", folder / "result.json"], 2, "the run's own files"),
         ([folder, "-o", tmp_path / "missing" / "r.html"], 1, "Cannot write"),
@@ -157,3 +160,22 @@ def test_estimates_beyond_those_with_pictures_are_in_the_table():
 def test_a_run_with_next_to_no_data_has_a_report(outputs):
     page = Parsed(report(view_of(outputs, estimate=["x", "x:p50", "x:var", "x>1"])))
     assert page.text.count("No interval") == 4 + (len(outputs) == 2)
+
+
+def test_a_folder_gives_figures_a_summary_in_every_format_and_its_result(folder, tmp_path):
+    made = mrip("report", folder, "--figures", tmp_path / "new")
+    assert made.exit_code == 0 and "histogram-of-wait.svg: Histogram of wait." in made.stderr
+    assert len(list((tmp_path / "new").glob("*.svg"))) == 6
+    result = load(folder)
+    assert result.to_dict() == json.loads((folder / "result.json").read_text())
+    cell = "{} ({} to {})".format(*words.rounded(result["wait:p95"]))
+    assert result.to_frame("summary")["Value"][1] == cell
+    for kind in "csv", "markdown", "latex", "html":
+        assert cell in mrip("report", folder, "--table", "summary", "--format", kind).stdout
+
+
+def test_the_report_of_a_stopped_run_has_the_command_that_resumes_it(folder):
+    view = RunView.of_folder(RunFolder(folder))
+    assert "mrip resume" not in Parsed(report(view)).text
+    stopped = replace(view, result=replace(view.result, status="stopped"))
+    assert f"To continue: mrip resume {folder}" in Parsed(report(stopped)).text

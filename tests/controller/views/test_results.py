@@ -257,3 +257,10 @@ def test_a_warning_that_is_the_reason_for_the_end_is_printed_once():
     result = result_of(COST, warnings=[WARNING])
     ended = replace(result, status="unreachable", reason=WARNING.text)
     assert str(ended).count(WARNING.text) == 1
+
+
+def test_a_curve_that_only_falls_has_a_lowest_point_and_no_peak():
+    falling = replace(COST, name="x:curve", value=-7.0, low=-7.2, high=-6.8)
+    for text in for_people(result_of(falling, curves={"x": curve_of([0, -7, -3])}))[:4]:
+        assert "lowest -7.00" in text and "has its lowest point at 1." in text
+        assert "peak" not in text
