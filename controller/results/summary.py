@@ -35,6 +35,7 @@ def of_sweep(sweep: SweepResult) -> Table:
         cells[one.point] = _constant(value) if constant else _with_interval(value, low, high)
     names = sweep_tables.design_names(sweep.points)
     about = [sweep_tables.about_differences(sweep)] if differences else []
+    about += [sweep_tables.PAIRED] * any(one.pairs for one in sweep.differences)
     return _table(sweep.points, names, differences, marks_imprecise=True, notes=about)
 
 

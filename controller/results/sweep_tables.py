@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from mrip.controller.results.run import Result
     from mrip.controller.results.sweep import Difference, PointResult, SweepResult
 
+PAIRED = (
+    "A difference is taken pair by pair, over the replications that both designs have done. So it "
+    "may not be quite the difference of the two designs' values."
+)
 _NEGLIGIBLE_WIDTH = 1e-9  # relative to the difference; a narrower interval is only round-off
 _MANY_PAIRS = 1000  # with fewer pairs, a difference of exactly 0 gets a remark
 _MAX_REMARKS = 20

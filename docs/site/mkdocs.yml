@@ -59,7 +59,8 @@ nav:
       - Why does it not stop?: not-stopping.md
       - The run folder: run-folder.md
       - Many machines: clusters.md
-      - Pages and reports: web.md
+      - Live page and form: web.md
+      - Reports, figures and tables: reports.md
       - Notebooks: notebooks.md
   - Reference:
       - Commands and results: reference.md

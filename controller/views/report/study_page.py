@@ -21,10 +21,6 @@ from mrip.controller.views.report.view import RunView
 
 _PAGE = template("study.html")
 _MAX_VALUES = 20  # of one argument that the list of settings shows
-_PAIRED = (
-    "A difference is taken pair by pair, over the replications that both designs have done. So it "
-    "is not quite the difference of the two values above, where one design needed more of them."
-)
 
 
 def report_of(folder: StudyFolder, home: str | None = None) -> str:
@@ -110,7 +106,7 @@ def _tables(study: type[Study[Any]], result: Outcome, run: RunView) -> list[Tabl
         if left_out := len(table.rows) - len(table.rows[:most]):
             notes.insert(0, f"{left_out:,} more rows are not listed. The CSV table has them all.")
         caption = "" if table.caption in shown_above else table.caption
-        notes += [_PAIRED] * ("Pairs" in table.headings)
+        notes += [sweep_tables.PAIRED] * ("Pairs" in table.headings)
         tables.append(replace(table, rows=table.rows[:most], caption=caption, notes=notes))
     return tables
 

@@ -100,9 +100,8 @@ def test_a_pooled_estimate_that_control_variates_moved_is_explained():
     view = view_of([{"x": np.random.default_rng(1).normal(9, 1, 2000)}])
     assert "Control variates moved" not in Parsed(report(view)).text
     view.result.estimates[0] = replace(view.result["x"], plain_value=9.5)
-    assert (
-        Parsed(report(replace(view))).text.count("Control variates moved the pooled estimate") == 2
-    )
+    text = Parsed(report(replace(view))).text
+    assert text.count("Control variates moved the pooled estimate") == 2
 
 
 def assert_cites_what_it_lists(text):
