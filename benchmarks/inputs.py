@@ -131,6 +131,7 @@ TRUE_MEANS = {
     "Flat": lambda u: u[:, 0],
     "Skewed": lambda u: np.exp(0.5 * special.ndtri(u[:, 0])) * (1 + u[:, 1]),
     "Two humps": lambda u: 3 * (u[:, 0] + u[:, 1] > 1.2) + special.ndtri(u[:, 2]) / 2,
+    "A queue": lambda u: 1 / (0.55 + 0.4 * u[:, 1] - 0.4 * u[:, 0]),  # not tuned on
 }
 
 
@@ -189,7 +190,7 @@ def one_bootstrap(measure, size, rng):
 def of_cost(seeds, wanted):
     sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
     import scipy.stats  # noqa: F401  (loading it is no part of the cost of a replication)
-    from drawing import InMemory
+    from uncertain_studies import InMemory
 
     def noisy(name):
         problem = PROBLEMS[name]()

@@ -12,6 +12,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,27 +47,38 @@ class Shapes:
 
 def shapes_of(values: Floats) -> Shapes:
     """`values` has the input's value in each cell, in ascending order."""
-    distinct, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-    rank = ((np.cumsum(counts) - counts / 2) / CELLS)[level]
+    distinct, level = np.unique(values, return_inverse=True)
     line = values / (np.abs(values).max() or 1.0)
     line = line - line.mean()
-    families = [[line], [line**2]]
+    own = Shapes(_standardised(np.array([line, line**2])), np.array([0.0, 2.0]))
+    others = _of_the_rank()
     if len(distinct) <= _FEW_VALUES:
-        families += [[level == at for at in range(len(distinct))]]
-        families += [[level > at for at in range(1, len(distinct) - 2)]]
-    else:
-        families += [
-            list(np.polynomial.legendre.legvander(2 * rank - 1, _DEGREE).T[1:]),
-            [np.cos(math.pi * k * rank) for k in range(1, _WAVES + 1)],
-            [np.abs(rank - k / (_KINKS + 1)) for k in range(1, _KINKS + 1)],
-            [rank > k / (_STEPS + 1) for k in range(1, _STEPS + 1)],
-        ]
+        each = [level == at for at in range(len(distinct))]
+        others = _of_families(each, [level > at for at in range(1, len(distinct) - 2)])
+    return Shapes(np.concatenate([own.table, others.table]), np.append(own.costs, others.costs))
+
+
+@functools.cache
+def _of_the_rank() -> Shapes:
+    rank = (np.arange(CELLS) + 0.5) / CELLS
+    return _of_families(
+        list(np.polynomial.legendre.legvander(2 * rank - 1, _DEGREE).T[1:]),
+        [np.cos(math.pi * k * rank) for k in range(1, _WAVES + 1)],
+        [np.abs(rank - k / (_KINKS + 1)) for k in range(1, _KINKS + 1)],
+        [rank > k / (_STEPS + 1) for k in range(1, _STEPS + 1)],
+    )
+
+
+def _of_families(*families: Sequence[Any]) -> Shapes:
     table = np.array([shape for family in families for shape in family], float)
-    costs = np.array([2 * math.log(len(family)) for family in families for _ in family])
-    costs[1:] += 2
-    table -= table.mean(axis=1, keepdims=True)
+    costs = [2 + 2 * math.log(len(family)) for family in families for _ in family]
+    return Shapes(_standardised(table), np.array(costs))
+
+
+def _standardised(table: Floats) -> NDArray[np.float32]:
+    table = table - table.mean(axis=1, keepdims=True)
     spread = table.std(axis=1, keepdims=True)
-    return Shapes((table / np.where(spread > 0, spread, 1)).astype(np.float32), costs)
+    return (table / np.where(spread > 0, spread, 1)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from mrip.controller.stats.inputs.surrogate import CELLS, Cells, Shapes, fit, sh
 _RESAMPLES, _FEWEST_DRAWS = 100, 20
 MAX_REPLICATIONS = 256  # of one draw
 MAX_DRAWS = 20_000  # an end of the range may lie in a gap between the true means, and never settle
-_ERRORS = 2.3  # standard errors of the width that must fit into its tolerance
+_ERRORS = 2.5  # standard errors of the width that must fit into its tolerance
 MAX_BLUR = 0.1  # the share of the spread that may be noise, which blurs its shape
 # Below this share of the variance of a replication, the range is left rough: it would take very
 # long to measure, and matters little.
@@ -50,17 +50,23 @@ class TrueMeans(NamedTuple):
     @classmethod
     def of(cls, values: Floats, features: Features) -> "TrueMeans":
         """`values` has a row for each draw, with two or more replications. NaN is no value."""
-        counts = np.count_nonzero(~np.isnan(values), axis=1)
-        means, squares = np.nanmean(values, axis=1), np.nanvar(values, axis=1)
-        several = counts > 1
-        usual = (squares * counts).sum() / max((counts - 1).sum(), 1)
-        jitter = np.where(several, squares / np.maximum(counts - 1, 1), usual)
-        smooth = fit(features.shapes, features.cells, means)(features.cells)
-        return cls(smooth, means - smooth, jitter)
+        return _fitted(values, features)[0]
 
     def values(self, picks: Cells) -> Floats:
         """As they would be estimated from only these draws."""
         return _denoised(*(one[..., picks] for one in self))[0]
+
+
+def _fitted(values: Floats, features: Features) -> tuple[TrueMeans, Floats]:
+    """Also gives the surrogate's terms, in a row for each."""
+    counts = np.count_nonzero(~np.isnan(values), axis=1)
+    means, squares = np.nanmean(values, axis=1), np.nanvar(values, axis=1)
+    usual = (squares * counts).sum() / max((counts - 1).sum(), 1)
+    jitter = np.where(counts > 1, squares / np.maximum(counts - 1, 1), usual)
+    surrogate = fit(features.shapes, features.cells, means)
+    parts = surrogate.parts(features.cells)
+    smooth = surrogate.mean + parts.sum(axis=0)
+    return TrueMeans(smooth, means - smooth, jitter), parts
 
 
 def _denoised(smooth: Floats, left: Floats, jitter: Floats) -> tuple[Floats, Floats]:
@@ -83,7 +89,8 @@ class Spread:
     signal: float  # the variance of the true mean
     signal_error: float
     noise: float  # the mean variance of a replication about the true mean
-    blur: float  # the share of the variance of `means` that is noise
+    blur: float  # the share of the variance of `means` that is error
+    blur_effect: float  # about how much that has changed the width
 
     @property
     def input_share(self) -> float:
@@ -106,25 +113,34 @@ def estimate_spread(values: Floats, features: Features, confidence: float) -> Sp
     if (known := ~np.isnan(values).all(axis=1)).sum() < _FEWEST_DRAWS:
         return None
     values, features = values[known], features._replace(cells=features.cells[known])
-    found, tails = TrueMeans.of(values, features), ((1 - confidence) / 2, (1 + confidence) / 2)
-    means, kept = _denoised(found.smooth, found.left, found.jitter)
+    (found, terms), rng = _fitted(values, features), np.random.default_rng(0)
+    means, tails = _denoised(*found)[0], ((1 - confidence) / 2, (1 + confidence) / 2)
     low, high = np.quantile(means, tails, method="median_unbiased")
-    picks = np.random.default_rng(0).integers(len(means), size=(_RESAMPLES, len(means)))
-    smooth, left, jitter = found.smooth[picks], found.left[picks], found.jitter[picks]
-    lows, highs = np.quantile(_denoised(smooth, left, jitter)[0], tails, axis=1)
-    signals = (smooth + left).var(axis=1) - jitter.mean(axis=1)
-    # The resamples keep the surrogate, so they lack the error of its scale. This adds it.
-    signal, jitter_mean = float(means.var()), float(found.jitter.mean())
-    of_scale = (high - low) ** 2 * jitter_mean / len(means) / signal if signal else 0.0
+    places = [round(tail * (len(means) - 1)) for tail in tails]
+
+    def widths(samples: Floats) -> Floats:
+        return np.diff(np.sort(samples, axis=-1)[..., places], axis=-1)
+
+    # Each resample has other draws, and a surrogate whose weights were fitted to other noise.
+    picks = rng.integers(len(means), size=(_RESAMPLES, len(means)))
+    normal, axes = rng.standard_normal(picks.shape), np.linalg.qr(terms.T)[0]
+    refitted = found.smooth + (normal * found.left) @ axes @ axes.T
+    smooth, left, jitter = (one[picks] for one in found)
+    again = _denoised(np.take_along_axis(refitted, picks, 1), left, jitter)[0]
+    # What blur has done to the width shows in what as much again would do, at the same variance.
+    signal, kept = float(means.var()), float(_denoised(*found)[1][0])
+    blur = 2 * kept**2 * (1 - kept) * float(found.left.var())
+    blurred = (means + normal * math.sqrt(blur)) * math.sqrt(signal / (signal + blur or 1.0))
     return Spread(
         means,
         float(low),
         float(high),
-        math.sqrt((highs - lows).var() + of_scale),
+        float(widths(again).std()),
         signal,
-        float(signals.std()),
+        float(((smooth + left).var(axis=1) - jitter.mean(axis=1)).std()),
         float((found.jitter * np.count_nonzero(~np.isnan(values), axis=1)).mean()),
-        float(kept[0] ** 2 * jitter_mean / signal) if signal else 0.0,
+        blur / signal if signal else 0.0,
+        float(abs(widths(blurred).mean() - (high - low))),
     )
 
 
@@ -148,7 +164,11 @@ def next_effort(spread: Spread, effort: Effort, tolerance: float) -> Effort:
         return effort
     shortfall = spread.shortfall(tolerance)
     noisy = spread.noise / replications > spread.signal + spread.signal_error
-    if replications < MAX_REPLICATIONS and (spread.blur > MAX_BLUR or (noisy and shortfall > 1)):
+    blurred = spread.blur > MAX_BLUR or (
+        spread.blur > MAX_BLUR / 5
+        and spread.blur_effect > tolerance / 4 * (spread.high - spread.low)
+    )
+    if replications < MAX_REPLICATIONS and (blurred or (noisy and shortfall > 1)):
         return Effort(draws, 2 * replications)
     if shortfall <= 1 or draws >= MAX_DRAWS:
         return effort

@@ -50,12 +50,23 @@ class Grid:
         return row
 
 
+class _Summed(SummedReplications):
+    def begin_at(self, count: int) -> "_Summed":
+        """Its first look is put off, so that it uses all the draws that there are."""
+        self._next_look = max(self._next_look, count)
+        return self
+
+
 class Averaging:
     """Stands in for the experiment, toward the inner study."""
 
     def __init__(
-        self, study: type[Study[Any]], question: Question, settings: Settings, grid: Grid
+        self, study: type[Study[Any]], question: Question, settings: Settings, grid: Grid, have: int
     ) -> None:
+        """The designs already `have` this number of draws, and the study starts with them all."""
+        if not study.designs_stand_alone:
+            settings = replace(settings, min_replications=max(settings.min_replications or 0, have))
+        self._have = have
         designs = Designs(ModelSource("function", ""), question.designs)
         self.study = study(question, settings, designs)
         self._grid = grid
@@ -120,7 +131,9 @@ class Averaging:
         settings = self.study.settings
         seed = self.study.designs.seed(request.design, settings.seed, shared_by_default=True)
         parts = request.design, replace(settings, seed=seed), self.study.decisive
-        return SummedReplications(*parts, Roster()) if request.goal else LoggedReplications(*parts)
+        if request.goal is None:
+            return LoggedReplications(*parts)
+        return _Summed(*parts, Roster()).begin_at(self._have)
 
     def _take(self, request: Request) -> None:
         if request.withdraws:

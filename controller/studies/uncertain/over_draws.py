@@ -173,11 +173,8 @@ class OverDraws(Study[U]):
         return Effort(*map(max, zip(*wanted, strict=True)))
 
     def _new_averaging(self) -> Averaging:
-        """The inner study starts with all the draws of the first stage."""
-        settings = self._trials.pooled_settings()
-        least = max(settings.min_replications or 0, self._effort.draws) or None
-        settings = replace(settings, min_replications=least)
-        return Averaging(self.inner_study, self.question.inner, settings, self._grid)
+        settings, have = self._trials.pooled_settings(), self._effort.draws
+        return Averaging(self.inner_study, self.question.inner, settings, self._grid, have)
 
     def _count_failures(self) -> None:
         places = range(len(self.question.inner.designs))

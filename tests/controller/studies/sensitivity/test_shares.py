@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from drawing import InMemory, any_model
+from uncertain_studies import InMemory, any_model
 
 from mrip.common.errors import UsageError
 from mrip.controller.api.sensitivity import plan_sensitivity

@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 
 import pytest
-from drawing import InMemory, SteadyState, experiment_of
+from uncertain_studies import InMemory, SteadyState, experiment_of
 
 from mrip.common.errors import UsageError
 from mrip.controller.studies.inputs import trials
