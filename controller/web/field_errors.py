@@ -13,10 +13,12 @@ _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
 _FLAG = re.compile(
     rf"{_QUOTED}|(?P<lead>\b(?:[Aa]dd|[Pp]ass|[Gg]ive|as in|such as|as with) )?"
     r"(?<![\w-])(?P<flag>--[a-z][a-z-]*|-[A-Za-z])(?![\w-])"
-    rf"(?: (?P<value>{_QUOTED}|[^\s'-]\S*?(?=[.,;:]?(?:\s|$))))?"
+    rf"(?: (?P<value>{_QUOTED}|[^\s'-]\S*?(?=[.,;:?]?(?:\s|$))))?"
 )
 _EXAMPLE = re.compile(r"""[\d=:'"]|^[A-Z]{2}""")  # tells a flag's value from the next word
-_NOT_FOR_A_PAGE = re.compile(r" In a shell, [^.]*\.|, or from Python \{.*?\}")
+_NOT_FOR_A_PAGE = re.compile(
+    r" In a shell, [^.]*\.|, or from Python \{.*?\}|, which follows --, as in `[^`]*`"
+)
 
 
 def blamed(filled: FilledForm, message: str) -> str:
@@ -33,10 +35,13 @@ def blamed(filled: FilledForm, message: str) -> str:
         return lacking[0].name
     if not suspects:
         return "program" if filled.typed.get("model") == PROGRAM else "model"
-    words = set(re.findall(r"\w+", message))
-    return max(
-        suspects, key=lambda f: len(words & {*re.findall(r"\w+", filled.typed[f.name])})
-    ).name
+    return max(suspects, key=lambda field: _echo(filled.values(field), message)).name
+
+
+def _echo(values: list[str], message: str) -> tuple[bool, int]:
+    """Whether the message quotes one of the values, and how many of their words it has."""
+    words = set(re.findall(r"\w+", message)) & set(re.findall(r"\w+", " ".join(values)))
+    return any(repr(value) in message for value in values), len(words)
 
 
 def first_mentioned(form: StudyForm, message: str) -> str:

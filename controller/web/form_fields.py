@@ -14,7 +14,7 @@ from mrip.controller.experiment.study import Study
 # A page may not open ports, start anything on other hosts, or say where files are written.
 _WITHHELD = {"listen", "out", "csv", "web", "web_listen", "as_json"}
 _WITHHELD |= {option.keyword for option in LAUNCHER_OPTIONS}
-_FIRST_STUDIES = "run", "sweep", "select"
+_FIRST_STUDIES = "run", "sweep", "select", "optimise", "sensitivity"
 _ABOUT_THE_MODEL = "params", "estimate", "terminating"
 _COMMON = "precision", "abs_precision", "confidence", "engines", "max_time", "seed"
 _COMMON_IN_A_RUN = "method", "per", "times"
@@ -33,6 +33,12 @@ _LABELS = {
     "min_replications": "Fewest replications",
     "times": "Times of a curve",
     "warmup": "Warm-up",
+    "read": "File of results",
+    "match": "Lines with results",
+    "missing": "Missing values",
+    "local": "This host only",
+    "where": "Allowed designs",
+    "start": "Starting design",
     "derive": "Derived estimates",
     "uncertain": "Uncertain inputs",
 }
@@ -147,7 +153,7 @@ class StudyForm:
 def study_forms(commands: click.Group) -> dict[str, StudyForm]:
     found = {str(command.name): command for command in _studies(commands)}
     forms = {"run": StudyForm(found["run"])}
-    for name in (*_FIRST_STUDIES, *found):
+    for name in (*filter(found.get, _FIRST_STUDIES), *found):
         forms.setdefault(name, StudyForm(found[name], forms["run"]))
     return forms
 
@@ -157,7 +163,8 @@ def _studies(commands: click.Group) -> Iterator[click.Command]:
     context = click.Context(commands)
     for name in commands.list_commands(context):
         command = commands.get_command(context, name)
-        if command and {"model", "engines", "web"} <= {one.name for one in command.params}:
+        names = {one.name for one in command.params} if command and not command.hidden else set()
+        if command and {"model", "engines", "web"} <= names:
             yield command
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mrip.controller.web.filled_form import FieldError, FilledForm
+from mrip.controller.web.form_fields import Field
 from mrip.controller.web.model_discovery import Discovery, is_inside
 
 # Each may run a script under the folder that has this suffix, and nothing else.
@@ -22,7 +23,7 @@ _INTERPRETERS = {
     ".jar": ("java -jar",),
 }
 _CODE = re.compile(r"(?<![\w%])@([^@=,:]+):[^\W\d]")  # as in param=@file.py:Param
-_COLUMN = re.compile(r"\(([^()]+):[^():]*\)")  # as in mean(times.csv:minutes)
+_ERROR = re.compile(r"\s*(?:\+-|\+/-|±)")  # as in curve.csv+-5
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,8 @@ class Permission:
                 files = _CODE.findall(value)
                 if strangers := [one for one in files if not self._has_file(one)]:
                     raise self._outside(field.name, strangers[0])
-                # The model's own arguments may be any text, and what it does with them is its own.
-                files = [value] if field.names_a_file else []
-                files += _COLUMN.findall(value) * (field.name != "params")
-                for path in files:
-                    if not is_inside(self.root, path.strip(" '\"")):
+                for path in _paths_in(field, value):
+                    if not is_inside(self.root, path):
                         raise self._outside(field.name, path)
 
     def _check_program(self, words: list[str]) -> None:
@@ -77,3 +75,11 @@ class Permission:
         return FieldError(
             field, f"{path!r} is not a file under {self.root}, and the page uses no others."
         )
+
+
+def _paths_in(field: Field, value: str) -> list[str]:
+    """Each way in which mrip may read the value as a path. A model's arguments are its own."""
+    if field.name == "uncertain":  # as in mean(times.csv:minutes)
+        source = value.partition("(")[2].rpartition(")")[0]
+        return [path.strip().strip("'\"") for path in (source.rpartition(":")[0], source)]
+    return [_ERROR.split(value)[0], value] if field.names_a_file else []

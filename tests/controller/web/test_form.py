@@ -148,6 +148,14 @@ def test_no_text_becomes_another_option(name, text):
         ("run", {"params": "lode=1"}, "params", "Did you mean 'load'?"),
         ("run", {"params": "load=1,2"}, "params", "“Sweep”"),
         ("run", {"estimate": "wait:p200"}, "estimate", "Estimates"),
+        ("run", {"abs_precision": "5%"}, "abs_precision", "5% under “Precision”?"),
+        ("run", {"read": "x.csv"}, "read", "is for a program."),
+        (
+            "select",
+            {"range": "tellers=1..4", "minimise": "tellers", "subject_to": "wait"},
+            "subject_to",
+            "not 'wait'",
+        ),
         ("sweep", {"params": "tellers=2..4"}, "params", "under “Ranges”"),
         ("sweep", {"params": "tellers=2,3", "baseline": "load=9"}, "baseline", "Baseline"),
         ("select", {"range": "tellers=1..4", "minimise": "cost"}, "indifference", "Indifference"),
@@ -178,11 +186,12 @@ def test_an_error_is_put_at_its_field_and_names_no_flag(study, typed, field, mes
         (DAY | {"scenarios": "../outside/times.csv"}, "scenarios"),
         (DAY | {"include": "../outside"}, "include"),
         (DAY | {"read": "~/x"}, "read"),
+        (DAY | {"study": "calibrate", "observed": "link.py +- 5"}, "observed"),
     ],
 )
 def test_the_page_uses_only_what_lies_under_its_folder(root, typed, field):
     with pytest.raises(FieldError) as raised:
-        Permission(root, ()).check(filled("sweep", **typed), discover(root))
+        Permission(root, ()).check(filled(**{"study": "sweep"} | typed), discover(root))
     assert raised.value.field == field
 
 
