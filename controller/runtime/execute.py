@@ -66,6 +66,8 @@ def execute(
         writer = None
         if locked is not None:
             experiment.scheduler.name_folder(str(locked.shown))
+            for observer in observers:
+                observer.recording(locked.path)
             observers = [writer := FolderWriter(locked, record, plan.earlier), *observers]
             stack.callback(writer.close)
         fleet = Fleet(server, token, announce, locked.path if locked else None, plan.lab.engines)

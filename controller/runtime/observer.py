@@ -1,5 +1,7 @@
 """The interface for displays, and for anything else that follows a run."""
 
+from pathlib import Path
+
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results.run import Result
 from mrip.controller.runtime.commands import UserCommands
@@ -13,6 +15,9 @@ class Observer:
 
     def listening(self, address: str, token: str) -> None:
         """Where a program on this host can reach the run, as `mrip status` does."""
+
+    def recording(self, folder: Path) -> None:
+        """The run folder, if there is one. This is called before `open`."""
 
     def announce(self, text: str) -> None:
         """Something that the user should read now, such as how to attach."""

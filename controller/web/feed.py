@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from mrip.controller.experiment.experiment import Experiment
@@ -39,12 +40,16 @@ class Feed(Observer):
     def __init__(self, home: str | None = None, command: tuple[str, ...] = ()) -> None:
         """`home` is the address of the page that lists runs, and `command` is as in a `Plan`."""
         self._home, self._command = home, command
+        self._folder: Path | None = None
         self._recent: deque[Result] = deque(maxlen=_RATE_SECONDS)
         self._edition = Edition(0, "", False)
         self._drawn: RunView | None = None
         self._next_drawing = -math.inf
         self._drawing = threading.Lock()
         self._followers: dict[str, float] = {}  # for each browser tab, when to stop waiting for it
+
+    def recording(self, folder: Path) -> None:
+        self._folder = folder.resolve()
 
     def open(self, experiment: Experiment, controls: UserCommands) -> None:
         self._experiment, self.controls = experiment, controls
@@ -66,6 +71,7 @@ class Feed(Observer):
             History(experiment.history.points),
             [self._start],
             recent[0],
+            None if result.status == "running" else self._folder,
         )
 
     def conclude(self, result: Result) -> None:

@@ -179,11 +179,12 @@ class _Form(_HomeHandler):
 
     def _form_of(self, folder: RunFolder) -> FilledForm | None:
         """None unless a command started the run here, since its paths are relative."""
-        start, form = folder.record.starts[0], self.home.studies.get(folder.study)
-        if form is None or start.command[:2] != ("mrip", form.name):
-            return None
-        is_here = Path(start.working_folder) == self.home.root
-        return FilledForm.of_command(form, start.command) if is_here else None
+        start = folder.record.starts[0]
+        if Path(start.working_folder) == self.home.root:
+            for form in self.home.studies.values():
+                if start.command[:2] == ("mrip", form.name):
+                    return FilledForm.of_command(form, start.command)
+        return None
 
 
 class _Start(_HomeHandler):

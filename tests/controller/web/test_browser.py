@@ -74,6 +74,8 @@ def test_a_live_run_is_watched_given_engines_and_stopped(workspace, page):
     expect(page.locator("header .badge")).to_have_text("Not converged: stopped")
     assert observations(page) == result["observations"]
     assert page.locator("form").count() == 0
+    [folder] = (workspace.folder / "mrip-runs").iterdir()
+    expect(page.locator("main")).to_contain_text(f"To continue: mrip resume {folder}")
     assert all(url.startswith(f"http://127.0.0.1:{site.port}/") for url in requested)
 
 

@@ -102,6 +102,8 @@ STUDIES = [
     ("sweep", DAY | {"scenarios": "scenarios.csv", "baseline": "few"}),
     ("sweep", DAY | {"params": "tellers=2"}),
     ("select", DAY | {"range": "tellers=1..4", "minimise": "tellers", "subject_to": "'wait<2'"}),
+    ("run", DAY | {"uncertain": "load=normal(1, 0.1), tellers=mean(times.csv:minutes)"}),
+    ("sensitivity", DAY | {"range": "load=0..1", "uncertain": "tellers=integer(1,3)"}),
     ("calibrate", DAY | {"range": "load=0.1..1", "observed": "wait=0.3+-0.1", "params": "name=a"}),
 ]
 
@@ -186,6 +188,9 @@ def test_an_error_is_put_at_its_field_and_names_no_flag(study, typed, field, mes
         (DAY | {"scenarios": "../outside/times.csv"}, "scenarios"),
         (DAY | {"include": "../outside"}, "include"),
         (DAY | {"read": "~/x"}, "read"),
+        (DAY | {"uncertain": "load=mean(../outside/times.csv:minutes)"}, "uncertain"),
+        (DAY | {"uncertain": "load=mean('../outside/times.csv')"}, "uncertain"),
+        (DAY | {"draws": "../outside/times.csv"}, "draws"),
         (DAY | {"study": "calibrate", "observed": "link.py +- 5"}, "observed"),
     ],
 )
