@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 
 from mrip.common.errors import MripError
+from mrip.controller.api.design_options import DESIGN_OPTIONS
 from mrip.controller.experiment.study import Study
 from mrip.controller.web.filled_form import PROGRAM, FilledForm
-from mrip.controller.web.form_fields import Field, StudyForm
+from mrip.controller.web.form_fields import Field, StudyForm, label_for
 
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
 # What the user typed comes back in quotes, and is matched first so that it stays as it is.
@@ -16,6 +17,7 @@ _FLAG = re.compile(
     rf"(?: (?P<value>{_QUOTED}|[^\s'-]\S*?(?=[.,;:?]?(?:\s|$))))?"
 )
 _EXAMPLE = re.compile(r"""[\d=:'"]|^[A-Z]{2}""")  # tells a flag's value from the next word
+_OF_OTHER_STUDIES = {one.flags[0]: label_for(one.keyword) for one in DESIGN_OPTIONS}
 _NOT_FOR_A_PAGE = re.compile(
     r" In a shell, [^.]*\.|, or from Python \{.*?\}|, which follows --, as in `[^`]*`"
 )
@@ -63,8 +65,11 @@ def reworded(form: StudyForm, message: str, beside: str = "") -> str:
     def label(found: re.Match[str]) -> str:
         nonlocal example_ends
         if (field := fields.get(found["flag"])) is None:
-            return found[0]
+            other = _OF_OTHER_STUDIES.get(flag := found["flag"])
+            return found[0].replace(flag, f"“{other}”", 1) if other else found[0]
         lead, value, name = found["lead"] or "", found["value"] or "", f"“{field.label}”"
+        if value == field.metavar and value.isalpha():  # as in "with --steps N"
+            return lead + name
         if field.is_switch and lead.lower() in ("add ", "pass ", "give "):
             lead = "Tick " if lead.istitle() else "tick "
         follows = found.start() == example_ends + 1 > 0

@@ -142,7 +142,8 @@ class StudyForm:
         of_a_run = (self.run or self).fields
         names = {
             "model": _ABOUT_THE_MODEL,
-            "own": [name for name in self.fields if name not in (*of_a_run, *_SELDOM_NEEDED)],
+            "own": [name for name in self.fields if name not in (*of_a_run, *_SELDOM_NEEDED)]
+            + ["uncertain"] * (self.name == "sensitivity"),
             "common": _COMMON + _COMMON_IN_A_RUN * (self.run is None),
             "more": self.fields,
         }

@@ -15,7 +15,8 @@ from mrip.common.text import some_of
 from mrip.controller.results import words
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.store.reader import RunFolder
-from mrip.controller.store.record import ANSWER, RESULT, SINGLE_RUN
+from mrip.controller.store.record import ANSWER, RESULT
+from mrip.controller.studies.single.study import Run
 from mrip.controller.studies.stored.folder import StudyFolder
 from mrip.controller.views.report.page import ui
 from mrip.controller.views.report.provenance import title
@@ -94,20 +95,26 @@ def _listed(root: Path, folder: StudyFolder, page: str | None, again: str | None
 def _asked(path: Path, _run: str, _starts: int) -> tuple[str, list[str]]:
     """The arguments, and the settings that are not the defaults. Only a resume changes them."""
     folder = StudyFolder(path)
-    values: dict[str, dict[str, None]] = {}
-    for design in folder.asked.designs:
-        for name, value in design.shown.items():
-            values.setdefault(name, {})[str(value)] = None
-    for name, value in json.loads(folder.record.model.params).items():
-        values.setdefault(name, {str(value): None})
-    arguments = (f"{k}={some_of(list(v), _MAX_VALUES, between=',')}" for k, v in values.items())
     defaults, facts = make_settings().to_options(), folder.asked.facts()
+    arguments = facts.pop("Arguments") if "Arguments" in facts else _arguments(folder)
     for name, given in folder.record.settings.to_options().items():
         if given != defaults[name]:
             text = ", ".join(map(str, given)) if isinstance(given, list) else given
             facts.setdefault(label_for(name), text)
     settings = [label if one is True else f"{label}: {one}" for label, one in facts.items() if one]
-    return "  ".join(arguments), settings
+    return str(arguments or ""), settings
+
+
+def _arguments(folder: StudyFolder) -> str:
+    values: dict[str, dict[str, None]] = {}
+    for design in folder.asked.designs:
+        for name, value in design.shown.items():
+            values.setdefault(name, {})[str(value)] = None
+    searched = {one.name for one in getattr(folder.asked, "ranges", ())}  # its facts give these
+    for name, value in json.loads(folder.record.model.params).items():
+        if name not in searched:
+            values.setdefault(name, {str(value): None})
+    return " ".join(f"{k}={some_of(list(v), _MAX_VALUES, between=',')}" for k, v in values.items())
 
 
 def _saved_at(folder: StudyFolder) -> tuple[int, ...]:
@@ -125,8 +132,9 @@ def _ending(path: Path, _saved_at: tuple[int, ...], live: bool) -> tuple[object,
     if result.status == "failed":
         reason = (result.reason or "").strip()
         answer = " ".join([reason.partition("\n")[0], *_END_OF_A_TRACEBACK.findall(reason)[-1:]])
-    elif folder.study == SINGLE_RUN:
-        first = sorted(result.estimates, key=lambda one: not one.requested)[:_MAX_ESTIMATES]
+    elif folder.kind.noun == Run.noun:  # with uncertain inputs too
+        estimates = [one for run in outcome._runs()[:1] for one in run.estimates]
+        first = sorted(estimates, key=lambda one: not one.requested)[:_MAX_ESTIMATES]
         answer = ", ".join(map(_with_precision, first))
     else:
         answer = outcome._sentence() if is_small else ""

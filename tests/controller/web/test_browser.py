@@ -84,6 +84,8 @@ def test_a_new_precision_ends_the_run_and_the_page_keeps_the_result(workspace, p
     site = Site(workspace.start("run", model, "-n", 1, *ENDLESS, "--json", "--web"))
     page.goto(site.address)
     precision = page.get_by_label("Precision", exact=True)
+    page.get_by_label("or absolute").fill("0.0001")
+    expect(precision).to_be_empty()  # or else the page's own value might end the run first
     precision.fill("5")
     precision.press("Enter")
     expect(page.get_by_role("status")).to_contain_text("Did you mean 5%?")

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mrip.common import wire
 from mrip.common.errors import MripError
 from mrip.controller.cli.main import main
 from mrip.controller.web.field_errors import blamed, with_label
@@ -114,7 +115,13 @@ def test_every_study_has_a_case():
 
 def essence(planned):
     plan = planned.plan
-    return planned.study, planned.question, plan.settings, plan.model.digest, plan.model.params
+    return (
+        planned.study,
+        wire.pack(planned.question),
+        plan.settings,
+        plan.model.digest,
+        plan.model.params,
+    )
 
 
 @pytest.mark.parametrize(("study", "typed"), STUDIES)
@@ -151,6 +158,7 @@ def test_no_text_becomes_another_option(name, text):
         ("run", {"params": "load=1,2"}, "params", "“Sweep”"),
         ("run", {"estimate": "wait:p200"}, "estimate", "Estimates"),
         ("run", {"abs_precision": "5%"}, "abs_precision", "5% under “Precision”?"),
+        ("run", {"uncertain": "load=beta(1,1)", "params": "load=1"}, "params", "“Ranges” or"),
         ("run", {"read": "x.csv"}, "read", "is for a program."),
         (
             "select",
