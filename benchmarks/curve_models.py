@@ -9,7 +9,7 @@ from scipy.sparse.linalg import expm_multiply
 
 
 def death(size, points, end):
-    """So many individuals, each with an exponential life of mean 1."""
+    """A number of individuals, each with an exponential life of mean 1."""
     times = np.linspace(0, end, points)
 
     def draw(rng, count):

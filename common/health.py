@@ -22,12 +22,13 @@ SENTENCES = {
         "(random.seed(42), default_rng(0), srand(1) or the like) or uses no randomness. " + _SEEDING
     ),
     "shared-measure": (
-        "Engines give the same output for {measure!r}, so it is counted once. If it is meant to be "
-        "random, it has a fixed seed. " + _SEEDING
+        "Engines give the same output for {measure!r}, so it is counted once. If it should be "
+        "random, look for a fixed seed in the model. " + _SEEDING
     ),
     "all-constant": (
         "Every measure is constant, so there is no interval to narrow. If one counts a rare event, "
-        "name it with -e and the run will wait for it. Or the model has a fixed seed. " + _SEEDING
+        "name it with -e and the run will wait for it. Otherwise, look for a fixed seed in the "
+        "model. " + _SEEDING
     ),
     "fixed-seed": (
         "{measure!r} is {value:.10g} in every replication, which looks like a random draw from a "
@@ -35,13 +36,15 @@ SENTENCES = {
     ),
     "replications-repeat": (
         "The replications repeat: the first {total:,} hold only {distinct:,} different values of "
-        "{measure!r}, so an interval would be far too narrow. The seed comes from the clock or "
-        "from too few choices, or is cut off at a limit; or rows were copied. " + _SEEDING
+        "{measure!r}, so an interval would be far too narrow. Perhaps the model takes its seed "
+        "from the clock, or uses only a few different seeds. In a file, rows may have been copied. "
+        + _SEEDING
     ),
     "replications-depend": (
         "Each replication depends on the one before it: neighbouring values of {measure!r} have a "
-        "correlation of {correlation:.2f}. Look for a list, total or other global that is never "
-        "cleared, or a seed from the clock. Rows that are one long run are not --terminating."
+        "correlation of {correlation:.2f}, where 0 is expected. Look for a list, total or other "
+        "global that is never cleared, or a seed from the clock. If a file's rows come from one "
+        "long run, leave out --terminating."
     ),
     "stuck": (
         "{measure!r} is constant on {sources}, at {value:.10g} for the last {count:,} values, "
@@ -54,29 +57,31 @@ SENTENCES = {
         "unfinished job left as padding, and leave those out."
     ),
     "engines-disagree": (
-        "The engines disagree about {measure!r}, though each has settled: {groups}. Something "
-        "drawn once at the start decides the long run, or the model changes regime very seldom. "
-        "Draw it again now and then, or give each start an end and use --terminating."
+        "The engines disagree about {measure!r}, though each has settled: {groups}. Perhaps the "
+        "model draws a random value once, at its start, and keeps it for the whole run. Or it "
+        "stays in one state for a very long time. Draw that value again now and then, or give the "
+        "model an end and use --terminating."
     ),
     "heavy-tail": (
-        "The tail of {measure!r} is too heavy for a mean: its largest values fall off like a "
-        "power of about {index:.1f}, and below 2 the variance is infinite. Estimate a quantile "
-        "instead, such as {measure}:median or {measure}:p99, or put a cap on the values."
+        "The tail of {measure!r} is too heavy for a mean: now and then one value is so large that "
+        "it moves the mean of all the others, however long the run. (The tail index is about "
+        "{index:.1f}, and an interval needs more than 2.) Estimate a quantile instead, such as "
+        "{measure}:median or {measure}:p99, or put a cap on the values."
     ),
     "engines-died": (
         "{deaths} If that happens in certain states of the model, such as a long queue, the "
-        "estimates lack those states and are biased. Find the cause, or give the engines more "
+        "estimates leave out those states and are biased. Find the cause, or give the engines more "
         "memory, and start a new run."
     ),
     "no-effect": (
-        "{name} changes nothing: {designs:,} designs that differ in it gave the very same values, "
-        "replication by replication. Check its spelling, and that the model uses it. Or it "
-        "matters only at other values, or only rarely."
+        "{name} changes nothing: {designs:,} designs that differ in it gave the very same values "
+        "as each other. Check its spelling, and that the model uses it. It may also be that "
+        "it matters only at other values, or only rarely."
     ),
     "no-period": (
-        "The model marks periods (sim.end_period), but none ended in {count:,} observations, "
-        "so the estimates take no account of periods. If one is longer than that, give "
-        "--min-observations."
+        "The model marks periods (sim.end_period), but none ended in {count:,} observations, so "
+        "the estimates ignore periods. If a period has more observations than that, make the run "
+        "longer with --min-observations."
     ),
     "late-level": (
         "The level {measure!r} got its first value at time {time:g}, and the time before that is "

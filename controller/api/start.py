@@ -33,7 +33,7 @@ def resume(plan: Plan, observers: Callable[[], Sequence[Observer]]) -> Outcome:
     if same_goal and (outcome := folder.outcome()).status in ("converged", "unreachable"):
         other = "confidence" if study.why_no_precision else "precision"
         PlainOutput().announce(
-            f"The {study.noun} has come to its end. To go further, give another {other}."
+            f"The {study.noun} has already finished. To go further, give another {other}."
         )
         return outcome
     return execute(plan, study, question, observers(), sys.stderr.isatty())

@@ -84,7 +84,7 @@ def with_bound(
     bound = chance_of_unseen(found.kept, confidence)
     what = "replications" if independent else "observations"
     reason = (
-        f"{found.waiting_for}. In {found.kept:,} {what}, the chance of another value is below "
+        f"{found.waiting_for}. After {found.kept:,} {what}, the chance of another value is below "
         f"{bound:.2g} with {percent(confidence)} confidence"
         + ", unless such values come in bursts"
         * (not independent)

@@ -42,9 +42,9 @@ class Row:
 
 def mixed_ways(name: str) -> MripError:
     return MripError(
-        f"The measure {name!r} comes in one way in some replications and in another in others "
-        "(returned, observed or as a level), so --per observation cannot weigh them. Keep to one "
-        "way; a replication may give no value."
+        f"The measure {name!r} is not given in the same way in every replication (returned, "
+        "observed or as a level), so --per observation cannot combine them. Keep to one way. It "
+        "is fine for a replication to give no value."
     )
 
 

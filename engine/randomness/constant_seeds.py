@@ -13,7 +13,7 @@ import numpy as np
 
 from mrip.engine.randomness.generators import is_global_generator, state_of
 
-_FRESH_ENTROPY = 2**64  # numpy takes 128 bits from the system; nobody types so long a seed
+_FRESH_ENTROPY = 2**64  # numpy takes 128 bits from the system; no typed seed is that long
 _DEPTH = 3  # as in `Settings.arrivals.rng`
 _MAX_ITEMS = 1000  # of a container that is looked into
 

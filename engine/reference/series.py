@@ -144,7 +144,7 @@ class Normal(_TimeSeries):
 
 
 class Drift(_TimeSeries):
-    summary = "Unit normal noise around a mean that takes long to settle at 10"
+    summary = "Standard normal noise around a mean that settles slowly at 10"
     regenerates = False
 
     def __init__(

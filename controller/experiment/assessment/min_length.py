@@ -41,4 +41,5 @@ def below_safe_length(settings: Settings, size: RunSize, count: int) -> Shortage
         factors.append(seconds / max(size.seconds, 1e-9))
     if min(factors) <= 1:
         return None
-    return Shortage("precise, but the run is too short to rule out a slow swell", min(factors))
+    reason = "precise, but the run is too short to rule out slow rises and falls"
+    return Shortage(reason, min(factors))

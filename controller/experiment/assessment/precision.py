@@ -56,7 +56,7 @@ def to_estimate(
         status, reason = verdict
     elif interval.straddles_zero and goal.absolute is None:
         status = "unconverged"
-        reason = "the interval holds 0; if the true value may be 0, use --abs-precision"
+        reason = "the interval includes 0; if the true value may be 0, use --abs-precision"
     else:
         status, reason = "unconverged", interval.waiting_for or "the interval is still too wide"
     rough_low, rough_high = interval.rough or (None, None)

@@ -74,7 +74,8 @@ def lost_note(engines: Iterable[Engine]) -> list[str]:
         return []
     return [
         f"{counted(len(lost), 'engine')} on {_hosts(lost)} lost contact or hung. What they had "
-        "reported is in the estimates, which is right unless the model's state caused the loss."
+        "reported is in the estimates. That does no harm, unless they were lost because of a "
+        "certain state of the model, such as a very long queue."
     ]
 
 

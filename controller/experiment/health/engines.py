@@ -82,7 +82,7 @@ def disagreement(summaries: Sequence[MeasureSummary], sources: Sources) -> Fault
         for group in groups
     )
     found = warning("engines-disagree", summaries[0].name, groups="; ".join(told))
-    return Fault(found, "the engines disagree: each has settled at a value of its own")
+    return Fault(found, "the engines disagree: each has settled at a different value")
 
 
 def _named(

@@ -111,7 +111,7 @@ def looks_drawn(value: float) -> bool:
     if digits < RANDOM_DIGITS or value.is_integer():
         return False
     resolution = 10.0 ** (int(exponent) + 1 - digits)
-    # This limit leaves so few fractions that only about 3% of random values are mistaken for one.
+    # With this limit, only about 3% of random values are mistaken for a simple fraction.
     denominator = max(1, int(min(math.sqrt(0.1 / max(resolution, 1e-300)), 10**5)))
     return abs(value - Fraction(value).limit_denominator(denominator)) > resolution / 2
 

@@ -41,7 +41,7 @@ def heavy_tail(summaries: Sequence[MeasureSummary]) -> Fault | None:
             clearly = index * (1 + INDEX_ERRORS / math.sqrt(count)) < HEAVY_INDEX
             if clearly and _index_without_a_gap(tail, tip) < HEAVY_TIP_INDEX:
                 found = warning("heavy-tail", summaries[0].name, index=index)
-                return Fault(found, "its tail is too heavy for a mean")
+                return Fault(found, "its tail is too heavy: a few huge values decide the mean")
     return None
 
 

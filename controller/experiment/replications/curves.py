@@ -75,8 +75,8 @@ def _notes(curve: MeanCurve) -> Iterable[str]:
         yield (
             f"{sums.held:,} of {sums.replications:,} replications ended well before time "
             f"{sums.times[-1]:g} with {sums.name!r} not at 0. Its curve keeps their last value "
-            "from then on. If that would have gone on changing, run the model for longer or let "
-            "--times end sooner."
+            "from then on. If the value would have gone on changing, the curve is wrong: run the "
+            "model for longer, or let --times end sooner."
         )
     if sums.counts.min() < sums.replications:
         scarcest, judged = sums.counts.argmin(), sums.times[curve.judged]

@@ -9,8 +9,8 @@ from mrip.engine.randomness.streams import Streams
 _MAX_CAUSE_LENGTH = 300
 _SLOW = "takes far longer than the others. It may hang."
 _ENDLESS = (
-    "has yet to end. If the model is not this slow, it hangs or lacks an end, such as SimPy's "
-    "env.run(until=...)."
+    "has yet to end. If the model should be quicker, it may hang, or have no end. In SimPy, give "
+    "it one with env.run(until=...)."
 )
 
 

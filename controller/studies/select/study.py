@@ -27,8 +27,8 @@ class Selection(ManyDesigns[SelectionQuestion]):
     question_type = SelectionQuestion
     result_type = SelectionResult
     why_no_precision = (
-        "A selection takes no precision: it runs until it can decide. How close a call may be is "
-        "set by --indifference and --tolerance."
+        "A selection takes no precision: it runs until it can decide. To say how small a "
+        "difference no longer matters, give --indifference or --tolerance."
     )
 
     def __init__(self, question: SelectionQuestion, settings: Settings, designs: Designs) -> None:

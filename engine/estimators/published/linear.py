@@ -42,7 +42,7 @@ class Linear(CycleProcedure, QuantileProcedure):
                 block, ends = yield from self._read_cycles()
                 counts.add(block.values, ends)
             self._discarded += counts.observations
-            self._wait("the quantile lay outside the grid, which is being laid anew")
+            self._wait("the quantile lay outside the range searched, so it starts again")
             pilot_length = min(2 * length, MAX_STRETCH)
 
 

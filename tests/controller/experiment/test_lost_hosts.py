@@ -104,7 +104,7 @@ def test_time_in_a_queue_does_not_pass_for_time_simulated():
     wire.observe(0, values=np.random.default_rng(1).normal(10, size=5000))
     wire.report(0)
     wire = resumed(wire)
-    assert "slow swell" in wire.result().estimates[0].reason
+    assert "slow rises and falls" in wire.result().estimates[0].reason
     wire.report(0)
     wire.now += 11
     wire.report(0)

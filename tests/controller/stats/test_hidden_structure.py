@@ -54,7 +54,7 @@ def observed(count, seconds=0.0, **options):
 
 def test_a_quick_model_runs_on_though_it_looks_precise():
     early = observed(5000)
-    assert early.status == "running" and "slow swell" in early["x"].reason
+    assert early.status == "running" and "slow rises and falls" in early["x"].reason
     assert early["x"].progress < 0.2
     assert observed(SAFE_OBSERVATIONS).status == "converged"
 

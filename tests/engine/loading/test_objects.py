@@ -321,6 +321,7 @@ def in_a_plain_loop(kind, index, steps, **params):
 
 
 def test_mesas_boltzmann_model_gives_what_it_gives_in_a_plain_loop():
+    pytest.importorskip("mesa")
     from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
 
     prefix = "scenario." * ("scenario" in inspect.signature(BoltzmannWealth).parameters)
@@ -335,6 +336,7 @@ def test_mesas_boltzmann_model_gives_what_it_gives_in_a_plain_loop():
 
 
 def test_mesas_virus_model_runs_though_one_of_its_variables_may_be_infinite():
+    pytest.importorskip("mesa")
     from mesa.examples.basic.virus_on_network.model import VirusOnNetwork
 
     params = {"avg_node_degree": 9, "virus_spread_chance": 1.0, "recovery_chance": 0.0}
@@ -347,7 +349,7 @@ def test_mesas_virus_model_runs_though_one_of_its_variables_may_be_infinite():
 
 
 def test_a_mesa_model_is_seeded_through_its_keywords_and_is_not_kept():
-    import mesa
+    mesa = pytest.importorskip("mesa")
 
     class Town(mesa.Model):
         def __init__(self, **others):
