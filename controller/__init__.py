@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mrip.controller.api.analyse import analyse
     from mrip.controller.api.calibrate import calibrate
     from mrip.controller.api.load import load
+    from mrip.controller.api.optimise import optimise, optimize
     from mrip.controller.api.run import run
     from mrip.controller.api.select import select
     from mrip.controller.api.sensitivity import sensitivity
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from mrip.controller.results.calibration import CalibrationResult
     from mrip.controller.results.estimate import Estimate
     from mrip.controller.results.run import Result
+    from mrip.controller.results.search import SearchResult
     from mrip.controller.results.selection import SelectionResult
     from mrip.controller.results.sensitivity import SensitivityResult
     from mrip.controller.results.sweep import SweepResult
@@ -29,12 +31,15 @@ __all__ = [
     "Estimate",
     "MripError",
     "Result",
+    "SearchResult",
     "SelectionResult",
     "SensitivityResult",
     "SweepResult",
     "analyse",
     "calibrate",
     "load",
+    "optimise",
+    "optimize",
     "run",
     "select",
     "sensitivity",
@@ -45,12 +50,15 @@ _HOMES = {
     "Estimate": "controller.results.estimate",
     "MripError": "common.errors",
     "Result": "controller.results.run",
+    "SearchResult": "controller.results.search",
     "SelectionResult": "controller.results.selection",
     "SensitivityResult": "controller.results.sensitivity",
     "SweepResult": "controller.results.sweep",
     "analyse": "controller.api.analyse",
     "calibrate": "controller.api.calibrate",
     "load": "controller.api.load",
+    "optimise": "controller.api.optimise",
+    "optimize": "controller.api.optimise",
     "run": "controller.api.run",
     "select": "controller.api.select",
     "sensitivity": "controller.api.sensitivity",

@@ -263,6 +263,7 @@ class Experiment:
                 asks = True
             if asks and scheduler.between_rounds:
                 self.health.check_midway()
+            self.study.seconds = self._seconds(self._now)
             try:
                 requests = list(self.study.ask()) if asks and not self.health.fault else []
             except MripError as error:

@@ -91,6 +91,7 @@ class Study(ABC, Generic[Q]):
         self.settings = settings  # if the user changes the goal, `ask` is called again
         self.designs = designs
         self.done = False  # whether it has its answer
+        self.seconds = 0.0  # of the experiment, at each `ask`; only for finishing within --max-time
         self.usage_fault = False  # whether it fails because of the user's options
 
     @abstractmethod

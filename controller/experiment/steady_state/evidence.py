@@ -14,6 +14,7 @@ from mrip.controller.experiment.assessment.fit import check_fit
 from mrip.controller.experiment.engines.losses import Losses, lost_note
 from mrip.controller.experiment.engines.roster import Crew, Engine
 from mrip.controller.experiment.evidence import SummedEvidence
+from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.snapshot import SavedDesign, SavedEngine, SavedState
 from mrip.controller.experiment.steady_state.pacing import Pacer
 from mrip.controller.results.run import Result
@@ -53,6 +54,11 @@ class SteadyStateEvidence(SummedEvidence):
 
     def newest_checkpoints(self) -> tuple[Checkpoint, ...]:
         return tuple(self.checkpoints.values())
+
+    def open(self, request: Request) -> None:
+        super().open(request)
+        if request.goal is None and request.count is not None:
+            self.pacer.run_to(request.count)
 
     def join(self, engine: Engine) -> Engine:
         self.pacer.joined(self.crew.add(engine))

@@ -59,6 +59,10 @@ class Pacer:
     def expect(self, engines: int) -> None:
         self._expected += engines
 
+    def run_to(self, count: int) -> None:
+        """For a design that takes no looks. Its engines wait once they have this count in all."""
+        self._next_look = self._limit = count
+
     def joined(self, engine: Engine) -> None:
         share = self._limit / max(self._expected, 1)
         self._aim(engine, math.ceil(min(FIRST_REPORT, share)))

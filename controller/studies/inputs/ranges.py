@@ -45,15 +45,22 @@ class Range:
 
     def values(self, shares: Floats) -> Floats:
         """`at` for an array. Without `log`, each whole number takes an equal part of the range."""
+        return np.floor(self.unrounded(shares) + 0.5) if self.whole else self.unrounded(shares)
+
+    def unrounded(self, shares: Floats) -> Floats:
         low, high = self._scale()
         values = low * (1 - shares) + high * shares
-        values = np.exp(values) if self.log else values
-        return np.clip(np.floor(values + 0.5) if self.whole else values, self.low, self.high)
+        if self.log:  # the ends must come out exactly
+            values = np.where(shares <= 0, 0.0, np.where(shares >= 1, np.inf, np.exp(values)))
+        return np.minimum(np.maximum(values, self.low), self.high)
 
     def share_of(self, value: float) -> float:
         """The inverse of `at`."""
+        return float(self.shares(np.array(value)))
+
+    def shares(self, values: Floats) -> Floats:
         low, high = self._scale()
-        return ((math.log(value) if self.log else value) - low) / (high - low)
+        return ((np.log(values) if self.log else values) - low) / (high - low)
 
     def _scale(self) -> tuple[float, float]:
         low, high = self.low - self.whole / 2, self.high + self.whole / 2

@@ -96,22 +96,11 @@ def read_criteria(
     tolerance: str | float | None = None,
     abs_tolerance: str | float | None = None,
 ) -> Criteria:
-    name = minimise or maximise
-    if (minimise and maximise) or not isinstance(name, str):
-        raise UsageError(
-            "Say what makes a design the best, with one --minimise or --maximise: an estimate, as "
-            "in --minimise cost, or an argument, as in --minimise tellers --subject-to 'wait<2'."
-        )
-    aim: Aim = "minimise" if minimise else "maximise"
-    texts = [subject_to] if isinstance(subject_to, str) else list(subject_to)
-    if not texts and (tolerance, abs_tolerance) != (None, None):
-        raise UsageError(
-            "A tolerance is for --subject-to. For the best design, give --indifference."
-        )
-    targets = tuple(_target(str(text), space, tolerance, abs_tolerance) for text in texts)
-    if (name := name.strip()) not in space.names:
-        margin = _indifference(indifference, name, space)
-        return Criteria(aim, objective=_spec(name), indifference=margin, targets=targets)
+    aim, name = read_aim(minimise, maximise)
+    targets = read_targets(space.names, subject_to, tolerance, abs_tolerance)
+    if name not in space.names:
+        margin = read_indifference(indifference, name, space.names)
+        return Criteria(aim, objective=read_spec(name), indifference=margin, targets=targets)
     if not targets:
         raise UsageError(
             f"{name} is an argument, so there is nothing to simulate until it has a target, such "
@@ -120,6 +109,30 @@ def read_criteria(
     if indifference is not None:
         raise UsageError(f"--indifference is for an estimate, and {name} is an argument.")
     return Criteria(aim, name, _ranks(space, name), targets=targets)
+
+
+def read_aim(minimise: object, maximise: object) -> tuple[Aim, str]:
+    name = minimise or maximise
+    if (minimise and maximise) or not isinstance(name, str):
+        raise UsageError(
+            "Say what makes a design the best, with one --minimise or --maximise: an estimate, as "
+            "in --minimise cost, or an argument, as in --minimise tellers --subject-to 'wait<2'."
+        )
+    return "minimise" if minimise else "maximise", name.strip()
+
+
+def read_targets(
+    arguments: Sequence[str],
+    subject_to: str | Iterable[str],
+    tolerance: str | float | None,
+    abs_tolerance: str | float | None,
+) -> tuple[Target, ...]:
+    texts = [subject_to] if isinstance(subject_to, str) else list(subject_to)
+    if not texts and (tolerance, abs_tolerance) != (None, None):
+        raise UsageError(
+            "A tolerance is for --subject-to. For the best design, give --indifference."
+        )
+    return tuple(_target(str(text), arguments, tolerance, abs_tolerance) for text in texts)
 
 
 def _ranks(space: Space, name: str) -> tuple[float, ...]:
@@ -133,32 +146,32 @@ def _ranks(space: Space, name: str) -> tuple[float, ...]:
     return tuple(ranks[value] for value in values)
 
 
-def _indifference(given: str | float | None, name: str, space: Space) -> float:
+def read_indifference(given: str | float | None, name: str, arguments: Sequence[str]) -> float:
     if given is None:
         raise UsageError(
             f"Say what difference in {name} is too small to matter, as with --indifference 0.5. "
             f"Without that, two equal designs would be compared for ever."
-            + suggestion(name, space.names)
+            + suggestion(name, arguments)
         )
     if str(given).strip().endswith("%"):
         raise UsageError(f"--indifference is in the units of {name}, such as 0.5, and not {given}.")
     return units.parse_positive(given, "--indifference")
 
 
-def _spec(text: str) -> Spec:
+def read_spec(text: str) -> Spec:
     spec = parse_spec(text)
     if spec.needs_curve:
         raise UsageError(
-            f"A selection cannot judge a curve such as {spec.name}. Have the model return the "
+            f"A selection or a search cannot judge a curve such as {spec.name}. Have the model return the "
             "number that matters, such as its peak, and name that."
         )
     if spec.precision is not None:
-        raise UsageError(f"A selection runs until it can decide, so {text} takes no precision.")
+        raise UsageError(f"The study runs until it can decide, so {text} takes no precision.")
     return spec
 
 
 def _target(
-    text: str, space: Space, tolerance: str | float | None, absolute: str | float | None
+    text: str, arguments: Sequence[str], tolerance: str | float | None, absolute: str | float | None
 ) -> Target:
     text = text.strip()
     if not (match := _TARGET.fullmatch(text.replace("≤", "<=").replace("≥", ">="))):
@@ -166,12 +179,12 @@ def _target(
             f"A target is an estimate and its limit, such as 'wait<2', 'wait:p95<10' or "
             f"'wait>5 < 0.1', and not {text!r}. In a shell, put it in quotes."
         )
-    if match[1] in space.names:
+    if match[1] in arguments:
         raise UsageError(
             f"{match[1]} is an argument: leave out the values that you do not want. For a measure "
             f"of that name, write {match[1]}:mean."
         )
-    spec, written = _spec(match[1]), match[3].strip()
+    spec, written = read_spec(match[1]), match[3].strip()
     limit = units.parse_number(written.removesuffix("%"), f"The limit of {text!r}")
     if written.endswith("%"):
         limit = float(f"{limit / 100:.14g}")
@@ -206,5 +219,5 @@ def _share(tolerance: str | float | None) -> float:
 
 def estimate_texts(criteria: Criteria, others: str | Sequence[str]) -> list[str]:
     """For -e: those that the question needs, and then the user's."""
-    extra = map(_spec, [others] if isinstance(others, str) else others)
+    extra = map(read_spec, [others] if isinstance(others, str) else others)
     return [spec.text for spec in (*criteria.specs, *extra)]
