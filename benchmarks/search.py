@@ -77,32 +77,67 @@ def search(problem, seed, **options):
     return InMemorySearch(problem.model, problem.ranges, **asked).run()
 
 
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
 def gaps(method, problems, seeds):
-    print(
-        f"| Problem | Runs | Median gap of {method.__name__} | Worst | CPU s a run |\n|---|--:|--:|--:|--:|"
-    )
+    row("Problem", "Runs", f"Median gap of {method.__name__}", "Worst", "CPU seconds a run")
     for name in problems or PROBLEMS:
         problem, began = PROBLEMS[name], time.process_time()
         winners = [method(problem, seed) for seed in seeds(20)]
         seconds = (time.process_time() - began) / len(winners)
         found = np.array([problem.truth(**one)["cost"] for one in winners]) - problem.best()
-        cells = name, len(found), f"{np.median(found):.3g}", f"{found.max():.3g}", f"{seconds:.2f}"
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+        row(name, len(found), f"{np.median(found):.3g}", f"{found.max():.3g}", f"{seconds:.2f}")
+
+
+def honesty(problems, seeds, **options):
+    """How often each claim of the answer is true. The start is a third of the way up each range."""
+    claims = "Interval", "Improvement", "Target called met"
+    row("Problem", "Runs", *(f"{claim}: true, of those given" for claim in claims))
+    for name in problems or [*PROBLEMS, *WITH_TARGETS]:
+        problem = (PROBLEMS | WITH_TARGETS)[name]
+        ranges = read_ranges(problem.ranges, problem.model)
+        start = {one.name: one.at(1 / 3) for one in ranges}
+        results = (search(problem, seed, start=start, **options) for seed in seeds(40))
+        runs = [true_claims(problem, result) for result in results]
+        given = ([one for one in claim if one is not None] for claim in zip(*runs, strict=True))
+        row(name, len(runs), *(f"{sum(claim)} of {len(claim)}" for claim in given))
+
+
+def true_claims(problem, result):
+    """None for a claim that it does not make. The interval is that of its first measure."""
+    truth, of_start = problem.truth(**result.winner), problem.truth(**result.start)
+    estimate = next(one for one in result.estimates if one.name.endswith(":mean"))
+    objective, gain = result.objective.removesuffix(":mean"), result.improvement
+    held = better = met = None
+    if estimate.low is not None:
+        held = estimate.low <= truth[estimate.name.removesuffix(":mean")] <= estimate.high
+    if gain.low != gain.high:
+        better = gain.low <= of_start[objective] - truth[objective] <= gain.high
+    for target in (one for one in result.targets if one.verdict.startswith("met")):
+        measure, limit = target.text.split("<")
+        met = truth[measure] <= float(limit) + target.tolerance
+    return held, better, met
 
 
 def main():
     studies = {one.__name__: functools.partial(gaps, one) for one in (ours, optuna, nevergrad)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=list(studies))
+    parser.add_argument("studies", nargs="*", default=[*studies, "honesty"])
     parser.add_argument("--runs", type=int, help="for each row")
     parser.add_argument("--problems", type=lambda text: text.split(","))
     parser.add_argument("--seed", type=int, default=3000)
+    parser.add_argument("--budget", type=int, help="for the study of honesty")
     given = parser.parse_args()
+    studies["honesty"] = functools.partial(honesty, budget=given.budget or BUDGET)
     warnings.simplefilter("ignore")
+
+    def seeds(runs):
+        return range(given.seed, given.seed + (given.runs or runs))
+
     for name in given.studies:
-        studies[name](
-            given.problems, lambda runs: range(given.seed, given.seed + (given.runs or runs))
-        )
+        studies[name](given.problems, seeds)
 
 
 if __name__ == "__main__":

@@ -247,7 +247,7 @@ APPEAL, UNIT_COSTS, CUSTOMERS = np.array([3.0, 4.5, 2.0, 6.0]), np.array([4, 9, 
 
 def market(rng, count, prices):
     """Each customer buys one of four goods, or none. The cost is the negative of the profit."""
-    liking = [*(APPEAL - np.array(prices) / 4), 0] + rng.gumbel(size=(count, CUSTOMERS, 5))
+    liking = np.append(APPEAL - np.array(prices) / 4, 0) + rng.gumbel(size=(count, CUSTOMERS, 5))
     return {"cost": np.array([*(UNIT_COSTS - prices), 0.0])[liking.argmax(axis=2)].sum(axis=1)}
 
 

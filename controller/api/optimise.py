@@ -9,6 +9,7 @@ from mrip.controller.api.definitions import parse_params, split_values
 from mrip.controller.api.design_options import OPTIMISE_OPTIONS
 from mrip.controller.api.designs import check_run_options, with_study
 from mrip.controller.api.plan import make_plan
+from mrip.controller.api.run import UNCERTAIN_KEYS
 from mrip.controller.api.start import from_python
 from mrip.controller.results.search import SearchResult
 from mrip.controller.runtime.plan import Plan
@@ -92,6 +93,11 @@ def plan_optimise(model: ModelArgument, **given: Any) -> tuple[Plan, SearchQuest
     options = with_study(model, "optimise", given)
     if options.keys() & {"precision", "abs_precision"}:
         raise UsageError(Search.why_no_precision)
+    if options.keys() & UNCERTAIN_KEYS:
+        raise UsageError(
+            "A search takes no uncertain inputs. Let the model draw them, or compare the winner "
+            "with other designs afterwards, with `mrip select --uncertain`."
+        )
     if options.get("reproducible") and not options.get("terminating"):
         raise UsageError("A steady-state search goes by its engines' speed, so it cannot repeat.")
     asked = {o.keyword: options.pop(o.keyword) for o in OPTIMISE_OPTIONS if o.keyword in options}

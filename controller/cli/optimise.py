@@ -6,7 +6,7 @@ import click
 
 from mrip.controller.api.design_options import OPTIMISE_OPTIONS
 from mrip.controller.api.optimise import plan_optimise
-from mrip.controller.api.run import ANALYSIS_OPTIONS, MODEL_OPTIONS
+from mrip.controller.api.run import ANALYSIS_OPTIONS, MODEL_OPTIONS, UNCERTAIN_KEYS
 from mrip.controller.cli import designs, options
 from mrip.controller.studies.optimise.study import Search
 
@@ -18,7 +18,14 @@ _OWN_MEANING = {
     "params": {"help": "An argument of the model, or its choices as a,b,c."},
 }
 _HIDDEN = ("precision", "abs_precision", "max_observations")
-_OF_NO_USE = (*_HIDDEN, "simultaneous", "times", "reproducible", "control_variates")
+_OF_NO_USE = (
+    *_HIDDEN,
+    "simultaneous",
+    "times",
+    "reproducible",
+    "control_variates",
+    *UNCERTAIN_KEYS,
+)
 _run_options = options.combined(
     *(
         options.option(row.keyword, **_OWN_MEANING.get(row.keyword, {}))
@@ -46,4 +53,4 @@ def command(**given: Any) -> None:
     mrip optimise MODEL --terminating --range reorder=0..100 --range size=1..50 --minimise cost
     mrip optimise MODEL --range 'staff[8]=1..12' --minimise 'sum(staff)' --subject-to 'wait<2'
     """
-    designs.run_designs(Search, plan_optimise, (), **given)
+    designs.run_designs(Search, plan_optimise, (), scenarios=None, **given)

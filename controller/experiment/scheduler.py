@@ -20,6 +20,7 @@ from mrip.common.protocol.messages import (
 )
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
+from mrip.common.summaries.outputs import Outputs
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.engines.roster import Engine, Roster
 from mrip.controller.experiment.evidence import Evidence, SummedEvidence
@@ -67,6 +68,7 @@ class Scheduler(ABC, Generic[E]):
         self._changed: dict[int, E] = {}  # since the last `advance`
         self._unsaved: dict[int, E] = {}
         self._has_file: set[int] = set()
+        self._logged_designs = 0  # of those that the study has added
         self._tried_another = False
         self._set_up(expected, opening)
 
@@ -143,7 +145,10 @@ class Scheduler(ABC, Generic[E]):
             endings={ending: tuple(designs) for ending, designs in endings.items()},
             summed=tuple(begun),
         )
-        return Saved(snapshot, summed, self._log_of(unsaved.values()))
+        added = tuple(self.designs.added[self._logged_designs :])
+        self._logged_designs += len(added)
+        outputs = self._to_log(unsaved.values())
+        return Saved(snapshot, summed, (LogEntry(added, outputs),) if added or outputs else ())
 
     def name_folder(self, folder: str) -> None:
         """Sets the folder that texts about a replication name in their `mrip replay` command."""
@@ -239,7 +244,7 @@ class Scheduler(ABC, Generic[E]):
     @abstractmethod
     def _closed(self, evidence: E) -> None: ...
 
-    def _log_of(self, unsaved: Iterable[E]) -> tuple[LogEntry, ...]:
+    def _to_log(self, unsaved: Iterable[E]) -> tuple[Outputs, ...]:
         return ()
 
     def _touch(self, evidence: E) -> None:

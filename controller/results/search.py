@@ -146,12 +146,11 @@ class SearchResult(Decision):
         ]
         headings = "Estimate", *(text for title in designs for text in (title, "Interval"))
         noun, count = words.noun(self), self.fresh_observations
-        notes = [
-            f"These figures come from {counted(count, f'new {noun}')}, made after the choice. An "
-            f"event rarer than 1 in {rounded_down(count / 3):,} could have been missed."
-        ]
+        note = f"These figures come from {counted(count, f'new {noun}')}, made after the choice."
+        if noun == "replication":
+            note += f" An event rarer than 1 in {rounded_down(count / 3):,} could have been missed."
         caption = f"Fresh estimates, with {percent(self.confidence)} intervals"
-        return Table(headings, rows, caption, notes=notes)
+        return Table(headings, rows, caption, notes=[note])
 
     def _arguments_table(self, winner: Mapping[str, Any]) -> Table:
         columns = {"Best found" if self.best else "Winner": dict(_numbers(winner))}

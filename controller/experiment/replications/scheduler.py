@@ -23,6 +23,7 @@ from mrip.common.protocol.messages import (
     Replications,
     Stop,
 )
+from mrip.common.summaries.outputs import Outputs
 from mrip.controller.experiment.engines.roster import PROBE_SECONDS, Engine
 from mrip.controller.experiment.evidence import at_the_limit
 from mrip.controller.experiment.replications.delays import LOADING_SECONDS, Delays
@@ -36,7 +37,7 @@ from mrip.controller.experiment.replications.runs import Runs
 from mrip.controller.experiment.replications.summed import SummedReplications
 from mrip.controller.experiment.request import Ending, Request
 from mrip.controller.experiment.scheduler import HANG_ADVICE, Instruction, Scheduler
-from mrip.controller.experiment.snapshot import LogEntry, Saved, Snapshot
+from mrip.controller.experiment.snapshot import Saved, Snapshot
 from mrip.controller.experiment.turns import Turns
 from mrip.controller.results.run import RunStatus
 
@@ -60,7 +61,6 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         self._failing: dict[int, ReplicationEvidence] = {}  # designs with a failed replication
         self._working_design: int | None = None  # a design that has been seen to run
         self._next_scan = -math.inf
-        self._logged_designs = 0
 
     @property
     def between_rounds(self) -> bool:
@@ -268,12 +268,9 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         self._runs.open.pop(evidence.design, None)
         self._rounds.close(evidence.design)
 
-    def _log_of(self, unsaved: Iterable[ReplicationEvidence]) -> tuple[LogEntry, ...]:
+    def _to_log(self, unsaved: Iterable[ReplicationEvidence]) -> tuple[Outputs, ...]:
         logged = (one.unsaved() for one in unsaved if isinstance(one, LoggedReplications))
-        added = tuple(self.designs.added[self._logged_designs :])
-        self._logged_designs += len(added)
-        outputs = tuple(filter(None, logged))
-        return (LogEntry(added, outputs),) if added or outputs else ()
+        return tuple(filter(None, logged))
 
     @property
     def _report_seconds(self) -> float:

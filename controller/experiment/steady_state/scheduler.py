@@ -169,7 +169,10 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
     def restore(self, saved: Saved, earlier_starts: int) -> None:
         self._earlier_starts, self._opening = earlier_starts, False
         self._share = 0 if self.designs.lone else self._share
+        self._logged_designs = len(self.designs.added)
         for design, one in saved.designs.items():
+            if design >= len(self.designs):  # a crash came between its file and the log
+                continue
             evidence = self.evidence[design] = self._new_evidence(Request(design))
             evidence.restore(one)
             for engine in evidence.crew:

@@ -21,6 +21,7 @@ from mrip.controller.studies.select.answer import in_words
 
 NEAR_AN_EDGE = 0.002  # of a range of real numbers
 _MISSING_THAT_MATTERS = 0.01  # of the winner's replications
+_FAR = 5  # times the winner's value
 _MAX_NAMED = 8
 
 
@@ -93,16 +94,12 @@ class Conclusion:
         """On the designs that counted as bad."""
         arguments, evidence = self.scorer.arguments, self.progress.evidence
         hung = [one for one in self.progress.failed if evidence(one).ending == "timed out"]
-        readings = self.scorer.newest.values()
+        blank = (one for one in self.scorer.newest.values() if None in one.values)
         groups = {
             "failed": [one for one in self.progress.failed if one not in hung],
             "seemed to hang": hung,
-            "gave no value": [
-                one.design for one in readings if None in one.values and not one.failed
-            ],
-            "had not settled, and may be overloaded": [
-                one.design for one in readings if one.unsettled
-            ],
+            "gave no value": [one.design for one in blank if not one.failed],
+            "seemed to be overloaded": self._overloaded(),
         }
         notes = [
             f"{counted(len({key_of(arguments[one]) for one in designs}), 'design')} {what}, such "
@@ -115,6 +112,18 @@ class Conclusion:
             for one in self.fresh.overloaded
         ]
 
+    def _overloaded(self) -> list[int]:
+        """Any short run may still drift. So these must also be far from the winner's values."""
+        if (winner := self.fresh.winner) is None:
+            return []
+        usual = self.scorer.newest[winner.design].values
+        return [
+            one.design
+            for one in self.scorer.newest.values()
+            for value, size in zip(one.values, usual, strict=True)
+            if one.unsettled and abs(value or 0.0) > _FAR * abs(size or 0.0)
+        ]
+
     def _fault(self) -> str:
         winner = self.fresh.winner if self.done else None
         if (fault := self.progress.fault or (winner and winner.fault)) is None:
@@ -122,14 +131,12 @@ class Conclusion:
         what = "The output" if fault.warning.measure is None else repr(fault.warning.measure)
         return f"{what} fails a health check: {fault.reason}."
 
-    @property
-    def _objective_in_words(self) -> str:
-        spec = self.question.criteria.objective
-        return in_words(spec) if spec else self.question.objective
-
     def _objective(self, winner: Confirmed) -> str:
         estimate, confidence = winner.estimates[0], percent(self.settings.goal.confidence)
-        text = f" Its {self._objective_in_words} is "
+        if self.question.objective in winner.arguments:
+            return ""
+        spec = self.question.criteria.objective
+        text = f" Its {in_words(spec) if spec else self.question.objective} is "
         if winner.lacks:
             return f"{text}about {words.value(estimate)}, with no interval: {estimate.reason}."
         interval = words.interval(estimate)
@@ -147,8 +154,9 @@ class Conclusion:
             if one.verdict != "cannot tell"
         ]
         open_ = " and ".join(one.text for one in winner.targets if one.verdict == "cannot tell")
-        text = f" With {percent(self.settings.goal.confidence)} confidence, it meets {', and '.join(met)}."
-        return text * bool(met) + f" It is not known whether it meets {open_}." * bool(open_)
+        confidence = percent(self.settings.goal.confidence)
+        text = f" With {confidence} confidence, it meets {', and '.join(met)}." * bool(met)
+        return text + f" It is not known whether it meets {open_}." * bool(open_)
 
     def _gain(self, winner: Confirmed) -> str:
         start, gain = self.fresh.start, self.fresh.improvement()
@@ -159,15 +167,15 @@ class Conclusion:
         if start.arguments == winner.arguments:
             return " That is the start: nothing better was found."
         worse = gain.high is not None and gain.high < 0
-        numbers = (gain.value, gain.low, gain.high)
-        value, low, high = words.rounded_numbers(
-            *((-gain.value, -(gain.high or 0), -(gain.low or 0)) if worse else numbers)
-        )
+        ends = (gain.low, gain.high)
+        if worse:
+            ends = (-(gain.high or 0.0), -(gain.low or 0.0))
+        value, low, high = words.rounded_numbers(-gain.value if worse else gain.value, *ends)
         by = value + f" ({low} to {high})" * (low != high)
         if gain.low is None:
             text = f" Its gain over the start is about {value}, with no interval."
         elif worse or gain.low > 0:
-            text = f" That is {'worse' if worse else 'better'} than the start by {by}."
+            text = f" It is {'worse' if worse else 'better'} than the start by {by}."
         else:
             text = f" It cannot be told from the start: the gain is {by}."
         if missed := " and ".join(one.text for one in start.targets if one.verdict == "missed"):

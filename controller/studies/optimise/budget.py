@@ -57,7 +57,9 @@ class Budget:
     @property
     def for_the_winner(self) -> int:
         usual = min(USUAL_FRESH, self.total / (8 if self._setup.start else 4))
-        return int(max(self._setup.least_fresh, usual, FRESH_SHARES[self._has_targets] * self.total))
+        return int(
+            max(self._setup.least_fresh, usual, FRESH_SHARES[self._has_targets] * self.total)
+        )
 
     @property
     def for_the_start(self) -> int:

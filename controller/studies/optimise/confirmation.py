@@ -82,7 +82,9 @@ class Confirmation:
         """The next finalist gets a turn if one fails, is overloaded or misses a target."""
         budget, nearest = self._budget, None
         if ranked and self._start and self._start != ranked[0] and not self._paired:
-            [self.start] = yield from self._estimate([self._start], budget.for_the_start, next(streams))
+            [self.start] = yield from self._estimate(
+                [self._start], budget.for_the_start, next(streams)
+            )
         for place, arguments in enumerate(ranked[:MAX_WINNERS]):
             if place and budget.left < budget.for_the_winner + self._paired * budget.for_the_start:
                 self.cut_short = True
@@ -117,7 +119,9 @@ class Confirmation:
                 return winner
             runs = longer
 
-    def _estimate(self, designs: list[Arguments], runs: int, streams: int) -> Steps[list[Confirmed]]:
+    def _estimate(
+        self, designs: list[Arguments], runs: int, streams: int
+    ) -> Steps[list[Confirmed]]:
         yield Trial(designs, runs, [streams] * len(designs), final=True)
         ids = (self._scorer.id_of(one, streams) for one in designs)
         return [self._judged(self._scorer.evidence[design]) for design in ids]
@@ -148,7 +152,9 @@ class Confirmation:
         """A search has no precision: an estimate has converged once its interval can be trusted."""
         settings, count = self._settings, estimate.observations + estimate.discarded
         if estimate.low is None:
-            return estimate
+            # A mean that varies has a rough range at least.
+            constant = estimate.name.endswith(":mean") and estimate.rough_low is None and count > 1
+            return replace(estimate, status="constant") if constant else estimate
         if not settings.terminating and count < (settings.min_observations or SAFE_OBSERVATIONS):
             rough = {
                 "low": None,
@@ -161,7 +167,8 @@ class Confirmation:
 
     def _verdict(self, target: Target, estimate: Estimate | None) -> TargetResult:
         assert estimate is not None and estimate.value is not None
-        if estimate.status == "constant":
+        unseen = estimate.low is None and target.spec.needs_hits and estimate.value in (0, 1)
+        if estimate.status == "constant" or unseen:  # `Bounds` allows for an event yet to come
             estimate = replace(estimate, low=estimate.value, high=estimate.value)
         bounds = Bounds().after(target.spec, estimate, self._settings.terminating, trusted=True)
         found = TargetResult(target.text, target.tolerance, "cannot tell")

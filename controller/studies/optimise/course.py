@@ -66,7 +66,9 @@ class Course:
         def allowed() -> int:
             return int(max(min(end - budget.spent, budget.left - budget.for_fresh_estimates), 0))
 
-        fresh = int(np.clip(budget.left - allowed() - budget.for_the_start, setup.least_fresh, MAX_TO_SHOW))
+        fresh = int(
+            np.clip(budget.left - allowed() - budget.for_the_start, setup.least_fresh, MAX_TO_SHOW)
+        )
         finalists = finalists[: max(allowed() // setup.least_runs, 1)]
         if allowed() < setup.least_runs:
             return finalists
@@ -155,7 +157,9 @@ class Course:
         if not (blocks := int(min(_BLOCKS, max(room, 0) // (runs * len(designs))))):
             return np.zeros((len(designs), 1))
         streams = [next(self.streams) for _ in range(blocks)]
-        scores = yield Trial([one for one in designs for _ in streams], runs, streams * len(designs))
+        scores = yield Trial(
+            [one for one in designs for _ in streams], runs, streams * len(designs)
+        )
         values = scores.values.reshape(len(designs), blocks, -1)
         merits = np.einsum("ijk,ik->ij", values, np.broadcast_to(prices, values[:, 0].shape))
         return np.nan_to_num(merits, nan=math.inf, posinf=math.inf)
@@ -179,7 +183,9 @@ class Course:
         if len(new) < 2 or not np.isfinite([old, new]).all():
             return bool(np.isfinite(new).sum() > np.isfinite(old).sum())
         error = (old - new).std(ddof=1) / math.sqrt(len(new))
-        size = min(abs(new.mean()), 100 * new.std() or math.inf)  # a large fixed part does not count
+        size = min(
+            abs(new.mean()), 100 * new.std() or math.inf
+        )  # a large fixed part does not count
         return bool((old - new).mean() > max(error, self._setup.indifference or NEGLIGIBLE * size))
 
     def _finalists(self) -> list[Arguments]:
@@ -189,7 +195,10 @@ class Course:
         most = int(np.clip(budget.for_the_race / runs, 2, MAX_FINALISTS))
         second = most // 4 if self._retired else 0
         each = max((most - second) // max(len(self._strategies), 1), 1)
-        shares = [*((one, each) for one in self._strategies), *((one, second) for one in self._retired[:1])]
+        shares = [
+            *((one, each) for one in self._strategies),
+            *((one, second) for one in self._retired[:1]),
+        ]
         groups = (one.finalists(n, setup.tolerances, budget.for_the_winner) for one, n in shares)
         return distinct([*itertools.chain(*groups), *filter(None, [setup.start])])
 
@@ -200,6 +209,8 @@ class Course:
             changed = (leader | {name: one[name]} for one in self._first)
             here = space.place_of(leader)
             if allowed := [one for one in changed if space.allows(one)]:
-                probes.append(max(allowed, key=lambda one: np.abs(space.place_of(one) - here).sum()))
+                probes.append(
+                    max(allowed, key=lambda one: np.abs(space.place_of(one) - here).sum())
+                )
         if probes[1:] and len(probes) * _PROBE_RUNS <= _PROBE_SHARE * self._budget.for_the_race:
             yield Trial(probes, _PROBE_RUNS, [next(self.streams)] * len(probes))

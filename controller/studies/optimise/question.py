@@ -16,8 +16,8 @@ from mrip.controller.experiment.study import Question
 from mrip.controller.results.search import label_of_design
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.studies.inputs.ranges import Range
-from mrip.controller.studies.optimise.conditions import parse_formula
 from mrip.controller.studies.optimise.budget import Setup
+from mrip.controller.studies.optimise.conditions import parse_formula
 from mrip.controller.studies.optimise.space import Arguments, Space
 from mrip.controller.studies.select.question import Criteria
 

@@ -108,10 +108,14 @@ class Race:
         values = np.full(self._sums.shape, np.nan)
         values[seen] = np.linalg.solve(self._weights[np.ix_(seen, seen)], self._sums[seen])
         values[self._failed] = np.nan
-        shares = (1 - _OWN_NOISE) / max(self._all_runs, 1) + _OWN_NOISE / self._runs.clip(1)[:, None]
+        shares = (1 - _OWN_NOISE) / max(self._all_runs, 1) + _OWN_NOISE / self._runs.clip(1)[
+            :, None
+        ]
         spreads = self._spreads()
         doubt = shares if runs_to_come is None else 1 / max(runs_to_come, 1)
-        errors = INTERVAL_ERRORS / math.sqrt(self._fresh) + LUCK_ERRORS * np.sqrt(1 / self._fresh + doubt)
+        errors = INTERVAL_ERRORS / math.sqrt(self._fresh) + LUCK_ERRORS * np.sqrt(
+            1 / self._fresh + doubt
+        )
         margins = errors * spreads[:, 1:] - self._tolerances
         values[:, 1:] += margins.clip(0, _MAX_MARGIN * self._tolerances)
         # Round-off must not part equal objectives, nor move a sure value past its limit.

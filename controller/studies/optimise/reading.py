@@ -1,5 +1,6 @@
 """From the options of a search to its question. What makes no sense is refused here."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,8 +15,8 @@ from mrip.common.settings.run import Settings
 from mrip.controller.results.search import label_of_design
 from mrip.controller.results.swept_values import shown_as
 from mrip.controller.studies.inputs.ranges import Range
-from mrip.controller.studies.optimise.conditions import check_condition, parse_formula
 from mrip.controller.studies.optimise.budget import MAX_RUNS, least_budget
+from mrip.controller.studies.optimise.conditions import check_condition, parse_formula
 from mrip.controller.studies.optimise.question import (
     MAX_CHOICES,
     MAX_NUMBERS,
@@ -60,6 +61,9 @@ def read_search(
         check_condition(text, [*names, *plain])
     aim, objective = read_aim(minimise, maximise)
     targets = read_targets(names, _without_conditions(subject_to, names), tolerance, abs_tolerance)
+    for upper, lower in itertools.permutations(targets, 2):
+        if upper.spec == lower.spec and upper.sign > lower.sign and upper.limit < lower.limit:
+            raise UsageError(f"The targets {upper.text} and {lower.text} cannot both be met.")
     margin = 0.0 if indifference is None else read_indifference(indifference, objective, names)
     criteria = Criteria(aim, objective, indifference=margin, targets=targets)
     if not _is_formula(objective, names, plain):

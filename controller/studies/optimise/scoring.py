@@ -54,6 +54,13 @@ class Scorer:
             params = json.loads(design.params)
             self.id_of({name: params[name] for name in design.shown}, design.streams or 0)
 
+    @property
+    def overshoot(self) -> int:
+        """What the engines of a steady state have added after their designs were read."""
+        if self._settings.terminating:
+            return 0
+        return sum(one.count - self.newest[i].count for i, one in self.evidence.items())
+
     def id_of(self, arguments: Arguments, streams: int) -> int:
         if (key := (key_of(arguments), streams)) not in self._ids:
             self._ids[key] = self._designs.add(arguments, streams)
@@ -121,7 +128,9 @@ class Scorer:
         finite = [math.isfinite(value + error) for value, error in pairs]
         return Reading(
             *known,
-            tuple(value if sound else None for (value, _), sound in zip(pairs, finite, strict=True)),
+            tuple(
+                value if sound else None for (value, _), sound in zip(pairs, finite, strict=True)
+            ),
             tuple(error if sound else 0.0 for (_, error), sound in zip(pairs, finite, strict=True)),
             unsettled=any(is_unsettled(estimate_of(spec, estimates)) for spec in specs),
         )

@@ -27,7 +27,9 @@ _RETRIES, _MAX_SWAPS, _TRIES = 10, 60, 200
 
 
 class Strategy:
-    def __init__(self, space: Space, population: int, targets: int, seed: list[int], start: Arguments | None) -> None:
+    def __init__(
+        self, space: Space, population: int, targets: int, seed: list[int], start: Arguments | None
+    ) -> None:
         self.space = space
         self.spent = 0  # runs
         self.pace = PACE + PACE_FOR_A_DIMENSION * space.dimensions

@@ -154,9 +154,8 @@ class Search(ManyDesigns[SearchQuestion]):
         """In runs. A time limit counts as the runs that it leaves room for, at the pace so far."""
         settings, spent = self.settings, self._scorer.spent
         given = None if self._unlimited else self.question.budget
-        budget = (
-            min(given or math.inf, settings.max_observations or math.inf) / self._scorer.stretch
-        )
+        most = min(given or math.inf, settings.max_observations or math.inf)
+        budget = (most - self._scorer.overshoot) / self._scorer.stretch
         began, spent_then = self._paced_from = self._paced_from or (self.seconds, spent)
         if settings.max_time is None:
             return budget
@@ -195,7 +194,11 @@ class Search(ManyDesigns[SearchQuestion]):
             values = dict(zip(names, reading.values, strict=True)) if reading else {}
             reason = f"from {counted(evidence.count, 'replication')}"
             fields["estimates"] = [
-                replace(one, value=values.get(one.name) if one.value is None else one.value, reason=reason)
+                replace(
+                    one,
+                    value=values.get(one.name) if one.value is None else one.value,
+                    reason=reason,
+                )
                 for one in own.estimates
             ]
         # A measure that only adds up real arguments has many digits, as with a fixed seed.

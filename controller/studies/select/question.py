@@ -162,8 +162,8 @@ def read_spec(text: str) -> Spec:
     spec = parse_spec(text)
     if spec.needs_curve:
         raise UsageError(
-            f"A selection or a search cannot judge a curve such as {spec.name}. Have the model return the "
-            "number that matters, such as its peak, and name that."
+            f"A selection or a search cannot judge a curve such as {spec.name}. Have the model "
+            "return the number that matters, such as its peak, and name that."
         )
     if spec.precision is not None:
         raise UsageError(f"The study runs until it can decide, so {text} takes no precision.")

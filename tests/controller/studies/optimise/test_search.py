@@ -175,7 +175,9 @@ def test_a_misspelt_measure_ends_it_early():
 
 
 def test_a_fixed_seed_gets_no_answer():
-    result = run(lambda rng, count, x, y: {"cost": np.full(count, x * np.pi + y * np.e + 0.7182934)})
+    result = run(
+        lambda rng, count, x, y: {"cost": np.full(count, x * np.pi + y * np.e + 0.7182934)}
+    )
     assert (result.status, result.best) == ("unreachable", None)
     assert "no answer to trust" in result.answer
 
