@@ -293,6 +293,10 @@ class Result(Outcome):
     def _paper_table(self) -> Table:
         return summary.of_run(self)
 
+    def _paper_rows(self) -> dict[str, str]:
+        """Its further cells in the table `summary`, by their headings."""
+        return {}
+
     def _data(self, table: str) -> list[data_tables.Row]:
         return list(data_tables.TABLES[table](self))
 

@@ -112,6 +112,14 @@ class SensitivityResult(Result):
         headings = "Estimate", "Input", "Alone", interval, "In total", interval
         return [Table(headings, rows, words.headline(self), 2, notes=notes * bool(rows))]
 
+    def _paper_table(self) -> Table:
+        [table], cell = self._tables(), "{} ({})".format
+        rows = [(*row[:2], cell(*row[2:4]), cell(*row[4:])) for row in table.rows]
+        caption = f"Shares of the variance, with their {percent(self.confidence)} intervals."
+        return replace(
+            table, headings=("Estimate", "Input", "Alone", "In total"), rows=rows, caption=caption
+        )
+
     def _summary(self) -> Iterable[Part]:
         if (table := self._tables()[0]).rows:
             yield from with_notes(

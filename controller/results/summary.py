@@ -56,6 +56,7 @@ def _table(
     """`more` has further rows by their heading, with a cell for some places in `runs`."""
     levels = {one.confidence for run in runs for one in run.estimates if one.low is not None}
     cells: dict[str, dict[int, str]] = {name: {} for name in sweep_tables.estimate_names(runs)}
+    further: dict[str, dict[int, str]] = {}
     used: set[str] = set()
     for place, run in enumerate(runs):
         for one in run.estimates if run.status != "failed" else ():
@@ -63,10 +64,12 @@ def _table(
             marks = "*" * (marks_imprecise and awaited) + "!" * bool(words.warning_codes(run, one))
             used.update(marks)
             cells[one.name][place] = f"{_cell(one, len(levels) > 1)} {marks}".rstrip()
+        for heading, cell in run._paper_rows().items():
+            further.setdefault(heading, {})[place] = cell
     blanks = ["failed" if run.status == "failed" else "" for run in runs]
     rows = [
         [heading, *(own.get(place, blank) for place, blank in enumerate(blanks))]
-        for heading, own in (*cells.items(), *more.items())
+        for heading, own in (*cells.items(), *further.items(), *more.items())
     ]
     rows.insert(0, ["Estimate", *names])
     if len(runs) > max(_MAX_DESIGN_COLUMNS, len(rows) - 1):

@@ -71,7 +71,10 @@ def of_estimate(
     charts = _charts(f"{name}{per}", name, dots(own), arguments)
     if gaps := [(one.point, one) for one in sweep.differences if one.name == name]:
         subject = f"Difference in {name} from {baseline_label(sweep)},"
-        first = _charts(subject, f"difference in {name}", dots(gaps), arguments)[0]
+        # Without the baselines, a line would pass them at a wrong height.
+        gaps += ((one.baseline, replace(one, value=0.0, low=None, high=None)) for _, one in gaps[:])
+        in_order = sorted(dict(gaps[::-1]).items())
+        first = _charts(subject, f"difference in {name}", dots(in_order), arguments)[0]
         zero = Reference("x" if first.in_rows else "y", 0.0, colour="muted")
         charts.append(replace(first, references=[zero]))
     note = f"Only the first {MAX_DRAWN:,} of the {len(order):,} designs are drawn."

@@ -87,6 +87,9 @@ class UncertainResult(Result):
             *super()._charts(),
         ]
 
+    def _paper_rows(self) -> dict[str, str]:
+        return _range_rows(self.estimates)
+
     def _method(self) -> str:
         return _method(self.draws)
 
@@ -111,6 +114,10 @@ class UncertainPointResult(PointResult):
 
     def _columns(self) -> data_tables.Row:
         return super()._columns() | {"chance_best": self.chance_best}
+
+    def _paper_rows(self) -> dict[str, str]:
+        chance = {"Chance of being best": f"{self.chance_best or 0:.0%}"}
+        return _range_rows(self.estimates) | (chance if self.chance_best is not None else {})
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -162,6 +169,14 @@ class UncertainSelectionResult(UncertainSweepResult, SelectionResult):
 def input_range(estimate: UncertainEstimate) -> str:
     ends = replace(estimate, value=estimate.input_low, low=estimate.input_low)
     return words.interval(replace(ends, high=estimate.input_high))
+
+
+def _range_rows(estimates: Sequence[UncertainEstimate]) -> dict[str, str]:
+    return {
+        f"{percent(one.confidence)} range of {one.name} over the inputs": input_range(one)
+        for one in estimates
+        if one.input_low is not None
+    }
 
 
 def _range_columns(estimates: Sequence[UncertainEstimate]) -> run_tables.Columns:

@@ -53,7 +53,8 @@ def test_a_sweep_gives_tables_and_a_report(workspace):
     shown = [{tip.split()[0]: float(tip.split()[1]) for tip in plot} for plot in page.plots]
     values = {"load=0.5:": float(first["value"]), "load=0.3:": float(second["value"])}
     assert shown[0] == pytest.approx(values, rel=0.01)
-    assert shown[1] == pytest.approx({"load=0.3:": float(second["difference"])}, rel=0.01)
+    differences = {"load=0.5:": 0, "load=0.3:": float(second["difference"])}
+    assert shown[1] == pytest.approx(differences, rel=0.01)
     assert "load=0.5,0.3 start=0" in page.text
 
 

@@ -20,8 +20,11 @@ _TOO_MANY = f"With those, the sweep would have more than {MAX_DESIGNS:,} designs
 def with_further_designs(folder: StudyFolder, grid: Mapping[str, Sequence[object]]) -> Question:
     """Each combination in `grid` is run at all the sweep's values of its other arguments."""
     if not folder.kind.designs_stand_alone or not any(one.shown for one in folder.asked.designs):
+        held = folder.kind.noun
+        if folder.asked.about_designs is not folder.asked:
+            held += " with uncertain inputs"
         raise UsageError(
-            f"-D adds designs to a sweep, and this folder holds a {folder.kind.noun}. For other "
+            f"-D adds designs only to a plain sweep, and this folder holds a {held}. For other "
             "arguments, start a new one."
         )
     if math.prod(map(len, grid.values())) > MAX_DESIGNS:

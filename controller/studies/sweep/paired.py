@@ -60,7 +60,7 @@ class Pairing:
 
     def shortage(self, spec: Spec, settings: Settings) -> str | None:
         fewest = estimator_for(spec, settings).required_replications
-        if self._values >= fewest:
+        if self._values >= fewest - fewest // 64:  # the last 1/64 may be unpaired
             return None
         return f"too few pairs: {self._values} of at least {fewest}"
 

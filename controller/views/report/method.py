@@ -11,6 +11,7 @@ from mrip.controller.experiment.study import Question, Study
 from mrip.controller.results import sweep_tables, words
 from mrip.controller.results.run import Outcome, Result
 from mrip.controller.results.selection import SelectionResult
+from mrip.controller.results.sweep import Decision
 from mrip.controller.stats.kinds import ESTIMATORS
 from mrip.controller.stats.kinds.curve import METHOD_SENTENCE as CURVE_SENTENCE
 from mrip.controller.studies.select.answer import in_words
@@ -74,20 +75,22 @@ def of_study(study: type[Study[Any]], question: Question, result: Outcome, run: 
     kind = "terminating" if settings.terminating else "steady-state"
     sentences = [
         f"The {study.noun} was carried out with {_software(run)} on a {kind} simulation, with "
-        + f"{counted(len(designs), 'design')} and " * bool(designs)
+        + f"{len(designs):,} designs and " * (len(designs) > 1)
         + f"{words.all_observations(result)} in all."
     ]
     if question.designs:  # a study that finds its own designs says itself how it estimates
         common = settings.terminating and not question.independent
         streams = "common random numbers (Law 2015)" if common else "independent random numbers"
         sentences += [f"The designs had {streams}.", *_estimation(settings, designs)]
-    if study.designs_stand_alone:
-        sentences += [*_stopping("Each design", settings, designs), *_differences(result)]
     if isinstance(question, SelectionQuestion) and isinstance(result, SelectionResult):
         sentences += _selection(question.criteria, settings, result)
     own, *references = result._method().strip().splitlines() or [""]
     sentences.append(own)
-    if result.status != "converged" and not study.designs_stand_alone:
+    if isinstance(result, Result):
+        sentences += _stopping(f"The {study.noun}", settings, [result])
+    elif not isinstance(result, Decision):
+        sentences += [*_stopping("Each design", settings, designs), *_differences(result)]
+    elif result.status != "converged":
         sentences.append(f"The {study.noun} ended without a settled answer.")
     return _ending(sentences, result, run, references)
 

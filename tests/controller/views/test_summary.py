@@ -9,6 +9,7 @@ from pages import Parsed, report, study_report, view_of
 from selecting import Table as Values
 from selecting import TerminatingSelection
 from sweeping import InMemorySweep
+from uncertain_studies import InMemory
 
 from mrip.common.health import HealthWarning
 from mrip.controller.results import data_tables, words
@@ -114,10 +115,11 @@ def test_the_method_of_a_sweep():
     def model(rng, count, k):
         return {"x": rng.normal(10 + k, k, count)}
 
-    sweep = InMemorySweep(model, {"k": [1, 2]}, baseline={"k": 1})
-    total = sweep.run().observations
+    sweep = InMemorySweep(model, {"k": [1, 2]}, baseline={"k": 1}, min_replications=1001)
+    total = (result := sweep.run()).observations
+    assert result.differences[0].low < 1 < result.differences[0].high
     text = Parsed(study_report(sweep.experiment)).text
-    assert f"2 designs and {total} replications" in text and "common random numbers (Law" in text
+    assert f"2 designs and {total:,} replications" in text and "common random numbers (Law" in text
     assert "Differences from k=1 were taken pair by pair" in text
     assert_cites_what_it_lists(text)
 
@@ -132,3 +134,20 @@ def test_a_selections_report_has_its_target_in_words_and_counts_hidden_rows():
     assert text.count("target 0.5") == 1 and "The table has 40 rows. About 28 are hidden" in text
     assert "The design with the lowest mean x was sought by fully sequential" in text
     assert_cites_what_it_lists(text)
+
+
+def test_the_summary_and_the_method_of_sensitivity_and_of_uncertain_inputs():
+    def model(rng, a, b=0.0):
+        return {"y": 10 + a + b + rng.normal(0, 0.1)}
+
+    study = InMemory("sensitivity", model, range={"a": "0.0..2.0", "b": "0.0..1.0"})
+    table = data_tables.data_table(study.run(), "summary")
+    shares = {row[1]: float(row[2].partition("%")[0]) for row in table.rows}
+    assert shares == pytest.approx({"a": 80, "b": 20}, abs=5)
+    assert "designs and" not in Parsed(study_report(study.experiment)).text
+
+    study = InMemory("sweep", model, grid={"b": [0, 1]}, uncertain="a=uniform(0,2)")
+    heading, first, _ = data_tables.data_table(study.run(), "summary").rows[1]
+    assert heading == "95% range of y:mean over the inputs"
+    assert list(map(float, first.split(" to "))) == pytest.approx([10.05, 11.95], abs=0.1)
+    assert "Each design was stopped automatically" in Parsed(study_report(study.experiment)).text
