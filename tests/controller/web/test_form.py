@@ -93,6 +93,12 @@ def test_models_are_found_without_running_them(root):
     assert found.broken == {"broken.py": "line 2: '(' was never closed"}
 
 
+SEARCH = {
+    "minimise": "cost",
+    "where": "sum(tellers)<=6, load>=0.2",
+    "start": "load=0.5, tellers=[1, 2], name=a",
+    "budget": "2000",
+}
 STUDIES = [
     ("run", {"model": "mm1", "params": "load=0.5", "estimate": "wait:p95, wait>2", "warmup": "90"}),
     ("run", DAY | {"params": "name='a, b=c' load=-1\ntellers=[1, 2]", "abs_precision": "1e-3"}),
@@ -105,6 +111,7 @@ STUDIES = [
     ("select", DAY | {"range": "tellers=1..4", "minimise": "tellers", "subject_to": "'wait<2'"}),
     ("run", DAY | {"uncertain": "load=normal(1, 0.1), tellers=mean(times.csv:minutes)"}),
     ("sensitivity", DAY | {"range": "load=0..1", "uncertain": "tellers=integer(1,3)"}),
+    ("optimise", DAY | {"range": "load=0.1..1 tellers[2]=1..4", "params": "name=a,b"} | SEARCH),
     ("calibrate", DAY | {"range": "load=0.1..1", "observed": "wait=0.3+-0.1", "params": "name=a"}),
 ]
 
