@@ -1,12 +1,15 @@
 """How often the ranges of `mrip calibrate` hold the true inputs, and how wide they are.
 
-python benchmarks/calibration.py --runs 400 --seed 1 epidemic queue
+python benchmarks/calibration.py --runs 400 --seed 1 --exact epidemic queue
+python benchmarks/calibration.py --runs 10 --seed 1 --pyabc PYTHON epidemic queue
 
 The exact ranges are the central 95% of the inputs of the 400 replications, among 500,000 from all
 over the box, that are nearest to the data, after a linear correction for their distance.
 """
 
 import argparse
+import json
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -61,12 +64,37 @@ def measure(name, runs, seed, with_exact):
     )
 
 
+def beside_pyabc(name, runs, seed, python, population):
+    problem, ours, lines = PROBLEMS[name], [], []
+    for run in range(runs):
+        rng = np.random.default_rng([seed, run])
+        observed = problem.made_up(rng)[1]
+        waves, used = problem.calibrate(observed, rng)
+        ours.append(used + AT_THE_BEST + OF_THE_TWIN)
+        asked = {"model": problem.model.__name__, "box": problem.box, "observed": observed.tolist()}
+        asked |= {"widths": np.diff(problem.ranges(waves))[:, 0].tolist(), "seed": run}
+        lines.append(json.dumps(asked | {"population": population}))
+    script = Path(__file__).with_name("calibration_pyabc.py")
+    printed = subprocess.check_output([python, script], input="\n".join(lines), text=True)
+    theirs = list(map(int, printed.split()))
+    print(
+        f"{name}: {runs} runs, {np.median(ours):.0f} replications, pyABC {np.median(theirs):.0f} "
+        f"({min(theirs)} to {max(theirs)}), median ratio {np.median(np.divide(ours, theirs)):.2f}",
+        flush=True,
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--exact", action="store_true", help="for the epidemics and the queues")
+    parser.add_argument("--pyabc", metavar="PYTHON", help="a Python that has pyABC")
+    parser.add_argument("--population", type=int, default=100, help="pyABC's; 100 is its default")
     given = parser.parse_args()
     for name in given.problems:
-        measure(name, given.runs, given.seed, given.exact)
+        if given.pyabc:
+            beside_pyabc(name, given.runs, given.seed, given.pyabc, given.population)
+        else:
+            measure(name, given.runs, given.seed, given.exact)

@@ -13,6 +13,10 @@ from mrip.controller.stats.calibration.regression import Polynomials, effective_
 from mrip.controller.stats.calibration.sample import Data, Sample
 
 _MAX_CHANCE_DEGREE = 4
+# The most that the fit's own error may add to the variance, as a multiple of it. Without a limit,
+# inputs far from any design that is like the data would never be ruled out.
+_MAX_FIT_ERROR = 4.0
+_WITHIN_REACH = 3.0  # standard errors of a long-run figure
 
 
 class Likelihood:
@@ -25,6 +29,7 @@ class Likelihood:
         self._once: _OnceFit | None = None
         if len(data.once):
             offsets = summaries.offsets_from(data.once, good.once, data.owners)
+            offsets -= _beyond(offsets)
             weights[sound] = near = summaries.likeness(offsets)
             own = basis.sizes_for(effective_count(near))
             values, spare = summaries.summarise(
@@ -53,7 +58,7 @@ class Likelihood:
         if len(self._chance):
             logs += regression.log_chance(self._chance, np.vstack([distance, terms]))
         for fit in self._means:
-            logs -= fit.misses(terms)[0] ** 2 / 2
+            logs -= fit.misses(terms, fit.beyond)[0] ** 2 / 2
         return logs
 
     def of_means(self, points: Floats) -> tuple[Floats, Floats]:
@@ -85,7 +90,7 @@ class _OnceFit:
     def at(self, terms: Floats) -> Floats:
         means, orthonormal = self.surface.at(terms)
         variances = self._spare * regression.variances_of(self._log_variance, terms)
-        variances += (orthonormal**2).sum(axis=0) / self._count  # the fit's own error
+        variances += np.minimum((orthonormal**2).sum(axis=0) / self._count, _MAX_FIT_ERROR)
         distance = ((self._whitener @ means) ** 2 / variances).sum(axis=0)
         logs = -(distance + np.log(variances).sum(axis=0)) / 2
         return np.array([logs, np.minimum(distance, 40) / 10])
@@ -97,14 +102,17 @@ class _MeanFit:
     def __init__(
         self, terms: Floats, sizes: list[int], sample: Sample, data: Data, column: int
     ) -> None:
+        neighbours = _nearest(terms[1 : sizes[1]].T)
         self._error, self._figures = data.mean_errors[column], len(data.means)
         values = (sample.means[:, column] - data.means[column]) / self._error
         errors = sample.mean_errors[:, column] / self._error
+        gap = float(_beyond(values))
+        self.beyond = np.sign(gap) * max(abs(gap) - _WITHIN_REACH, 0.0)
+        values -= self.beyond
         # No polynomial follows a queue that is nearly overloaded. It is enough that it is far off.
         far = 4 * np.median(np.abs(values)) + 4
         is_far = np.abs(values) > far + 3 * errors
         values = np.where(is_far, far * np.sign(values), values)
-        errors = np.where(is_far, 0.0, errors)
         self.surface = fit_surface(terms, sizes, values[None], sample.efforts)
         fitted, orthonormal = self.surface.at(terms)
         shares = sample.efforts / sample.efforts.sum()
@@ -112,12 +120,13 @@ class _MeanFit:
         squares = (values - fitted[0]) ** 2 / (1 - leverages)
         # White's sandwich, since some designs are noisier than others.
         self._covariance = (orthonormal * shares**2 * squares) @ orthonormal.T
-        # What the designs' own noise does not explain is the polynomial's misfit.
-        excess = squares - errors**2
-        doubt = np.sqrt(shares**2 @ (excess - shares @ excess) ** 2)
-        self._misfit = max(shares @ excess - doubt, 0.0)
+        # Each design has its own noise, so what neighbours share is the polynomial's misfit.
+        left = values - fitted[0]
+        shared = left * left[neighbours]
+        doubt = np.sqrt(2 * shares**2 @ (shared - shares @ shared) ** 2)
+        self._misfit = max(shares @ shared - 2 * doubt, 0.0)
 
-    def misses(self, terms: Floats) -> Floats:
+    def misses(self, terms: Floats, less: float = 0.0) -> Floats:
         """How far the model is from the figure, in standard errors, and the variance that the
         simulation adds to that of the figure, as a multiple of it.
 
@@ -127,4 +136,22 @@ class _MeanFit:
         fitted, orthonormal = self.surface.at(terms)
         added = ((self._covariance @ orthonormal) * orthonormal).sum(axis=0) + self._misfit
         added *= self._figures
-        return np.array([fitted[0] / np.sqrt(1 + added), added])
+        return np.array([(fitted[0] + self.beyond - less) / np.sqrt(1 + added), added])
+
+
+def _beyond(offsets: Floats) -> Floats:
+    """For each column, how far the data lie outside all that the model has given.
+
+    The fit aims at the nearest that it has given. Otherwise a figure that is far out of reach
+    would let the slightest error in its polynomial outweigh all other figures.
+    """
+    gaps: Floats = np.maximum(offsets.min(axis=0), 0) + np.minimum(offsets.max(axis=0), 0)
+    return gaps
+
+
+def _nearest(points: Floats) -> np.ndarray:
+    """For each point, the row of the nearest other one."""
+    apart = (points**2).sum(axis=1) - 2 * points @ points.T
+    np.fill_diagonal(apart, np.inf)
+    rows: np.ndarray = apart.argmin(axis=1)
+    return rows

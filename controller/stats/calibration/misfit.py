@@ -19,8 +19,17 @@ def unmet_means(misses: Floats) -> list[int]:
     return np.flatnonzero(np.abs(misses) >= min(2.0, np.abs(misses).max())).tolist()
 
 
-def unmet_once(data: Data, rows: Floats) -> list[int]:
-    """The figures that the model cannot give, alone or together. `rows` are from around the fit."""
+def unmet_once(data: Data, near: Floats, everywhere: Floats) -> list[int]:
+    """The figures that the model cannot give, alone or together.
+
+    The replications `near` the fit show whether there are any. But a figure that cannot be met
+    pulls the fit away from others that can, so those from `everywhere` show better which they are.
+    """
+    found = _strange_figures(data, near)
+    return found and (_strange_figures(data, everywhere) or found)
+
+
+def _strange_figures(data: Data, rows: Floats) -> list[int]:
     figures = list(dict.fromkeys(data.owners))
 
     def strangeness(some: list[int]) -> float:

@@ -17,6 +17,7 @@ from mrip.controller.studies.calibrate.question import CalibrationQuestion, Figu
 
 DRAWS = 1000
 _UNINFORMED = 0.85  # the share of its given range that an input's own range still covers
+_MANY_BAD = 0.02  # of the designs in and around the ranges
 _UNSETTLED = (
     "The plausible inputs were still changing after {waves} waves. That happens when a figure "
     "hardly varies between replications, so that only one exact input would meet it. Give it a "
@@ -108,8 +109,8 @@ class Conclusion:
         what = "the observed " * any(one.times for one in self.unmet) + names
         text = f"No inputs in the ranges give {what}{' together' * (len(self.unmet) > 1)}."
         assert self._fit is not None
-        pairs = zip(self._box.names, np.median(self._fit.draws, axis=0), strict=True)
-        if at_the_edge := [name for name, share in pairs if abs(share - 0.5) > 0.45]:
+        pairs = zip(self._box.names, self._fit.ranges(self._confidence), strict=True)
+        if at_the_edge := [name for name, (low, high) in pairs if (low == 0) != (high == 1)]:
             return f"{text} Try a wider range of {_listed(at_the_edge)}."
         return f"{text} Check the model, or add the error of measurement with +-."
 
@@ -122,6 +123,8 @@ class Conclusion:
                 f"The data cannot tell {_listed([inputs[at].name for at in tied])} apart: a change "
                 "in one is made up for by another. Observe a further figure, or fix one with -D."
             )
+        if self._waves.bad_share > _MANY_BAD:
+            yield "Designs that failed or lacked a figure may have cut the ranges short."
         for at, one in enumerate(inputs):
             given, (low, high) = self._box.columns[at], shares[at]
             step = given.share_of(given.low + 1) - given.share_of(given.low) if given.whole else 0

@@ -28,7 +28,8 @@ class Box:
         snapped = points.copy()
         for column, one in enumerate(self.columns):
             if one.whole:
-                snapped[:, column] = one.shares(one.values(points[:, column]))
+                values, places = np.unique(one.values(points[:, column]), return_inverse=True)
+                snapped[:, column] = np.array([*map(one.share_of, values)])[places]
         return snapped
 
     def values(self, points: Floats) -> Floats:

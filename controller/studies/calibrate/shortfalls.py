@@ -13,6 +13,7 @@ from mrip.controller.studies.calibrate.question import Figure
 from mrip.controller.studies.calibrate.reading import Reading
 
 _ENOUGH_TO_TELL = 40  # designs; a measure that none of them gives is taken to be misspelt
+_DRIFT_BY_CHANCE = 0.1  # the share of a wave's designs that may only seem to drift
 
 
 class Shortfalls:
@@ -37,7 +38,8 @@ class Shortfalls:
     def count(self, wave: Mapping[int, Reading]) -> None:
         self._designs += len(wave)
         self._bad += sum(not reading.count for reading in wave.values())
-        self._drifting += sum(reading.drifts for reading in wave.values())
+        drifting = sum(reading.drifts for reading in wave.values())
+        self._drifting += drifting * (drifting > _DRIFT_BY_CHANCE * len(wave))
 
     def misuse(self, wave_is_over: bool) -> str | None:
         """The error, if there is a figure that the model never gives."""
