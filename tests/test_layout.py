@@ -16,7 +16,14 @@ def imported_modules(path):
 
 
 def test_the_logic_has_no_input_or_output():
-    folders = "experiment", "stats", "studies/single", "studies/sweep", "studies/select"
+    folders = (
+        "experiment",
+        "stats",
+        "studies/calibrate",
+        "studies/single",
+        "studies/sweep",
+        "studies/select",
+    )
     logic = [path for folder in folders for path in (ROOT / "controller" / folder).rglob("*.py")]
     logic += ROOT / "controller/studies/many_designs.py", ROOT / "engine/process/session.py"
     banned = "zmq", "socket", "subprocess", "os", "sys", "pathlib", "time", "threading", "secrets"

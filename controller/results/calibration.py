@@ -23,9 +23,10 @@ _METHOD = (
     "plausible. Each input's range holds the central {confidence} of draws in proportion to the "
     "last likelihood, and all values that a likelihood-ratio test at that level accepts.\n"
     "Andrianakis, I., et al. (2015). Bayesian history matching of complex infectious disease "
-    "models using emulation. PLoS Computational Biology 11(1).\n"
+    "models using emulation: a tutorial and a case study on HIV in Uganda. PLoS Computational "
+    "Biology 11(1), e1003968.\n"
     "Wood, S. N. (2010). Statistical inference for noisy nonlinear ecological dynamic systems. "
-    "Nature 466."
+    "Nature 466, 1102-1104."
 )
 
 
@@ -61,6 +62,9 @@ class FittedInput:
         """The value and the two ends, or else the rough ends."""
         ends = (self.rough_low, self.rough_high) if self.low is None else (self.low, self.high)
         return _rounded(self.value, *ends)
+
+    def span(self) -> str:
+        return " to ".join(dict.fromkeys(self.rounded()[1:]))
 
 
 @dataclass(frozen=True)
@@ -174,8 +178,7 @@ class CalibrationResult(Decision):
     def _inputs_table(self) -> Table:
         rows = []
         for one in self.inputs:
-            value, low, high = one.rounded()
-            own = "roughly " * (one.low is None) + f"{low} to {high}"
+            value, own = one.rounded()[0], "roughly " * (one.low is None) + one.span()
             allowed = f"{one.range_low:g} to {one.range_high:g}"
             rows.append((one.name, value, "-" if self.fits is False else own, allowed))
         best = "Nearest" if self.fits is False else "Best fit"

@@ -67,7 +67,7 @@ def _of_pairs(inputs: list[FittedInput], draws: Floats) -> Iterator[Chart]:
         :_MAX_PAIRS
     ]:
         dots = charts.Points(draws[:_DOTS, x].tolist(), draws[:_DOTS, y].tolist(), label="draws")
-        best = charts.Points([inputs[x].value], [inputs[y].value], label="best fit")
+        best = charts.Points([inputs[x].value], [inputs[y].value], label="best fit", rings=True)
         names = inputs[x].name, inputs[y].name
         yield Chart("Plausible pairs of {} and {}".format(*names), *names, [dots, best])
 

@@ -16,6 +16,7 @@ _MAX_CHANCE_DEGREE = 4
 # The most that the fit's own error may add to the variance, as a multiple of it. Without a limit,
 # inputs far from any design that is like the data would never be ruled out.
 _MAX_FIT_ERROR = 4.0
+_CAUTION = 1.1  # on the variance, since it is estimated and the law is only roughly normal
 _WITHIN_REACH = 3.0  # standard errors of a long-run figure
 
 
@@ -85,7 +86,8 @@ class _OnceFit:
         self._whitener = regression.whitener_of(moments)
         squares = (self._whitener @ left) ** 2
         self._log_variance = regression.fit_log_variance(terms[: sizes[1]], squares, weights)
-        self._spare = spare / max(1 - (self.surface.size + len(left)) / self._count, 0.2)
+        used_up = (self.surface.size + len(left)) / self._count
+        self._spare = _CAUTION * spare / max(1 - used_up, 0.2)
 
     def at(self, terms: Floats) -> Floats:
         means, orthonormal = self.surface.at(terms)

@@ -82,7 +82,7 @@ class Conclusion:
             return f"The best fit so far is {best}. It may still change."
         if self.unmet:
             return f"{self._no_fit()} The nearest is {best}."
-        ranges = _listed(["{} is {} to {}".format(one.name, *one.rounded()[1:]) for one in inputs])
+        ranges = _listed([f"{one.name} is {one.span()}" for one in inputs])
         each = " for each" * (len(inputs) > 1)
         claim = (
             f"The best fit is {best}. With {percent(self._confidence)} confidence{each}, {ranges}."
