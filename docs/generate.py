@@ -13,11 +13,14 @@ from mrip.common.protocol import messages
 from mrip.common.protocol.model import ModelSource
 from mrip.controller.api.run import OPTIONS
 from mrip.controller.experiment.snapshot import LogEntry, SavedDesign, Snapshot
+from mrip.controller.results.calibration import CalibrationResult
 from mrip.controller.results.run import Result
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.results.sweep import SweepResult
 from mrip.controller.store import record
 from mrip.controller.store.reader import SavedHistory
+from mrip.controller.studies.calibrate.question import CalibrationQuestion
+from mrip.controller.studies.calibrate.study import SavedReadings
 from mrip.controller.studies.select.question import SelectionQuestion
 from mrip.controller.studies.select.steady_state import SavedStandings
 from mrip.controller.studies.sweep.question import SweepQuestion
@@ -36,6 +39,9 @@ FILES = {
     f"{record.QUESTION} of a selection": SelectionQuestion,
     f"{record.ANSWER} of a selection": SelectionResult,
     f"{record.STATE}/study of a selection": SavedStandings,
+    f"{record.QUESTION} of a calibration": CalibrationQuestion,
+    f"{record.ANSWER} of a calibration": CalibrationResult,
+    f"{record.STATE}/study of a calibration": SavedReadings,
 }
 
 

@@ -13,7 +13,7 @@ from mrip.common.tables.names import simplified
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
 from mrip.common.text import counted, some_of
-from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, read_records
+from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, read_records, reworded
 from mrip.controller.api.scenarios import as_records
 from mrip.controller.studies.inputs.data import Bootstrap, DataColumn, DrawTable
 from mrip.controller.studies.inputs.uncertainty import is_number
@@ -149,16 +149,10 @@ def _records(
     given: object, label: str, wanted: tuple[str, ...], sheet: str | None, note: Note
 ) -> Records:
     """A dict for each row. The reader is that of scenarios, so its messages are reworded."""
-
-    def reworded(text: str) -> str:
-        text = text.replace("table of designs", "table").replace("names of arguments", "headings")
-        text = text.replace("line for each design", "line for each row")
-        return text.replace(", as no design", "").replace("of the scenarios", f"of {label}")
-
     try:
         if isinstance(given, str | os.PathLike):
             path, options = Path(given).expanduser(), ReadOptions(wanted=wanted, sheet=sheet)
-            given = read_records(path, MAX_ROWS, lambda text: note(reworded(text)), options)
+            given = read_records(path, MAX_ROWS, lambda text: note(reworded(text, label)), options)
         return as_records(given, MAX_ROWS)
     except UsageError as error:
         if str(error) == str(too_many(MAX_ROWS)):
@@ -166,7 +160,7 @@ def _records(
         if str(error).startswith("Scenarios are"):
             forms = "a file, a DataFrame, a dict of columns or a list of dicts"
             raise UsageError(f"Cannot read {label}. It may be {forms}.") from None
-        raise UsageError(reworded(str(error))) from None
+        raise UsageError(reworded(str(error), label)) from None
 
 
 def _heading(records: Records, wanted: str, label: str) -> str:

@@ -18,9 +18,10 @@ from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
 from mrip.common.text import some_of
 from mrip.common.units import parse_number
-from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, read_records
+from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, is_total, read_records, reworded
 from mrip.controller.api.scenarios import as_records
 from mrip.controller.studies.calibrate.question import MAX_FIGURES, MAX_NUMBERS, Figure
+from mrip.controller.studies.sweep.space import too_many
 
 _PLUS_MINUS = r"\s*(?:\+-|\+/-|±)\s*"
 _NAME = re.compile("name|figure|measure|estimate|output")
@@ -112,23 +113,29 @@ class ObservedReader:
         return self._curve(name, [(time, value, None) for time, value in points], error, name)
 
     def _file(self, path: Path, error: _Error) -> Iterator[Figure]:
+        def note(text: str) -> None:
+            self._note(reworded(text, str(path)))
+
         try:
-            found = read_records(path, MAX_NUMBERS, self._note, ReadOptions(sheet=self._sheet))
+            options = ReadOptions(sheet=self._sheet)
+            found = read_records(path, MAX_NUMBERS, note, options, with_totals=True)
+            if isinstance(found, Mapping) and not any(type(one) is list for one in found.values()):
+                found = [found]
+            rows = as_records(found, MAX_NUMBERS)
         except UsageError as fault:
-            if "Try --sample" in str(fault):
+            if str(fault) == str(too_many(MAX_NUMBERS)):
                 raise _too_much() from None
-            if "no table of designs" in str(fault):
+            if str(fault).startswith("Scenarios are"):
                 raise UsageError(f"{path} holds no table. {_FORMS}") from None
-            raise
-        if isinstance(found, Mapping) and not any(type(one) is list for one in found.values()):
-            found = [found]
-        yield from self._table(as_records(found, MAX_NUMBERS), str(path), error)
+            raise UsageError(reworded(str(fault), str(path))) from None
+        yield from self._table(rows, str(path), error)
 
     def _table(self, rows: Records, label: str, error: _Error) -> Iterator[Figure]:
         headings = list(dict.fromkeys(heading for row in rows for heading in row))
         name, value, own = (_heading(headings, kind) for kind in (_NAME, _VALUE, _ERROR))
         clocks = (h for h in headings if hint_of(h) is Hint.TIME or _TIME.fullmatch(simplified(h)))
         time = self._time if self._time in headings else next(clocks, None)
+        rows = [row for row in rows if not is_total(row.get(time or ""))]
         if name and value:
             for measure in dict.fromkeys(str(row.get(name, "")).strip() for row in rows):
                 some = [row for row in rows if str(row.get(name, "")).strip() == measure]

@@ -44,10 +44,13 @@ class FaultyCell(NamedTuple):
     line: int | None = None
 
 
-def read_records(path: Path, limit: int, note: Note, options: ReadOptions) -> object:
+def read_records(
+    path: Path, limit: int, note: Note, options: ReadOptions, with_totals: bool = False
+) -> object:
     """A dict for each row, without its empty cells; or whatever a JSON document holds.
 
-    The `sheet` and the `wanted` columns of `options` choose among the sheets of a workbook.
+    The `sheet` and the `wanted` columns of `options` choose among the sheets of a workbook. A last
+    row such as "total" is left out, unless `with_totals`.
     """
     label = str(path)
     with textfile.reading(label), path.open("rb") as file:
@@ -55,12 +58,13 @@ def read_records(path: Path, limit: int, note: Note, options: ReadOptions) -> ob
         if head.startswith(MAGIC):
             return _parquet_records(stream, label, limit)
         if head.startswith(b"PK\x03\x04"):
-            return _table_records(_sheet_text(stream, label, options), "\t", label, limit, note)
+            text = _sheet_text(stream, label, options)
+            return _table_records(text, "\t", label, limit, note, with_totals)
         text = _joined(textfile.TextReader(stream, label), label)
     text = re.sub(r"(?m)^```.*", "", text)
     if re.match(r'(\s*(#|//).*\n)*\s*(\[\s*)?\{\s*"', text):
         return _json_records(re.sub(r"(?m)^\s*(#|//).*", "", text), label)
-    return _table_records(text, None, label, limit, note)
+    return _table_records(text, None, label, limit, note, with_totals)
 
 
 def as_whole_numbers(column: dict[int, object]) -> dict[int, object]:
@@ -72,6 +76,17 @@ def as_whole_numbers(column: dict[int, object]) -> dict[int, object]:
     }
     endless = sum(read_infinity(str(one)) is not None for one in column.values())
     return column | whole if len(whole) + endless == len(column) else column
+
+
+def is_total(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell.strip(" :")))
+
+
+def reworded(text: str, label: str) -> str:
+    """A message about scenarios, for the table `label` that holds something else."""
+    text = text.replace("table of designs", "table").replace("names of arguments", "headings")
+    text = text.replace("line for each design", "line for each row")
+    return text.replace(", as no design", "").replace("of the scenarios", f"of {label}")
 
 
 def _joined(pieces: Iterable[str], label: str) -> str:
@@ -132,7 +147,7 @@ def _whole_number(text: str) -> object:
 
 
 def _table_records(
-    text: str, delimiter: str | None, label: str, limit: int, note: Note
+    text: str, delimiter: str | None, label: str, limit: int, note: Note, with_totals: bool
 ) -> list[dict[str, object]]:
     # A column headed "#" and a design named "#1" are not comments.
     text = re.sub(r"(?m)^#(?=[,;\t])", "", text)
@@ -148,7 +163,7 @@ def _table_records(
             f"{label} holds no table of designs: a line with the names of arguments, and then a "
             "line for each design."
         )
-    rows = _designs_among(rows, header, label)
+    rows = _designs_among(rows, header, label, with_totals)
     if len(rows) > limit:
         raise too_many(limit)
     used = {header.line, *(row.line for row in rows)}
@@ -217,7 +232,9 @@ def _filled(row: TextRow) -> int:
     return sum(bool(cell.strip()) for cell in row.cells)
 
 
-def _designs_among(rows: list[TextRow], header: TextRow, label: str) -> list[TextRow]:
+def _designs_among(
+    rows: list[TextRow], header: TextRow, label: str, with_totals: bool
+) -> list[TextRow]:
     """The rows, without a row of units, totals and closing words."""
     width = len(header.cells)
     named = max(place + 1 for place, cell in enumerate(header.cells) if cell.strip())
@@ -228,7 +245,7 @@ def _designs_among(rows: list[TextRow], header: TextRow, label: str) -> list[Tex
         if blank or ("".join(above_numbers).strip(" -") and are_units(above_numbers)):
             rows = rows[1:]
     while len(rows) > 1 and (
-        _TOTAL.fullmatch(rows[-1].cells[0].strip(" :"))
+        (is_total(rows[-1].cells[0]) and not with_totals)
         or (len(rows[-1].cells) == 1 < width and not cells.is_number(rows[-1].cells[0]))
     ):
         rows = rows[:-1]

@@ -55,6 +55,7 @@ nav:
       - Curves: curves.md
       - Comparing designs: sweeps.md
       - Choosing a design: choosing.md
+      - Fitting a model to data: calibration.md
   - Running:
       - Why does it not stop?: not-stopping.md
       - The run folder: run-folder.md

@@ -8,7 +8,6 @@ from mrip.common.settings.run import Settings
 from mrip.common.text import some_of
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
-from mrip.controller.experiment.study import Progress
 from mrip.controller.studies.calibrate.question import Figure
 from mrip.controller.studies.calibrate.reading import Reading
 
@@ -18,7 +17,8 @@ _DRIFT_BY_CHANCE = 0.1  # the share of a wave's designs that may only seem to dr
 
 class Shortfalls:
     def __init__(self, figures: Sequence[Figure], settings: Settings) -> None:
-        self.failed: set[int] = set()
+        self.failed: dict[int, str] = {}  # the reason of each
+        self.first_failure: str | None = None
         self._figures = figures
         self._terminating = settings.terminating
         self._lacking: Counter[Figure] = Counter()
@@ -28,14 +28,20 @@ class Shortfalls:
 
     def see(self, evidence: Evidence, lacking: Sequence[Figure]) -> None:
         if evidence.ending != "done":
-            self.failed.add(evidence.design)
+            self.failed[evidence.design] = evidence.reason or ""
             return
         self._ran += 1
         self._lacking.update(lacking)
         self._measures |= evidence.measures
         self._measures |= {m.name for one in evidence.newest_checkpoints() for m in one.measures}
 
-    def count(self, wave: Mapping[int, Reading]) -> None:
+    def count(self, wave: Mapping[int, Reading], designs: Designs) -> None:
+        """Call it when the wave has ended."""
+        if self.failed and self.first_failure is None:
+            cause, _, where = self.failed[first := min(self.failed)].partition("\n\nThat was in ")
+            cause = cause.strip().rpartition("\n")[2].rstrip(".")
+            self.first_failure = f"The first to fail was {designs[first].label}: {cause}."
+            self.first_failure += f" That was in {where}" * bool(where)
         self._designs += len(wave)
         self._bad += sum(not reading.count for reading in wave.values())
         drifting = sum(reading.drifts for reading in wave.values())
@@ -63,7 +69,7 @@ class Shortfalls:
             "go by. Narrow the ranges to where the model works."
         )
 
-    def notes(self, progress: Progress, designs: Designs) -> list[str]:
+    def notes(self) -> list[str]:
         if not self._designs:
             return []
         found = []
@@ -73,11 +79,7 @@ class Shortfalls:
             for figure, count in sorted(self._lacking.items(), key=_commonest)[:1]:
                 text += f" {count:,} did not give {self._what(figure)}"
             found.append(text)
-        for first in sorted(self.failed)[:1]:
-            cause, _, where = (progress.evidence(first).reason or "").partition("\n\nThat was in ")
-            how = f" That was in {where}" * bool(where)
-            cause = cause.strip().rpartition("\n")[2].rstrip(".")
-            found.append(f"The first to fail was {designs[first].label}: {cause}.{how}")
+        found += filter(None, [self.first_failure])
         if self._drifting:
             found.append(
                 f"{self._drifting:,} of {self._designs:,} designs did not settle, as when a queue "

@@ -33,6 +33,7 @@ class SavedReadings:
     """Those that may come out otherwise a second time: of failed designs, and steady-state ones."""
 
     by_design: dict[str, Reading] = field(default_factory=dict)
+    first_failure: str | None = None  # the note on it
 
 
 class Calibration(ManyDesigns[CalibrationQuestion]):
@@ -97,7 +98,7 @@ class Calibration(ManyDesigns[CalibrationQuestion]):
 
     def answer(self, progress: Progress) -> CalibrationResult:
         fields = self.fields(progress)
-        fields["notes"] += self._shortfalls.notes(progress, self.designs)
+        fields["notes"] += self._shortfalls.notes()
         fields["points"] = [
             self._result_of(progress.evidence(design), progress, design in self.leaders())
             for design in range(len(self.designs))
@@ -112,7 +113,7 @@ class Calibration(ManyDesigns[CalibrationQuestion]):
 
     def overview(self, progress: Progress) -> Result:
         whole = super().overview(replace(progress, failed=[]))
-        return replace(whole, notes=[*self._shortfalls.notes(progress, self.designs), *whole.notes])
+        return replace(whole, notes=[*self._shortfalls.notes(), *whole.notes])
 
     def leaders(self) -> Sequence[int]:
         return [self._trial.design] if self._trial else []
@@ -123,10 +124,11 @@ class Calibration(ManyDesigns[CalibrationQuestion]):
         return f"wave {self._waves.number + 1}, in {100 * self._waves.share:.3g}% of the ranges"
 
     def save(self) -> SavedReadings:
-        return SavedReadings(dict(self._saved))
+        return SavedReadings(dict(self._saved), self._shortfalls.first_failure)
 
     def restore(self, saved: Any) -> None:
-        self._saved = wire.build(SavedReadings, saved).by_design
+        readings = wire.build(SavedReadings, saved)
+        self._saved, self._shortfalls.first_failure = readings.by_design, readings.first_failure
 
     def _next_wave(self) -> list[Request]:
         if self._wave:
@@ -144,7 +146,7 @@ class Calibration(ManyDesigns[CalibrationQuestion]):
         for design, reading in readings.items():
             if design in self._shortfalls.failed or not self.settings.terminating:
                 self._saved[str(design)] = reading
-        self._shortfalls.count(readings)
+        self._shortfalls.count(readings, self.designs)
         self._waves.tell(self._reader.sample(self._waves.ask(), list(readings.values())))
         self._course.append(Wave(len(readings), self._waves.share))
 
