@@ -3,8 +3,10 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from typing import Self
 
 from mrip.common.errors import ProtocolError, UsageError
+from mrip.common.summaries.rows import ReplicationRows
 from mrip.common.text import counted, percent
 from mrip.controller.results import calibration_charts, data_tables, words
 from mrip.controller.results.charts import Chart
@@ -110,7 +112,7 @@ class CalibrationResult(Decision):
     """The outcome of a calibration. `result["contacts"]` is one of its inputs.
 
     Its `status` is "converged" once it has its answer, even if that is that no inputs fit. Its
-    `points` are all the designs that were tried, and it has no `differences`.
+    `points` hold only the run at the best fit, and it has no `differences`.
 
     Attributes:
         best: The arguments that fit best; None if there are none yet.
@@ -141,8 +143,15 @@ class CalibrationResult(Decision):
             return "Not calibrated: the ranges cannot be trusted"
         return words.HEADLINES[self.status].replace("converged", "calibrated")
 
+    def _design_count(self) -> int:
+        return sum(wave.designs for wave in self.waves)
+
+    def _with_rows(self, rows: Sequence[ReplicationRows | None]) -> Self:
+        return self  # those are of the first designs, and not of the best fit
+
     def _tables(self) -> list[Table]:
-        return [self._inputs_table(), self._figures_table()]
+        tried = any(one.value[0] is not None for one in self.figures)
+        return [self._inputs_table(), *[self._figures_table()] * tried]
 
     def _summary(self) -> Iterable[Part]:
         return super()._summary() if self.inputs else ()
@@ -158,7 +167,7 @@ class CalibrationResult(Decision):
         return _METHOD.format(waves=waves, confidence=percent(self.confidence))
 
     def _data_names(self) -> Sequence[str]:
-        return "estimates", "figures", "draws", "replications"
+        return "estimates", "figures", "draws"
 
     def _data(self, table: str) -> list[data_tables.Row]:
         if table == "estimates":

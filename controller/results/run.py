@@ -79,6 +79,9 @@ class Outcome:
         """The result of each design."""
         raise NotImplementedError
 
+    def _design_count(self) -> int:
+        return len(self._runs())
+
     def _by_design(self) -> "SweepResult | None":
         """The result itself if it compares several designs; None for a single run."""
         return None

@@ -64,6 +64,9 @@ PROBLEMS = {
     "epidemic curve": Problem(epidemic_curve, SIR, (0.5, 0.2), curve=True),
     "random walk": Problem(drifting, [(-1, 1), (0.2, 3)], curve=True),
     "long-run means": Problem(queue, DAY, (0.8, 0.9), mean_errors=(0.15, 4.0)),
+    "near overload": Problem(
+        lambda rng, x: rng.exponential(x / (1 - x)), [(0.1, 0.999)], (0.5,), mean_errors=(0.2,)
+    ),
     "ridge": Problem(noisy(lambda a, b: [a * b], 0.005), SQUARE),
     "two pieces": Problem(noisy(lambda a, b: [(a - 0.5) ** 2, a * 0 + b], 0.005), SQUARE),
     "little noise": Problem(noisy(lambda a, b: [np.exp(a) + b * b, b - a * a], 1e-3), SQUARE),

@@ -111,10 +111,12 @@ class _MeanFit:
         gap = float(_beyond(values))
         self.beyond = np.sign(gap) * max(abs(gap) - _WITHIN_REACH, 0.0)
         values -= self.beyond
-        # No polynomial follows a queue that is nearly overloaded. It is enough that it is far off.
-        far = 4 * np.median(np.abs(values)) + 4
-        is_far = np.abs(values) > far + 3 * errors
-        values = np.where(is_far, far * np.sign(values), values)
+        # No polynomial follows a queue that is nearly overloaded, so large values are drawn in. The
+        # scale is well above the noise of the nearer designs, whose mean then stays as it was.
+        nearer = np.abs(values) <= np.quantile(np.abs(values), 1 / 3)
+        noise = np.sqrt(np.mean(errors[nearer] ** 2))
+        self._scale = _WITHIN_REACH + 4 * noise + np.abs(values[nearer]).max()
+        values = self._scale * np.arcsinh(values / self._scale)
         self.surface = fit_surface(terms, sizes, values[None], sample.efforts)
         fitted, orthonormal = self.surface.at(terms)
         shares = sample.efforts / sample.efforts.sum()
@@ -138,7 +140,9 @@ class _MeanFit:
         fitted, orthonormal = self.surface.at(terms)
         added = ((self._covariance @ orthonormal) * orthonormal).sum(axis=0) + self._misfit
         added *= self._figures
-        return np.array([(fitted[0] + self.beyond - less) / np.sqrt(1 + added), added])
+        doubt = np.sqrt(_CAUTION * (1 + added))
+        misses = self._scale * np.sinh(np.clip(fitted[0] / doubt / self._scale, -20, 20))
+        return np.array([misses + (self.beyond - less) / doubt, added])
 
 
 def _beyond(offsets: Floats) -> Floats:

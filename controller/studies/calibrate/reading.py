@@ -15,7 +15,7 @@ from mrip.controller.experiment.replications.readings import takes_plain_means
 from mrip.controller.experiment.request import Request
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.stats.calibration.sample import Sample
-from mrip.controller.stats.rule import DRIFTING
+from mrip.controller.stats.rule import CORRELATED, DRIFTING
 from mrip.controller.studies.calibrate.question import CalibrationQuestion, Figure
 
 # The fewest replications for a long-run figure. A quantile of a few values is biased, and no
@@ -105,7 +105,7 @@ def standard_error(estimate: Estimate) -> float:
 
 def drifting(evidence: Evidence, figures: Sequence[Figure]) -> bool:
     estimates = (estimate_of(evidence, figure) for figure in figures)
-    return any(one and (one.reason or "").startswith(DRIFTING) for one in estimates)
+    return any(one and (one.reason or "").startswith((DRIFTING, CORRELATED)) for one in estimates)
 
 
 def replications(evidence: Evidence, figure: Figure) -> Floats:

@@ -99,17 +99,16 @@ class Calibration(ManyDesigns[CalibrationQuestion]):
     def answer(self, progress: Progress) -> CalibrationResult:
         fields = self.fields(progress)
         fields["notes"] += self._shortfalls.notes()
-        fields["points"] = [
-            self._result_of(progress.evidence(design), progress, design in self.leaders())
-            for design in range(len(self.designs))
-        ]
         trial = self._trial and progress.evidence(self._trial.design)
         own = self._conclusion().fields(progress.status, trial)
         return CalibrationResult(**fields, **own, waves=list(self._course))
 
     def results(self, progress: Progress) -> list[PointResult]:
-        """Only the best fit's notes matter. `Shortfalls` sums up those of the other designs."""
-        return [self._result_of(progress.evidence(one), progress, True) for one in self.leaders()]
+        """Only the best fit's. Until there is one, an empty one holds the model's warnings."""
+        if self._trial is not None:
+            return [self._result_of(progress.evidence(self._trial.design), progress, True)]
+        empty = PointResult("stopped", self.settings.seed, 0, 0.0, [], [])
+        return [replace(empty, terminating=self.settings.terminating, warnings=progress.warnings)]
 
     def overview(self, progress: Progress) -> Result:
         whole = super().overview(replace(progress, failed=[]))

@@ -58,7 +58,7 @@ def study_content(
     commands = repeating.study_commands(study, run) if ended else []
     return _PAGE.render(
         result=result,
-        designs=len(result._runs()) if designs else None,
+        designs=result._design_count() if designs else None,
         answer=re.split(r"(?<=\.) (?=[A-Z])", result._sentence(), maxsplit=1),
         run=run,
         title=_title(study, run),

@@ -62,6 +62,12 @@ def test_a_long_run_mean_has_the_doubt_of_its_measurement_and_not_of_one_replica
     assert_like(problem.ranges(fitted(problem, [0.6]))[0], 0.6, 0.02, off=3 * 0.2**0.5)
 
 
+def test_designs_near_overload_do_not_bend_the_fit():
+    problem = PROBLEMS["near overload"]
+    low, high = problem.ranges(fitted(problem, [1]))[0]
+    assert_like([low / (1 - low), high / (1 - high)], 1, 0.2, off=3 * 0.2**0.5)
+
+
 def test_both_pieces_of_a_region_get_their_share_of_the_draws():
     draws = fitted(PROBLEMS["two pieces"], [0.09, 0.5]).fit().draws[:, 0]
     assert np.abs(np.abs(draws - 0.5) - 0.3).max() < 0.06

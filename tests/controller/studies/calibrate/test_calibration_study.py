@@ -9,6 +9,7 @@ import pytest
 from in_memory_calibration import InMemoryCalibration
 
 from mrip.common import wire
+from mrip.controller.experiment.designs import Designs
 from mrip.controller.results.calibration import CalibrationResult
 from mrip.controller.studies.calibrate.question import CalibrationQuestion
 from support import stored
@@ -143,6 +144,12 @@ def test_a_steady_state_model_resumes_from_what_its_designs_gave():
     assert result.fits and first and result.waves[: len(first)] == first
     found = result["mean"]
     assert (found.low, found.high) == pytest.approx((12 - 0.98, 12 + 0.98), abs=0.3)
+
+
+def test_a_steady_state_model_whose_designs_repeat_one_another_gets_no_ranges(monkeypatch):
+    monkeypatch.setattr(Designs, "seed", lambda *_: "7")
+    result = calibrated("normal", "mean=0..20:real", "value=12+-0.5", min_observations=500)
+    assert result.status == "unreachable" and "repeat one another" in result.reason
 
 
 def test_a_stored_question_and_answer_still_open():
