@@ -23,7 +23,7 @@ MAX_WAVES = 30
 _RISK = 0.0005  # that a cut by the true likelihood would lose the true inputs
 _LEAST_KEPT = 0.2  # of the region, by one cut; an early likelihood is too rough to cut more
 _SETTLED = 0.6  # the region has stopped shrinking when a cut would keep this share
-_ADDED_VARIANCE = 0.2  # the most that the simulation may add to that of a long-run figure
+_ADDED_VARIANCE = 0.1  # the most that the simulation may add to that of a long-run figure
 _MAX_EFFORT = 4096
 _LEAST_ERROR = 0.001  # of a figure's size, or of its spread over all inputs if that is less
 

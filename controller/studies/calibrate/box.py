@@ -28,8 +28,7 @@ class Box:
         snapped = points.copy()
         for column, one in enumerate(self.columns):
             if one.whole:
-                values, places = np.unique(one.values(points[:, column]), return_inverse=True)
-                snapped[:, column] = np.array([*map(one.share_of, values)])[places]
+                snapped[:, column] = one.shares(one.values(points[:, column]))
         return snapped
 
     def values(self, points: Floats) -> Floats:

@@ -58,14 +58,14 @@ def test_a_figure_with_no_noise_leaves_the_other_input_alone():
 
 def test_a_long_run_mean_has_the_doubt_of_its_measurement_and_not_of_one_replication():
     problem = Problem(noisy(lambda a: [a], 0.2), LINE, mean_errors=(0.02,))
-    # The simulation may add a fifth to the variance, and so move the range.
-    assert_like(problem.ranges(fitted(problem, [0.6]))[0], 0.6, 0.02, off=3 * 0.2**0.5)
+    # The simulation may add a tenth to the variance, and so move the range.
+    assert_like(problem.ranges(fitted(problem, [0.6]))[0], 0.6, 0.02, off=3 * 0.1**0.5)
 
 
 def test_designs_near_overload_do_not_bend_the_fit():
     problem = PROBLEMS["near overload"]
     low, high = problem.ranges(fitted(problem, [1]))[0]
-    assert_like([low / (1 - low), high / (1 - high)], 1, 0.2, off=3 * 0.2**0.5)
+    assert_like([low / (1 - low), high / (1 - high)], 1, 0.2, off=3 * 0.1**0.5)
 
 
 def test_both_pieces_of_a_region_get_their_share_of_the_draws():
