@@ -19,6 +19,7 @@ _KINDS: dict[str, tuple[Kind, ...]] = {
 }
 METHODS = tuple(_KINDS)
 CYCLE_METHODS = ("regenerative", "linear", "batching")  # need regeneration points
+MIN_PUBLISHED_TAIL = 0.001  # further out, the published methods for quantiles are untried
 DETECTORS = ("schruben", "mser")
 
 
@@ -34,6 +35,11 @@ def check_method(method: str, specs: Sequence[Spec], warmup: str | int | None) -
         _check_kind(method, "mean", "the default when -e names nothing")
     for spec in specs:
         _check_kind(method, spec.kind, f"such as {spec.name!r}")
+        tail = round(min(spec.probability, 1 - spec.probability), 14)
+        if method != "auto" and 0 < tail < MIN_PUBLISHED_TAIL:
+            raise UsageError(
+                f"The method {method} is for p0.1 to p99.9. For {spec.name}, use --method auto."
+            )
 
 
 def _check_warmup(warmup: str | int | None) -> None:

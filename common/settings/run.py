@@ -2,13 +2,15 @@
 
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import Literal
 
 from mrip.common import units
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.settings.formulas import Definitions, definition_of, formula_of, read_derived
 from mrip.common.settings.methods import CYCLE_METHODS, check_method
 from mrip.common.settings.specs import Goal, Spec, parse_spec
 from mrip.common.summaries.curves import MAX_CURVES
@@ -42,6 +44,7 @@ class Settings:
     control_variates: bool = True
     hang_after: float | None = None  # seconds
     missing: tuple[str, ...] = ()  # numbers and words that stand for "no value"
+    derived: tuple[Spec, ...] = ()  # awaited as well, whether `specs` names them or not
     steps: int | None = None  # in a replication of a model that has step()
     time_column: str | None = None  # of a table that the model returns
 
@@ -65,6 +68,7 @@ class Settings:
         goal = self.goal
         return {
             "estimate": [spec.text for spec in self.specs],
+            "derive": list(map(definition_of, self.derived)),
             "precision": goal.relative and percent(goal.relative),
             "abs_precision": goal.absolute,
             "confidence": percent(goal.confidence),
@@ -90,12 +94,30 @@ class Settings:
             "control_variates": None if self.control_variates else "off",
         }
 
+    @cached_property
+    def kept(self) -> tuple[Spec, ...]:
+        """The named estimates of single measures, and the parts of the derived ones."""
+        own = {spec.name: spec for spec in self.specs if not spec.is_derived}
+        parts = (part for spec in self.derived for part in formula_of(spec).parts)
+        return (*own.values(), *dict.fromkeys(part for part in parts if part.name not in own))
+
+    @cached_property
+    def groups(self) -> tuple[tuple[str, ...], ...]:
+        """The sets of measures that meet in a formula. Their batches must be aligned."""
+        sets = (formula_of(spec).measures for spec in self.derived)
+        return tuple(dict.fromkeys(names for names in sets if len(names) > 1))
+
+    def awaited(self, measures: Collection[str]) -> tuple[Spec, ...]:
+        """The estimates that a design with these measures waits for."""
+        named = [spec.among(measures) for spec in self.specs] or map(Spec, measures)
+        derived = (spec for spec in self.derived if not formula_of(spec).compares)
+        return tuple(dict.fromkeys((*named, *derived)))
+
     def specs_of(self, measure: str) -> tuple[Spec, ...]:
-        """The estimates of this measure that the run waits for."""
-        if not self.specs:
-            return (Spec(measure),)
-        meant = (spec.among((measure,)) for spec in self.specs)
-        return tuple(spec for spec in meant if spec.measure == measure)
+        """The estimates of this measure that the run waits for, or derives others from."""
+        meant = (spec.among((measure,)) for spec in self.kept)
+        own = tuple(spec for spec in meant if spec.measure == measure)
+        return own if self.specs else tuple(dict.fromkeys((Spec(measure), *own)))
 
     def place_of(self, spec: Spec) -> int:
         """The spec's index among the estimates of its measure, as in `MeasureSummary.published`."""
@@ -113,6 +135,7 @@ class Settings:
 def make_settings(
     *,
     estimate: str | Iterable[str] | None = None,
+    derive: Definitions | None = None,
     precision: str | float | None = None,
     abs_precision: str | float | None = None,
     confidence: str | float | None = None,
@@ -140,10 +163,10 @@ def make_settings(
 ) -> Settings:
     """Settings from what a user typed or passed. None stands for the default."""
     terminating = terminating or steps is not None
-    texts = [estimate] if isinstance(estimate, str) else estimate or ()
-    specs = tuple({spec.name: spec for spec in map(parse_spec, texts)}.values())
+    specs, derived = _estimates(estimate, derive)
     settings = Settings(
         specs=specs,
+        derived=derived,
         goal=make_goal(precision, abs_precision, confidence),
         method=method or "auto",
         warmup=_parse_warmup(warmup),
@@ -168,15 +191,31 @@ def make_settings(
         time_column=time_column,
     )
     _check_combination(settings)
-    check_method(settings.method, specs, settings.warmup)
+    check_method(settings.method, (*specs, *derived), settings.warmup)
     if terminating and (settings.warmup or settings.needs_cycles):
         raise UsageError("The replications of a terminating run have no warm-up and no cycles.")
-    for measure in {spec.measure for spec in specs}:
+    for measure in {spec.measure for spec in settings.kept}:
         if len(settings.specs_of(measure)) > MAX_ESTIMATES_OF_A_MEASURE:
             raise UsageError(
                 f"{measure!r} has more than {MAX_ESTIMATES_OF_A_MEASURE} estimates, the limit."
             )
     return settings
+
+
+def _estimates(
+    estimate: str | Iterable[str] | None, derive: Definitions | None
+) -> tuple[tuple[Spec, ...], tuple[Spec, ...]]:
+    """For `Settings.specs` and `Settings.derived`."""
+    derived = {spec.name: spec for spec in read_derived(derive)}
+    specs = {}
+    for text in [estimate] if isinstance(estimate, str) else estimate or ():
+        spec = parse_spec(text, derived.values())
+        if spec.is_derived:
+            derived[spec.name] = spec  # it may have got a precision
+        # No single design has a difference, so each waits for what the difference is made of.
+        formula = formula_of(spec)
+        specs |= {one.name: one for one in (formula.parts if formula.compares else [spec])}
+    return tuple(specs.values()), tuple(derived.values())
 
 
 def _check_combination(settings: Settings) -> None:

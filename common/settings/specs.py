@@ -2,8 +2,8 @@
 
 import functools
 import re
-from collections.abc import Container
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -14,17 +14,20 @@ from mrip.common.errors import UsageError
 from mrip.common.text import percent
 from mrip.common.units import parse_number, parse_precision
 
-Kind = Literal["mean", "var", "quantile", "proportion", "curve"]
+Kind = Literal["mean", "var", "quantile", "proportion", "curve", "sd", "cv", "cvar", "derived"]
 PLURALS: dict[Kind, str] = {
     "mean": "means",
     "var": "variances",
     "quantile": "quantiles",
     "proportion": "proportions",
     "curve": "curves",
+    "sd": "standard deviations",
+    "cv": "coefficients of variation",
+    "cvar": "means of a tail",
+    "derived": "derived estimates",
 }
 
-
-MAX_PROBABILITY = 0.999
+MAX_PROBABILITY = 0.99999
 Comparison = Literal[">", ">=", "<", "<=", "==", "!="]
 _COMPARISONS: dict[Comparison, np.ufunc] = {
     ">": np.greater,
@@ -39,23 +42,27 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 @dataclass(frozen=True)
 class Spec:
-    """One estimate of one measure."""
+    """One estimate of one measure, or one that is derived from several (see formulas.py)."""
 
-    measure: str
+    measure: str  # for a derived estimate, its own name
     kind: Kind = "mean"
-    probability: float = 0.0  # of a quantile
+    probability: float = 0.0  # of a quantile, or of the one at which a tail begins
     comparison: Comparison = ">"  # of a proportion
     threshold: float = 0.0  # of a proportion
     precision: float | None = None  # relative; replaces the run's
     # What the user wrote, if that could also be the name of a measure, as `a==1` could.
     written: str | None = field(default=None, compare=False)
+    formula: str = ""  # of a derived estimate
 
     @property
     def name(self) -> str:
+        if self.is_derived:
+            return self.measure
         if self.kind == "proportion":
             return f"{self.measure}{self.comparison}{repr(self.threshold).removesuffix('.0')}"
-        if self.kind == "quantile":
-            return f"{self.measure}:p{self.probability * 100:.12g}"
+        if self.needs_distribution:
+            word = "cvar" if self.needs_tail else "p"
+            return f"{self.measure}:{word}{self.probability * 100:.12g}"
         return f"{self.measure}:{self.kind}"
 
     @property
@@ -63,6 +70,15 @@ class Spec:
         """The spec as a text that `parse_spec` can read."""
         body = self.written or self.name
         return body if self.precision is None else f"{body}@{percent(self.precision)}"
+
+    @property
+    def is_derived(self) -> bool:
+        return self.kind == "derived"
+
+    @property
+    def rests_on_sizes(self) -> bool:
+        """Whether one huge value can move it far."""
+        return self.kind not in ("quantile", "proportion")
 
     def among(self, measures: Container[str]) -> "Spec":
         """The spec for a model with these measures. If one is named `a==1`, that means its mean."""
@@ -74,7 +90,7 @@ class Spec:
 
     @property
     def needs_squares(self) -> bool:
-        return self.kind == "var"
+        return self.kind in ("var", "sd", "cv")
 
     @property
     def needs_hits(self) -> bool:
@@ -86,7 +102,11 @@ class Spec:
 
     @property
     def needs_distribution(self) -> bool:
-        return self.kind == "quantile"
+        return self.kind in ("quantile", "cvar")
+
+    @property
+    def needs_tail(self) -> bool:
+        return self.kind == "cvar"
 
     @property
     def takes_controls(self) -> bool:
@@ -133,10 +153,19 @@ class Goal:
         return max((self.relative or 0.0) * abs(value), self.absolute or 0.0)
 
 
-def parse_spec(text: str) -> Spec:
-    body, precision = text.strip(), None
-    if match := re.fullmatch(rf"(.+?)\s*@\s*({_NUMBER}\s*%?)", body, re.DOTALL):
-        body, precision = match[1], parse_precision(match[2])
+def split_precision(text: str) -> tuple[str, float | None]:
+    """`wait@10%` gives `wait` and 0.1."""
+    if match := re.fullmatch(rf"(.+?)\s*@\s*({_NUMBER}\s*%?)", text.strip(), re.DOTALL):
+        return match[1], parse_precision(match[2])
+    return text.strip(), None
+
+
+def parse_spec(text: str, derived: Iterable[Spec] = ()) -> Spec:
+    """The name of one of the `derived` estimates stands for that one."""
+    body, precision = split_precision(text)
+    for spec in derived:
+        if spec.name == body:
+            return replace(spec, precision=precision or spec.precision)
     if match := re.fullmatch(rf"(.+?)\s*(>=|<=|>|<|==|!=)\s*({_NUMBER})", body, re.DOTALL):
         threshold = parse_number(match[3], "A threshold")
         written = body if match[2] in ("==", "!=") else None
@@ -152,17 +181,27 @@ def parse_spec(text: str) -> Spec:
         return Spec(measure, "curve", precision=precision)
     if statistic in ("var", "variance"):
         return Spec(measure, "var", precision=precision)
+    if statistic in ("sd", "std"):
+        return Spec(measure, "sd", precision=precision)
+    if statistic == "cv":
+        return Spec(measure, "cv", precision=precision)
+    if match := re.fullmatch(r"cvar(\d+(?:\.\d+)?)", statistic):
+        return Spec(measure, "cvar", _probability(match[1], "cvar"), precision=precision)
     if match := re.fullmatch(r"p(\d+(?:\.\d+)?)|median", statistic):
-        return Spec(measure, "quantile", _probability(match[1] or "50"), precision=precision)
+        return Spec(measure, "quantile", _probability(match[1] or "50", "p"), precision=precision)
     raise UsageError(
         f"{statistic!r} in {text!r} is not something to estimate. Use {measure}:mean, "
-        f"{measure}:var, {measure}:p95, {measure}:curve or '{measure}>2'. If the colon is part "
-        f"of the measure's name, write {body}:mean."
+        f"{measure}:var, {measure}:sd, {measure}:cv, {measure}:p95, {measure}:cvar95, "
+        f"{measure}:curve or '{measure}>2'. If the colon is part of the measure's name, write "
+        f"{body}:mean."
     )
 
 
-def _probability(written: str) -> float:
+def _probability(written: str, word: str) -> float:
     probability = round(float(written) / 100, 14)
     if not round(1 - MAX_PROBABILITY, 14) <= probability <= MAX_PROBABILITY:
-        raise UsageError(f"Quantiles run from p0.1 to p99.9; p{written} is outside that.")
+        what = "Quantiles" if word == "p" else "The means of a tail"
+        raise UsageError(
+            f"{what} run from {word}0.001 to {word}99.999; {word}{written} is outside that."
+        )
     return probability

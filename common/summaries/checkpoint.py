@@ -125,6 +125,36 @@ class Periods:
             raise ProtocolError("a distribution does not fit its periods")
 
 
+@dataclass(frozen=True, eq=False)
+class AlignedMeasure:
+    name: str
+    batch_sums: BatchSums  # with `durations`, which here are the weight of each batch
+    distribution: Distribution | None = None
+
+    def check(self) -> None:
+        own = self.distribution
+        weighted = self.batch_sums.durations is not None and (not own or own.durations is not None)
+        if not weighted or (own is not None and own.count != self.batch_sums.count):
+            raise ProtocolError("an aligned measure does not fit its batches")
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """The measures of one formula, in batches that cover the same stretches of simulation."""
+
+    measures: tuple[AlignedMeasure, ...]
+    in_periods: bool = False  # whether they count whole periods
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(one.name for one in self.measures)
+
+    def check(self) -> None:
+        counts = {one.batch_sums.count for one in self.measures}
+        if len(counts) != 1 or 0 in counts:
+            raise ProtocolError("aligned measures differ in length, or are empty")
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class MeasureSummary:
     """All that one engine has to say about one measure."""
@@ -144,6 +174,7 @@ class MeasureSummary:
     opening: Floats | None = None  # in a terminating run: the values of the first replications
     periods: Periods | None = None  # if the model marks them
     controls: Controls | None = None
+    aligned: tuple[Aligned, ...] = ()  # each travels with just one of its measures
 
     @property
     def timed(self) -> bool:

@@ -16,6 +16,19 @@ _SHARE = "<f4"
 
 
 @dataclass(frozen=True, eq=False)
+class PackedPoints:
+    """Values, each with a weight and the number of its batch."""
+
+    values: Floats
+    weights: Floats
+    batches: bytes
+
+    def check(self) -> None:
+        if not len(self.values) == len(self.weights) == len(self.batches):
+            raise ProtocolError("the points of a distribution do not fit together")
+
+
+@dataclass(frozen=True, eq=False)
 class Distribution:
     """Weighted points that stand for equal batches of observations, from the first one on.
 
@@ -30,6 +43,8 @@ class Distribution:
     packed_batches: bytes
     packed_shares: bytes
     durations: Floats | None = None  # of each batch, for a level
+    # For the mean of a tail: each batch's values in narrow ranges, as their mean and total weight.
+    cell_means: PackedPoints | None = None
 
     @classmethod
     def of_points(
@@ -83,6 +98,13 @@ class Distribution:
             and ((self.durations > 0) & (self.durations < _LARGEST)).all()
         ):
             raise ProtocolError("a distribution's durations do not fit its batches")
+        if (cells := self.cell_means) is not None and not (
+            len(cells.values) <= MAX_POINTS
+            and max(cells.batches, default=0) < self.size
+            and (np.abs(cells.values) < _LARGEST).all()
+            and ((cells.weights >= 0) & (cells.weights < _LARGEST)).all()
+        ):
+            raise ProtocolError("the means of a distribution's cells do not fit its batches")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ class IntervalEstimate:
     promised_gain: float | None = None  # by how much control variates would shorten a long run
     controls_disagree: bool = False  # with the plain estimate, so they are not used
     growth_for_controls: float = 0.0  # if the run is too short to use them: by what factor
+    undefined: bool = False  # its formula may have no value, as when a divisor may be 0
 
     def withheld(self, reason: str, hopeless: bool = False) -> "IntervalEstimate":
         """The same estimate, but its interval now counts only as a rough one."""

@@ -9,7 +9,7 @@ from mrip.common.summaries.distribution import Distribution
 from mrip.controller.stats.batch_sums import Pool, Series
 
 # Shares travel in single precision. A rank that a point misses by less than this still reaches it.
-_ROUNDING = 1e-7
+_ROUNDING, _ROUNDING_IN_A_TAIL = 1e-7, 1e-4  # shares of the rank, and of what lies above it
 
 
 class PooledPoints:
@@ -17,7 +17,7 @@ class PooledPoints:
 
     def __init__(self, distributions: Sequence[Distribution], warmups: Sequence[int]) -> None:
         pairs = [pair for pair in zip(distributions, warmups, strict=True) if pair[0].count]
-        distributions = [one for one, _ in pairs]
+        distributions = self._distributions = [one for one, _ in pairs]
         self._series = [
             Series(one.batch, one.count, np.zeros(one.size), one.durations, warmup)
             for one, warmup in pairs
@@ -44,6 +44,21 @@ class PooledPoints:
         """Each engine's series for "the value is among the lowest `points` points"."""
         shares = np.bincount(self._batches[:points], self._shares[:points], len(self._totals))
         sums = shares / self._totals * self.pool.weights
+        return self._as_series(sums)
+
+    def excess(self, limit: float, sign: int) -> list[Series]:
+        """Each engine's series for how far values lie above the limit, or below it for sign -1."""
+        sums = []
+        for one in self._distributions:
+            cells = one.cell_means
+            assert cells is not None
+            beyond = np.maximum(sign * (cells.values - limit), 0.0) * cells.weights
+            batches = np.frombuffer(cells.batches, np.uint8)
+            totals = np.bincount(batches, cells.weights, one.size)
+            sums.append(np.bincount(batches, beyond, one.size) / totals)
+        return self._as_series(np.concatenate(sums) * self.pool.weights)
+
+    def _as_series(self, sums: Floats) -> list[Series]:
         return [
             Series(one.batch, one.count, sums[first:stop], one.weights, one.warmup)
             for one, first, stop in zip(self._series, self._firsts, self._firsts[1:], strict=False)
@@ -59,7 +74,8 @@ class Cumulative:
 
     def quantile(self, rank: float) -> float:
         """The least value with at least this share up to it. Ranks past 0 and 1 give the ends."""
-        rank = 1.0 if rank >= 1 else max(rank * (1 - _ROUNDING), np.nextafter(0.0, 1.0))
+        reached = rank - min(rank * _ROUNDING, (1 - rank) * _ROUNDING_IN_A_TAIL)
+        rank = 1.0 if rank >= 1 else max(reached, np.nextafter(0.0, 1.0))
         return float(self._values[self._shares.searchsorted(rank) - 1])
 
     def share_at(self, value: float) -> float:

@@ -44,8 +44,9 @@ class MeasureTracker:
         self._name = name
         self._specs = specs
         self._probabilities = probabilities if auto else []
+        self._tails = [spec.probability for spec in specs if spec.needs_tail]
         self._batch_sums = BatchSumsBuilder(specs, timed)
-        self._sketch = QuantileSketch(probabilities) if auto and probabilities else None
+        self._sketch = self._new_sketch(1) if self._probabilities else None
         self._published = None
         self._detector = None
         if specs and not auto:
@@ -78,7 +79,7 @@ class MeasureTracker:
     def add_units(self, rows: Floats) -> None:
         """Like `add`, for a UnitBuilder's rows: one observation each. Needs a timed tracker."""
         if self._probabilities and not self._batch_sums.count:
-            self._sketch = QuantileSketch(self._probabilities, POINTS)
+            self._sketch = self._new_sketch(POINTS)
         while len(rows):
             room = self._next_fingerprint - self._batch_sums.count
             units, rows = Units.of_rows(rows[:room], self._specs), rows[room:]
@@ -131,6 +132,9 @@ class MeasureTracker:
             self._sketch.restore(saved.sketch)
         if self._published is not None:
             self._published.add(Block(values.copy()))
+
+    def _new_sketch(self, unit: int) -> QuantileSketch:
+        return QuantileSketch(self._probabilities, unit, self._tails)
 
     def _add_part(self, block: Block, units: Units | None = None) -> None:
         self._batch_sums.add(block, units)  # first, because it rejects values that are not finite

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats, Ints
+from mrip.common.summaries.distribution import PackedPoints
 
 # Longer rows sort more slowly, and shorter ones take more calls to cut into cells.
 _MAX_ROW = 4096
@@ -30,6 +31,14 @@ class WeightedValues(NamedTuple):
     def merged(self, factor: int) -> "WeightedValues":
         """The same points in batches that are longer by a power of two."""
         return self._replace(batches=self.batches >> np.uint8(factor.bit_length() - 1))
+
+
+def packed(points: WeightedValues) -> PackedPoints:
+    return PackedPoints(points.values, points.weights, points.batches.tobytes())
+
+
+def unpacked(points: PackedPoints) -> WeightedValues:
+    return WeightedValues(points.values, points.weights, np.frombuffer(points.batches, np.uint8))
 
 
 def as_points(values: Floats, durations: Floats | None, start: int, batch: int) -> WeightedValues:

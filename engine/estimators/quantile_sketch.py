@@ -1,13 +1,13 @@
 """The distribution of each batch of a measure, in bounded memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
-from mrip.common.summaries.distribution import MAX_BATCHES, MIN_BATCHES, Distribution
+from mrip.common.summaries.distribution import MAX_BATCHES, MIN_BATCHES, Distribution, PackedPoints
 from mrip.engine.estimators.quantile_grid import (
     Resolution,
     choose_edges,
@@ -18,11 +18,14 @@ from mrip.engine.estimators.quantile_points import (
     WeightedValues,
     as_points,
     in_order,
+    packed,
     row_length,
     thin,
     thin_run,
+    unpacked,
 )
 from mrip.engine.estimators.quantile_windows import MAX_WINDOWS, choose_windows, sift
+from mrip.engine.estimators.tail_sketch import TailSketch
 from mrip.engine.series.block import Block
 
 _KEPT = Resolution(even_cells=16, nearest=1.0, ratio=3.0, most_edges=480)
@@ -38,22 +41,11 @@ _MAX_LOOSE_POINTS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
-class SavedPoints:
-    values: Floats
-    weights: Floats
-    batches: bytes
-
-    def check(self) -> None:
-        if not len(self.values) == len(self.weights) == len(self.batches):
-            raise ProtocolError("the points of a distribution do not fit together")
-
-
-@dataclass(frozen=True, eq=False)
 class SavedSketch:
     """The fields are those of `QuantileSketch`."""
 
     unit: int
-    parts: tuple[SavedPoints, ...]
+    parts: tuple[PackedPoints, ...]
     edges: Floats | None
     windows: Floats | None
     batch: int
@@ -63,6 +55,8 @@ class SavedSketch:
     chunk: int
     values: Floats
     durations: Floats | None
+    tail_points: PackedPoints | None = None
+    tail_edges: Floats | None = None
 
     def check(self) -> None:
         if not len(self.values) < self.chunk <= _MAX_CHUNK or min(self.unit, self.batch) < 1:
@@ -76,8 +70,12 @@ class QuantileSketch:
     were split into blocks, nor on earlier summaries.
     """
 
-    def __init__(self, probabilities: Sequence[float], unit: int = 1) -> None:
-        """Each run of `unit` values counts as one observation, and stays in one batch."""
+    def __init__(self, probabilities: Sequence[float], unit: int = 1, tails: Sequence[float] = ()) -> None:
+        """Each run of `unit` values counts as one observation, and stays in one batch.
+
+        `tails` are those of the probabilities beyond which a mean is wanted.
+        """
+        self._tail = TailSketch(tails) if tails else None
         self._unit = unit
         self._probabilities = tuple(probabilities)
         self._parts: list[WeightedValues] = []  # the first is compacted; the rest are "loose"
@@ -122,10 +120,14 @@ class QuantileSketch:
         batch = max(_batch_for(count, batches), self._unit)
         parts = [part.merged(batch // self._batch) for part in self._parts]
         points = in_order(parts + self._points_of(self._values[: self._waiting].copy(), batch))
+        cell_means = None
+        if (tail := self._tail) is not None:
+            newest = self._plain_points(self._values[: self._waiting], batch)
+            cell_means = tail.summary(newest, batch // self._batch, tail.edges_for(points, count))
         if len(points.values) > cells * -(-count // batch):
             points = thin(points, choose_edges(points, ranks, resolution.even_cells))
         timed = self._durations is not None
-        return Distribution.of_points(
+        found = Distribution.of_points(
             batch // self._unit,
             count // self._unit,
             points.values,
@@ -133,11 +135,12 @@ class QuantileSketch:
             points.weights,
             timed,
         )
+        return replace(found, cell_means=cell_means)
 
     def save(self) -> SavedSketch:
         return SavedSketch(
             self._unit,
-            tuple(SavedPoints(p.values, p.weights, p.batches.tobytes()) for p in self._parts),
+            tuple(map(packed, self._parts)),
             self._edges,
             self._windows,
             self._batch,
@@ -147,13 +150,14 @@ class QuantileSketch:
             len(self._values),
             self._values[: self._waiting].copy(),
             None if self._durations is None else self._durations[: self._waiting].copy(),
+            self._tail and packed(self._tail.points),
+            self._tail and self._tail.edges,
         )
 
     def restore(self, saved: SavedSketch) -> None:
-        self._parts = [
-            WeightedValues(one.values, one.weights, np.frombuffer(one.batches, np.uint8))
-            for one in saved.parts
-        ]
+        self._parts = list(map(unpacked, saved.parts))
+        if self._tail is not None and saved.tail_points is not None:
+            self._tail.restore(saved.tail_points, saved.tail_edges)
         self._unit, self._batch, self._loose = saved.unit, saved.batch, saved.loose
         self._edges, self._windows = saved.edges, saved.windows
         self._absorbed, self._compacted = saved.absorbed, saved.compacted
@@ -167,7 +171,10 @@ class QuantileSketch:
         batch = max(_batch_for(count, MAX_BATCHES), self._unit)
         if batch > self._batch:
             self._parts = [part.merged(batch // self._batch) for part in self._parts]
+            if self._tail is not None:
+                self._tail.merge_batches(batch // self._batch)
             self._batch = batch
+        newest = self._tail and self._plain_points(values, batch)
         for part in self._points_of(values, batch):
             self._parts.append(part)
             self._loose += len(part.values)
@@ -179,18 +186,20 @@ class QuantileSketch:
                 self._windows = choose_windows(points, self._probabilities)
             self._parts = [thin(points, self._edges)]
             self._compacted, self._loose = count, 0
+            if self._tail is not None:
+                self._tail.edges = self._tail.edges_for(points, count)
+        if self._tail is not None and newest is not None:
+            self._tail.add(newest)
         if 8 * len(values) <= count and len(values) < _MAX_CHUNK:
             self._values = np.empty(2 * len(values))
 
     def _points_of(self, values: Floats, batch: int) -> list[WeightedValues]:
         """Points for the observations that follow the absorbed ones. It may reorder `values`."""
         start = self._absorbed
-        if self._durations is not None:
-            return [as_points(values, self._durations[: len(values)], start, batch)]
         unit = batch if batch < len(self._values) else row_length(batch)
         whole = len(values) // unit * unit
-        if self._edges is None or batch < _MIN_ROW or not whole:
-            return [as_points(values, None, start, batch)]
+        if self._durations is not None or self._edges is None or batch < _MIN_ROW or not whole:
+            return [self._plain_points(values, batch)]
         # A few edges from the values themselves keep the noise down if the process has moved.
         edges = set_atoms_apart(np.concatenate((self._edges, values[:: whole // 8])))
         if self._windows is not None and whole == _MAX_CHUNK:
@@ -201,6 +210,10 @@ class QuantileSketch:
         if whole < len(values):
             parts.append(as_points(values[whole:], None, start + whole, batch))
         return parts
+
+    def _plain_points(self, values: Floats, batch: int) -> WeightedValues:
+        durations = None if self._durations is None else self._durations[: len(values)]
+        return as_points(values, durations, self._absorbed, batch)
 
     def _ranks(self, count: int, resolution: Resolution) -> Floats:
         return ranks_near(self._probabilities, 1 << (count.bit_length() - 1), resolution)

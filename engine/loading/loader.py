@@ -105,7 +105,7 @@ def load_model(
         reproducible=settings.reproducible,
         read=settings.read,
         match=settings.match,
-        wanted=[spec.measure for spec in settings.specs],
+        wanted=[spec.measure for spec in settings.kept],
         scratch=scratch,
     )
 

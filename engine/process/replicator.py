@@ -88,7 +88,7 @@ class Replicator:
         self.settings = settings
         self._seed = int(settings.seed)
         self._streams = StreamsAhead(self._seed)
-        self._named = {name for spec in settings.specs for name in (spec.measure, spec.written)}
+        self._named = {name for spec in settings.kept for name in (spec.measure, spec.written)}
         self._specs = {name: settings.specs_of(name) for name in self._named if name}
         self._interrupts = interrupts
         self._attend = attend

@@ -8,14 +8,18 @@ from mrip.common.errors import MripError
 from mrip.common.protocol.messages import Checkpoint, Pace, Welcome
 from mrip.engine.controls import watching
 from mrip.engine.controls.running import RunningLog
+from mrip.engine.estimators.aligned import with_aligned
 from mrip.engine.estimators.batch_sums import UnusableValue
 from mrip.engine.estimators.measure import MeasureTracker
+from mrip.engine.process.aligner import Aligner
 from mrip.engine.process.periods import PeriodTracker
 from mrip.engine.series.block import Block, DrawnBlock
 
 RESEND_SECONDS = 5.0  # without an acknowledgement
 _BATCHES_IN_A_CHECKPOINT = 2**17  # about 1 MB
 _MIN_BATCHES = 64
+# What is observed between two flushes is at most this share of the run. Aligned measures need less.
+_BETWEEN_FLUSHES, _BETWEEN_FLUSHES_IF_ALIGNED = 1 / 16, 1 / 64
 
 
 class Session:
@@ -29,6 +33,7 @@ class Session:
         self._origin = welcome.stream, host, welcome.design
         self._trackers: dict[str, MeasureTracker] = {}
         self._periods: dict[str, PeriodTracker] | None = None  # if the model marks them
+        self._aligners = [Aligner(names, self.settings) for names in self.settings.groups]
         self._period_ended = False
         self._started = self._reported = now
         self._sequence = 0
@@ -53,6 +58,15 @@ class Session:
             if name not in self._periods:
                 self._periods[name] = PeriodTracker(name, self.settings, self._period_ended)
             self._periods[name].add(block)
+        for aligner in self._aligners:
+            aligner.add(name, block)
+
+    def flushed(self) -> int:
+        """All that the model has observed is in. Returns how much may come before the next call."""
+        for aligner in self._aligners:
+            aligner.flushed()
+        share = _BETWEEN_FLUSHES_IF_ALIGNED if self._aligners else _BETWEEN_FLUSHES
+        return 1 + int(self.observations * share)
 
     def expect_periods(self) -> None:
         """Starts to track periods, unless a published method is in use: those ignore periods."""
@@ -62,12 +76,16 @@ class Session:
             for name, tracker in self._trackers.items():
                 self._periods[name] = PeriodTracker(name, self.settings, started=False)
                 self._periods[name].skip(tracker.count)
+            for aligner in self._aligners:
+                aligner.expect_periods()
 
     def end_period(self) -> None:
         self.expect_periods()
         self._period_ended = True
         for periods in (self._periods or {}).values():
             periods.end_period()
+        for aligner in self._aligners:
+            aligner.end_period()
 
     def receive(self, pace: Pace) -> None:
         if self.pace.acknowledged <= pace.acknowledged <= self._sequence:
@@ -117,6 +135,7 @@ class Session:
             )
         if periods := self._periods:
             measures = tuple(replace(m, periods=periods[m.name].summary(batches)) for m in measures)
+        measures = with_aligned(measures, (one.summary(batches) for one in self._aligners))
         return Checkpoint(
             self._engine,
             self._run,

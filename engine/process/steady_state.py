@@ -81,6 +81,9 @@ class SteadyStateWorker:
 
     def report(self) -> int:
         session = self._session
+        with self._interrupts:
+            # Flushes begin small, so that even a very slow model soon shows its progress.
+            allowance = session.flushed()
         while not self._interrupts.over:
             if session.due(now := time.monotonic()):
                 with self._interrupts:
@@ -88,9 +91,7 @@ class SteadyStateWorker:
             if not session.must_wait:
                 break
             self._receive(0.1)
-        # Flushes begin small, so that even a very slow model soon shows its progress.
-        most = max(_BUFFERED, _BUFFERED_FOR_A_MEASURE * session.measures)
-        allowance = min(most, 1 + session.observations // 16)
+        allowance = min(allowance, max(_BUFFERED, _BUFFERED_FOR_A_MEASURE * session.measures))
         if self._interrupts.over:
             return 1
         return min(allowance, session.room) if session.room > 0 else allowance

@@ -10,6 +10,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.specs import Spec
 from mrip.engine.reference.laws import Law
 from mrip.engine.series.block import Block
@@ -39,8 +40,13 @@ class ReferenceModel(ABC):
         """The measure's steady-state distribution, if it has one."""
 
     def exact(self, spec: Spec) -> float | None:
-        law = self._law(spec.measure) if spec.measure in self.measures else None
-        return law.exact(spec) if law else None
+        formula, values = formula_of(spec), {}
+        for place, part in enumerate(formula.parts):
+            if part.measure not in self.measures or not (law := self._law(part.measure)):
+                return None
+            values[str(place)] = law.exact(part)
+        value = float(formula.expression.evaluate(values))
+        return value if math.isfinite(value) else None
 
     def variance_constant(self, spec: Spec) -> float | None:
         """The limit of n times the variance of the estimate from n observations, where known."""

@@ -1,5 +1,6 @@
 """Steady-state distributions, and the exact estimates that follow from them."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ class Law:
             return self.variance
         if spec.kind == "quantile":
             return self.quantile(spec.probability)
+        if spec.kind == "cvar":
+            return self._mean_of_tail(spec.probability)
         if spec.comparison in ("==", "!="):
             atom = self.tail(math.nextafter(spec.threshold, -math.inf)) - self.tail(spec.threshold)
             return atom if spec.comparison == "==" else 1 - atom
@@ -29,6 +32,14 @@ class Law:
         atom_is_above = spec.comparison in (">=", "<")
         edge = math.nextafter(spec.threshold, -math.inf) if atom_is_above else spec.threshold
         return self.tail(edge) if spec.comparison in (">", ">=") else 1 - self.tail(edge)
+
+    def _mean_of_tail(self, probability: float) -> float:
+        """The mean of the quantiles in the tail, at ranks that crowd toward its end."""
+        size = min(probability, 1 - probability)
+        ends = [size * 0.995**step for step in range(4000)]
+        middles = ((one + other) / 2 for one, other in itertools.pairwise(ends))
+        values = (self.quantile(rank if probability < 0.5 else 1 - rank) for rank in middles)
+        return sum(value * end for value, end in zip(values, ends, strict=False)) / sum(ends[:-1])
 
 
 def normal_law(mean: float, sd: float) -> Law:

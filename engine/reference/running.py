@@ -18,7 +18,7 @@ def start_reference(
     """A replication, and the measures to draw from it."""
     model = REFERENCE_MODELS[name](rng, **params)
     model.cycles = settings.needs_cycles
-    measures = list(dict.fromkeys(spec.measure for spec in settings.specs)) or [model.measures[0]]
+    measures = list(dict.fromkeys(spec.measure for spec in settings.kept)) or [model.measures[0]]
     for measure in measures:
         if measure not in model.measures:
             raise UsageError(

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from mrip.common.arrays import Floats
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
-from mrip.common.summaries.checkpoint import MeasureSummary
+from mrip.common.summaries.checkpoint import MeasureSummary, batch_counts
 from mrip.common.summaries.distribution import Histogram
-from mrip.controller.stats.batch_sums import Series
+from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.corrected_mean import corrected_mean
 from mrip.controller.stats.independent import MIN_REPLICATIONS, estimate_independent_mean
 from mrip.controller.stats.interval_estimate import IntervalEstimate
@@ -34,6 +34,13 @@ class PairedBatches(NamedTuple):
     sums: Floats
     squares: Floats
     hits: Floats  # a row for each proportion
+
+
+class AsMean(NamedTuple):
+    """An estimate in the form of a mean, which is exact at one cut and nearly so at others."""
+
+    series: list[Series]
+    jump: float = 0.0  # see `JointEstimate.jumps`
 
 
 class Estimator(ABC):
@@ -61,6 +68,10 @@ class Estimator(ABC):
     @abstractmethod
     def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
         """The value from this engine alone. None while it is in the warm-up."""
+
+    def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:
+        """For the kinds that can be a part of a formula."""
+        raise NotImplementedError
 
     def of_constant(self, value: float) -> float:
         """The estimate of a measure that always has this value."""
@@ -123,6 +134,14 @@ def series_of(summary: MeasureSummary, sums: Floats, cut: int = 0) -> Series:
 
 def value_series(summaries: Sequence[MeasureSummary]) -> list[Series]:
     return [series_of(one, one.batch_sums.sums) for one in summaries]
+
+
+def pooled_mean(series: Sequence[Series], cut: int) -> float:
+    return Trimmed(Pool(series), cut).value
+
+
+def weights_of(series: Series) -> Floats:
+    return batch_counts(series.batch, series.count) if series.weights is None else series.weights
 
 
 def mean_after(summary: MeasureSummary, sums: Floats, cut: int) -> float | None:

@@ -10,6 +10,7 @@ from mrip.common.settings.specs import Goal
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import (
+    AsMean,
     Estimator,
     PairedBatches,
     mean_after,
@@ -24,6 +25,9 @@ class Mean(Estimator):
         series = value_series(summaries)
         found = self._corrected(self._mean_of(series, goal), series, summaries, goal)
         return to_interval(found, *_range_of_shares(summaries, found))
+
+    def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:
+        return AsMean(value_series(summaries))
 
     def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
         return mean_after(summary, summary.batch_sums.sums, cut)

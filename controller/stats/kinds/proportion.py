@@ -9,6 +9,7 @@ from mrip.common.settings.specs import Goal
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import (
+    AsMean,
     Estimator,
     PairedBatches,
     mean_after,
@@ -25,6 +26,9 @@ class Proportion(Estimator):
         hits = [series_of(one, self._hits(one), start) for one in summaries]
         share = self._corrected(self._mean_of(hits, goal), hits, summaries, goal)
         return to_interval(share, least=0.0, most=1.0)
+
+    def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:
+        return AsMean([series_of(one, self._hits(one)) for one in summaries])
 
     def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
         return mean_after(summary, self._hits(summary), cut)

@@ -13,19 +13,19 @@ from mrip.common.summaries.distribution import Distribution, Histogram
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
 from mrip.controller.stats.corrected_mean import MIN_GAIN
 from mrip.controller.stats.interval_estimate import IntervalEstimate
-from mrip.controller.stats.kinds.base import Estimator
+from mrip.controller.stats.kinds.base import AsMean, Estimator, pooled_mean, weights_of
 from mrip.controller.stats.pooled_distribution import Cumulative, PooledPoints
 from mrip.controller.stats.rule import MIN_CUT, MeanInterval
 from mrip.controller.stats.skewness_correction import correction_for_rank
 from mrip.controller.stats.student import student_t
 
 # The threshold depends on the warm-up and the warm-up on the threshold; this many rounds settle it.
-_MAX_ROUNDS = 3
+MAX_ROUNDS = 3
 # A start with too few values in the tail shows no drift, because only a few are expected. So the
 # warm-up lasts until 3 are expected on an engine, or for a quarter of the run if that is less.
 _HITS_IN_WARMUP = 3
 # There is no interval until this many observations are expected beyond the quantile.
-_MIN_IN_TAIL = 10
+MIN_IN_TAIL = 10
 # Which atom holds the quantile is a test that each look repeats, and the run stops at its first
 # answer. Widening 2 standard errors to 2.8 keeps the errors of some eight looks within 5%.
 _ATOM_WIDENING = 1.4
@@ -56,7 +56,25 @@ class Quantile(Estimator):
         correct = partial(
             self._corrected, summaries=summaries, goal=goal, correction=correction_for_rank
         )
-        return assess_quantile(self.spec, _distributions(summaries), warmups, goal, rule, correct)
+        return assess_quantile(self.spec, distributions_of(summaries), warmups, goal, rule, correct)
+
+    def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:
+        """The quantile falls as the share below it rises, at a rate that its interval shows."""
+        p, distributions = self.spec.probability, distributions_of(summaries)
+        points = PooledPoints(distributions, [cut] * len(distributions))
+        cumulative = points.after(cut)
+        value, shares = cumulative.quantile(p), points.indicator(_boundary(points, cumulative, p))
+        share = self._mean_of(shares, goal, correction_for_rank)
+        ranks = share.half_width or share.rough_half_width or min(p, 1 - p)
+        atom = cumulative.share_at(value) > ranks
+        low, high = _ends(cumulative, p, ranks * (_ATOM_WIDENING if atom else 1.0))
+        reach = max(value - low, high - value)
+        rate, below = 0.0 if atom else reach / ranks, pooled_mean(shares, cut)
+        series = [
+            one._replace(sums=(value + rate * below) * weights_of(one) - rate * one.sums)
+            for one in shares
+        ]
+        return AsMean(series, reach if atom else 0.0)
 
     def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
         distribution = summary.distribution
@@ -65,12 +83,25 @@ class Quantile(Estimator):
         return PooledPoints([distribution], [0]).after(cut).quantile(self.spec.probability)
 
     def histogram(self, summaries: Sequence[MeasureSummary], cut: int) -> Histogram | None:
-        distributions = _distributions(summaries)
+        distributions = distributions_of(summaries)
         return pooled_histogram(distributions, cut) if distributions else None
 
 
-def _distributions(summaries: Sequence[MeasureSummary]) -> list[Distribution]:
+def distributions_of(summaries: Sequence[MeasureSummary]) -> list[Distribution]:
     return [one.distribution for one in summaries if one.distribution is not None]
+
+
+def points_and_first_cut(
+    p: float, distributions: Sequence[Distribution], warmups: Sequence[int]
+) -> tuple[PooledPoints, int]:
+    blind = math.ceil(_HITS_IN_WARMUP / min(p, 1 - p))
+    warmups = [
+        max(warmup, min(blind, one.count // 4))
+        for one, warmup in zip(distributions, warmups, strict=True)
+    ]
+    points = PooledPoints(distributions, warmups)
+    length = points.pool.typical_length
+    return points, min(max(int(MIN_CUT * length), points.pool.typical_warmup), length // 2)
 
 
 def assess_quantile(
@@ -82,16 +113,9 @@ def assess_quantile(
     correct: Callable[[MeanInterval, Sequence[Series]], MeanInterval] = lambda plain, _: plain,
 ) -> IntervalEstimate:
     p = spec.probability
-    blind = math.ceil(_HITS_IN_WARMUP / min(p, 1 - p))
-    warmups = [
-        max(warmup, min(blind, one.count // 4))
-        for one, warmup in zip(distributions, warmups, strict=True)
-    ]
-    points = PooledPoints(distributions, warmups)
-    length = points.pool.typical_length
-    cut = min(max(int(MIN_CUT * length), points.pool.typical_warmup), length // 2)
+    points, cut = points_and_first_cut(p, distributions, warmups)
     cumulative = points.after(cut)
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         boundary = _boundary(points, cumulative, p)
         shares = points.indicator(boundary)
         mean_interval = rule(shares)
@@ -180,7 +204,7 @@ def _invert(
         cumulative, p - min(max(mean_interval.lean, -half_width), half_width), half_width
     )
     tail = min(p, 1 - p)
-    if tail * mean_interval.kept < _MIN_IN_TAIL or (half_width >= tail and low < high):
+    if tail * mean_interval.kept < MIN_IN_TAIL or (half_width >= tail and low < high):
         return replace(
             interval, waiting_for=TOO_FEW_IN_TAIL, rough=_rough(cumulative, p, half_width)
         )

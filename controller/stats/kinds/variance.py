@@ -1,5 +1,6 @@
-"""Variances: the mean of the squared deviations from the pooled mean."""
+"""Variances: the mean of the squared deviations from the pooled mean. And their roots."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,9 +9,11 @@ from mrip.common.settings.specs import Goal
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import (
+    AsMean,
     Estimator,
     PairedBatches,
     mean_after,
+    pooled_mean,
     series_of,
     to_interval,
     value_series,
@@ -32,6 +35,13 @@ class Variance(Estimator):
             spread = replace(spread, value=spread.value * spread.kept / max(spread.kept - 1, 1))
         return to_interval(spread, least=0.0)
 
+    def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:
+        mean, factor = pooled_mean(value_series(summaries), cut), 1.0
+        if self.settings.terminating:
+            count = sum(one.batch_sums.count for one in summaries)
+            factor = count / max(count - 1, 1)
+        return AsMean([series_of(s, factor * s.batch_sums.squares_about(mean)) for s in summaries])
+
     def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
         mean = mean_after(summary, summary.batch_sums.sums, cut)
         if mean is None:
@@ -48,3 +58,20 @@ class Variance(Estimator):
         if self.settings.per == "observation":  # `total` may then be a time, in any unit
             return 0.0, squares
         return 0.0, squares * total / (total - 1)
+
+
+class StandardDeviation(Variance):
+    method_sentence = (
+        "Standard deviations, and the ends of their intervals, were the square roots of those of "
+        "the variance."
+    )
+
+    def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
+        found = super().estimate(summaries, goal)
+        value, low, high = (x and math.sqrt(x) for x in (found.value, found.low, found.high))
+        rough = found.rough and (math.sqrt(found.rough[0]), math.sqrt(found.rough[1]))
+        return replace(found, value=value, low=low, high=high, rough=rough)
+
+    def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
+        variance = super().of_one_engine(summary, cut)
+        return variance and math.sqrt(variance)

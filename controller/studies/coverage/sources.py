@@ -107,12 +107,14 @@ class _Threaded:
         return False
 
     def report(self) -> int:
+        allowance = self._session.flushed()
         while self._session.observations >= self._target:
             with watching.set_aside():
                 self._callers_turn.release()
                 self._models_turn.acquire()
                 self.listen()
-        return min(self._target - self._session.observations, _MAX_BLOCK)
+        most = allowance if self._session.settings.groups else _MAX_BLOCK
+        return min(self._target - self._session.observations, most, _MAX_BLOCK)
 
     def fail(self, error: MripError) -> NoReturn:
         self._error, self._over = error, True

@@ -1,0 +1,91 @@
+"""Decides which observations of several measures belong to the same stretch of a steady state.
+
+Measures that are *in step*, as two of each customer are, pair off one by one. Of any others the
+engine knows only that they came between the same two flushes, and spreads them evenly over that.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrip.common.settings.run import Settings
+from mrip.common.summaries.checkpoint import Aligned, AlignedMeasure
+from mrip.engine.estimators.aligned import NO_WEIGHT, AlignedTrackers, spread
+from mrip.engine.process.periods import PeriodTracker
+from mrip.engine.series.block import Block
+
+# Measures are taken to be in step until the run is this many times as long as when their counts
+# were last equal, or one of them is this far ahead.
+_GROWTH_IN_STEP, _MAX_AHEAD = 3, 1 << 20
+_NOTHING = Block(np.empty(0), np.empty(0))
+
+
+class Aligner:
+    def __init__(self, names: Sequence[str], settings: Settings) -> None:
+        self._settings = settings
+        self._aligned = AlignedTrackers(names, settings)
+        self._waiting: dict[str, list[Block]] = {name: [] for name in names}
+        self._counts = dict.fromkeys(names, 0)
+        self._left_over = dict.fromkeys(names, 0)  # values that were waiting at the last flush
+        self._equal_at = 0
+        self._periods: dict[str, PeriodTracker] = {}
+
+    def add(self, name: str, block: Block) -> None:
+        if name not in self._counts or not (size := len(block.values)):
+            return
+        if self._periods:
+            self._periods[name].add(block)
+            return
+        weights = np.ones(size) if block.durations is None else block.durations.copy()
+        self._waiting[name].append(Block(block.values.copy(), weights))
+        self._counts[name] += size
+        if len(set(self._counts.values())) == 1:
+            self._equal_at = self._counts[name]
+            self._hand_over(self._sizes())
+
+    def flushed(self) -> None:
+        """All that the model has observed so far has been added."""
+        sizes = self._sizes()
+        fewest, most = min(sizes.values()), max(sizes.values())
+        if max(self._counts.values()) <= _GROWTH_IN_STEP * self._equal_at and most < _MAX_AHEAD:
+            self._hand_over(dict.fromkeys(sizes, fewest))
+            return
+        # A model that observes whole arrays may be flushed between two measures of one stretch. So
+        # a stretch waits for the measures that it lacks, until one that it has comes again.
+        if any(0 < self._left_over[name] < size for name, size in sizes.items()):
+            self._hand_over(self._left_over)
+            sizes = self._sizes()
+        if all(sizes.values()):
+            self._hand_over(sizes)
+        self._left_over = self._sizes()
+
+    def expect_periods(self) -> None:
+        """From now on, a stretch is a period."""
+        self._periods = {name: PeriodTracker(name, self._settings, False) for name in self._counts}
+
+    def end_period(self) -> None:
+        for periods in self._periods.values():
+            periods.add(Block(np.zeros(1), np.array([NO_WEIGHT])))  # so that an empty one counts
+            periods.end_period()
+
+    def summary(self, batches: int) -> Aligned | None:
+        if not self._periods:
+            return self._aligned.summary(batches)
+        whole = {name: periods.summary(batches) for name, periods in self._periods.items()}
+        found = [AlignedMeasure(name, p.batch_sums, p.distribution) for name, p in whole.items()]
+        return Aligned(tuple(found), in_periods=True) if found[0].batch_sums.count else None
+
+    def _sizes(self) -> dict[str, int]:
+        return {name: sum(len(b.values) for b in each) for name, each in self._waiting.items()}
+
+    def _hand_over(self, sizes: dict[str, int]) -> None:
+        """Makes one stretch of this number of waiting values of each measure."""
+        if not (slots := max(sizes.values())):
+            return
+        for name, size in sizes.items():
+            blocks = [_NOTHING, *self._waiting[name]]
+            values = np.concatenate([block.values for block in blocks])
+            weights = np.concatenate([b.durations for b in blocks if b.durations is not None])
+            self._waiting[name] = [Block(values[size:], weights[size:])]
+            self._aligned.add(name, slots, spread(size, slots), Block(values[:size], weights[:size]))
+        self._left_over = dict.fromkeys(sizes, 0)
