@@ -32,6 +32,7 @@ def analyse(
     data: object,
     *,
     estimate: str | Iterable[str] | None = None,
+    derive: str | Iterable[str] | Mapping[str, str] | None = None,
     precision: float | str | None = None,
     abs_precision: float | None = None,
     confidence: float | str | None = None,
@@ -65,6 +66,7 @@ def analyse(
             observation. A list of tables holds one replication in each.
         estimate: Such as "wait" or ["wait:p95", "wait>2"]; by default every measure's mean.
             Values that have no name are the measure "value".
+        derive: Further estimates, each a formula in others, such as "share=lost/arrived".
         precision: The half-width wanted, relative to the value: 0.05 (the default) or "5%".
         abs_precision: The same in the measure's own units. With both, either suffices.
         confidence: The confidence level of each interval; 0.95 by default.

@@ -23,10 +23,11 @@ ANALYSIS_OPTIONS = (
         "estimate",
         "texts",
         "SPEC",
-        "What to estimate: wait, wait:var, wait:p95, 'wait>2', wait:curve or wait:p95@10%.",
+        "What to estimate: wait, wait:sd, wait:p95, wait:cvar95, 'wait>2', wait:curve or wait:p95@10%.",
         "the mean of every measure",
         ("-e", "--estimate"),
     ),
+    Option("derive", "texts", "NAME=FORMULA", "A further estimate, such as 'share=lost/arrived'."),
     Option("precision", "amount", "SHARE", "Relative half-width, as 5% or 0.05.", "5%"),
     Option("abs_precision", "amount", "X", "Absolute half-width; with both, either suffices."),
     Option("confidence", "amount", "SHARE", "Of each interval, as 95%, 0.95 or 95.", "95%"),
@@ -158,6 +159,7 @@ def run(
     engines: int | None = None,
     *,
     estimate: str | Iterable[str] | None = None,
+    derive: str | Iterable[str] | Mapping[str, str] | None = None,
     precision: float | str | None = None,
     abs_precision: float | None = None,
     confidence: float | str | None = None,
@@ -205,6 +207,7 @@ def run(
         model: A function, a class, a program's command as a list, or a MODEL of `mrip run`.
         engines: Processes on this host; by default one for each core.
         estimate: Such as "wait" or ["wait:p95", "wait>2"]; by default every measure's mean.
+        derive: Further estimates, each a formula in others, such as "share=lost/arrived".
         precision: The half-width wanted, relative to the value: 0.05 (the default) or "5%".
         abs_precision: The same in the measure's own units. With both, either suffices.
         confidence: The level of each interval; 0.95 by default.

@@ -88,7 +88,7 @@ def plan_selection(model: ModelArgument, **given: Any) -> tuple[Plan, Question]:
     limit = MAX_DESIGNS_IN_A_RACE if terminating else MAX_DESIGNS
     layout = DesignOptions.of(options, limit, uncertainty_in(options, model, given))
     asked = {o.keyword: options.pop(o.keyword) for o in QUESTION_OPTIONS if o.keyword in options}
-    criteria = read_criteria(layout.space, **asked)
+    criteria = read_criteria(layout.space, derive=options.get("derive"), **asked)
     options["estimate"] = estimate_texts(criteria, options.get("estimate", ()))
     plan = layout.plan()
     swept = layout.question(plan, {}, {})
@@ -104,7 +104,7 @@ def _check_size(plan: Plan, designs: int) -> None:
     """Checks that the limits let this number of designs reach their minimum of replications."""
     settings = plan.settings
     least = max(settings.min_replications or 0, settings.min_observations or 0)
-    most = MAX_VALUES // (designs * len({spec.measure for spec in settings.specs}))
+    most = MAX_VALUES // (designs * len({spec.measure for spec in settings.kept}))
     if least > most:
         raise UsageError(
             f"A selection keeps at most {MAX_VALUES:,} values, which here is {most:,} replications "

@@ -74,7 +74,10 @@ class Evidence(ABC):
         return self.result()
 
     def values(self, spec: Spec) -> Floats | None:
-        """Each replication's value for a mean or a proportion. None unless all are kept."""
+        """Each replication's value for a mean, a proportion or a formula in those.
+
+        None unless all are kept.
+        """
         return None
 
     def corrected_values(self, spec: Spec, count: int) -> Floats | None:
@@ -182,6 +185,7 @@ class SummedEvidence(Evidence):
         super().__init__(design, settings, decisive)
         self._assessor = Assessor(settings)
         self._read_at = 0.0
+        self._least = 0  # see `Request`
         self._decided: tuple[RunStatus, str | None] | None = None  # by a look, for this goal
         self._stored: Result | None = None  # of a design that was decided before a resume
         self._last_look = Look()
@@ -219,8 +223,12 @@ class SummedEvidence(Evidence):
         super().open(request)
         if request.goal not in (None, self.settings.goal):
             self.settings = self._assessor.settings = replace(self.settings, goal=request.goal)
-            self._decided = self._stored = None
-            self._look_again()
+            self._least = 0
+        elif request.least <= max(self.count, self._least):
+            return
+        self._least = max(self._least, request.least)
+        self._decided = self._stored = None
+        self._look_again()
 
     def keep_time(self, now: float) -> None:
         """The design's clock stands still while it has no engine."""
@@ -253,12 +261,13 @@ class SummedEvidence(Evidence):
             self._warnings,
             self.result() if settled else None,
             self._notes,
+            self._least,
         )
 
     def restore(self, saved: SavedDesign) -> None:
         """Raises ProtocolError if it does not fit the settings."""
         self.seconds, self._warnings, self._notes = saved.seconds, saved.warnings, saved.notes
-        self.settings = replace(self.settings, goal=saved.goal)
+        self.settings, self._least = replace(self.settings, goal=saved.goal), saved.least
         self._assessor = Assessor(self.settings, memory=saved.state.memory)
         if (result := saved.result) is not None:
             self._decided, self._stored = (result.status, result.reason), result
@@ -268,6 +277,8 @@ class SummedEvidence(Evidence):
         look = self._last_look = self._safe_look(self._assessor, whole=False)
         self.verdict = look.verdict(self._decisive)
         self.news += 1
+        if look.ending == ("converged", None) and self.count < self._least:
+            look.ending, look.growth = None, self._least / self.count
         limit = self.settings.max_observations
         if look.ending is None and limit is not None and self.count >= limit:
             look.ending = at_the_limit(limit)

@@ -22,6 +22,7 @@ class Request:
     paired: bool = False  # its replications will be compared with another design's, pair by pair
     turn: int | None = None  # a count at which its engines make way for designs that have none
     draws: bool = True  # with a count, False gives up the design's control variates for good
+    least: int = 0  # with a goal: it goes on to this count, even if it is precise sooner
 
     @property
     def withdraws(self) -> bool:

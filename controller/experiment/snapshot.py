@@ -72,6 +72,7 @@ class SavedState:
     curves: tuple[CurveSums, ...] = ()
     draws: SavedDraws | None = None
     totals: dict[str, RunningTotals] = field(default_factory=dict)  # by measure
+    aligned: tuple[SavedTracker, ...] = ()  # of the measures of each formula in turn
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class SavedDesign:
     warnings: tuple[HealthWarning, ...] = ()
     result: Result | None = None  # set if the design needs nothing more for `goal`
     notes: tuple[str, ...] = ()
+    least: int = 0  # see `Request`
 
 
 @dataclass(frozen=True)

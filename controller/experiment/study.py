@@ -1,5 +1,6 @@
 """A study asks for evidence, is told it, and gives an answer. See docs/architecture.md."""
 
+from mrip.common.settings.formulas import refuse_differences
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -93,6 +94,13 @@ class Study(ABC, Generic[Q]):
         self.done = False  # whether it has its answer
         self.seconds = 0.0  # of the experiment, at each `ask`; only for finishing within --max-time
         self.usage_fault = False  # whether it fails because of the user's options
+        if not self.has_baselines:
+            refuse_differences(settings.derived)
+
+    @property
+    def has_baselines(self) -> bool:
+        """Whether a formula may use diff(...)."""
+        return False
 
     @abstractmethod
     def ask(self) -> Iterable[Request]:
@@ -129,7 +137,7 @@ class Study(ABC, Generic[Q]):
     @property
     def decisive(self) -> Sequence[Spec]:
         """The estimates that its answer rests on. Empty stands for the mean of every measure."""
-        return self.settings.specs
+        return self.settings.specs and (*self.settings.specs, *self.settings.derived)
 
     def save(self) -> object:
         """A dataclass with what cannot be worked out again from the evidence, if there is any."""

@@ -325,6 +325,13 @@ def _affordable(cut: float, length: int, mode: RuleMode) -> float:
     return min(cut, max(AFFORDABLE_CUT * length, SHORT_MARGIN * cut))
 
 
+def cut_at(share: float, pool: Pool) -> int:
+    """The least cut of the rule's that takes this share of the run. A half is rounded down."""
+    step, least, longest = _first_cut(pool)
+    cut = _whole_steps(share * pool.typical_length, step)
+    return max(least, min(cut, longest) if share <= 0.5 else cut)
+
+
 def _first_cut(pool: Pool) -> tuple[int, int, int]:
     """The step in which a cut grows, the least cut and the longest."""
     length = pool.typical_length

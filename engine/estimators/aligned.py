@@ -14,6 +14,7 @@ from mrip.common.arrays import Floats, Ints
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import Aligned, AlignedMeasure, MeasureSummary
 from mrip.engine.estimators.measure import MeasureTracker
+from mrip.engine.estimators.units import row_width, rows_of_values
 from mrip.engine.series.block import Block
 
 NO_WEIGHT = 1e-60  # not 0, so that a batch of fillers alone still has a mean
@@ -21,22 +22,39 @@ NO_WEIGHT = 1e-60  # not 0, so that a batch of fillers alone still has a mean
 
 class AlignedTrackers:
     def __init__(self, names: Sequence[str], settings: Settings) -> None:
-        settings = replace(settings, warmup=None)
-        self.trackers = {name: MeasureTracker(name, settings, timed=True) for name in names}
+        self._settings = replace(settings, warmup=None)
+        self.trackers = {name: MeasureTracker(name, self._settings, timed=True) for name in names}
 
-    def add(self, name: str, slots: int, places: Ints, block: Block) -> None:
-        """The measure's next `slots`. Its values go into those at `places`."""
-        values, weights = np.zeros(slots), np.full(slots, NO_WEIGHT)
-        values[places] = block.values
-        weights[places] = 1.0 if block.durations is None else block.durations
-        self.trackers[name].add(Block(values, weights))
+    def add(self, name: str, slots: Ints, given: Block | Floats) -> None:
+        """Puts values, or the rows of a UnitBuilder, into these slots, which ascend from call to call."""
+        if len(slots):
+            self._add(name, slots, given, int(slots[-1]) + 1)
 
-    def add_units(self, name: str, slots: int, places: Ints, rows: Floats) -> None:
-        """Like `add`, for the rows of a UnitBuilder."""
-        padded = np.zeros((slots, rows.shape[1]))
-        padded[:, 0] = NO_WEIGHT
-        padded[places] = rows
-        self.trackers[name].add_units(padded)
+    def fill_up_to(self, stop: int) -> None:
+        """No more values will come for the slots before `stop`."""
+        for name, tracker in self.trackers.items():
+            if tracker.count < stop:
+                self._add(name, np.empty(0, np.int64), Block(np.empty(0)), stop)
+
+    def _add(self, name: str, slots: Ints, given: Block | Floats, stop: int) -> None:
+        tracker = self.trackers[name]
+        size, places = stop - tracker.count, slots - tracker.count
+        if not self._in_units:
+            assert isinstance(given, Block)
+            values, weights = np.zeros(size), np.full(size, NO_WEIGHT)
+            values[places] = given.values
+            weights[places] = 1.0 if given.durations is None else given.durations
+            tracker.add(Block(values, weights))
+            return
+        specs = self._settings.specs_of(name)
+        rows = np.zeros((size, row_width(specs)))
+        rows[:, 0] = NO_WEIGHT
+        rows[places] = rows_of_values(given.values, specs) if isinstance(given, Block) else given
+        tracker.add_units(rows)
+
+    @property
+    def _in_units(self) -> bool:
+        return self._settings.terminating and self._settings.per == "observation"
 
     def summary(self, batches: int) -> Aligned | None:
         if not all(tracker.count for tracker in self.trackers.values()):

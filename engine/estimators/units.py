@@ -40,6 +40,15 @@ def row_width(specs: Sequence[Spec]) -> int:
     return _FIRST_HIT + hits + POINTS * any(spec.needs_distribution for spec in specs)
 
 
+def rows_of_values(values: Floats, specs: Sequence[Spec]) -> Floats:
+    """The rows of units that each have just one observation."""
+    rows = np.repeat(values[:, None], row_width(specs), axis=1)
+    rows[:, _WEIGHT], rows[:, _SQUARES] = 1.0, 0.0
+    for place, spec in enumerate((spec for spec in specs if spec.needs_hits), _FIRST_HIT):
+        rows[:, place] = spec.hits(values)
+    return rows
+
+
 class UnitBuilder:
     def __init__(self, specs: Sequence[Spec]) -> None:
         self._proportions = [spec for spec in specs if spec.needs_hits]

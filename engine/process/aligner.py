@@ -27,7 +27,7 @@ class Aligner:
         self._waiting: dict[str, list[Block]] = {name: [] for name in names}
         self._counts = dict.fromkeys(names, 0)
         self._left_over = dict.fromkeys(names, 0)  # values that were waiting at the last flush
-        self._equal_at = 0
+        self._equal_at = self._slots = 0
         self._periods: dict[str, PeriodTracker] = {}
 
     def add(self, name: str, block: Block) -> None:
@@ -87,5 +87,8 @@ class Aligner:
             values = np.concatenate([block.values for block in blocks])
             weights = np.concatenate([b.durations for b in blocks if b.durations is not None])
             self._waiting[name] = [Block(values[size:], weights[size:])]
-            self._aligned.add(name, slots, spread(size, slots), Block(values[:size], weights[:size]))
+            places = self._slots + spread(size, slots)
+            self._aligned.add(name, places, Block(values[:size], weights[:size]))
+        self._slots += slots
+        self._aligned.fill_up_to(self._slots)
         self._left_over = dict.fromkeys(sizes, 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mrip.common.health import HealthWarning, warning
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.checkpoint import MAX_MEASURES, MeasureSummary
@@ -20,6 +21,7 @@ from mrip.controller.experiment.assessment.control_gain import (
     outlook_of,
     rare_event_notes,
 )
+from mrip.controller.experiment.assessment.derived import DerivedMeasure
 from mrip.controller.experiment.assessment.give_up import (
     GiveUpCounters,
     GiveUpCriteria,
@@ -81,10 +83,12 @@ class Look:
     faults: dict[str, health.Fault] = field(default_factory=dict)  # by the estimate's name
     control_gain: float | None = None  # the factor by which control variates shorten the run
     control_outlook: Outlook = None
+    compared: dict[str, DerivedMeasure] = field(default_factory=dict)  # for formulas with diff()
 
     def verdict(self, decisive: Sequence[Spec]) -> health.Verdict:
         """The warnings, and the worst fault of the `decisive` estimates (of all, if empty)."""
         names = {name for spec in decisive for name in (spec.name, f"{spec.written}:mean")}
+        names |= {part.name for spec in decisive for part in formula_of(spec).parts}
         faults = (fault for name, fault in self.faults.items() if name in names or not names)
         gravest = max(faults, key=lambda fault: fault.lasting, default=None)
         return health.Verdict(tuple(self.warnings), gravest)
@@ -137,9 +141,9 @@ class Assessor:
         counts = [sum(one.batch_sums.count for one in each) for each in by_name.values()]
         busiest = max(counts, default=0)
         size = RunSize(busiest if self.settings.terminating else sum(counts), busiest, seconds)
-        asked = tuple(spec.among(by_name) for spec in self.settings.specs)
-        requested = asked or tuple(map(Spec, by_name))
-        named = dict.fromkeys(spec.measure for spec in requested)
+        requested = self.settings.awaited(by_name)
+        asked = requested if self.settings.specs else self.settings.derived
+        named = dict.fromkeys(spec.measure for spec in requested if not spec.is_derived)
         others = [Spec(name) for name in by_name if whole and name not in named]
         measures = {
             name: Measure(
@@ -147,9 +151,15 @@ class Assessor:
             )
             for name in (*named, *(spec.measure for spec in others))
         }
+        derived = {
+            spec.name: DerivedMeasure(spec, by_name, self.settings, sources or {})
+            for spec in self.settings.derived
+        }
         look, rows = Look(), []
+        look.compared = {s.name: derived[s.name] for s in self.settings.derived if s not in requested}
         for spec in (*requested, *others):
-            measure, wanted = measures[spec.measure], spec.measure in named
+            measure = derived[spec.name] if spec.is_derived else measures[spec.measure]
+            wanted = spec.is_derived or spec.measure in named
             among = len(requested) if wanted else 1
             goal = self._goal(spec, among)
             if not measure.observed:
@@ -198,7 +208,8 @@ class Assessor:
         if constant := measure.constant(spec):
             _warn(look, measure.fixed_seed(constant))
             return constant
-        _warn(look, health.placeholder(measure.own))
+        for found in measure.placeholders():
+            _warn(look, found)
         if self.settings.method != "auto":
             interval = measure.published(spec, goal)
             if whole and interval.half_width and self._objection(spec, measure) in _TRENDS:
@@ -276,9 +287,10 @@ def examine(summaries: Sequence[MeasureSummary], settings: Settings) -> Look:
     """Runs only the health checks on one engine's summaries, which is cheaper than a look."""
     look, by_name = Look(), {summary.name: summary for summary in summaries}
     measures = {name: Measure([one], settings, {}) for name, one in by_name.items()}
-    for spec in [spec.among(by_name) for spec in settings.specs] or map(Spec, by_name):
-        if (measure := measures.get(spec.measure)) is None or spec.needs_curve:
+    for spec in (spec for name in by_name for spec in settings.specs_of(name)):
+        if spec.needs_curve:
             continue
+        measure = measures[spec.measure]
         _warn(look, health.placeholder(measure.own))
         if constant := measure.constant(spec):
             _warn(look, measure.fixed_seed(constant))

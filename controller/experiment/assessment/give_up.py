@@ -15,6 +15,10 @@ CONSTANT_OBSERVATIONS, CONSTANT_SECONDS = 10_000_000, 10.0
 # times as long as at its first interval. The value is then below about 1/250 of one observation's
 # spread.
 ZERO_GROWTH = 500
+NEAR_ZERO = (
+    "its value cannot be told from 0, so a precision relative to it is out of reach; give one in "
+    "the measure's own units with --abs-precision"
+)
 # A measure counts as no longer observed after a silence that passes all three of these limits.
 SILENT_GROWTH, SILENT_OBSERVATIONS, SILENT_SECONDS = 32, 1_000_000, 10.0
 # What looks like a fault of the model may pass. It counts as lasting once the run has grown by
@@ -61,13 +65,14 @@ class GiveUpCriteria:
             return "unreachable", interval.waiting_for or "its interval does not narrow"
         if silent:
             return "unreachable", f"the model stopped observing it after {count:,} observations"
+        if interval.undefined:
+            first = self._first_interval.setdefault(spec.name, max(count, MIN_RUN_LENGTH // 4))
+            if count >= ZERO_GROWTH * first:
+                return "unreachable", interval.waiting_for or ""
         if interval.half_width is not None:
             first = self._first_interval.setdefault(spec.name, max(count, MIN_RUN_LENGTH // 4))
             if interval.straddles_zero and goal.absolute is None and count >= ZERO_GROWTH * first:
-                return "unreachable", (
-                    "its value cannot be told from 0, so a precision relative to it is out of "
-                    "reach; give one in the measure's own units with --abs-precision"
-                )
+                return "unreachable", NEAR_ZERO
         return None
 
     def fault_has_lasted(self, name: str, faulty: bool, count: int, seconds: float) -> bool:

@@ -1,7 +1,7 @@
 """One measure's summaries from all engines at one look, and the intervals that they give."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -35,7 +35,9 @@ class Measure:
         settings: Settings,
         sources: health.Sources,
         curve: MeanCurve | None = None,
+        corrects: bool = True,
     ) -> None:
+        """`corrects` says whether control variates may be used."""
         self.observed = [one for one in summaries if one.batch_sums.count]
         self.own = without_repeats(self.observed)
         self.repeated = len(self.own) < len(self.observed)
@@ -43,6 +45,7 @@ class Measure:
         self.curve = curve
         self._settings = settings
         self._sources = sources
+        self._corrects = corrects
         self._marked = [one.periods for one in self.own if one.periods is not None]
         self._periods = in_periods(self.own, settings)
 
@@ -80,6 +83,13 @@ class Measure:
             return None
         return health.fixed_seed(self.own[0].name, self.own[0].last or 0.0)
 
+    def lacking(self, spec: Spec) -> str:
+        """The name of the measure that has no value, if this has none."""
+        return spec.measure
+
+    def placeholders(self) -> Iterator[HealthWarning | None]:
+        yield health.placeholder(self.own)
+
     def published(self, spec: Spec, goal: Goal) -> IntervalEstimate:
         return pooled_interval(self.own, self._settings.place_of(spec), goal.confidence)
 
@@ -93,7 +103,8 @@ class Measure:
             return in_observations(estimator.estimate(self._periods, goal), self.own)
         # Repeating engines were left out, so control variates cannot tell which generators have a
         # fixed seed.
-        own = [replace(one, controls=None) for one in self.own] if self.repeated else self.own
+        plain = self.repeated or not self._corrects
+        own = [replace(one, controls=None) for one in self.own] if plain else self.own
         if self._has_rare_events:  # an engine's detector takes an early one for a warm-up
             own = [replace(one, warmup=0) for one in own]
         interval = estimator_for(spec, self._settings, mode).estimate(own, goal)
@@ -118,8 +129,7 @@ class Measure:
         """What the health checks find against this estimate. The measure must not be constant."""
         if self._sees_inside_replications(spec) and self.constant(Spec(spec.measure)):
             return None  # the checks see each replication's average, which need not vary
-        rests_on_sizes = not (spec.needs_hits or spec.needs_distribution)
-        return self._fault or (self._heavy_tail if rests_on_sizes else None)
+        return self._fault or (self._heavy_tail if spec.rests_on_sizes else None)
 
     def histogram(self, spec: Spec, cut: int) -> Histogram | None:
         if spec.needs_curve:

@@ -3,6 +3,8 @@
 Only the replications that were asked for count. So engines that run ahead change no digit.
 """
 
+from mrip.controller.stats.delta_method import value_and_slopes
+from mrip.common.settings.formulas import formula_of
 from dataclasses import replace
 
 import numpy as np
@@ -74,7 +76,7 @@ class LoggedReplications(ReplicationEvidence):
     def brief_result(self) -> Result:
         if self._brief is None or self._brief[0] != self.news:
             look = Look(warnings=list(self.verdict.warnings))
-            specs = self.settings.specs or [Spec(one.name) for one in self._all().columns]
+            specs = self.settings.awaited([one.name for one in self._all().columns])
             look.estimates = [self._brief_estimate(spec) for spec in specs if self.count]
             look.notes = missing_notes({e.name: e.missing for e in look.estimates}, self.count)
             self._brief = self.news, self._as_result(look)
@@ -112,9 +114,9 @@ class LoggedReplications(ReplicationEvidence):
 
     def kept(self, outputs: Outputs) -> Outputs:
         """The outputs without the measures that are not estimated."""
-        specs, columns = self.settings.specs, outputs.columns
+        specs, columns = self.settings.kept, outputs.columns
         kept = [c for c in columns if any(c.name in (s.measure, s.written) for s in specs)]
-        if specs and len(kept) < len(columns):
+        if self.settings.specs and len(kept) < len(columns):
             return replace(outputs, columns=tuple(kept))
         return outputs
 
@@ -153,6 +155,8 @@ class LoggedReplications(ReplicationEvidence):
         return column.values[: column.offsets.searchsorted(self.count)]
 
     def _values_of(self, spec: Spec) -> Floats:
+        if spec.is_derived:
+            return self._derived_values(spec)
         columns = {column.name: column for column in self._all().columns}
         spec = spec.among(columns)
         if (column := columns.get(spec.measure)) is None:
@@ -160,12 +164,29 @@ class LoggedReplications(ReplicationEvidence):
         values = self._counted(column)
         return spec.hits(values).astype(float) if spec.needs_hits else values
 
+    def _derived_values(self, spec: Spec) -> Floats:
+        """Values whose mean is the estimate. Unless the formula is linear, each depends on all."""
+        formula = formula_of(spec)
+        rows = [self._values_of(part) for part in formula.parts]
+        plain = all(takes_plain_means(part, self.settings) for part in formula.parts)
+        if not (plain and self.count and all(len(row) == self.count for row in rows)):
+            return _NO_VALUES
+        with np.errstate(all="ignore"):
+            if formula.is_linear:
+                values = formula.expression.evaluate({str(at): row for at, row in enumerate(rows)})
+            else:
+                means = np.mean(rows, axis=1)
+                value, slopes = value_and_slopes(formula.expression, means)
+                values = value + slopes @ (rows - means[:, None])
+        return values if np.isfinite(values).all() else _NO_VALUES
+
     def _brief_estimate(self, spec: Spec) -> Estimate:
         values = self._values_of(spec)
-        plain = len(values) and takes_plain_means(spec, self.settings)
+        plain = len(values) and (spec.is_derived or takes_plain_means(spec, self.settings))
         value = float(values.sum() / len(values)) if plain else None
         numbers = value, None, None, self.settings.goal.confidence, None, len(values), 0
-        missing = self.count - len(values) if self.settings.per == "replication" else 0
+        counted = self.settings.per == "replication" and not spec.is_derived
+        missing = self.count - len(values) if counted else 0
         return Estimate(spec.name, *numbers, "unconverged", _NO_INTERVAL, missing=missing)
 
     def _run_checks(self) -> bool:

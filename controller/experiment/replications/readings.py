@@ -5,6 +5,7 @@ replication is a *unit* weighted by what it has observed: what a customer meets.
 one reading, and keeps the other to tell the user if they differ.
 """
 
+from mrip.common.settings.formulas import formula_of
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -164,7 +165,9 @@ class Readings:
 
 def takes_plain_means(spec: Spec, settings: Settings) -> bool:
     """Whether the estimate is the mean of one number from each replication."""
-    return spec.kind in ("mean", "proportion") and settings.per == "replication"
+    formula = formula_of(spec)
+    means = all(part.kind in ("mean", "proportion") for part in formula.parts)
+    return means and formula.is_linear and settings.per == "replication"
 
 
 def check_units(column: Column, settings: Settings) -> None:

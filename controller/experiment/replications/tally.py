@@ -1,5 +1,6 @@
 """Sums up the replications of one design in bounded memory, and says what they show."""
 
+from mrip.common.settings.formulas import formula_of
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.outputs import Outputs
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look
+from mrip.controller.experiment.replications.aligned import AlignedTally
 from mrip.controller.experiment.replications.counters import Counters
 from mrip.controller.experiment.replications.curves import CurveTally
 from mrip.controller.experiment.replications.draws import DrawTally
@@ -35,6 +37,7 @@ class Tally:
         self.totals = MeasureTotals(settings, saved.totals)
         self._settings = settings
         self._readings = Readings(settings, saved)
+        self._aligned = AlignedTally(settings, saved.aligned)
         self._counters = Counters(settings.seed, saved.counters)
         if saved.draws is not None:
             self.draws.restore(saved.draws)
@@ -59,6 +62,7 @@ class Tally:
             if self.paired:
                 units = unit_rows(column, self._settings)
                 self.totals.add(column.name, column.offsets, column.values, units)
+        self._aligned.add(columns, self.count)
 
     def summaries(self) -> tuple[MeasureSummary, ...]:
         return self._readings.shown.summaries(self.draws.attach)
@@ -67,11 +71,12 @@ class Tally:
         """With no -e, the run waits for every measure but those that only number replications."""
         summaries = self.summaries()
         counters = set() if self._settings.specs else self._counters.names
-        measured = [one for one in summaries if one.name not in counters]
+        counters = counters - {spec.measure for spec in self._settings.kept}
+        measured = self._aligned.attach([one for one in summaries if one.name not in counters])
         look = assessor.look(measured, seconds, whole, curves=self.curves.curves)
         if counters:
             numbering = [one for one in summaries if one.name in counters]
-            aside = Assessor(self._settings).look(numbering, seconds, whole=False)
+            aside = Assessor(replace(self._settings, derived=())).look(numbering, seconds, whole=False)
             look.estimates += [replace(one, requested=False) for one in aside.estimates]
         look.warnings += self.gaps.warnings(self.count, assessor.settings.goal)
         return look
@@ -83,15 +88,17 @@ class Tally:
         """
         readings = self._readings
         counts = readings.shown.counts
-        specs = {spec.name: spec for spec in (*map(Spec, counts), *self._settings.specs)}
+        asked = *self._settings.specs, *self._settings.derived
+        specs = {spec.name: spec for spec in (*map(Spec, counts), *asked)}
         missing: dict[str, int] = {}
         for place, estimate in enumerate(look.estimates):
-            name = specs[estimate.name].measure
+            name = min(formula_of(specs[estimate.name]).measures, key=counts.__getitem__)
             curve = specs[estimate.name].needs_curve
             missing[name] = self.count - (estimate.observations if curve else counts[name])
             per = "replication" if curve else readings.per(name)
             look.estimates[place] = replace(estimate, missing=missing[name], per=per)
         described = [(specs[one.name], one) for one in look.estimates]
+        described = [(spec, one) for spec, one in described if not spec.is_derived]
         if last:
             # An empty replication makes no difference to an estimate over all observations.
             lacking = {
@@ -120,4 +127,5 @@ class Tally:
             curves=self.curves.save(),
             draws=self.draws.save(),
             totals=dict(self.totals.measures),
+            aligned=self._aligned.save(),
         )

@@ -6,7 +6,9 @@ from mrip.controller.stats.kinds.base import Estimator
 from mrip.controller.stats.kinds.mean import Mean
 from mrip.controller.stats.kinds.proportion import Proportion
 from mrip.controller.stats.kinds.quantile import Quantile
-from mrip.controller.stats.kinds.variance import Variance
+from mrip.controller.stats.kinds.tail_mean import TailMean
+from mrip.controller.stats.kinds.variance import StandardDeviation, Variance
+from mrip.controller.stats.kinds.variation import CoefficientOfVariation
 from mrip.controller.stats.rule import SEQUENTIAL, RuleMode
 
 ESTIMATORS: dict[Kind, type[Estimator]] = {
@@ -14,6 +16,9 @@ ESTIMATORS: dict[Kind, type[Estimator]] = {
     "quantile": Quantile,
     "var": Variance,
     "proportion": Proportion,
+    "sd": StandardDeviation,
+    "cv": CoefficientOfVariation,
+    "cvar": TailMean,
 }
 
 

@@ -84,7 +84,7 @@ class Estimator(ABC):
         """An origin and batch sums whose mean is the estimate less that origin, if any exist."""
         return None
 
-    def _mean_of(
+    def mean_of(
         self,
         series: Sequence[Series],
         goal: Goal,
@@ -112,7 +112,7 @@ class Estimator(ABC):
         if not any(controls):
             return plain
         again = type(self)(self.spec, self.settings, replace(self.mode, corrected=True))
-        rule = partial(again._mean_of, goal=goal, correction=correction)
+        rule = partial(again.mean_of, goal=goal, correction=correction)
         return corrected_mean(plain, series, controls, rule, self.settings.terminating)
 
     def _hidden_start(self, summaries: Sequence[MeasureSummary]) -> int:

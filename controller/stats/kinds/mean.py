@@ -23,7 +23,7 @@ from mrip.controller.stats.rule import MeanInterval
 class Mean(Estimator):
     def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
         series = value_series(summaries)
-        found = self._corrected(self._mean_of(series, goal), series, summaries, goal)
+        found = self._corrected(self.mean_of(series, goal), series, summaries, goal)
         return to_interval(found, *_range_of_shares(summaries, found))
 
     def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:

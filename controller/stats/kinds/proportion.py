@@ -24,7 +24,7 @@ class Proportion(Estimator):
     def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
         start = self._hidden_start(summaries)
         hits = [series_of(one, self._hits(one), start) for one in summaries]
-        share = self._corrected(self._mean_of(hits, goal), hits, summaries, goal)
+        share = self._corrected(self.mean_of(hits, goal), hits, summaries, goal)
         return to_interval(share, least=0.0, most=1.0)
 
     def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:

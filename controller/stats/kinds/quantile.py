@@ -52,7 +52,7 @@ class Quantile(Estimator):
     def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
         start = self._hidden_start(summaries)
         warmups = [max(one.warmup, start) for one in summaries]
-        rule = partial(self._mean_of, goal=goal, correction=correction_for_rank)
+        rule = partial(self.mean_of, goal=goal, correction=correction_for_rank)
         correct = partial(
             self._corrected, summaries=summaries, goal=goal, correction=correction_for_rank
         )
@@ -64,7 +64,7 @@ class Quantile(Estimator):
         points = PooledPoints(distributions, [cut] * len(distributions))
         cumulative = points.after(cut)
         value, shares = cumulative.quantile(p), points.indicator(_boundary(points, cumulative, p))
-        share = self._mean_of(shares, goal, correction_for_rank)
+        share = self.mean_of(shares, goal, correction_for_rank)
         ranks = share.half_width or share.rough_half_width or min(p, 1 - p)
         atom = cumulative.share_at(value) > ranks
         low, high = _ends(cumulative, p, ranks * (_ATOM_WIDENING if atom else 1.0))

@@ -38,7 +38,7 @@ class TailMean(Quantile):
         cut *= not self.settings.terminating
         for _ in range(MAX_ROUNDS):
             quantile, series = self._excess(points, cut)
-            excess = self._mean_of(series, goal)
+            excess = self.mean_of(series, goal)
             if excess.cut == cut:
                 break
             cut = excess.cut

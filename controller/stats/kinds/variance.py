@@ -26,11 +26,11 @@ class Variance(Estimator):
     min_replications = 200  # squares are very skewed
 
     def estimate(self, summaries: Sequence[MeasureSummary], goal: Goal) -> IntervalEstimate:
-        mean = self._mean_of(value_series(summaries), goal)
+        mean = self.mean_of(value_series(summaries), goal)
         squares = [
             series_of(one, one.batch_sums.squares_about(mean.value), mean.cut) for one in summaries
         ]
-        spread = self._mean_of(squares, goal, correction_for_variance)
+        spread = self.mean_of(squares, goal, correction_for_variance)
         if self.settings.terminating:
             spread = replace(spread, value=spread.value * spread.kept / max(spread.kept - 1, 1))
         return to_interval(spread, least=0.0)

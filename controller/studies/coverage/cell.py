@@ -43,7 +43,7 @@ class Cell:
 def make_cell(
     model: ModelSource, settings: Settings, mix: EngineMix, given: Mapping[Spec, float]
 ) -> Cell:
-    specs = settings.specs or tuple(given)
+    specs = tuple(dict.fromkeys((*(settings.specs or given), *settings.derived)))
     if any(spec.needs_curve for spec in (*specs, *given)):
         raise UsageError("A coverage study takes one true value for each estimate, so no curve.")
     truths: dict[str, float | None] = {}

@@ -1,5 +1,6 @@
 """Analyses recorded output as a run would, but with a single look at all the data."""
 
+from mrip.common.settings.formulas import formula_of, refuse_differences
 import math
 import re
 import shlex
@@ -104,6 +105,7 @@ def _read(
 
 
 def _check(settings: Settings, options: ReadOptions) -> None:
+    refuse_differences(settings.derived)
     if curves := [spec.name for spec in settings.specs if spec.name.endswith(":curve")]:
         raise UsageError(
             f"{curves[0]} needs a model to run, with `mrip run --terminating`. "
@@ -121,7 +123,8 @@ def _check(settings: Settings, options: ReadOptions) -> None:
 def _completed(
     options: ReadOptions, settings: Settings, recordings: Sequence[Recording]
 ) -> ReadOptions:
-    names = [name for spec in settings.specs for name in (spec.measure, spec.written) if name]
+    kept = settings.kept if settings.specs else ()  # with no -e, every column is wanted
+    names = [name for spec in kept for name in (spec.measure, spec.written) if name]
     names += map(without_design, names[:])
     if options.replication is None and len(recordings) > 1 and not recordings[0].is_file:
         options = replace(options, replication=EACH_FILE if settings.terminating else None)
@@ -181,7 +184,10 @@ def _described(
     settings, missing = grouper.settings, grouper.missing
     if not settings.terminating:
         return estimates
-    measures = {spec.name: spec.measure for spec in (*settings.specs, *map(Spec, missing))}
+    measures = {
+        spec.name: max(formula_of(spec).measures, key=lambda name: missing.get(name, 0))
+        for spec in (*settings.specs, *settings.derived, *map(Spec, missing))
+    }
     described = []
     for one in estimates:
         measure = measures.get(one.name, "")

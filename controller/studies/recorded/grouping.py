@@ -1,5 +1,8 @@
 """Gathers the values of any number of tables by replication and measure. It has no I/O."""
 
+from itertools import chain
+from mrip.engine.estimators.aligned import with_aligned
+from mrip.controller.studies.recorded.formulas import HeldValues, in_each_design
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -21,6 +24,7 @@ from mrip.controller.studies.recorded.replication import Replication
 MAX_ACCUMULATORS = 20_000  # the limit on a file's replications times its measures
 MAX_AVERAGES = 2_000_000  # the same, with --terminating
 MAX_UNITS = 200_000  # the same, with --per observation as well
+_TOTALS = ""  # in the place of a replication's name: the totals of all a table's replications
 
 
 class Grouper:
@@ -29,7 +33,7 @@ class Grouper:
         self.replications = 0
         self.grouped = False  # whether a terminating replication has many rows
         self._settings, self._pipeline, self._note = settings, pipeline, note
-        self._spellings = {folded(spec.measure): spec.measure for spec in settings.specs}
+        self._spellings = {folded(spec.measure): spec.measure for spec in settings.kept}
         self._specs: dict[str, tuple[Spec, ...]] = {}  # by measure, for those that have values
         self._columns: dict[str, str] = {}  # by measure, the column that holds it
         self._empty: Counter[str] = Counter()
@@ -39,18 +43,24 @@ class Grouper:
         self._placeholders: dict[str, PlaceholderWatch] = {}
         self._stores = 0
         self._terminating: dict[str, Accumulator] = {}
+        self._held = HeldValues()
+        self._held_in: dict[str, list[tuple[str, str | None]]] = {}  # by the key of `summaries`
 
     @property
     def settings(self) -> Settings:
         """The settings. An estimate of a column that labels split becomes one for each measure."""
         asked = [name for name, specs in self._specs.items() if specs]
-        specs = [
-            each
+        designs = {name: self._designs[name] for name in asked}
+        derived = {s: in_each_design(s, designs, self._meant) for s in self._settings.derived}
+        specs = (
+            derived.get(spec) or [each for name in asked for each in self._meant(spec, name)]
             for spec in self._settings.specs
-            for name in asked
-            for each in self._meant(spec, name)
-        ]
-        return replace(self._settings, specs=tuple(dict.fromkeys(specs)))
+        )
+        return replace(
+            self._settings,
+            specs=tuple(dict.fromkeys(chain.from_iterable(specs))),
+            derived=tuple(chain.from_iterable(derived.values())),
+        )
 
     @property
     def missing(self) -> dict[str, int]:
@@ -67,7 +77,7 @@ class Grouper:
         self._stores = 0
         parts = ((run, self._respelt(rows)) for run, rows in self._pipeline.read(label, pieces))
         if self._settings.terminating:
-            self._add_terminating(parts)
+            self._add_terminating(label, parts)
         else:
             self._add_steady_state(label, parts)
 
@@ -77,7 +87,7 @@ class Grouper:
         spoilt = {self._spellings.get(folded(name), name) for name in self._pipeline.spoilt}
         for summaries in self.summaries.values():
             summaries[:] = [one for one in summaries if one.name not in spoilt]
-        for spec in self._settings.specs:
+        for spec in self._settings.kept:
             if not any(self._meant(spec, name) for name in self._specs):
                 raise UsageError(
                     f"There are no values of {spec.measure!r}."
@@ -86,6 +96,10 @@ class Grouper:
                 )
         if not self._specs.keys() - spoilt:
             raise UsageError("No column of numbers is left to analyse.")
+        settings = self.settings if self._settings.groups else self._settings
+        for label, keys in self._held_in.items() if settings.groups else ():
+            groups = (self._held.aligned(keys, names, settings) for names in settings.groups)
+            self.summaries[label] = list(with_aligned(self.summaries[label], groups))
         if gaps := [f"{count:,} in {name!r}" for name, count in self._empty.items() if count]:
             self._note(f"Empty cells skipped: {', '.join(gaps[:10])}{', ...' * (len(gaps) > 10)}.")
 
@@ -93,13 +107,15 @@ class Grouper:
         replications: dict[str | None, Replication[Accumulator]] = {}
         for run, rows in parts:
             replications.setdefault(run, Replication(self._new_accumulator)).add(rows)
+            self._hold((label, run), rows)
         for run, replication in replications.items():
             replication.close()
             name = label if len(replications) == 1 and not run else f"{label}:{run or '#1'}"
             self.summaries[name] = [each.summary() for each in replication.stores.values()]
+            self._held_in[name] = [(label, run)]
         self.replications += len(replications)
 
-    def _add_terminating(self, parts: Iterable[tuple[str | None, Rows]]) -> None:
+    def _add_terminating(self, label: str, parts: Iterable[tuple[str | None, Rows]]) -> None:
         replications: dict[str, Replication[Average | Unit]] = {}
         lengths: Counter[str] = Counter()
         designs: dict[str, str] = {}  # by replication
@@ -109,33 +125,49 @@ class Grouper:
                 designs[run] = rows.design
                 continue
             self._check_rows_are_replications(rows)
+            self._hold((label, None), rows)
             for name, values in rows.columns.items():
                 lengths[name] += len(values)
                 filled = values[~np.isnan(values)]
                 self._given[name] += len(filled)
                 if len(filled):
                     self._across_replications(name).add(filled, None, None)
-        self._add_totals(list(replications.values()))
+        self._add_totals(label, list(replications.values()))
+        self._held_in.setdefault("all", []).extend([(label, None), (label, _TOTALS)])
         longest: Counter[str] = Counter()
         for name, length in lengths.items():
             longest[self._designs[name]] = max(longest[self._designs[name]], length)
         self._totals += longest + Counter(designs.values())
         self.replications = self._totals.total()
 
-    def _add_totals(self, replications: list[Replication[Average | Unit]]) -> None:
+    def _add_totals(self, label: str, replications: list[Replication[Average | Unit]]) -> None:
         self.grouped |= bool(replications)
-        totals: dict[str, list[object]] = {}
-        for replication in replications:
+        totals: dict[str, dict[int, object]] = {}
+        for place, replication in enumerate(replications):
             replication.close()
             for name, store in replication.stores.items():
                 if (total := store.finish()) is not None:
-                    totals.setdefault(name, []).append(total)
+                    totals.setdefault(name, {})[place] = total
         for name, each in totals.items():
+            values = np.array(list(each.values()))
             if self._settings.per == "observation":
-                self._across_replications(name).add_units(np.array(each))
+                self._across_replications(name).add_units(values)
             else:
-                self._across_replications(name).add(np.array(each), None, None)
+                self._across_replications(name).add(values, None, None)
             self._given[name] += len(each)
+            if self._meets_others(name):
+                with_gaps = np.full((len(replications), *values.shape[1:]), np.nan)
+                with_gaps[list(each)] = values
+                self._held.add((label, _TOTALS), name, with_gaps)
+
+    def _hold(self, key: tuple[str, str | None], rows: Rows) -> None:
+        for name, values in rows.columns.items():
+            if len(values) and self._meets_others(name):
+                self._held.add(key, name, values, rows.times)
+
+    def _meets_others(self, name: str) -> bool:
+        """Whether the measure is in a formula together with another."""
+        return any(self._meant(Spec(one), name) for group in self._settings.groups for one in group)
 
     def _check_rows_are_replications(self, rows: Rows) -> None:
         if self._settings.per == "observation":
@@ -178,7 +210,7 @@ class Grouper:
         return [replace(spec, measure=name, written=None)] * (of_its_column and split)
 
     def _settings_of(self, name: str) -> Settings:
-        return replace(self._settings, specs=self._specs[name] or self._settings.specs)
+        return replace(self._settings, specs=self._specs[name] or self._settings.kept, derived=())
 
     def _across_replications(self, name: str) -> Accumulator:
         if name not in self._terminating:
@@ -200,7 +232,7 @@ class Grouper:
 
     def _admit(self, name: str, most: int) -> None:
         if name not in self._specs:
-            meant = (each for spec in self._settings.specs for each in self._meant(spec, name))
+            meant = (each for spec in self._settings.kept for each in self._meant(spec, name))
             self._specs[name] = tuple(dict.fromkeys(meant))
         self._stores += 1
         if len(name) > MAX_NAME_LENGTH:

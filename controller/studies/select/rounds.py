@@ -47,13 +47,13 @@ class TerminatingRace:
         self._awaited: set[int] = set()
         self._looked = [0] * designs
         self._proof = 0  # the most replications that it has taken to show a design's fault
-        self._unseen = set(criteria.specs)  # whose measure no design has given
+        self._unseen = set(criteria.parts)  # whose measure no design has given
         self._names: set[str] = set()
         objective, blank = criteria.objective, Judge.blank(criteria, designs)
         raced = objective is not None and takes_plain_means(objective, settings)
         make = BestOfRace if raced else interval_judge
         self.judge = make(criteria, settings.goal.confidence, True, blank)
-        means = (spec for spec in criteria.specs if spec.kind == "mean")
+        means = (spec for spec in criteria.specs if spec.kind in ("mean", "derived"))
         self._jumps = {spec: Jumps(designs) for spec in means}
         self._values = RaceValues(objective or Spec(""), -criteria.sign, self._evidence)
         self._course = self._run()
@@ -124,8 +124,8 @@ class TerminatingRace:
                 (values[spec.measure] for values in samples if spec.measure in values),
                 is_dominated(getattr(estimate_of(spec, estimates), "reason", None)),
             )
-            for spec in self._criteria.specs
-            if not (spec.needs_hits or spec.needs_distribution)
+            for spec in self._criteria.parts
+            if spec.rests_on_sizes
         )
 
     def _race(self, judge: BestOfRace) -> Generator[Round, None, bool]:
@@ -188,7 +188,9 @@ class TerminatingRace:
             {i: max(first, math.ceil(self._looked[i] * LOOK_GROWTH)) for i in designs}
         )
         for design, (spec, jumps) in itertools.product(designs, self._jumps.items()):
-            if (values := self._evidence[design].first_values().get(spec.measure)) is not None:
+            own = self._evidence[design]
+            values = own.values(spec) if spec.is_derived else own.first_values().get(spec.measure)
+            if values is not None:
                 jumps.see(design, values)
         for design in designs:
             if self.judge.standings[design].fate in ("unknown", "meets"):
@@ -196,8 +198,8 @@ class TerminatingRace:
                 self._looked[design] = evidence.count
                 look = evidence.look(self._criteria.goal(self.judge.look_confidence))
                 estimates = {estimate.name: estimate for estimate in look.estimates}
-                own = np.array([design])
-                sizes = {spec.name: float(one.of(own)[0]) for spec, one in self._jumps.items()}
+                alone = np.array([design])
+                sizes = {spec.name: float(one.of(alone)[0]) for spec, one in self._jumps.items()}
                 self.judge.see(design, estimates, jumps=sizes)
                 self.judge.give_up_on(design, estimates, evidence.count >= MAX_WITHOUT_VALUE)
 

@@ -1,5 +1,7 @@
 """Each design minus its baseline, with intervals that hold all together. See docs/sweeps.md."""
 
+from mrip.common.settings.formulas import formula_of
+from mrip.controller.studies.sweep.contrasts import paired_formula
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -54,7 +56,7 @@ def compare(
     differences = []
     for index, baseline, spec in rows:
         ours, theirs = sides[index], sides[baseline]
-        pairing = _pairing(spec, ours, theirs)
+        pairing = Pairing.of(formula_of(spec).measures[0], ours.evidence, theirs.evidence)
         with np.errstate(all="ignore"):
             gap = _gap(spec, settings, ours, theirs, pairing, confidence)
         if not all(math.isfinite(number or 0.0) for number in gap[:3]):
@@ -72,18 +74,12 @@ def compare(
 def _shared_specs(settings: Settings, ours: _Side, theirs: _Side) -> Sequence[Spec]:
     """The requested estimates except curves; by default the means that both designs have."""
     here, there = ours.estimates(), theirs.estimates()
-    if settings.specs:
-        means = {name.removesuffix(":mean") for name in here | there if name.endswith(":mean")}
-        return [spec.among(means) for spec in settings.specs if not spec.needs_curve]
-    names = [name for name in there or here if name in (here or there)]
-    return [Spec(name.removesuffix(":mean")) for name in names]
-
-
-def _pairing(spec: Spec, ours: _Side, theirs: _Side) -> Pairing | None:
-    here, there = ours.evidence.totals(spec.measure), theirs.evidence.totals(spec.measure)
-    if here is None or there is None:
-        return None
-    return Pairing(here, there, min(ours.evidence.count, theirs.evidence.count))
+    means = {name.removesuffix(":mean") for name in here | there if name.endswith(":mean")}
+    if not settings.specs:
+        names = (name for name in there or here if name in (here or there))
+        shared = [name.removesuffix(":mean") for name in names if name.endswith(":mean")]
+        return settings.awaited(shared)
+    return [spec for spec in settings.awaited(means) if not spec.needs_curve]
 
 
 def _gap(
@@ -101,13 +97,17 @@ def _gap(
     if here is None or here.value is None or there is None or there.value is None:
         missing = ours if here is None or here.value is None else theirs
         return _Gap(reason=f"{missing.label} has no value yet")
-    value = here.value - there.value
+    value, paired = here.value - there.value, None
     if pairing is not None:
-        if shortage := pairing.shortage(spec, settings):
-            return _Gap(0.0 if pairing.identical else value, reason=shortage)
-        if pairing.identical:
+        formula, both = formula_of(spec), (ours.evidence, theirs.evidence)
+        each = [(part, Pairing.of(part.measure, *both) or pairing) for part in formula.parts]
+        identical = all(own.identical for _, own in each)
+        for part, own in each:
+            if shortage := own.shortage(part, settings):
+                return _Gap(0.0 if identical else value, reason=shortage)
+        if identical:
             return _Gap(0.0, 0.0, 0.0)
-    paired = None if pairing is None else pairing.difference(spec, settings, confidence)
+        paired = _paired_gap(spec, settings, both, pairing, confidence)
     reaches = []
     for side in ours, theirs:
         estimate = side.estimates(None if paired else confidence).get(spec.name)
@@ -117,17 +117,41 @@ def _gap(
     correlation = 0.0
     if pairing is not None:
         if paired:
-            better = corrected_difference(
-                spec, settings, (ours.evidence, theirs.evidence), confidence
-            )
-            value, half_width = better if better and better[1] < paired[1] else paired
-            return _Gap(value, value - half_width, value + half_width)
+            return paired
         # The extra replications of the longer run are unpaired, which lowers the correlation.
         fewer, more = sorted((here.observations, there.observations))
-        correlation = pairing.least_correlation(spec.probability) * math.sqrt(fewer / more)
+        correlation = _least_correlation(spec, pairing) * math.sqrt(fewer / more)
     (our_down, our_up), (their_down, their_up) = reaches
     down, up = _join(our_down, their_up, correlation), _join(our_up, their_down, correlation)
     return _Gap(value, value - down, value + up)
+
+
+def _paired_gap(
+    spec: Spec,
+    settings: Settings,
+    both: tuple[Evidence, Evidence],
+    pairing: Pairing,
+    confidence: float,
+) -> _Gap | None:
+    """None if the estimate cannot be paired batch by batch."""
+    if spec.kind in ("derived", "sd", "cv"):
+        found = paired_formula(formula_of(spec).difference(), settings, *both, confidence)
+        if found is not None and found.constant:
+            return _Gap(found.value, found.value, found.value)
+        return found and _Gap(found.value, found.low, found.high, found.waiting_for)
+    if (paired := pairing.difference(spec, settings, confidence)) is None:
+        return None
+    better = corrected_difference(spec, settings, both, confidence)
+    value, half_width = better if better and better[1] < paired[1] else paired
+    return _Gap(value, value - half_width, value + half_width)
+
+
+def _least_correlation(spec: Spec, pairing: Pairing) -> float:
+    if spec.is_derived:  # it has a quantile among its parts
+        return -1.0
+    if spec.needs_tail:
+        return pairing.least_correlation_of_tails(spec.probability)
+    return pairing.least_correlation(spec.probability)
 
 
 def _reach(estimate: Estimate | None) -> tuple[float, float] | None:

@@ -1,5 +1,6 @@
 """Compares two terminating designs on the replications that both have done."""
 
+from mrip.controller.experiment.evidence import Evidence
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.replications.running_totals import (
     COUNTS,
     FIRST_HITS,
+    OPENING,
     OPENING_UNITS,
     SQUARES,
     SUMS,
@@ -31,7 +33,7 @@ HIDDEN_SKEWNESS = 2
 _ROUND_OFF = 4 * math.ulp(1.0)  # relative to the values; a model's arithmetic has round-off too
 
 
-class _BatchErrors(NamedTuple):
+class BatchErrors(NamedTuple):
     """One design's estimate, as `origin + value`, and what each batch adds to its error."""
 
     origin: float
@@ -53,6 +55,14 @@ class Pairing:
         )
         self._values = int(min(replications_with_value))
 
+    @classmethod
+    def of(cls, measure: str, ours: Evidence, theirs: Evidence) -> "Pairing | None":
+        """None unless the designs share their random numbers, and both have given the measure."""
+        here, there = ours.totals(measure), theirs.totals(measure)
+        if here is None or there is None:
+            return None
+        return cls(here, there, min(ours.count, theirs.count))
+
     @property
     def identical(self) -> bool:
         ours, theirs = self._totals
@@ -68,6 +78,17 @@ class Pairing:
         self, spec: Spec, settings: Settings, confidence: float
     ) -> tuple[float, float] | None:
         """The difference and its half-width; None if the estimate is no mean of batch totals."""
+        if (sides := self.sides(spec, settings)) is None:
+            return None
+        ours, theirs = sides
+        value = (ours.origin - theirs.origin) + (ours.value - theirs.value)
+        half_width = self.half_width(ours.errors - theirs.errors, confidence)
+        if spec.needs_hits:
+            return value, max(half_width, self.unseen_share(confidence))
+        size = sum(abs(side.origin) + abs(side.value) for side in sides)
+        return value, half_width + _ROUND_OFF * size
+
+    def sides(self, spec: Spec, settings: Settings) -> tuple[BatchErrors, BatchErrors] | None:
         estimator = estimator_for(spec, settings)
         ours, theirs = (
             _side(
@@ -78,20 +99,36 @@ class Pairing:
             )
             for kept, rows in zip(self._totals, self._batches, strict=True)
         )
-        if ours is None or theirs is None:
-            return None
-        value = (ours.origin - theirs.origin) + (ours.value - theirs.value)
-        errors = ours.errors - theirs.errors
+        return None if ours is None or theirs is None else (ours, theirs)
+
+    def half_width(self, errors: Floats, confidence: float) -> float:
+        """Of an estimate to whose error the batches add these amounts."""
         scale = float(np.abs(errors).max()) or 1.0  # keeps cubes within range
         batches = Batches(errors / scale, self._sizes)
         t = student_t(confidence, _degrees_of_freedom(batches.residuals))
         skew = HIDDEN_SKEWNESS * abs(skewness(batches))
         t += skew * (2 * t * t + 1) / 6  # the first term of Cornish and Fisher
-        half_width = t * scale * math.sqrt(batches.variance() * self.pairs)
-        if spec.needs_hits:  # pairs that differ may be too rare to have been seen
-            return value, max(half_width, math.log(2 / (1 - confidence)) / self._values)
-        size = sum(abs(side.origin) + abs(side.value) for side in (ours, theirs))
-        return value, half_width + _ROUND_OFF * size
+        return t * scale * math.sqrt(batches.variance() * self.pairs)
+
+    def unseen_share(self, confidence: float) -> float:
+        """Pairs that differ may be too rare to have been seen, up to this share."""
+        return math.log(2 / (1 - confidence)) / self._values
+
+    def least_correlation_of_tails(self, probability: float) -> float:
+        """A lower bound for the correlation of the two designs' means of a tail."""
+        ours, theirs = self._totals
+        sign = -1 if probability < 0.5 else 1
+        errors = np.zeros((2, OPENING))
+        if not (len(ours.indices) and len(theirs.indices)):
+            return -1.0
+        for row, kept in enumerate(self._totals):
+            points = kept.values.reshape(len(kept.indices), -1)
+            weights = np.ones(len(points)) if kept.weights is None else kept.weights
+            each = np.broadcast_to(weights[:, None], points.shape)
+            quantile = np.quantile(points, probability, method="inverted_cdf", weights=each)
+            excess = np.maximum(sign * (points - quantile), 0.0).mean(axis=1)
+            errors[row, kept.indices.astype(int)] = weights * (excess - np.average(excess, 0, weights))
+        return _cautious_correlation(errors[:, : int(min(ours.indices[-1], theirs.indices[-1])) + 1])
 
     def least_correlation(self, probability: float) -> float:
         """A lower bound for the correlation of the two designs' quantiles.
@@ -131,10 +168,14 @@ def _least_correlation_of_units(
         shares = (points <= quantile).mean(axis=1)
         errors[row, kept.indices.astype(int)] = weights * (shares - np.average(shares, 0, weights))
         tied |= bool((points == quantile).any(axis=1).sum() > 1)
-    errors = errors[:, : int(min(ours.indices[-1], theirs.indices[-1])) + 1]
+    least = _cautious_correlation(errors[:, : int(min(ours.indices[-1], theirs.indices[-1])) + 1])
+    return min(least, 0.0) if tied else least
+
+
+def _cautious_correlation(errors: Floats) -> float:
+    """Of the two rows, as if twice as much of their errors did not cancel."""
     correlation = float(errors[0] @ errors[1] / (np.linalg.norm(errors, axis=1).prod() or np.inf))
-    least = 1 - 2 * (1 - correlation)  # as if twice as much of their errors did not cancel
-    return max(-1.0, min(least, 0.0) if tied else least)
+    return max(-1.0, 1 - 2 * (1 - correlation))
 
 
 def _degrees_of_freedom(residuals: Floats) -> float:
@@ -144,9 +185,9 @@ def _degrees_of_freedom(residuals: Floats) -> float:
     return 2 / max(float(unevenness), 2 / MAX_DEGREES_OF_FREEDOM)
 
 
-def _side(estimator: Estimator, batches: PairedBatches) -> _BatchErrors | None:
+def _side(estimator: Estimator, batches: PairedBatches) -> BatchErrors | None:
     if (found := estimator.paired_sums(batches)) is None:
         return None
     (origin, sums), total = found, batches.counts.sum()
     value = float(sums.sum() / total)
-    return _BatchErrors(origin, value, (sums - value * batches.counts) / total)
+    return BatchErrors(origin, value, (sums - value * batches.counts) / total)

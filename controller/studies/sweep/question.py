@@ -1,5 +1,6 @@
 """What a sweep runs: its designs, what each is compared with, and which way is better."""
 
+from mrip.common.settings.formulas import formula_of
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -108,12 +109,17 @@ def read_aims(settings: Settings, minimise: Aimed, maximise: Aimed) -> dict[str,
 
 
 def _estimated(settings: Settings, text: str) -> str:
-    spec = parse_spec(text)
+    spec = parse_spec(text, settings.derived)
+    if formula_of(spec).compares:
+        raise UsageError(
+            f"{spec.name} already compares a design with the baseline, so it has no difference "
+            "that could be better or worse. Leave it out of --minimise and --maximise."
+        )
     if spec.needs_curve:
         raise UsageError(
             f"A curve gets no verdict, so {spec.name} cannot be minimised or maximised. Have the "
             "model return the number that matters, such as its peak, and name that."
         )
-    if spec.name not in [one.name for one in settings.specs_of(spec.measure)]:
+    if spec.name not in [one.name for one in settings.awaited([spec.measure])]:
         raise UsageError(f"The sweep does not estimate {spec.name}. Add -e {text!r}.")
     return spec.name

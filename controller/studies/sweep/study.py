@@ -1,5 +1,8 @@
 """The study that runs every design to the precision, and compares each with its baseline."""
 
+from dataclasses import replace
+from mrip.controller.results.estimate import Estimate
+from mrip.controller.studies.sweep.compared import ComparedEstimates
 from collections.abc import Sequence
 
 from mrip.common.settings.run import Settings
@@ -23,21 +26,35 @@ class Sweep(ManyDesigns[SweepQuestion]):
     def __init__(self, question: SweepQuestion, settings: Settings, designs: Designs) -> None:
         super().__init__(question, settings, designs)
         self._open = set(range(len(designs)))
-        self._asked = False
+        self._to_ask = dict.fromkeys(range(len(designs)), 0)  # with the least count of each
+        self._told: dict[int, Evidence] = {}
+        self._compared = ComparedEstimates(question, settings)
+
+    @property
+    def has_baselines(self) -> bool:
+        return self.question.compares
 
     def ask(self) -> list[Request]:
-        if self._asked:
-            return []
-        self._asked = True
+        asked, self._to_ask = sorted(self._to_ask.items()), {}
         goal, paired = self.settings.goal, self.question.compares and not self.question.independent
-        return [Request(design, goal=goal, paired=paired) for design in sorted(self._open)]
+        return [Request(design, goal=goal, paired=paired, least=least) for design, least in asked]
 
     def tell(self, evidence: Evidence) -> None:
         self._open.discard(evidence.design)
+        self._told[evidence.design] = evidence
+        if not self._open:  # whole rounds, so that the order in which designs end does not matter
+            self._to_ask = self._compared.counts_needed(self._told.__getitem__)
+            self._open = set(self._to_ask)
         self.done = not self._open
 
+    def results(self, progress: Progress) -> list[PointResult]:
+        return [
+            _with_estimates(result, self._compared.of(design, progress.evidence), progress.status)
+            for design, result in enumerate(super().results(progress))
+        ]
+
     def ending(self, progress: Progress) -> tuple[RunStatus, str | None]:
-        return worst_status(self.results(progress))
+        return worst_status(self.results(progress._replace(status="converged")))
 
     def answer(self, progress: Progress) -> SweepResult:
         fields = self.fields(progress)
@@ -65,3 +82,19 @@ class Sweep(ManyDesigns[SweepQuestion]):
             for name, aim in self.question.aims.items()
             if name not in (EVERY_ESTIMATE, *known)
         ]
+
+
+def _with_estimates(result: PointResult, more: list[Estimate], status: RunStatus) -> PointResult:
+    """A design has not converged until these have. `status` is the sweep's."""
+    if not more:
+        return result
+    asked = sum(one.requested for one in result.estimates)
+    result = replace(result, estimates=[*result.estimates[:asked], *more, *result.estimates[asked:]])
+    short = [one for one in more if one.status in ("unconverged", "unreachable")]
+    if result.status != "converged" or not short:
+        return result
+    reason = f"{short[0].name} cannot reach its precision: {short[0].reason}."
+    if short[0].status == "unreachable":
+        return replace(result, status="unreachable", reason=reason)
+    reason = f"{short[0].name} has not reached its precision: {short[0].reason}."
+    return replace(result, status=status if status in ("running", "stopped") else "limit", reason=reason)

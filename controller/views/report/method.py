@@ -1,5 +1,6 @@
 """The paragraph on the method, for the reader of a paper."""
 
+from mrip.controller.stats.kinds.joint import METHOD_SENTENCE as DERIVED_SENTENCE
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -125,6 +126,7 @@ def _estimation(settings: Settings, runs: Sequence[Result]) -> Iterator[str]:
     kinds = {spec.kind for spec in settings.specs}
     if settings.method == "auto":
         yield from (one.method_sentence for kind, one in ESTIMATORS.items() if kind in kinds)
+        yield from [DERIVED_SENTENCE] * bool(settings.derived)
     elif "var" in kinds and settings.method != "replications":
         yield "The method was adapted to variances (McNickle et al. 2011)."
     estimates = (one for run in runs for one in run.estimates)

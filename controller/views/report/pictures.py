@@ -25,7 +25,8 @@ def of_run(run: RunView) -> list[Chart]:
 def of_estimate(run: RunView, estimate: Estimate) -> list[Chart]:
     if words.curve_of(run.result, estimate.name):
         return run.result._charts_of(estimate.name)
-    engines = [] if run.settings.terminating else [local_estimates(run, estimate)]
+    pooled_only = run.settings.terminating or run.spec(estimate).is_derived
+    engines = [] if pooled_only else [local_estimates(run, estimate)]
     return [convergence(run, estimate), *engines]
 
 

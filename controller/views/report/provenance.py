@@ -1,5 +1,6 @@
 """What a reader needs to know how a result came about, and to get it again."""
 
+from mrip.common.settings.formulas import definition_of
 import json
 import os
 import shlex
@@ -44,6 +45,7 @@ def settings_rows(run: RunView) -> list[tuple[str, object]]:
         ("Arguments", ", ".join(_definitions(model))),
         ("Kind of run", "terminating" if settings.terminating else "steady state"),
         ("Estimates", estimates or "the mean of every measure"),
+        ("Derived", "; ".join(map(definition_of, settings.derived))),
         ("Precision", precision_wanted(settings.goal)),
         ("Confidence", percent(settings.goal.confidence) + together),
         ("Method", settings.method),

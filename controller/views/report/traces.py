@@ -52,6 +52,8 @@ def local_estimate(
     spec: Spec, settings: Settings, summary: MeasureSummary, cut: int
 ) -> float | None:
     """The estimate from one engine's data alone. None while the engine is in its warm-up."""
+    if spec.is_derived:  # a measure may have the same name
+        return None
     if summary.published:
         return summary.published[settings.place_of(spec)].value
     if (periods := summary.periods) is not None and periods.batch_sums.count:
