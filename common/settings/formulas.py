@@ -145,7 +145,7 @@ def _parse(formula: str) -> Expression:
     try:
         return parse_expression(formula, (*MATH, _DIFF))
     except UsageError as error:
-        hint = " Put a proportion in quotes of its own, as in \"wait>2\"/2."
+        hint = ' Put a proportion in quotes of its own, as in "wait>2"/2.'
         raise UsageError(f"{error}{hint * ('<' in formula or '>' in formula)}") from None
 
 

@@ -12,6 +12,7 @@ import click
 
 from mrip.common import units
 from mrip.common.errors import MripError, UsageError
+from mrip.common.settings.formulas import read_derived
 from mrip.common.settings.specs import Spec, parse_spec
 from mrip.controller.api.definitions import parse_grid
 from mrip.controller.api.run import plan_run
@@ -115,7 +116,8 @@ def _make_cells(
     if max(counts) > MAX_ENGINES:
         raise UsageError(f"A coverage study takes up to {MAX_ENGINES:,} engines.")
     shares = [units.parse_share(text or 0, "A share of the engines") for text in (late, lost)]
-    truths = dict(map(_parse_truth, truth))
+    derived = read_derived(given["derive"])
+    truths = dict(_parse_truth(text, derived) for text in truth)
     if not given["estimate"] and method:  # the method is checked against what is estimated
         given["estimate"] = tuple(spec.name for spec in truths)
     cells = []
@@ -131,11 +133,11 @@ def _make_cells(
     return cells
 
 
-def _parse_truth(text: str) -> tuple[Spec, float]:
+def _parse_truth(text: str, derived: tuple[Spec, ...]) -> tuple[Spec, float]:
     name, equals, value = text.rpartition("=")
     if not equals:
         raise UsageError(f"--truth takes ESTIMATE=VALUE, such as 'wait:mean=9', not {text!r}.")
-    return parse_spec(name), units.parse_number(value, "The true value")
+    return parse_spec(name, derived), units.parse_number(value, "The true value")
 
 
 def _measure(

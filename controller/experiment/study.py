@@ -1,12 +1,12 @@
 """A study asks for evidence, is told it, and gives an answer. See docs/architecture.md."""
 
-from mrip.common.settings.formulas import refuse_differences
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 from mrip.common.health import HealthWarning
+from mrip.common.settings.formulas import refuse_differences
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.wire import stored_as

@@ -49,7 +49,9 @@ def interval_of(formula: Expression, joint: JointEstimate) -> IntervalEstimate:
         if doubt := _doubt(formula, joint, max(-radii[0], radii[1])):
             if found.low is None:
                 return replace(found, rough=None)
-            return replace(found, low=None, high=None, waiting_for=doubt, undefined=True, growth=2.0)
+            return replace(
+                found, low=None, high=None, waiting_for=doubt, undefined=True, growth=2.0
+            )
         low, high = (found.value - value + _end(formula, joint, radius) for radius in radii)
     if found.low is None:
         return replace(found, rough=(low, high))

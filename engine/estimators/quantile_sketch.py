@@ -70,7 +70,9 @@ class QuantileSketch:
     were split into blocks, nor on earlier summaries.
     """
 
-    def __init__(self, probabilities: Sequence[float], unit: int = 1, tails: Sequence[float] = ()) -> None:
+    def __init__(
+        self, probabilities: Sequence[float], unit: int = 1, tails: Sequence[float] = ()
+    ) -> None:
         """Each run of `unit` values counts as one observation, and stays in one batch.
 
         `tails` are those of the probabilities beyond which a mean is wanted.

@@ -156,7 +156,9 @@ class Assessor:
             for spec in self.settings.derived
         }
         look, rows = Look(), []
-        look.compared = {s.name: derived[s.name] for s in self.settings.derived if s not in requested}
+        look.compared = {
+            s.name: derived[s.name] for s in self.settings.derived if s not in requested
+        }
         for spec in (*requested, *others):
             measure = derived[spec.name] if spec.is_derived else measures[spec.measure]
             wanted = spec.is_derived or spec.measure in named

@@ -11,7 +11,9 @@ def check_fit(summary: MeasureSummary, settings: Settings) -> None:
         if group.names not in settings.groups:
             raise ProtocolError("some aligned measures are in no formula")
         for one in group.measures:
-            check_fit(MeasureSummary(one.name, one.batch_sums, distribution=one.distribution), settings)
+            check_fit(
+                MeasureSummary(one.name, one.batch_sums, distribution=one.distribution), settings
+            )
     batch_sums = summary.batch_sums
     periods = summary.periods and summary.periods.distribution
     specs = settings.specs_of(summary.name)

@@ -1,6 +1,5 @@
 """Aligns the measures of each formula by replication, though some replications may lack some."""
 
-from mrip.engine.series.block import Block
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ from mrip.controller.experiment.assessment.fit import check_fit
 from mrip.controller.experiment.replications.readings import unit_rows
 from mrip.engine.estimators.aligned import AlignedTrackers, with_aligned
 from mrip.engine.estimators.measure import SavedTracker
+from mrip.engine.series.block import Block
 
 
 class AlignedTally:

@@ -3,14 +3,13 @@
 Only the replications that were asked for count. So engines that run ahead change no digit.
 """
 
-from mrip.controller.stats.delta_method import value_and_slopes
-from mrip.common.settings.formulas import formula_of
 from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.curves import CurveRows
 from mrip.common.summaries.outputs import Column, Outputs
@@ -31,6 +30,7 @@ from mrip.controller.experiment.snapshot import SavedState
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
 from mrip.controller.stats.corrected_mean import corrected_values
+from mrip.controller.stats.delta_method import value_and_slopes
 
 # The health checks run when a request ends with at least FIRST_CHECK replications (with fewer they
 # see nothing), and with CHECK_GROWTH times the count at their last run.

@@ -5,7 +5,6 @@ replication is a *unit* weighted by what it has observed: what a customer meets.
 one reading, and keeps the other to tell the user if they differ.
 """
 
-from mrip.common.settings.formulas import formula_of
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.summaries.checkpoint import MAX_BATCHES, MeasureSummary

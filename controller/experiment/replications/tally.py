@@ -1,10 +1,10 @@
 """Sums up the replications of one design in bounded memory, and says what they show."""
 
-from mrip.common.settings.formulas import formula_of
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import MripError
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.summaries.checkpoint import MeasureSummary
@@ -76,7 +76,9 @@ class Tally:
         look = assessor.look(measured, seconds, whole, curves=self.curves.curves)
         if counters:
             numbering = [one for one in summaries if one.name in counters]
-            aside = Assessor(replace(self._settings, derived=())).look(numbering, seconds, whole=False)
+            aside = Assessor(replace(self._settings, derived=())).look(
+                numbering, seconds, whole=False
+            )
             look.estimates += [replace(one, requested=False) for one in aside.estimates]
         look.warnings += self.gaps.warnings(self.count, assessor.settings.goal)
         return look

@@ -54,7 +54,9 @@ class TailMean(Quantile):
     def as_mean(self, summaries: Sequence[MeasureSummary], cut: int, goal: Goal) -> AsMean:
         distributions = distributions_of(summaries)
         quantile, series = self._excess(PooledPoints(distributions, [0] * len(distributions)), cut)
-        return AsMean([s._replace(sums=quantile * weights_of(s) + self._sign * s.sums) for s in series])
+        return AsMean(
+            [s._replace(sums=quantile * weights_of(s) + self._sign * s.sums) for s in series]
+        )
 
     def of_one_engine(self, summary: MeasureSummary, cut: int) -> float | None:
         if super().of_one_engine(summary, cut) is None:

@@ -7,8 +7,8 @@ from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.specs import Goal
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.stats.interval_estimate import IntervalEstimate
-from mrip.controller.stats.kinds.joint import Part, estimate_formula, warm_up_share
 from mrip.controller.stats.kinds.base import mean_after
+from mrip.controller.stats.kinds.joint import Part, estimate_formula, warm_up_share
 from mrip.controller.stats.kinds.mean import Mean
 from mrip.controller.stats.kinds.variance import StandardDeviation, Variance
 

@@ -1,6 +1,5 @@
 """Analyses recorded output as a run would, but with a single look at all the data."""
 
-from mrip.common.settings.formulas import formula_of, refuse_differences
 import math
 import re
 import shlex
@@ -9,6 +8,7 @@ from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from mrip.common.errors import UsageError
+from mrip.common.settings.formulas import formula_of, refuse_differences
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.tables.designs import found_note

@@ -69,7 +69,9 @@ class HeldValues:
                 for name, (places, values, durations) in each.items():
                     part = slice(*places.searchsorted((first, first + _AT_ONCE)))
                     block = Block(values[part], None if durations is None else durations[part])
-                    trackers.add(name, start + places[part], block if values.ndim == 1 else block.values)
+                    trackers.add(
+                        name, start + places[part], block if values.ndim == 1 else block.values
+                    )
                 trackers.fill_up_to(start + min(first + _AT_ONCE, slots))
             start += slots
         return trackers.summary(MAX_BATCHES)

@@ -1,11 +1,9 @@
 """Gathers the values of any number of tables by replication and measure. It has no I/O."""
 
-from itertools import chain
-from mrip.engine.estimators.aligned import with_aligned
-from mrip.controller.studies.recorded.formulas import HeldValues, in_each_design
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -19,7 +17,9 @@ from mrip.common.tables.names import folded, in_design, listed, without_design
 from mrip.common.tables.pipeline import Pipeline
 from mrip.common.tables.rows import Note, Rows
 from mrip.controller.studies.recorded.accumulators import Accumulator, Average, Unit
+from mrip.controller.studies.recorded.formulas import HeldValues, in_each_design
 from mrip.controller.studies.recorded.replication import Replication
+from mrip.engine.estimators.aligned import with_aligned
 
 MAX_ACCUMULATORS = 20_000  # the limit on a file's replications times its measures
 MAX_AVERAGES = 2_000_000  # the same, with --terminating

@@ -74,16 +74,20 @@ class ComparedEstimates:
         with np.errstate(all="ignore"):
             found = contrast(spec, settings, ours, theirs, goal)
         if not all(math.isfinite(one or 0.0) for one in (found.value, found.low, found.high)):
-            found = IntervalEstimate(None, None, None, found.kept, 0, 0, OUT_OF_RANGE, hopeless=True)
+            found = IntervalEstimate(
+                None, None, None, found.kept, 0, 0, OUT_OF_RANGE, hopeless=True
+            )
         least = settings.min_replications or MIN_REPLICATIONS
         patience = ZERO_GROWTH * (least if settings.terminating else SAFE_OBSERVATIONS)
         waited = min(ours.count, theirs.count) >= patience
         verdict: tuple[EstimateStatus, str] | None = None
         if found.constant:
             verdict = "constant", found.waiting_for or ""
-        elif found.hopeless or (found.undefined and found.value is None):
-            verdict = "unreachable", found.waiting_for or ""
-        elif waited and found.low is None:
+        elif (
+            found.hopeless
+            or (found.undefined and found.value is None)
+            or (waited and found.low is None)
+        ):
             verdict = "unreachable", found.waiting_for or ""
         elif waited and found.straddles_zero and goal.absolute is None:
             verdict = "unreachable", NEAR_ZERO

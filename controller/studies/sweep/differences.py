@@ -1,7 +1,5 @@
 """Each design minus its baseline, with intervals that hold all together. See docs/sweeps.md."""
 
-from mrip.common.settings.formulas import formula_of
-from mrip.controller.studies.sweep.contrasts import paired_formula
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.sweep import Difference, Verdict
+from mrip.controller.studies.sweep.contrasts import paired_formula
 from mrip.controller.studies.sweep.corrected_difference import corrected_difference
 from mrip.controller.studies.sweep.paired import Pairing
 from mrip.controller.studies.sweep.question import Aim, SweepQuestion

@@ -1,6 +1,5 @@
 """Compares two terminating designs on the replications that both have done."""
 
-from mrip.controller.experiment.evidence import Evidence
 import math
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
+from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.replications.running_totals import (
     COUNTS,
     FIRST_HITS,
@@ -127,8 +127,12 @@ class Pairing:
             each = np.broadcast_to(weights[:, None], points.shape)
             quantile = np.quantile(points, probability, method="inverted_cdf", weights=each)
             excess = np.maximum(sign * (points - quantile), 0.0).mean(axis=1)
-            errors[row, kept.indices.astype(int)] = weights * (excess - np.average(excess, 0, weights))
-        return _cautious_correlation(errors[:, : int(min(ours.indices[-1], theirs.indices[-1])) + 1])
+            errors[row, kept.indices.astype(int)] = weights * (
+                excess - np.average(excess, 0, weights)
+            )
+        return _cautious_correlation(
+            errors[:, : int(min(ours.indices[-1], theirs.indices[-1])) + 1]
+        )
 
     def least_correlation(self, probability: float) -> float:
         """A lower bound for the correlation of the two designs' quantiles.

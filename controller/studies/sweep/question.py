@@ -1,6 +1,5 @@
 """What a sweep runs: its designs, what each is compared with, and which way is better."""
 
-from mrip.common.settings.formulas import formula_of
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from typing import Literal
 
 from mrip.common.errors import ProtocolError, UsageError
 from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import parse_spec
 from mrip.controller.experiment.designs import Design

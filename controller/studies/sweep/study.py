@@ -1,18 +1,18 @@
 """The study that runs every design to the precision, and compares each with its baseline."""
 
-from dataclasses import replace
-from mrip.controller.results.estimate import Estimate
-from mrip.controller.studies.sweep.compared import ComparedEstimates
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.study import Progress
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result, RunStatus
 from mrip.controller.results.sweep import PointResult, SweepResult
 from mrip.controller.studies.many_designs import ManyDesigns, worst_status
+from mrip.controller.studies.sweep.compared import ComparedEstimates
 from mrip.controller.studies.sweep.differences import compare
 from mrip.controller.studies.sweep.question import EVERY_ESTIMATE, SweepQuestion
 
@@ -54,7 +54,7 @@ class Sweep(ManyDesigns[SweepQuestion]):
         ]
 
     def ending(self, progress: Progress) -> tuple[RunStatus, str | None]:
-        return worst_status(self.results(progress._replace(status="converged")))
+        return worst_status(self.results(replace(progress, status="converged")))
 
     def answer(self, progress: Progress) -> SweepResult:
         fields = self.fields(progress)
@@ -89,7 +89,9 @@ def _with_estimates(result: PointResult, more: list[Estimate], status: RunStatus
     if not more:
         return result
     asked = sum(one.requested for one in result.estimates)
-    result = replace(result, estimates=[*result.estimates[:asked], *more, *result.estimates[asked:]])
+    result = replace(
+        result, estimates=[*result.estimates[:asked], *more, *result.estimates[asked:]]
+    )
     short = [one for one in more if one.status in ("unconverged", "unreachable")]
     if result.status != "converged" or not short:
         return result
@@ -97,4 +99,6 @@ def _with_estimates(result: PointResult, more: list[Estimate], status: RunStatus
     if short[0].status == "unreachable":
         return replace(result, status="unreachable", reason=reason)
     reason = f"{short[0].name} has not reached its precision: {short[0].reason}."
-    return replace(result, status=status if status in ("running", "stopped") else "limit", reason=reason)
+    return replace(
+        result, status=status if status in ("running", "stopped") else "limit", reason=reason
+    )

@@ -1,6 +1,5 @@
 """What a reader needs to know how a result came about, and to get it again."""
 
-from mrip.common.settings.formulas import definition_of
 import json
 import os
 import shlex
@@ -9,6 +8,7 @@ from pathlib import Path
 from mrip.common.health import NOT_REPEATABLE
 from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST
 from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.formulas import definition_of
 from mrip.common.settings.specs import Goal
 from mrip.common.text import counted, percent
 from mrip.common.units import times_text

@@ -73,7 +73,9 @@ class RunView:
         return self.estimates[:MAX_CHARTED]
 
     def spec(self, estimate: Estimate) -> Spec:
-        named = (s for s in (*self.settings.specs, *self.settings.derived) if s.name == estimate.name)
+        named = (
+            s for s in (*self.settings.specs, *self.settings.derived) if s.name == estimate.name
+        )
         return next(named, Spec(estimate.name.rpartition(":")[0] or estimate.name))
 
     def goal(self, estimate: Estimate) -> Goal:
