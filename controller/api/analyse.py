@@ -1,7 +1,7 @@
 """`analyse`, and the table of its options for reading recorded output."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from mrip.controller.api.option import Option
 from mrip.controller.results.run import Result

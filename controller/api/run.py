@@ -23,7 +23,7 @@ ANALYSIS_OPTIONS = (
         "estimate",
         "texts",
         "SPEC",
-        "What to estimate: wait, wait:sd, wait:p95, wait:cvar95, 'wait>2', wait:curve or wait:p95@10%.",
+        "What to estimate: wait, wait:sd, wait:p95, wait:cvar95, 'wait>2', wait:curve, wait@1%.",
         "the mean of every measure",
         ("-e", "--estimate"),
     ),

@@ -26,7 +26,7 @@ class AlignedTrackers:
         self.trackers = {name: MeasureTracker(name, self._settings, timed=True) for name in names}
 
     def add(self, name: str, slots: Ints, given: Block | Floats) -> None:
-        """Puts values, or the rows of a UnitBuilder, into these slots, which ascend from call to call."""
+        """Puts values, or the rows of a UnitBuilder, into these slots, which must ascend."""
         if len(slots):
             self._add(name, slots, given, int(slots[-1]) + 1)
 

@@ -14,9 +14,9 @@ from mrip.engine.estimators.aligned import NO_WEIGHT, AlignedTrackers, spread
 from mrip.engine.process.periods import PeriodTracker
 from mrip.engine.series.block import Block
 
-# Measures are taken to be in step until the run is this many times as long as when their counts
-# were last equal, or one of them is this far ahead.
-_GROWTH_IN_STEP, _MAX_AHEAD = 3, 1 << 20
+# A flush may fall between two measures that are in step. So they count as such if their counts have
+# been equal at this share of the flushes, and either were so lately or differ by a small share.
+_OFTEN_EQUAL, _LATELY, _SMALL_SHARE = 1 / 8, 16, 1 / 256
 _NOTHING = Block(np.empty(0), np.empty(0))
 
 
@@ -27,7 +27,7 @@ class Aligner:
         self._waiting: dict[str, list[Block]] = {name: [] for name in names}
         self._counts = dict.fromkeys(names, 0)
         self._left_over = dict.fromkeys(names, 0)  # values that were waiting at the last flush
-        self._equal_at = self._slots = 0
+        self._slots = self._flushes = self._times_equal = self._last_equal = 0
         self._periods: dict[str, PeriodTracker] = {}
 
     def add(self, name: str, block: Block) -> None:
@@ -40,15 +40,15 @@ class Aligner:
         self._waiting[name].append(Block(block.values.copy(), weights))
         self._counts[name] += size
         if len(set(self._counts.values())) == 1:
-            self._equal_at = self._counts[name]
+            self._times_equal, self._last_equal = self._times_equal + 1, self._flushes
             self._hand_over(self._sizes())
 
     def flushed(self) -> None:
         """All that the model has observed so far has been added."""
+        self._flushes += 1
         sizes = self._sizes()
-        fewest, most = min(sizes.values()), max(sizes.values())
-        if max(self._counts.values()) <= _GROWTH_IN_STEP * self._equal_at and most < _MAX_AHEAD:
-            self._hand_over(dict.fromkeys(sizes, fewest))
+        if self._in_step:
+            self._hand_over(dict.fromkeys(sizes, min(sizes.values())))
             return
         # A model that observes whole arrays may be flushed between two measures of one stretch. So
         # a stretch waits for the measures that it lacks, until one that it has comes again.
@@ -74,6 +74,12 @@ class Aligner:
         whole = {name: periods.summary(batches) for name, periods in self._periods.items()}
         found = [AlignedMeasure(name, p.batch_sums, p.distribution) for name, p in whole.items()]
         return Aligned(tuple(found), in_periods=True) if found[0].batch_sums.count else None
+
+    @property
+    def _in_step(self) -> bool:
+        fewest, most = min(self._counts.values()), max(self._counts.values())
+        near = self._flushes - self._last_equal <= _LATELY or most - fewest <= _SMALL_SHARE * most
+        return near and self._times_equal >= _OFTEN_EQUAL * self._flushes
 
     def _sizes(self) -> dict[str, int]:
         return {name: sum(len(b.values) for b in each) for name, each in self._waiting.items()}

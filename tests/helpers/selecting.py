@@ -47,7 +47,9 @@ def race(read, designs, indifference, opening=None):
 def selection(target, grid, saved=None, **options):
     """Its experiment."""
     space, source = space_of(grid), ModelSource("reference" if target else "function", target)
-    criteria = read_criteria(space, **{k: options.pop(k) for k in ASKED if k in options})
+    criteria = read_criteria(
+        space, derive=options.get("derive"), **{k: options.pop(k) for k in ASKED if k in options}
+    )
     settings = make_settings(**{"seed": 1} | options, estimate=estimate_texts(criteria, ()))
     designs = make_question(source, None, space, {}, {}, {}).designs
     question = SelectionQuestion(designs=designs, criteria=criteria)

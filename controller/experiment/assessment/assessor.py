@@ -165,7 +165,10 @@ class Assessor:
             among = len(requested) if wanted else 1
             goal = self._goal(spec, among)
             if not measure.observed:
-                interval = unobserved(spec.measure, by_name, self.settings, size)
+                interval = unobserved(measure.lacking(spec), by_name, self.settings, size)
+                if spec.is_derived:
+                    reason = f"{measure.lacking(spec)!r} is {interval.waiting_for}"
+                    interval = replace(interval, waiting_for=reason) if size.total else interval
                 if interval.hopeless and spec not in asked:  # a level that never changes
                     interval = replace(interval, constant=True)
             elif wanted:
@@ -340,8 +343,9 @@ def _end_if_never_given(look: Look, rows: Sequence[_Row], given: Collection[str]
     for row in rows:
         if row.interval.hopeless and not (row.measure.observed or row.interval.constant):
             ends = look.ending is not None and look.ending[0] == "unreachable"
-            if ends or looks_misspelt(row.spec.measure, given):
-                reason = why_the_run_ends(row.spec.name, row.interval.waiting_for)
+            if ends or looks_misspelt(row.measure.lacking(row.spec), given):
+                why = "unknown, because " * row.spec.is_derived + str(row.interval.waiting_for)
+                reason = why_the_run_ends(row.spec.name, why)
                 look.ending = "unreachable", reason
                 return
 

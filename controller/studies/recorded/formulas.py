@@ -60,8 +60,8 @@ class HeldValues:
             own = {n: one for n, one in self._tables.get(key, {}).items() if n in names}
             if settings.terminating and len({one.rows for one in own.values()}) > 1:
                 raise UsageError(
-                    f"In {key[0]}, {listed(own)} differ in their number of rows, so --derive cannot "
-                    "tell which values belong together. Name the column that says so with "
+                    f"In {key[0]}, {listed(own)} differ in their number of rows, so --derive "
+                    "cannot tell which values belong together. Name the column that says so with "
                     "--replication."
                 )
             slots, each = _in_slots(own)

@@ -42,7 +42,7 @@ def contrast(
 def paired_formula(
     formula: Formula, settings: Settings, ours: Evidence, theirs: Evidence, confidence: float
 ) -> IntervalEstimate | None:
-    """On the replications that both have done. None unless each part can be paired batch by batch."""
+    """On the replications that both have done. None if a part cannot be paired."""
     pairings, sides = [], []
     for part in formula.parts:
         pairing = Pairing.of(part.measure, ours, theirs)

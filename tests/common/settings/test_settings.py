@@ -60,8 +60,8 @@ def test_ways_to_give_a_time(text, seconds):
         ({"max_time": "soon"}, "such as 90s"),
         ({"max_observations": 1.5}, "whole number"),
         ({"seed": -1}, "whole number"),
-        ({"estimate": "wait:p100"}, "p0.1 to p99.9"),
-        ({"estimate": "wait:std"}, "wait:var"),
+        ({"estimate": "wait:p100"}, "p0.001 to p99.999"),
+        ({"estimate": "wait:skew"}, "wait:var"),
         ({"terminating": True, "warmup": 100}, "no warm-up"),
     ],
 )
