@@ -14,8 +14,8 @@ from mrip.controller.results.selection import SelectionResult
 from mrip.controller.results.sweep import Decision
 from mrip.controller.stats.kinds import ESTIMATORS
 from mrip.controller.stats.kinds.curve import METHOD_SENTENCE as CURVE_SENTENCE
-from mrip.controller.studies.select.answer import in_words
 from mrip.controller.stats.kinds.joint import METHOD_SENTENCE as DERIVED_SENTENCE
+from mrip.controller.studies.select.answer import in_words
 from mrip.controller.studies.select.question import Criteria, SelectionQuestion
 from mrip.controller.views.report.provenance import precision_wanted
 from mrip.controller.views.report.references import cited_in
