@@ -7,7 +7,7 @@ import functools
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mrip.common.errors import UsageError
 from mrip.common.settings.expressions import MATH, Expression, parse_expression
@@ -42,6 +42,10 @@ class Formula(NamedTuple):
     @property
     def is_linear(self) -> bool:
         return _is_linear(self.expression)
+
+    def evaluate(self, values: Iterable[Any]) -> Any:
+        """`values` has a number or an array for each part."""
+        return self.expression.evaluate({str(place): one for place, one in enumerate(values)})
 
     def difference(self) -> "Formula":
         """The design's value less the baseline's."""
@@ -112,7 +116,7 @@ def refuse_differences(derived: Iterable[Spec]) -> None:
         if formula_of(spec).compares:
             raise UsageError(
                 f"In {definition_of(spec)!r}, diff(...) is the difference from a baseline. That "
-                "needs `mrip sweep` with --baseline."
+                "needs `mrip sweep` with --baseline, and under uncertain inputs --terminating too."
             )
 
 

@@ -207,7 +207,7 @@ def _estimates(
 ) -> tuple[tuple[Spec, ...], tuple[Spec, ...]]:
     """For `Settings.specs` and `Settings.derived`."""
     derived = {spec.name: spec for spec in read_derived(derive)}
-    specs = {}
+    specs: dict[str, Spec] = {}
     for text in [estimate] if isinstance(estimate, str) else estimate or ():
         spec = parse_spec(text, derived.values())
         if spec.is_derived:

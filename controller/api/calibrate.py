@@ -8,6 +8,7 @@ import numpy as np
 
 from mrip.common.errors import UsageError
 from mrip.common.protocol.model import ModelArgument
+from mrip.common.settings.formulas import read_derived
 from mrip.common.text import printable
 from mrip.controller.api.designs import check_run_options, with_study
 from mrip.controller.api.observed import ObservedReader
@@ -41,7 +42,7 @@ CALIBRATE_OPTIONS = (
 )
 # The options of a run that a calibration has no use for.
 OF_NO_USE = (
-    *("estimate", "derive", "times", "precision", "abs_precision", "simultaneous"),
+    *("estimate", "times", "precision", "abs_precision", "simultaneous"),
     *("min_replications", "reproducible", "uncertain", "draws"),
 )
 
@@ -111,7 +112,8 @@ def plan_calibrate(model: ModelArgument, **given: Any) -> tuple[Plan, Calibratio
     in_the_file = observed is None or (isinstance(observed, tuple | list) and not observed)
     folder = Path(str(model)).parent if is_study_file(model) and in_the_file else Path()
     terminating, sheet = bool(options.get("terminating")), options.pop("sheet", None)
-    reader = ObservedReader(terminating, folder, sheet, options.get("time_column"), _remark)
+    time, derived = options.get("time_column"), read_derived(options.get("derive"))
+    reader = ObservedReader(terminating, folder, sheet, time, _remark, derived)
     figures = reader.read(options.pop("observed", None))
 
     options["estimate"] = [f"{f.name}:curve" if f.times else f.spec.text for f in figures]

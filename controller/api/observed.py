@@ -51,11 +51,17 @@ _EXACT = _Error()
 
 class ObservedReader:
     def __init__(
-        self, terminating: bool, folder: Path, sheet: str | None, time: str | None, note: Note
+        self,
+        terminating: bool,
+        folder: Path,
+        sheet: str | None,
+        time: str | None,
+        note: Note,
+        derived: Sequence[Spec] = (),
     ) -> None:
         """Files count from `folder`. `time` is the heading of their times, if the user gave it."""
         self._terminating, self._folder, self._note = terminating, folder, note
-        self._sheet, self._time = sheet, time
+        self._sheet, self._time, self._derived = sheet, time, derived
 
     def read(self, given: object) -> tuple[Figure, ...]:
         figures = tuple(self._any(given))
@@ -170,10 +176,10 @@ class ObservedReader:
         if isinstance(given, str):
             given, *own = re.split(_PLUS_MINUS, given, maxsplit=1)
             error = _error_of(own[0], name) if own else error
-        value, spec = _value_of(given, f"The observed {name}"), parse_spec(name)
+        value, spec = _value_of(given, f"The observed {name}"), parse_spec(name, self._derived)
         if spec.needs_curve:
             raise UsageError(f"{name} is a curve, so give a file with its times and its values.")
-        long_run = name != spec.measure or not self._terminating
+        long_run = spec.is_derived or name != spec.measure or not self._terminating
         if long_run and not error.of(value):
             hint = " If each call of the model is one replication, add --terminating."
             raise UsageError(

@@ -5,6 +5,7 @@ from typing import Any
 
 from mrip.common.errors import UsageError
 from mrip.common.protocol.model import ModelArgument
+from mrip.common.settings.formulas import read_derived
 from mrip.controller.api.definitions import parse_params, split_values
 from mrip.controller.api.design_options import OPTIMISE_OPTIONS
 from mrip.controller.api.designs import check_run_options, with_study
@@ -104,6 +105,7 @@ def plan_optimise(model: ModelArgument, **given: Any) -> tuple[Plan, SearchQuest
     ranges = read_ranges(asked.pop("range", ()), options["model"])
     fixed = dict(options.pop("params", {}))
     asked["start"] = _read_start(asked.get("start", {}))
+    asked["derived"] = read_derived(options.get("derive"))
     question = read_search(ranges, options.pop("grid", {}), fixed, **asked)
     options["estimate"] = estimate_texts(question.criteria, options.get("estimate", ()))
     options["control_variates"] = False  # few designs run long enough for them

@@ -123,7 +123,7 @@ def _check_options(options: dict[str, Any]) -> None:
 def _check_estimates(settings: Settings) -> None:
     if settings.terminating and settings.per != "replication":
         raise UsageError("Shares are of the mean per replication. Leave out --per observation.")
-    for spec in settings.specs if settings.terminating else ():
+    for spec in settings.awaited(()) if settings.terminating else ():
         if not takes_plain_means(spec, settings):
             raise UsageError(
                 f"Shares are for a mean, or a proportion such as 'wait>5', and {spec.name} is "

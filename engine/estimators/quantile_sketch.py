@@ -152,8 +152,8 @@ class QuantileSketch:
             len(self._values),
             self._values[: self._waiting].copy(),
             None if self._durations is None else self._durations[: self._waiting].copy(),
-            self._tail and packed(self._tail.points),
-            self._tail and self._tail.edges,
+            packed(self._tail.points) if self._tail else None,
+            self._tail.edges if self._tail else None,
         )
 
     def restore(self, saved: SavedSketch) -> None:
@@ -176,7 +176,7 @@ class QuantileSketch:
             if self._tail is not None:
                 self._tail.merge_batches(batch // self._batch)
             self._batch = batch
-        newest = self._tail and self._plain_points(values, batch)
+        newest = self._plain_points(values, batch) if self._tail else None
         for part in self._points_of(values, batch):
             self._parts.append(part)
             self._loose += len(part.values)

@@ -53,7 +53,7 @@ def _cell_means(parts: Sequence[WeightedValues], edges: Floats) -> WeightedValue
     values, weights, batches = map(np.concatenate, zip(*parts, strict=True))
     cells = len(edges) + 1
     places = batches.astype(np.intp) * cells + edges.searchsorted(values)
-    totals = np.bincount(places, weights)
+    totals = np.bincount(places, weights).astype(float, copy=False)
     filled = totals.nonzero()[0]
     means = np.bincount(places, values * weights)[filled] / totals[filled]
     # Round-off must not carry a mean out of its cell, or an atom would seem to vary.

@@ -40,12 +40,12 @@ class ReferenceModel(ABC):
         """The measure's steady-state distribution, if it has one."""
 
     def exact(self, spec: Spec) -> float | None:
-        formula, values = formula_of(spec), {}
-        for place, part in enumerate(formula.parts):
+        formula, values = formula_of(spec), []
+        for part in formula.parts:
             if part.measure not in self.measures or not (law := self._law(part.measure)):
                 return None
-            values[str(place)] = law.exact(part)
-        value = float(formula.expression.evaluate(values))
+            values.append(law.exact(part))
+        value = float(formula.evaluate(values))
         return value if math.isfinite(value) else None
 
     def variance_constant(self, spec: Spec) -> float | None:

@@ -15,7 +15,7 @@ def check_fit(summary: MeasureSummary, settings: Settings) -> None:
                 MeasureSummary(one.name, one.batch_sums, distribution=one.distribution), settings
             )
     batch_sums = summary.batch_sums
-    periods = summary.periods and summary.periods.distribution
+    periods = summary.periods.distribution if summary.periods else None
     specs = settings.specs_of(summary.name)
     auto = settings.method == "auto"
     if batch_sums.count and (

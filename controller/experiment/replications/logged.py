@@ -173,7 +173,7 @@ class LoggedReplications(ReplicationEvidence):
             return _NO_VALUES
         with np.errstate(all="ignore"):
             if formula.is_linear:
-                values = formula.expression.evaluate({str(at): row for at, row in enumerate(rows)})
+                values = formula.evaluate(rows)
             else:
                 means = np.mean(rows, axis=1)
                 value, slopes = value_and_slopes(formula.expression, means)

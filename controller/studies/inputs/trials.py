@@ -15,6 +15,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError, UsageError, suggestion
 from mrip.common.health import HealthWarning
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.outputs import Column, Outputs
@@ -56,7 +57,6 @@ class Trials:
         self.warnings: tuple[HealthWarning, ...] = ()  # of the health checks of single trials
         self._settings = settings
         self._designs = designs
-        self._specs = [spec for spec in settings.specs if takes_plain_means(spec, settings)]
         self._requests: dict[int, Request] = {}
         self._open: dict[int, list[Trial]] = {}  # by design; two scenarios may have the same one
         self._outputs: dict[int, Outputs] = {}
@@ -134,7 +134,7 @@ class Trials:
 
     def check_measures(self) -> None:
         """Raises UsageError for an estimate whose measure no trial has had."""
-        for spec in self._settings.specs if self._measures else ():
+        for spec in self._settings.kept if self._measures else ():
             if spec.measure and spec.among(self._measures).measure not in self._measures:
                 known = sorted(self._measures)
                 raise UsageError(
@@ -163,7 +163,8 @@ class Trials:
         settings = replace(self._settings, control_variates=False, max_observations=None)
         if settings.terminating:
             return settings
-        specs = tuple(Spec(spec.name, precision=spec.precision) for spec in settings.specs)
+        named = settings.awaited(()) if settings.specs else ()
+        specs = tuple(Spec(spec.name, precision=spec.precision) for spec in named)
         return Settings(
             specs,
             settings.goal,
@@ -197,13 +198,15 @@ class Trials:
         outputs = self._outputs[evidence.design] = evidence.outputs()
         self._measures |= evidence.measures
         columns = {column.name: column for column in outputs.columns}
-        every = [Spec(name) for name in columns if self._settings.per == "replication"]
         values = self._values[evidence.design] = {}
-        for spec in self._specs if self._settings.specs else every:
-            if (column := columns.get((spec := spec.among(columns)).measure)) is not None:
-                own = values[spec.name] = np.full(outputs.count, np.nan)
-                found = spec.hits(column.values) if spec.needs_hits else column.values
-                own[column.offsets.astype(int)] = found
+        for spec in self._settings.awaited(columns):
+            formula = formula_of(spec)
+            if takes_plain_means(spec, self._settings) and columns.keys() >= {*formula.measures}:
+                rows = np.full((len(formula.parts), outputs.count), np.nan)
+                for row, part in zip(rows, formula.parts, strict=True):
+                    own = (column := columns[part.measure]).values
+                    row[column.offsets.astype(int)] = part.hits(own) if part.needs_hits else own
+                values[spec.name] = formula.evaluate(rows)
                 self._names.setdefault(spec.name)
 
     def _take_estimates(self, evidence: Evidence, estimates: list[Estimate]) -> str | None:

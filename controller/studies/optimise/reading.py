@@ -12,6 +12,7 @@ import numpy as np
 from mrip.common import units
 from mrip.common.errors import UsageError, suggestion
 from mrip.common.settings.run import Settings
+from mrip.common.settings.specs import Spec
 from mrip.controller.results.search import label_of_design
 from mrip.controller.results.swept_values import shown_as
 from mrip.controller.studies.inputs.ranges import Range
@@ -52,6 +53,7 @@ def read_search(
     start: Mapping[str, object] | None = None,
     budget: str | float | None = None,
     population: str | int | None = None,
+    derived: Sequence[Spec] = (),
 ) -> SearchQuestion:
     choices = _choices(grid)
     names = _names(ranges, choices, fixed)
@@ -60,14 +62,15 @@ def read_search(
     for text in conditions:
         check_condition(text, [*names, *plain])
     aim, objective = read_aim(minimise, maximise)
-    targets = read_targets(names, _without_conditions(subject_to, names), tolerance, abs_tolerance)
+    texts = _without_conditions(subject_to, names)
+    targets = read_targets(names, texts, tolerance, abs_tolerance, derived)
     for upper, lower in itertools.permutations(targets, 2):
         if upper.spec == lower.spec and upper.sign > lower.sign and upper.limit < lower.limit:
             raise UsageError(f"The targets {upper.text} and {lower.text} cannot both be met.")
     margin = 0.0 if indifference is None else read_indifference(indifference, objective, names)
     criteria = Criteria(aim, objective, indifference=margin, targets=targets)
     if not _is_formula(objective, names, plain):
-        criteria = replace(criteria, argument=None, objective=read_spec(objective))
+        criteria = replace(criteria, argument=None, objective=read_spec(objective, derived))
     elif not targets:
         raise UsageError(
             f"{objective} follows from the arguments, so there is nothing to simulate until it has "

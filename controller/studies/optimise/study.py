@@ -11,6 +11,7 @@ from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import suggestion
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.common.text import counted
@@ -174,7 +175,8 @@ class Search(ManyDesigns[SearchQuestion]):
             spec, longest = self.decisive[min(self._unseen)], max(sound, key=lambda one: one.count)
             found = estimate_of(spec, estimates_of(longest, self.settings.goal.confidence))
             known = ", ".join(map(repr, sorted(longest.measures)[:20]))
-            hint = suggestion(spec.measure, longest.measures) + f" The model gives {known}."
+            lacking = min(formula_of(spec).measures, key=longest.measures.__contains__)
+            hint = suggestion(lacking, longest.measures) + f" The model gives {known}."
             why = hint if known else f" It is {found.reason if found else 'not observed'}."
             self._misuse = f"None of {len(sound):,} designs gave a value of {spec.name}.{why}"
             self.done = self.usage_fault = True

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from mrip.common import units
 from mrip.common.errors import ProtocolError, UsageError, suggestion
+from mrip.common.settings.formulas import Definitions, formula_of, read_derived
 from mrip.common.settings.specs import Goal, Spec, parse_spec
 from mrip.common.wire import stored_as
 from mrip.controller.experiment.study import Question
@@ -59,6 +60,12 @@ class Criteria:
         asked = filter(None, (self.objective, *(target.spec for target in self.targets)))
         return list({spec.name: spec for spec in asked}.values())
 
+    @property
+    def parts(self) -> list[Spec]:
+        """The estimates of single measures that `specs` come down to."""
+        each = (formula_of(spec).parts if spec.is_derived else [spec] for spec in self.specs)
+        return list(dict.fromkeys(part for parts in each for part in parts))
+
     def goal(self, confidence: float) -> Goal:
         """The selection says when a design has had enough, so this is finer than it can need."""
         margins = [self.indifference, *(target.tolerance for target in self.targets)]
@@ -95,12 +102,15 @@ def read_criteria(
     subject_to: str | Iterable[str] = (),
     tolerance: str | float | None = None,
     abs_tolerance: str | float | None = None,
+    derive: Definitions | None = None,
 ) -> Criteria:
+    derived = read_derived(derive)
     aim, name = read_aim(minimise, maximise)
-    targets = read_targets(space.names, subject_to, tolerance, abs_tolerance)
+    targets = read_targets(space.names, subject_to, tolerance, abs_tolerance, derived)
     if name not in space.names:
         margin = read_indifference(indifference, name, space.names)
-        return Criteria(aim, objective=read_spec(name), indifference=margin, targets=targets)
+        objective = read_spec(name, derived)
+        return Criteria(aim, objective=objective, indifference=margin, targets=targets)
     if not targets:
         raise UsageError(
             f"{name} is an argument, so there is nothing to simulate until it has a target, such "
@@ -126,13 +136,14 @@ def read_targets(
     subject_to: str | Iterable[str],
     tolerance: str | float | None,
     abs_tolerance: str | float | None,
+    derived: Sequence[Spec],
 ) -> tuple[Target, ...]:
     texts = [subject_to] if isinstance(subject_to, str) else list(subject_to)
     if not texts and (tolerance, abs_tolerance) != (None, None):
         raise UsageError(
             "A tolerance is for --subject-to. For the best design, give --indifference."
         )
-    return tuple(_target(str(text), arguments, tolerance, abs_tolerance) for text in texts)
+    return tuple(_target(str(one), arguments, tolerance, abs_tolerance, derived) for one in texts)
 
 
 def _ranks(space: Space, name: str) -> tuple[float, ...]:
@@ -158,8 +169,8 @@ def read_indifference(given: str | float | None, name: str, arguments: Sequence[
     return units.parse_positive(given, "--indifference")
 
 
-def read_spec(text: str) -> Spec:
-    spec = parse_spec(text)
+def read_spec(text: str, derived: Sequence[Spec] = ()) -> Spec:
+    spec = parse_spec(text, derived)
     if spec.needs_curve:
         raise UsageError(
             f"A selection or a search cannot judge a curve such as {spec.name}. Have the model "
@@ -171,7 +182,11 @@ def read_spec(text: str) -> Spec:
 
 
 def _target(
-    text: str, arguments: Sequence[str], tolerance: str | float | None, absolute: str | float | None
+    text: str,
+    arguments: Sequence[str],
+    tolerance: str | float | None,
+    absolute: str | float | None,
+    derived: Sequence[Spec],
 ) -> Target:
     text = text.strip()
     if not (match := _TARGET.fullmatch(text.replace("≤", "<=").replace("≥", ">="))):
@@ -184,7 +199,7 @@ def _target(
             f"{match[1]} is an argument: leave out the values that you do not want. For a measure "
             f"of that name, write {match[1]}:mean."
         )
-    spec, written = read_spec(match[1]), match[3].strip()
+    spec, written = read_spec(match[1], derived), match[3].strip()
     limit = units.parse_number(written.removesuffix("%"), f"The limit of {text!r}")
     if written.endswith("%"):
         limit = float(f"{limit / 100:.14g}")
@@ -219,5 +234,7 @@ def _share(tolerance: str | float | None) -> float:
 
 def estimate_texts(criteria: Criteria, others: str | Sequence[str]) -> list[str]:
     """For -e: those that the question needs, and then the user's."""
-    extra = map(read_spec, [others] if isinstance(others, str) else others)
-    return [spec.text for spec in (*criteria.specs, *extra)]
+    extra = [others] if isinstance(others, str) else others
+    for text in extra:
+        read_spec(text)  # as typed, since it may name a derived estimate
+    return [*(spec.text for spec in criteria.specs), *extra]

@@ -68,7 +68,8 @@ def paired_formula(
         return IntervalEstimate(value, value - reach, value + reach, pairs, 0, 0, None)
 
     values = np.array([one.origin + one.value for one in rows])
-    joint = JointEstimate(values, errors, np.zeros(len(rows)), 1.0 - errors.any(axis=1), of_sum)
+    unvaried = np.array([not row.any() for row in errors], float)
+    joint = JointEstimate(values, errors, np.zeros(len(rows)), unvaried, of_sum)
     return interval_of(formula.expression, joint)
 
 
@@ -87,7 +88,7 @@ def _side_by_side(joints: Sequence[JointEstimate], shared: bool) -> JointEstimat
             found = joint.of_sum(own, float(own @ joint.values))
             if found.value is None or found.low is None or found.high is None:
                 return replace(found, value=value, rough=None)
-            moved += found.value - own @ joint.values  # if the rule has cut more of the warm-up
+            moved += found.value - float(own @ joint.values)  # if the rule has cut more
             downs.append(found.value - found.low)
             ups.append(found.high - found.value)
         if not downs:

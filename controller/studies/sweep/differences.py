@@ -136,9 +136,11 @@ def _paired_gap(
     """None if the estimate cannot be paired batch by batch."""
     if spec.kind in ("derived", "sd", "cv"):
         found = paired_formula(formula_of(spec).difference(), settings, *both, confidence)
-        if found is not None and found.constant:
+        if found is None:
+            return None
+        if found.constant:
             return _Gap(found.value, found.value, found.value)
-        return found and _Gap(found.value, found.low, found.high, found.waiting_for)
+        return _Gap(found.value, found.low, found.high, found.waiting_for)
     if (paired := pairing.difference(spec, settings, confidence)) is None:
         return None
     better = corrected_difference(spec, settings, both, confidence)

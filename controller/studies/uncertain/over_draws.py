@@ -68,6 +68,11 @@ class OverDraws(Study[U]):
         self._counts = {"draws": 0, "failed_draws": 0}
         self._ending: tuple[RunStatus, str] | None = None
 
+    @property
+    def has_baselines(self) -> bool:
+        """The inner study decides. Of a steady state, it does not see a formula's parts."""
+        return self.settings.terminating
+
     @abstractmethod
     def _contest(self) -> Contest | None:
         """What makes a design the best at a draw, if anything does. See `_tables`."""

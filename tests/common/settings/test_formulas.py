@@ -11,8 +11,7 @@ from mrip.common.settings.specs import parse_spec
 
 def value_of(spec, **values):
     formula = formula_of(spec)
-    given = {str(at): values[part.name] for at, part in enumerate(formula.parts)}
-    return formula.expression.evaluate(given)
+    return formula.evaluate(values[part.name] for part in formula.parts)
 
 
 def test_a_formula_comes_down_to_its_parts():
