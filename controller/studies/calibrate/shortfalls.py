@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from mrip.common.errors import suggestion
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.text import some_of
 from mrip.controller.experiment.designs import Designs
@@ -52,7 +53,8 @@ class Shortfalls:
         if self._designs > self._bad or not (wave_is_over or self._ran >= _ENOUGH_TO_TELL):
             return None
         for figure in (one for one in self._figures if self._lacking[one] == self._ran > 0):
-            name, known = figure.spec.measure, sorted(self._measures)
+            known = sorted(self._measures)
+            name = min(formula_of(figure.spec).measures, key=known.__contains__)
             if name not in known:
                 return (
                     f"None of {self._ran:,} designs gave a measure {name!r}."

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.assessment.assessor import REPEATING
 from mrip.controller.experiment.evidence import Evidence
@@ -88,7 +89,9 @@ class Trial:
     def _fault(self, evidence: Evidence) -> str | None:
         if (fault := evidence.verdict.fault) is None:
             return None
-        averaged = (one.spec.measure for one in self._figures if one.long_run)
+        averaged = (
+            n for one in self._figures if one.long_run for n in formula_of(one.spec).measures
+        )
         harmless = fault.warning.code == "heavy-tail" and fault.warning.measure not in averaged
         return None if harmless else fault.warning.text
 
@@ -97,7 +100,8 @@ class Trial:
         if not self._terminating:
             checkpoints = *own.newest_checkpoints(), *twin.newest_checkpoints()
             summaries = [one for checkpoint in checkpoints for one in checkpoint.measures]
-            groups = [[s for s in summaries if s.name == f.spec.measure] for f in self._figures]
+            names = {name for one in self._figures for name in formula_of(one.spec).measures}
+            groups = [[one for one in summaries if one.name == name] for name in names]
             return all(len(without_repeats(group)) < len(group) for group in groups)
         ours_first = own.first_values()
         pairs = [
