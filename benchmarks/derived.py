@@ -11,7 +11,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
-from statistics import fmean
+from statistics import NormalDist, fmean
 
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import make_settings
@@ -34,9 +34,9 @@ def terminating(model, text, precision, seed):
     return models.run_in_bulk(model, seed, **asked(text, precision))[0].result(1.0).estimates[0]
 
 
-def queue(engines, text, precision, seed):
+def queue(engines, text, precision, seed, model="mm1"):
     settings = make_settings(seed=seed, control_variates="off", **asked(text, precision))
-    return run_in_memory(ModelSource("reference", "mm1"), settings, EngineMix(engines)).estimates[0]
+    return run_in_memory(ModelSource("reference", model), settings, EngineMix(engines)).estimates[0]
 
 
 def sweep(model, grid, engines, text, precision, seed):
@@ -74,6 +74,17 @@ for engines in 1, 16:
         partial(sweep, "mm1", {"load": [0.5, 0.8]}, engines, 'x=diff(wait)/diff("wait>0")', "10%"),
         3 / 0.3,
     )
+
+ROWS |= {
+    "quantiles": (
+        partial(terminating, models.repair, "x=hours:p90/hours:p50", "10%"),
+        math.exp(0.6 * NormalDist().inv_cdf(0.9)),
+    ),
+    "far": (
+        partial(queue, 1, "value:p99.99", "10%", model="lognormal"),
+        math.exp(1.5 * NormalDist().inv_cdf(0.9999)),
+    ),
+}
 
 
 def count_at_once(evidence):

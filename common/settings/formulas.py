@@ -110,13 +110,14 @@ def with_measures(spec: Spec, name: str, measures: Mapping[str, str]) -> Spec:
     return replace(spec, measure=name, formula=_rewritten(_parse(spec.formula), renamed))
 
 
-def refuse_differences(derived: Iterable[Spec]) -> None:
-    """For all but a sweep with a baseline."""
+def refuse_differences(
+    derived: Iterable[Spec], needs: str = "`mrip sweep` with --baseline"
+) -> None:
     for spec in derived:
         if formula_of(spec).compares:
             raise UsageError(
                 f"In {definition_of(spec)!r}, diff(...) is the difference from a baseline. That "
-                "needs `mrip sweep` with --baseline, and under uncertain inputs --terminating too."
+                f"needs {needs}."
             )
 
 

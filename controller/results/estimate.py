@@ -12,7 +12,7 @@ class Estimate:
     """One estimate, such as the mean wait, with its confidence interval.
 
     Attributes:
-        name: Such as "wait:mean", "wait:p95" or "wait>2".
+        name: Such as "wait:mean", "wait:p95" or "wait>2"; of a derived one, just its name.
         value: The estimate; None before there is one. For a curve, its value furthest from 0.
         low: The lower end of the interval; None while there is no interval to trust.
         high: The upper end. The interval need not be symmetric about the value.
@@ -30,7 +30,7 @@ class Estimate:
         rough_high: The upper end of that rough interval.
         missing: The replications that had no value for it.
         per: What it describes: an "observation" (a customer), a "replication" (a day), or a
-            moment of "time" (a level). None in results that were stored without it.
+            moment of "time" (a level). None for a formula that mixes these, and in old results.
         variance_reduction: The gain from control variates. A gain of 3 means that the plain
             estimate would need 3 times the observations for this precision. It is 1 without them.
         plain_value: The estimate before control variates corrected it; None if they did not.

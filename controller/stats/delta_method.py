@@ -156,7 +156,8 @@ def _without_error(
     # Quantiles of whole numbers can be exact. Anything else may yet vary, with a rare event.
     if (joint.errors.any() or joint.unvaried.any()) and not (slopes * joint.jumps).any():
         reason = f"no variation so far: its formula always gives {value:.10g}"
-        return replace(counts, waiting_for=reason, constant=True)
+        one_value = bool(joint.unvaried.any())
+        return replace(counts, waiting_for=reason, constant=True, one_value=one_value)
     if doubt := _doubt(formula, joint, _LEAST_RADIUS):
         return replace(counts, waiting_for=doubt, undefined=True, growth=2.0)
     low, high = (_end(formula, joint, radius) for radius in (-_LEAST_RADIUS, _LEAST_RADIUS))

@@ -52,6 +52,7 @@ nav:
   - Your question:
       - A day or a customer: terminating.md
       - Quantiles: quantiles.md
+      - Ratios, spreads and tails: derived.md
       - Curves: curves.md
       - Comparing designs: sweeps.md
       - Choosing a design: choosing.md

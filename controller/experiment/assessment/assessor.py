@@ -167,7 +167,7 @@ class Assessor:
             if not measure.observed:
                 interval = unobserved(measure.lacking(spec), by_name, self.settings, size)
                 if spec.is_derived:
-                    reason = f"{measure.lacking(spec)!r} is {interval.waiting_for}"
+                    reason = f"{measure.lacking(spec)!r}: {interval.waiting_for}"
                     interval = replace(interval, waiting_for=reason) if size.total else interval
                 if interval.hopeless and spec not in asked:  # a level that never changes
                     interval = replace(interval, constant=True)
@@ -344,8 +344,11 @@ def _end_if_never_given(look: Look, rows: Sequence[_Row], given: Collection[str]
         if row.interval.hopeless and not (row.measure.observed or row.interval.constant):
             ends = look.ending is not None and look.ending[0] == "unreachable"
             if ends or looks_misspelt(row.measure.lacking(row.spec), given):
-                why = "unknown, because " * row.spec.is_derived + str(row.interval.waiting_for)
-                reason = why_the_run_ends(row.spec.name, why)
+                name, why = row.spec.name, row.interval.waiting_for or ""
+                if row.spec.is_derived:
+                    lacking = repr(row.measure.lacking(row.spec))
+                    name, why = f"{lacking}, which {name} needs,", why.removeprefix(f"{lacking}: ")
+                reason = why_the_run_ends(name, why)
                 look.ending = "unreachable", reason
                 return
 

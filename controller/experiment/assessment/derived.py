@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from mrip.common.health import HealthWarning
 from mrip.common.settings.formulas import formula_of
@@ -10,6 +11,7 @@ from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.controller.experiment import health
 from mrip.controller.experiment.assessment.measure import Measure
+from mrip.controller.results.estimate import Per
 from mrip.controller.stats.delta_method import JointEstimate
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds import estimator_for
@@ -46,6 +48,12 @@ class DerivedMeasure(Measure):
         observed = all(one.observed for one in each)
         busiest = max(each, key=lambda one: one.count)
         super().__init__(busiest.observed if observed else (), settings, sources)
+
+    @cached_property
+    def per(self) -> Per | None:
+        """None for a formula that mixes them, as a level over a wait does."""
+        each = {one.per for one in self._measures.values()}
+        return each.pop() if len(each) == 1 else None
 
     def lacking(self, spec: Spec) -> str:
         return min(self._measures, key=lambda name: self._measures[name].count)

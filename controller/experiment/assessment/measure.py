@@ -54,7 +54,7 @@ class Measure:
         return not self.repeated and sum(any(one.fingerprints[-1:]) for one in self.own) > 1
 
     @cached_property
-    def per(self) -> Per:
+    def per(self) -> Per | None:
         if self._settings.terminating:
             return "replication"
         return "time" if any(one.timed for one in self.observed) else "observation"

@@ -42,7 +42,7 @@ def to_estimate(
     goal: Goal,
     requested: bool,
     verdict: tuple[EstimateStatus, str] | None,
-    per: Per,
+    per: Per | None,
 ) -> Estimate:
     shortfall = shortfall_of(interval, goal)
     relative = None

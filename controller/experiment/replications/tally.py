@@ -94,11 +94,15 @@ class Tally:
         specs = {spec.name: spec for spec in (*map(Spec, counts), *asked)}
         missing: dict[str, int] = {}
         for place, estimate in enumerate(look.estimates):
-            name = min(formula_of(specs[estimate.name]).measures, key=counts.__getitem__)
+            names = formula_of(specs[estimate.name]).measures
+            name = min(names, key=counts.__getitem__)
             curve = specs[estimate.name].needs_curve
             missing[name] = self.count - (estimate.observations if curve else counts[name])
             per = "replication" if curve else readings.per(name)
-            look.estimates[place] = replace(estimate, missing=missing[name], per=per)
+            mixed = len(set(map(readings.per, names))) > 1
+            look.estimates[place] = replace(
+                estimate, missing=missing[name], per=None if mixed else per
+            )
         described = [(specs[one.name], one) for one in look.estimates]
         described = [(spec, one) for spec, one in described if not spec.is_derived]
         if last:

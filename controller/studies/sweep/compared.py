@@ -15,7 +15,7 @@ from mrip.controller.experiment.assessment.give_up import NEAR_ZERO, ZERO_GROWTH
 from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS
 from mrip.controller.experiment.assessment.precision import growth_needed, to_estimate
 from mrip.controller.experiment.evidence import Evidence
-from mrip.controller.results.estimate import Estimate, EstimateStatus
+from mrip.controller.results.estimate import Estimate, EstimateStatus, Per
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.studies.sweep.contrasts import contrast
@@ -91,6 +91,8 @@ class ComparedEstimates:
             verdict = "unreachable", found.waiting_for or ""
         elif waited and found.straddles_zero and goal.absolute is None:
             verdict = "unreachable", NEAR_ZERO
-        per = settings.per if settings.terminating else "observation"
+        per: Per | None = (
+            "replication" if settings.terminating and settings.per == "replication" else None
+        )
         estimate = to_estimate(spec, found, goal, True, verdict, per)
         return _Row(estimate, growth_needed(found, goal))

@@ -16,6 +16,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
 from mrip.common.health import HealthWarning
+from mrip.common.settings.formulas import refuse_differences
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal
 from mrip.common.text import some_of
@@ -56,6 +57,8 @@ class OverDraws(Study[U]):
 
     def __init__(self, question: U, settings: Settings, designs: Designs) -> None:
         super().__init__(question, settings, designs)
+        if not settings.terminating:  # the inner study sees each draw's estimates, but no parts
+            refuse_differences(settings.derived, "--terminating, if inputs are uncertain")
         self._trials = Trials(settings, designs)
         self._grid = Grid(question.uncertainty, settings.seed, self._trials)
         self._effort = Effort(0, 0)  # that has been asked for
@@ -70,8 +73,7 @@ class OverDraws(Study[U]):
 
     @property
     def has_baselines(self) -> bool:
-        """The inner study decides. Of a steady state, it does not see a formula's parts."""
-        return self.settings.terminating
+        return True  # the inner study decides
 
     @abstractmethod
     def _contest(self) -> Contest | None:

@@ -86,8 +86,8 @@ def test_a_share_of_an_event_that_has_not_been_seen_does_not_converge():
     def no_losses(rng, count):
         return {"lost": np.zeros(count), "arrived": rng.normal(10, 1, count)}
 
-    found = run(no_losses, derive="x=lost/arrived")[0]["x"]
-    assert (found.value, found.low, found.status) == (0, None, "constant")
+    result, _ = run(no_losses, derive="x=lost/arrived", max_observations=300)
+    assert (result.status, result["x"].value, result["x"].low) == ("limit", 0, None)
 
 
 @pytest.mark.parametrize("engines", [1, 4])
