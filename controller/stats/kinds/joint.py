@@ -16,7 +16,7 @@ from mrip.controller.stats.interval_estimate import IntervalEstimate
 from mrip.controller.stats.kinds.base import Estimator, to_interval, value_series, weights_of
 from mrip.controller.stats.kinds.mean import Mean
 from mrip.controller.stats.noise import LONG_BATCHES
-from mrip.controller.stats.rule import UNVARIED, cut_at
+from mrip.controller.stats.rule import CORRELATED, DRIFTING, UNVARIED, cut_at
 
 METHOD_SENTENCE = (
     "Derived estimates were functions of the pooled estimates. Their intervals allowed for the "
@@ -56,7 +56,9 @@ def held_up_by(parts: Sequence[Part], found: IntervalEstimate) -> IntervalEstima
     """A formula has no interval until each part has. Two drifts may cancel, but only for a time."""
     for part in parts:
         if (alone := part.alone).low is None and not part.unvaried:
-            reason = f"{part.estimator.spec.name}: {alone.waiting_for}"
+            reason = alone.waiting_for or ""
+            if reason not in (DRIFTING, CORRELATED):  # which studies know by their words
+                reason += f" (in {part.estimator.spec.name})"
             held = found.withheld(reason, alone.hopeless)
             return replace(held, growth=alone.growth, constant=False, undefined=False)
     return found
