@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from mrip.common.text import counted, percent, rounded_down
-from mrip.controller.results import data_tables, words
+from mrip.controller.results import data_tables, summary, words
 from mrip.controller.results.charts import Chart, Line, Points, Series
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result
@@ -135,6 +135,18 @@ class SearchResult(Decision):
         for table in self._tables()[::-1] if self.winner else ():
             yield from with_notes(table, len(table.rows))
             yield Styled("")
+
+    def _paper_table(self) -> Table:
+        if self.winner is None:
+            return self._generations_table()
+        fresh, arguments = self._estimates_table(), self._arguments_table(self.winner)
+        own = [self.estimates, self.start_estimates][: 1 + bool(self.start_estimates)]
+        runs = [Result(self.status, self.seed, 0, 0.0, estimates, []) for estimates in own]
+        more = {str(row[0]): dict(enumerate(map(str, row[1:]))) for row in arguments.rows}
+        if gain := self.improvement:
+            cell = summary.with_interval(*words.rounded_numbers(gain.value, gain.low, gain.high))
+            more["Improvement"] = {0: cell}
+        return summary.of_designs(runs, fresh.headings[1::2], more, notes=fresh.notes)
 
     def _estimates_table(self) -> Table:
         designs = {"Best found" if self.best else "Winner": self.estimates}

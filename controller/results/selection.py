@@ -102,8 +102,9 @@ class SelectionResult(Decision):
 
     def _paper_table(self) -> Table:
         designs = [self.points[index] for index in self.ranking]
-        verdicts = [_verdict_cell(design).text for design in designs]
-        return summary.of_choice(designs, design_names(designs), verdicts, self._table_notes())
+        verdicts = {"Verdict": dict(enumerate(_verdict_cell(design).text for design in designs))}
+        notes = self._table_notes()
+        return summary.of_designs(designs, design_names(designs), verdicts, notes=notes)
 
     def _table_notes(self) -> list[str]:
         notes = [_HOW_TO_READ]

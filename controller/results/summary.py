@@ -22,7 +22,7 @@ _MARKS = {
 
 
 def of_run(run: Result) -> Table:
-    return _table([run], ["Value"], {}, marks_imprecise=True)
+    return of_designs([run], ["Value"], {}, marks_imprecise=True)
 
 
 def of_sweep(sweep: SweepResult) -> Table:
@@ -32,28 +32,24 @@ def of_sweep(sweep: SweepResult) -> Table:
         cells = differences.setdefault(f"Difference in {one.name}", {})
         cells.setdefault(one.baseline, "baseline")
         constant = low and low == high
-        cells[one.point] = _constant(value) if constant else _with_interval(value, low, high)
+        cells[one.point] = _constant(value) if constant else with_interval(value, low, high)
     names = sweep_tables.design_names(sweep.points)
     about = [sweep_tables.about_differences(sweep)] if differences else []
     about += [sweep_tables.PAIRED] * any(one.pairs for one in sweep.differences)
-    return _table(sweep.points, names, differences, marks_imprecise=True, notes=about)
+    return of_designs(sweep.points, names, differences, marks_imprecise=True, notes=about)
 
 
-def of_choice(
-    designs: Sequence[Result], names: Sequence[str], verdicts: Sequence[str], notes: Sequence[str]
-) -> Table:
-    """A selection asks for no precision, so none is missed."""
-    return _table(designs, names, {"Verdict": dict(enumerate(verdicts))}, False, notes)
-
-
-def _table(
+def of_designs(
     runs: Sequence[Result],
     names: Sequence[str],
     more: Mapping[str, Mapping[int, str]],
-    marks_imprecise: bool,
+    marks_imprecise: bool = False,
     notes: Sequence[str] = (),
 ) -> Table:
-    """`more` has further rows by their heading, with a cell for some places in `runs`."""
+    """`more` has further rows by their heading, with a cell for some places in `runs`.
+
+    `marks_imprecise` is for a study that asks each design for a precision.
+    """
     levels = {one.confidence for run in runs for one in run.estimates if one.low is not None}
     cells: dict[str, dict[int, str]] = {name: {} for name in sweep_tables.estimate_names(runs)}
     further: dict[str, dict[int, str]] = {}
@@ -85,7 +81,7 @@ def _cell(estimate: Estimate, with_level: bool) -> str:
     value, (_, low, high) = words.value(estimate), words.rounded(estimate)
     if value and not low and estimate.status == "constant":
         return _constant(value)
-    return _with_interval(value, low, high + f", {percent(estimate.confidence)}" * with_level)
+    return with_interval(value, low, high + f", {percent(estimate.confidence)}" * with_level)
 
 
 def _constant(value: str) -> str:
@@ -93,7 +89,7 @@ def _constant(value: str) -> str:
     return f"{value if number.is_integer() or ' ' in value else f'{number:.6g}'} (constant)"
 
 
-def _with_interval(value: str, low: str, high: str) -> str:
+def with_interval(value: str, low: str, high: str) -> str:
     if not value:
         return "no value"
     return f"{value} ({low} to {high})" if low else f"{value} (no interval)"

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from mrip.controller import Result, SelectionResult, SweepResult
+from mrip.controller import Result, SelectionResult, SweepResult, load
 from mrip.controller.cli.main import main
 from support import TOKEN, by_name, near, plain_value
 
@@ -82,6 +82,8 @@ def test_a_folder_is_reported(sample, tmp_path):
     for form in "html", "markdown", "latex", "csv":
         mrip("report", folder, "--format", form, "--out", str(tmp_path / form))
         assert estimates[0]["name"] in (tmp_path / form).read_text()
+    assert estimates[0]["name"] in mrip("report", folder, "--table", "summary")
+    assert restricted(load(folder).to_dict(), stored) == stored
     rows = csv.DictReader(io.StringIO((tmp_path / "csv").read_text()))
     rows = [row for row in rows if row.get("time", "") in ("", "3.0")]  # a curve's peak
     assert [(row["name"], float(row["value"])) for row in rows] == [

@@ -17,7 +17,7 @@ from mrip.controller.studies.optimise.course import Course
 from mrip.controller.studies.optimise.question import SearchQuestion
 from mrip.controller.studies.optimise.scoring import Scorer
 from mrip.controller.studies.optimise.space import key_of
-from mrip.controller.studies.select.answer import in_words
+from mrip.controller.studies.select.answer import in_words, target_in_words
 
 NEAR_AN_EDGE = 0.002  # of a range of real numbers
 _MISSING_THAT_MATTERS = 0.01  # of the winner's replications
@@ -81,10 +81,10 @@ class Conclusion:
             return "There is no answer: the best designs failed, or were overloaded."
         label = label_of_design(winner.arguments)
         if winner.misses:
-            missed = " and ".join(one.text for one in winner.targets if one.verdict == "missed")
+            missed = self._targets_with("missed", winner)
             return (
-                f"The search found no design that meets the targets. Its nearest, {label}, misses "
-                f"{missed}.{self._on_edges(winner)}{self._why_it_ended()}"
+                f"The search found no design that meets the targets. Its nearest, {label}, does "
+                f"not keep {missed}.{self._on_edges(winner)}{self._why_it_ended()}"
             )
         parts = self._objective, self._gain, self._targets, self._missing, self._on_edges
         told = "".join(part(winner) for part in parts)
@@ -148,15 +148,23 @@ class Conclusion:
         )
 
     def _targets(self, winner: Confirmed) -> str:
+        said = self._targets_in_words()
         met = [
-            one.text + f" within the tolerance of {one.tolerance:g}" * (one.verdict != "met")
+            said[one.text] + f", within the tolerance of {one.tolerance:g}" * (one.verdict != "met")
             for one in winner.targets
             if one.verdict != "cannot tell"
         ]
-        open_ = " and ".join(one.text for one in winner.targets if one.verdict == "cannot tell")
+        open_ = self._targets_with("cannot tell", winner)
         confidence = percent(self.settings.goal.confidence)
-        text = f" With {confidence} confidence, it meets {', and '.join(met)}." * bool(met)
-        return text + f" It is not known whether it meets {open_}." * bool(open_)
+        text = f" With {confidence} confidence, it keeps {', and '.join(met)}." * bool(met)
+        return text + f" It is not known whether it keeps {open_}." * bool(open_)
+
+    def _targets_with(self, verdict: str, design: Confirmed) -> str:
+        said = self._targets_in_words()
+        return " and ".join(said[one.text] for one in design.targets if one.verdict == verdict)
+
+    def _targets_in_words(self) -> dict[str, str]:
+        return {one.text: target_in_words(one) for one in self.question.criteria.targets}
 
     def _gain(self, winner: Confirmed) -> str:
         start, gain = self.fresh.start, self.fresh.improvement()
@@ -178,8 +186,8 @@ class Conclusion:
             text = f" It is {'worse' if worse else 'better'} than the start by {by}."
         else:
             text = f" It cannot be told from the start: the gain is {by}."
-        if missed := " and ".join(one.text for one in start.targets if one.verdict == "missed"):
-            return f"{text} The start misses {missed}."
+        if missed := self._targets_with("missed", start):
+            return f"{text} The start does not keep {missed}."
         return text + " So keep the start." * (worse and start.is_clear)
 
     def _missing(self, winner: Confirmed) -> str:

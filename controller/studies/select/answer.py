@@ -13,7 +13,7 @@ from mrip.controller.results.selection import DesignResult, DesignVerdict, Selec
 from mrip.controller.results.sweep import PointResult
 from mrip.controller.results.swept_values import NAME, Params, label_of
 from mrip.controller.studies.select.judge import Judge, estimate_of
-from mrip.controller.studies.select.question import Criteria
+from mrip.controller.studies.select.question import Criteria, Target
 
 _MAX_NAMED = 8
 _COMPARISONS = {
@@ -187,11 +187,13 @@ def _ranking(criteria: Criteria, results: Sequence[DesignResult], running: list[
 
 
 def _targets(criteria: Criteria) -> str:
-    return " and ".join(
-        f"the {in_words(one.spec)} {'at or ' * one.inclusive}"
-        f"{'below' if one.sign > 0 else 'above'} {one.limit:.12g}"
-        for one in criteria.targets
-    )
+    return " and ".join(map(target_in_words, criteria.targets))
+
+
+def target_in_words(target: Target) -> str:
+    """Such as "the mean wait below 2", which a design keeps."""
+    side = "at or " * target.inclusive + ("below" if target.sign > 0 else "above")
+    return f"the {in_words(target.spec)} {side} {target.limit:.12g}"
 
 
 def _tolerances(criteria: Criteria) -> str:

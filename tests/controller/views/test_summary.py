@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pages import Parsed, report, study_report, view_of
+from searching import InMemorySearch
 from selecting import Table as Values
 from selecting import TerminatingSelection
 from sweeping import InMemorySweep
@@ -21,6 +22,10 @@ from mrip.controller.views.report.references import REFERENCES
 
 WAIT = Estimate("wait:mean", 7.0123, 6.8123, 7.2123, 0.95, 0.029, 90, 0, "converged", None)
 LOSS = replace(WAIT, name="loss:mean", value=5.92e-5, low=5.7e-5, high=6.14e-5)
+
+
+def near(values):
+    return pytest.approx(values, abs=0.2)
 
 
 def design(name, *estimates, status="converged", **fields):
@@ -151,3 +156,16 @@ def test_the_summary_and_the_method_of_sensitivity_and_of_uncertain_inputs():
     assert heading == "95% range of y:mean over the inputs"
     assert list(map(float, first.split(" to "))) == pytest.approx([10.05, 11.95], abs=0.1)
     assert "Each design was stopped automatically" in Parsed(study_report(study.experiment)).text
+
+
+def test_the_summary_of_a_search_has_its_winner_beside_the_start():
+    def model(rng, count, x):
+        return {"cost": 20 + (x - 3) ** 2 + rng.normal(0, 0.1, count)}
+
+    question = {"minimise": "cost", "subject_to": "cost<25", "start": {"x": 8}, "budget": 400}
+    result = InMemorySearch(model, ["x=0..10"], **question).run()
+    assert "it keeps the mean cost below 25." in result.answer
+    table = data_tables.data_table(result, "summary")
+    assert list(table.headings) == ["Estimate", "Best found", "Start"]
+    values = {row[0]: [float(cell.split()[0]) for cell in row[1:] if cell] for row in table.rows}
+    assert values == {"cost:mean": near([20, 45]), "x": near([3, 8]), "Improvement": near([25])}
