@@ -22,6 +22,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.controller.stats.inputs.surrogate import Cells, Shapes, fit
+from mrip.controller.stats.inputs.true_means import least_error
 from mrip.controller.stats.student import student_t
 
 FOLDS = 4
@@ -106,7 +107,7 @@ def estimate_shares(
         np.maximum(high, value),
         float((sampled_high - sampled_low).max() / 2),
         float(signal.mean()),
-        float(signal.std() / math.sqrt(count)),
+        max(float(signal.std() / math.sqrt(count)), least_error(float(jitter.mean()), count)),
         float(remainder.mean()),
         float(remainder.std() / math.sqrt(count)),
         float(jitter.mean() * draws.values.shape[-1]),
@@ -169,7 +170,9 @@ _DRAWS_TO_LEARN = 1024  # after these, the surrogate has had its chance
 
 
 def is_negligible(shares: Shares) -> bool:
-    return shares.signal + 2 * shares.signal_error <= NEGLIGIBLE * shares.noise
+    """An effect that shows clearly is shared out, however small it is beside the noise."""
+    small = shares.signal + 2 * shares.signal_error <= NEGLIGIBLE * shares.noise
+    return small and shares.signal <= 3 * shares.signal_error
 
 
 def next_effort(shares: Shares, effort: Effort, precision: float) -> Effort:

@@ -20,9 +20,9 @@ MAX_REPLICATIONS = 256  # of one draw
 MAX_DRAWS = 20_000  # an end of the range may lie in a gap between the true means, and never settle
 _ERRORS = 2.5  # standard errors of the width that must fit into its tolerance
 MAX_BLUR = 0.1  # the share of the spread that may be noise, which blurs its shape
-# Below this share of the variance of a replication, the range is left rough: it would take very
-# long to measure, and matters little.
-SMALL_SHARE = 0.05
+# Below this share of the variance of a replication, a range would take very long to measure. It is
+# left rough if it is within the precision, or if it does not show with _ENOUGH_TO_SHOW replications.
+SMALL_SHARE, _ENOUGH_TO_SHOW = 0.05, 32
 
 
 class Features(NamedTuple):
@@ -55,6 +55,11 @@ class TrueMeans(NamedTuple):
     def values(self, picks: Cells) -> Floats:
         """As they would be estimated from only these draws."""
         return _denoised(*(one[..., picks] for one in self))[0]
+
+
+def least_error(jitter: float, draws: int) -> float:
+    """Of the variance of the true mean. Rare events, seen once in a draw, would suggest less."""
+    return jitter * math.sqrt(2 / draws)
 
 
 def _fitted(values: Floats, features: Features) -> tuple[TrueMeans, Floats]:
@@ -103,14 +108,19 @@ class Spread:
         return min(_ERRORS * self.width_error / allowed, 1e3) ** 2 if allowed else 1e6
 
     @property
+    def most(self) -> float:
+        """An upper limit on the standard deviation of the true mean."""
+        return math.sqrt(self.signal + 2 * self.signal_error)
+
+    @property
     def is_small(self) -> bool:
-        most = self.signal + 2 * self.signal_error
-        return most <= SMALL_SHARE * (most + self.noise)
+        return self.most**2 <= SMALL_SHARE * (self.most**2 + self.noise)
 
 
 def estimate_spread(values: Floats, features: Features, confidence: float) -> Spread | None:
-    """`values` has a row of replications for each draw. None if too few draws have a value."""
-    if (known := ~np.isnan(values).all(axis=1)).sum() < _FEWEST_DRAWS:
+    """`values` has a row of replications for each draw. None if they are too few, or all equal."""
+    known = ~np.isnan(values).all(axis=1)
+    if known.sum() < _FEWEST_DRAWS or np.nanmin(values) == np.nanmax(values):
         return None
     values, features = values[known], features._replace(cells=features.cells[known])
     (found, terms), rng = _fitted(values, features), np.random.default_rng(0)
@@ -127,6 +137,7 @@ def estimate_spread(values: Floats, features: Features, confidence: float) -> Sp
     refitted = found.smooth + (normal * found.left) @ axes @ axes.T
     smooth, left, jitter = (one[picks] for one in found)
     again = _denoised(np.take_along_axis(refitted, picks, 1), left, jitter)[0]
+    signals = (smooth + left).var(axis=1) - jitter.mean(axis=1)
     # What blur has done to the width shows in what as much again would do, at the same variance.
     signal, kept = float(means.var()), float(_denoised(*found)[1][0])
     blur = 2 * kept**2 * (1 - kept) * float(found.left.var())
@@ -137,7 +148,7 @@ def estimate_spread(values: Floats, features: Features, confidence: float) -> Sp
         float(high),
         float(widths(again).std()),
         signal,
-        float(((smooth + left).var(axis=1) - jitter.mean(axis=1)).std()),
+        max(float(signals.std()), least_error(float(found.jitter.mean()), len(means))),
         float((found.jitter * np.count_nonzero(~np.isnan(values), axis=1)).mean()),
         blur / signal if signal else 0.0,
         float(abs(widths(blurred).mean() - (high - low))),
@@ -157,10 +168,14 @@ def least_draws(confidence: float) -> int:
     return min(max(round(16 / (1 - confidence)), 200), 4000)
 
 
-def next_effort(spread: Spread, effort: Effort, tolerance: float) -> Effort:
-    """The same effort, once the range's width is within the `tolerance`, a share of it."""
+def next_effort(spread: Spread, effort: Effort, tolerance: float, precision: float = 0.0) -> Effort:
+    """The same effort, once the range's width is within the `tolerance`, a share of it.
+
+    `precision` is the half-width that the user wants for the mean.
+    """
     draws, replications = effort
-    if spread.is_small:
+    hidden = replications >= _ENOUGH_TO_SHOW and spread.signal < 3 * spread.signal_error
+    if spread.is_small and (hidden or 2 * spread.most <= precision):
         return effort
     shortfall = spread.shortfall(tolerance)
     noisy = spread.noise / replications > spread.signal + spread.signal_error

@@ -50,11 +50,11 @@ def _parts(grid: Floats) -> Cells:
 
 def sentence(estimate: str, rows: Sequence[Share], noise: float) -> str:
     if not rows and not noise:
-        return f"{estimate} does not vary at all."
+        return f"{estimate} was the same in every replication."
     if not rows:
         return (
-            f"No input matters for {estimate}: together they cause less than {NEGLIGIBLE:.0%} of "
-            "the variance of one replication."
+            f"No effect on {estimate} shows through the noise: the inputs cause less than "
+            f"{NEGLIGIBLE:.0%} of the variance of one replication. Longer replications may show one."
         )
     first, *others = rows
     tied = [one.input for one in others if one.total_high >= first.total and one.total > _LITTLE]

@@ -7,9 +7,10 @@ from mrip.controller.results import words
 from mrip.controller.results.run import RunStatus
 from mrip.controller.results.swept_values import Params, label_of
 from mrip.controller.results.uncertain import UncertainEstimate, UncertainPointResult, input_range
-from mrip.controller.stats.inputs.true_means import SMALL_SHARE, Spread
+from mrip.controller.stats.inputs.true_means import Spread
 
 _MAX_SENTENCES = 3
+_ROUGH = 0.2  # a range whose width may be off by more than this share
 _ANSWERED = "running", "converged", "limit", "stopped"
 
 
@@ -25,11 +26,13 @@ def of_a_run(
 
 def _larger_doubt(estimate: UncertainEstimate, spread: Spread) -> str:
     assert estimate.low is not None and estimate.high is not None
-    if spread.is_small:
+    if spread.is_small and spread.shortfall(_ROUGH) > 1:
+        larger = "To measure it, give a finer precision or make each replication longer."
+        if 4 * spread.most <= estimate.high - estimate.low:
+            larger = "The simulation is the larger doubt: simulate more, with a finer precision."
         return (
-            f"The inputs cause under {SMALL_SHARE:.0%} of the variance of {estimate.name} between "
-            f"replications, so its range of {input_range(estimate)} is only rough. More data on "
-            "them would change little."
+            f"The inputs' effect on {estimate.name} is small beside the noise, so its range is only "
+            f"rough. They move the true mean by at most about ±{2 * spread.most:.2g}. {larger}"
         )
     text = (
         f"As the inputs vary, the true {estimate.name} lies within {input_range(estimate)} "

@@ -176,7 +176,8 @@ class OverDraws(Study[U]):
             return effort._replace(draws=min(least, 3 * effort.draws))
         wanted = [effort, *([chances.next_effort(self._chances, effort)] if self._chances else ())]
         for spread in self._spreads.values() if self.needs_ranges else ():
-            wanted.append(true_means.next_effort(spread, effort, _tolerance(goal)))
+            precision = goal.half_width(float(spread.means.mean()))
+            wanted.append(true_means.next_effort(spread, effort, _tolerance(goal), precision))
         return Effort(*map(max, zip(*wanted, strict=True)))
 
     def _new_averaging(self) -> Averaging:

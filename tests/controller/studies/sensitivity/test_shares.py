@@ -91,7 +91,7 @@ def test_a_model_with_no_noise_gets_its_shares_and_a_warning():
     result = study(lambda rng, a, b: {"y": a * b, "k": 7}, range={"a": UNIT, "b": UNIT})
     assert holds(result.share("a", "y"), 0, 1)
     assert [one.code for one in result.warnings] == ["no-noise"]
-    assert "k:mean does not vary at all" in result.answer
+    assert "k:mean was the same in every" in result.answer
 
 
 def test_a_limit_is_used_up_and_not_passed():

@@ -48,7 +48,8 @@ def test_a_finer_precision_adds_draws_of_one_replication():
 
 def test_an_input_with_no_effect_is_said_to_have_none():
     result = run(lambda rng, x: {"y": rng.normal(10, 1)})
-    assert result.status == "converged" and "would change little" in result.answer
+    assert result.status == "converged" and "small beside the noise" in result.answer
+    assert result["y"].input_share < 0.05
 
 
 def test_a_proportion_gets_a_range_and_a_quantile_is_of_single_replications():
@@ -140,3 +141,11 @@ def test_refusals(options, message):
         experiment_of(
             "sweep", lambda sim, x, plan=1: 0, **{"terminating": True} | CONTEST | options
         )
+
+
+def test_a_rare_event_is_not_taken_for_one_that_the_inputs_leave_alone():
+    def model(rng, x):
+        return {"lost": rng.random() < x}
+
+    estimate = run(model, "choice(0.01,0.09)", precision=0.3)["lost"]  # 3% of the variance
+    assert estimate.input_low < 0.03 and estimate.input_high > 0.07
