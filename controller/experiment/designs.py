@@ -107,7 +107,11 @@ class Designs:
         if one == other:
             return True
         same_objects = self._designs[one].pickled == self._designs[other].pickled
-        return same_objects and self._model.kind not in ("program", "reference")
+        if self._model.kind == "program":
+            # A fresh engine checks that the program is unchanged. Designs that a study adds are too
+            # many to pay for that, and all have the same arguments.
+            return same_objects and min(one, other) >= self._given
+        return same_objects and self._model.kind != "reference"
 
     def seed(self, design: int, study_seed: str, shared_by_default: bool) -> str:
         if (streams := self._designs[design].streams) is None:

@@ -61,6 +61,10 @@ class StreamingRunner(Runner):
 
     _execution: Execution | None = None  # a running program that has further replications
 
+    @property
+    def is_idle(self) -> bool:
+        return self._execution is None
+
     def _replicate(self, sim: Simulation) -> object:
         if not self._options.terminating:
             self._run_for_ever(sim)

@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mrip.common.errors import MripError
@@ -52,6 +52,20 @@ class Runner:
         self._given = invocation.variables(options.params)
         if options.reproducible:
             self._given["MRIP_REPRODUCIBLE"] = "1"
+
+    @property
+    def params(self) -> Mapping[str, object]:
+        return self._options.params
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether the next replication starts the program afresh."""
+        return True
+
+    def rebind(self, params: Mapping[str, object]) -> None:
+        """Switches to other values of the same arguments. It must be idle."""
+        self._options = replace(self._options, params=params)
+        self._given |= invocation.variables(params)
 
     def __call__(self, sim: Simulation) -> object:
         self._replications += 1

@@ -8,11 +8,15 @@ import json
 import types
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 from mrip.common.protocol.messages import Batch, Welcome
 from mrip.engine.loading.loader import Model
 from mrip.engine.loading.python_model import PythonModel
 from mrip.engine.process.footprint import Footprint
+
+if TYPE_CHECKING:
+    from mrip.engine.external.runner import Runner
 
 _NUMBERS = bool, int, float
 
@@ -23,6 +27,7 @@ class Mover:
         self._model = model
         self._params = welcome.model.params
         self._footprint: Footprint | None = None
+        self._program = cast("Runner", model) if welcome.model.kind == "program" else None
         if welcome.relay and isinstance(model, PythonModel):
             own = {*welcome.model.modules, *(module.__name__ for module in model.modules)}
             code = model.call.function, model.modules  # a design may add to those modules
@@ -30,6 +35,8 @@ class Mover:
 
     def is_clean(self) -> bool:
         """Whether another design would run here as it does in a fresh process."""
+        if self._program is not None:
+            return self._program.is_idle
         if self._footprint is None:
             return False
         assert isinstance(self._model, PythonModel)
@@ -38,6 +45,9 @@ class Mover:
 
     def move(self, batch: Batch) -> None:
         """Raises UsageError if the model does not take the design's arguments."""
+        if self._program is not None:
+            self._program.rebind({**self._program.params, **json.loads(batch.params)})
+            return
         assert isinstance(self._model, PythonModel)
         call, before, after = self._model.call, json.loads(self._params), json.loads(batch.params)
         given = {name: one for name, one in call.params.items() if name not in before} | after

@@ -20,8 +20,8 @@ MAX_REPLICATIONS = 256  # of one draw
 MAX_DRAWS = 20_000  # an end of the range may lie in a gap between the true means, and never settle
 _ERRORS = 2.5  # standard errors of the width that must fit into its tolerance
 MAX_BLUR = 0.1  # the share of the spread that may be noise, which blurs its shape
-# Below this share of the variance of a replication, a range would take very long to measure. It is
-# left rough if it is within the precision, or if it does not show with _ENOUGH_TO_SHOW replications.
+# Below this share of the variance of a replication, a range takes very long to measure. It is left
+# rough if it is within the precision, or if it does not show with _ENOUGH_TO_SHOW replications.
 SMALL_SHARE, _ENOUGH_TO_SHOW = 0.05, 32
 
 

@@ -54,7 +54,7 @@ def sentence(estimate: str, rows: Sequence[Share], noise: float) -> str:
     if not rows:
         return (
             f"No effect on {estimate} shows through the noise: the inputs cause less than "
-            f"{NEGLIGIBLE:.0%} of the variance of one replication. Longer replications may show one."
+            f"{NEGLIGIBLE:.0%} of the variance of one replication. Longer ones may show one."
         )
     first, *others = rows
     tied = [one.input for one in others if one.total_high >= first.total and one.total > _LITTLE]

@@ -8,6 +8,7 @@ from mrip.common.errors import MripError, UsageError
 from mrip.common.protocol.addresses import split_address
 from mrip.common.settings.run import Settings, make_settings
 from mrip.common.text import counted, some_of
+from mrip.controller.experiment.evidence import at_the_limit
 from mrip.controller.experiment.snapshot import Saved, Snapshot
 from mrip.controller.hosts.pool import engine_count
 from mrip.controller.launchers.lab import resume_lab
@@ -106,7 +107,9 @@ def _without_spent_limits(
         designs = map(saved.designs.get, range(len(folder.asked.designs)))
         counts = [one.count if one else 0 for one in designs if not (one and one.result)]
     limit = settings.max_observations
-    if limit is not None and min(counts, default=0) >= limit:
+    # Failed replications use up the limit too, though they are not counted.
+    ended_at_it = limit is not None and folder.result().reason == at_the_limit(limit)[1]
+    if limit is not None and (ended_at_it or min(counts, default=0) >= limit):
         announce(f"The {noun} had reached its limit on observations, so that no longer holds.")
         settings = replace(settings, max_observations=None)
     return settings

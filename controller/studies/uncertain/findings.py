@@ -31,7 +31,7 @@ def _larger_doubt(estimate: UncertainEstimate, spread: Spread) -> str:
         if 4 * spread.most <= estimate.high - estimate.low:
             larger = "The simulation is the larger doubt: simulate more, with a finer precision."
         return (
-            f"The inputs' effect on {estimate.name} is small beside the noise, so its range is only "
+            f"The inputs' effect on {estimate.name} is small beside the noise, so its range is "
             f"rough. They move the true mean by at most about ±{2 * spread.most:.2g}. {larger}"
         )
     text = (

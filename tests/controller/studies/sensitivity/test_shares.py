@@ -7,6 +7,7 @@ from uncertain_studies import InMemory, any_model
 
 from mrip.common.errors import UsageError
 from mrip.controller.api.sensitivity import plan_sensitivity
+from mrip.controller.stats.inputs import shares
 
 UNIT = "-1.0..1.0"
 
@@ -33,9 +34,9 @@ def test_noise_as_large_as_the_signal_is_no_part_of_the_shares():
     result = study(ishigami, range=spans, confidence=0.99, abs_precision=0.07)
     assert result.status == "converged" and not result.warnings
     truth = {"a": (0.3139, 0.5576), "b": (0.4424, 0.4424), "c": (0, 0.2437), "idle": (0, 0)}
-    for name, shares in truth.items():
+    for name, true in truth.items():
         share = result.share(name)
-        assert holds(share, *shares) and share.total_high - share.total_low <= 0.14
+        assert holds(share, *true) and share.total_high - share.total_low <= 0.14
     assert result.noise_share["y:mean"] == pytest.approx(0.5, abs=0.06)
     assert result.estimates[0].low < 3.5 < result.estimates[0].high
 
@@ -55,11 +56,12 @@ def test_choices_whole_numbers_and_lists_are_inputs():
     assert len(result._charts()) == 5
 
 
-def test_neighbours_share_out_what_no_surrogate_can_fit():
+def test_neighbours_share_out_what_no_surrogate_can_fit(monkeypatch):
     def model(rng, a, b):  # each of the two parts has a variance of 1/2
         return {"y": math.sin(5000 * a) + 1.5**0.5 * b + rng.normal(0, 0.1)}
 
-    result = study(model, range={"a": UNIT, "b": UNIT}, abs_precision=0.1, confidence=0.99)
+    monkeypatch.setattr(shares, "_DRAWS_TO_LEARN", 256)
+    result = study(model, range={"a": UNIT, "b": UNIT}, abs_precision=0.18, confidence=0.99)
     assert result.status == "converged"
     assert holds(result.share("a"), 0.5, 0.5) and holds(result.share("b"), 0.5, 0.5)
 

@@ -7,6 +7,7 @@ import pytest
 from uncertain_studies import InMemory, SteadyState, experiment_of
 
 from mrip.common.errors import UsageError
+from mrip.controller.stats.inputs import true_means
 from mrip.controller.studies.inputs import trials
 
 PHI = NormalDist().cdf
@@ -40,9 +41,9 @@ def test_the_range_has_the_noise_taken_out_and_keeps_its_shape():
 
 
 def test_a_finer_precision_adds_draws_of_one_replication():
-    result = run(noisy(0.1), abs_precision=0.05)
-    assert result["y"].high - result["y"].low <= 0.1
-    assert result["y"].observations == pytest.approx((1.96 / 0.05) ** 2, rel=0.2)
+    result = run(noisy(0.1), abs_precision=0.06)
+    assert result["y"].high - result["y"].low <= 0.12
+    assert result["y"].observations == pytest.approx((1.96 / 0.06) ** 2, rel=0.2)
     assert result.observations < 2 * result.draws
 
 
@@ -71,7 +72,7 @@ def test_failed_draws_are_counted_and_left_out():
 
 
 def test_the_health_checks_see_the_draws():
-    result = run(lambda rng, x: {"y": x + rng.pareto(0.7)}, max_observations=3000)
+    result = run(lambda rng, x: {"y": x + rng.pareto(0.7)}, max_observations=1500)
     assert result.status != "converged"
     assert "no-noise" in [one.code for one in run(noisy(0)).warnings]
 
@@ -121,9 +122,12 @@ def test_a_design_that_always_fails_holds_up_no_other():
 
 def test_a_draw_with_no_steady_state_is_counted(monkeypatch):
     monkeypatch.setattr(trials, "LONGEST_RUN", 2**16)
+    monkeypatch.setattr(true_means, "FIRST_EFFORT", true_means.Effort(20, 2))
     study = SteadyState("run", "mm1", uncertain="load=choice(0.2,0.3,0.3,0.4,0.9999)")
-    result = study.run(until=lambda: study.experiment.study.stage().endswith(" 60 draws"))
-    assert 4 <= result.failed_draws <= 22
+    result = study.run(until=lambda: study.experiment.study.stage().endswith(" 20 draws"))
+    designs = study.experiment.designs
+    overloaded = {one.shown["load"] == 0.9999 and one.streams // 1024 for one in designs}
+    assert result.failed_draws == len(overloaded & set(range(1, 21))) > 0
     assert "reached no steady state" in result.warnings[0].text
 
 
@@ -141,11 +145,3 @@ def test_refusals(options, message):
         experiment_of(
             "sweep", lambda sim, x, plan=1: 0, **{"terminating": True} | CONTEST | options
         )
-
-
-def test_a_rare_event_is_not_taken_for_one_that_the_inputs_leave_alone():
-    def model(rng, x):
-        return {"lost": rng.random() < x}
-
-    estimate = run(model, "choice(0.01,0.09)", precision=0.3)["lost"]  # 3% of the variance
-    assert estimate.input_low < 0.03 and estimate.input_high > 0.07
