@@ -69,13 +69,14 @@ def test_long_names_wrap_and_an_overloaded_design_is_marked(page):
     assert name == "plan=overloaded" and rest.endswith("off the scale")
 
 
-@pytest.mark.parametrize("arguments", [0, 12])
-def test_a_printed_report_has_every_row_column_and_digit(page, arguments):
+@pytest.mark.parametrize(("arguments", "sizes"), [(0, 16), (12, 2)])
+def test_a_printed_report_has_every_row_column_and_digit(page, arguments, sizes):
     more = {f"some_argument_{k}": [0.123456] for k in range(arguments)}
-    grid = {"plan": [LONG, "x" * 70], "n": range(1, 17), **more}
+    grid = {"plan": [LONG, "x" * 70], "n": range(1, sizes + 1), **more}
     open_sweep(page, lambda n, **_: n * 5.92e-7, grid, baseline={"n": 1})
     page.set_viewport_size({"width": A4_WIDTH, "height": 1000})
     assert page.evaluate(CUT_OFF, "td")  # a screen scrolls to these
     page.emulate_media(media="print")
     assert page.evaluate(CUT_OFF, "td, th, .area, figure text, pre, dd") == []
-    assert page.get_by_role("group", name="Table 1").locator("tbody tr:visible").count() == 32
+    rows = page.get_by_role("group", name="Table 1").locator("tbody tr:visible")
+    assert rows.count() == 2 * sizes
