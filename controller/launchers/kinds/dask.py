@@ -98,13 +98,10 @@ class DaskLauncher(Launcher):
         return None
 
     def _work(self) -> None:
-        import distributed
-
         with contextlib.ExitStack() as stack:
             client = self._cluster
             if isinstance(client, str):
-                connect: Any = distributed.Client
-                client = connect(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+                client = _connect(client)
                 stack.callback(client.close)
             stack.callback(self._cancel, client)
             self._works()
@@ -205,6 +202,19 @@ class DaskLauncher(Launcher):
         if self._tasks and client.status == "running":
             with contextlib.suppress(Exception):  # the scheduler may be gone
                 client.cancel(futures)
+
+
+def _connect(address: str) -> Any:
+    import distributed
+
+    connect: Any = distributed.Client
+    try:
+        return connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except TypeError as error:  # from a scheduler that does not know an argument of a newer client
+        raise MripError(
+            f"the scheduler does not understand this host's Dask {distributed.__version__} "
+            f"({error}). Install the cluster's release of `distributed` here."
+        ) from None
 
 
 def _spelt_alike(address: str) -> str:
