@@ -13,9 +13,16 @@ from functools import partial
 from pathlib import Path
 from statistics import NormalDist, fmean
 
+import numpy as np
+
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import make_settings
+from mrip.common.summaries.outputs import Column, Outputs
+from mrip.controller.experiment.assessment.assessor import Assessor
 from mrip.controller.experiment.replications.summed import SummedReplications
+from mrip.controller.experiment.replications.tally import Tally
+from mrip.controller.experiment.snapshot import SavedState
+from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.studies.coverage.in_memory_run import EngineMix, run_in_memory
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests/helpers"))
@@ -31,7 +38,18 @@ def asked(text, precision):
 
 
 def terminating(model, text, precision, seed):
-    return models.run_in_bulk(model, seed, **asked(text, precision))[0].result(1.0).estimates[0]
+    """The looks of a run, without its engines."""
+    settings = make_settings(terminating=True, control_variates="off", **asked(text, precision))
+    tally, assessor = Tally(settings, SavedState()), Assessor(settings)
+    rng, due = np.random.default_rng(seed), MIN_REPLICATIONS
+    while True:
+        count = due - tally.count
+        drawn = model(rng, count).items()
+        columns = tuple(Column(name, np.arange(float(count)), values) for name, values in drawn)
+        tally.add([Outputs(tally.count, count, columns)])
+        if (look := tally.look(assessor, 0.0, whole=False)).ending:
+            return look.estimates[0]
+        due = math.ceil(due * look.growth)
 
 
 def queue(engines, text, precision, seed, model="mm1"):

@@ -15,7 +15,7 @@ from mrip.common.arrays import Floats
 from mrip.common.settings.expressions import Expression
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
-_STEPS = 12  # toward an end of the interval; a ratio needs about four
+_STEPS, _CLOSE_ENOUGH = 12, 1e-3  # toward an end of the interval; the last as a share of the way
 _CANCELLED = 1e-9  # errors that cancel down to this share of their size are round-off
 _LEAST_RADIUS = 2.0  # in standard errors, where the rule has not set one
 
@@ -41,7 +41,7 @@ def interval_of(formula: Expression, joint: JointEstimate) -> IntervalEstimate:
         error = _size(slopes @ joint.errors)
         if error <= _CANCELLED * _size(np.abs(slopes) @ np.abs(joint.errors)):
             return _without_error(formula, joint, value, slopes)
-        found = joint.of_sum(slopes, value)
+        found = joint.of_sum(slopes, float(value))
         ends = found.rough if found.low is None or found.high is None else (found.low, found.high)
         if found.value is None or ends is None:
             return found
@@ -52,7 +52,7 @@ def interval_of(formula: Expression, joint: JointEstimate) -> IntervalEstimate:
             return replace(
                 found, low=None, high=None, waiting_for=doubt, undefined=True, growth=2.0
             )
-        low, high = (found.value - value + _end(formula, joint, radius) for radius in radii)
+        low, high = (found.value - float(value) + _end(formula, joint, radius) for radius in radii)
     if found.low is None:
         return replace(found, rough=(low, high))
     return replace(found, low=low, high=high)
@@ -98,16 +98,19 @@ def _end(formula: Expression, joint: JointEstimate, radius: float) -> float:
     Each step goes to the point of the ellipsoid that is furthest along the present slopes.
     """
     sign, values = np.sign(radius), joint.values
-    furthest, slopes = value_and_slopes(formula, values)
+    start, slopes = value_and_slopes(formula, values)
+    furthest = start
     for _ in range(_STEPS):
-        direction = np.nan_to_num(slopes, posinf=0.0, neginf=0.0) @ joint.errors
+        direction = np.where(np.isfinite(slopes), slopes, 0.0) @ joint.errors
         values = joint.values + sign * np.sign(slopes) * joint.jumps
         if size := _size(direction):
             values = values + joint.errors @ (direction * (radius / size))
         value, slopes = value_and_slopes(formula, values)
-        if not sign * (value - furthest) > 0:
+        if not (gain := sign * (value - furthest)) > 0:
             break
         furthest = value
+        if gain < _CLOSE_ENOUGH * abs(value - start):
+            break
     return float(furthest)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mrip.common.errors import MripError, UsageError
 from mrip.common.protocol.model import ModelSource
+from mrip.common.settings.formulas import refuse_differences
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.controller.results.run import Result
@@ -43,6 +44,7 @@ class Cell:
 def make_cell(
     model: ModelSource, settings: Settings, mix: EngineMix, given: Mapping[Spec, float]
 ) -> Cell:
+    refuse_differences(settings.derived)
     specs = tuple(dict.fromkeys((*(settings.specs or given), *settings.derived)))
     if any(spec.needs_curve for spec in (*specs, *given)):
         raise UsageError("A coverage study takes one true value for each estimate, so no curve.")

@@ -59,6 +59,7 @@ class _Drawn:
             count = min(-(-missing // len(self._measures)), _MAX_BLOCK)
             for name, block in self._model.draw(count, self._measures).items():
                 self._session.add(name, block)
+            self._session.flushed()
 
     def close(self) -> None:
         pass

@@ -10,6 +10,7 @@ import numpy as np
 
 from mrip.common.errors import ProtocolError
 from mrip.common.settings.expressions import Expression
+from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS
 from mrip.controller.experiment.study import Question
@@ -88,13 +89,14 @@ class SearchQuestion(Question):
         )
 
     def _least_runs(self) -> int:
-        runs = [1]
-        for spec in self.criteria.specs:
+        # A ratio of the means of a few replications is biased.
+        runs = [1 if formula_of(s).is_linear else _RUNS_FOR_A_SPREAD for s in self.criteria.specs]
+        for spec in self.criteria.parts:
             if spec.needs_distribution:
                 runs.append(round(_BEYOND_A_QUANTILE / min(spec.probability, 1 - spec.probability)))
             if spec.kind not in ("mean", "proportion"):
                 runs.append(_RUNS_FOR_A_SPREAD)
-        return max(runs)
+        return max(runs, default=1)
 
     def facts(self) -> dict[str, object]:
         criteria, choices = self.criteria, json.loads(self.choices).items()

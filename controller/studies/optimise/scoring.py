@@ -117,7 +117,7 @@ class Scorer:
         estimates: dict[str, Estimate] = {}
         pairs = []
         for spec in specs:
-            plain = takes_plain_means(spec, self._settings)
+            plain = spec.is_derived or takes_plain_means(spec, self._settings)
             if plain and (values := evidence.values(spec)) is not None and len(values):
                 with np.errstate(all="ignore"):
                     error = float(values.std()) / math.sqrt(max(len(values) - 1, 1))

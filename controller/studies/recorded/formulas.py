@@ -17,6 +17,7 @@ from mrip.engine.series.block import Block
 
 MAX_HELD = 20_000_000  # numbers, of the measures that meet another in a formula
 _AT_ONCE = 4096  # slots
+_Slotted = dict[str, tuple[Ints, Floats, Floats | None]]  # by measure: slots, values, durations
 
 
 @dataclass
@@ -64,7 +65,7 @@ class HeldValues:
                     "cannot tell which values belong together. Name the column that says so with "
                     "--replication."
                 )
-            slots, each = _in_slots(own)
+            slots, each = _without_gaps(_in_slots(own))
             for first in range(0, slots, _AT_ONCE):
                 for name, (places, values, durations) in each.items():
                     part = slice(*places.searchsorted((first, first + _AT_ONCE)))
@@ -77,19 +78,27 @@ class HeldValues:
         return trackers.summary(MAX_BATCHES)
 
 
-def _in_slots(
-    columns: Mapping[str, _Column],
-) -> tuple[int, dict[str, tuple[Ints, Floats, Floats | None]]]:
-    """The number of slots, and each measure's slots, values and durations."""
+def _without_gaps(measures: _Slotted) -> tuple[int, _Slotted]:
+    """Leaves out the slots that no measure has, such as another design's. Counts the others."""
+    used = np.unique(
+        np.concatenate([np.empty(0, np.int64), *(one[0] for one in measures.values())])
+    )
+    return len(used), {
+        name: (used.searchsorted(slots), values, durations)
+        for name, (slots, values, durations) in measures.items()
+    }
+
+
+def _in_slots(columns: Mapping[str, _Column]) -> _Slotted:
     joined = {n: (np.concatenate(c.places), np.concatenate(c.values)) for n, c in columns.items()}
-    found: dict[str, tuple[Ints, Floats, Floats | None]] = {}
+    found: _Slotted = {}
     ends = [one.end for one in columns.values() if one.end is not None]
     if ends and len(ends) == len(columns):  # levels meet by their times
         moments = np.unique(np.concatenate([times for times, _ in joined.values()]))
         for name, (times, values) in joined.items():
             held = (durations := np.diff(times, append=max(ends))) > 0
             found[name] = moments.searchsorted(times[held]), values[held], durations[held]
-        return len(moments), found
+        return found
     slots = max((one.rows for one in columns.values()), default=0)
     for name, (places, values) in joined.items():
         if (end := columns[name].end) is None:
@@ -97,7 +106,7 @@ def _in_slots(
         else:
             held = (durations := np.diff(places, append=end)) > 0
             found[name] = spread(int(held.sum()), slots), values[held], durations[held]
-    return slots, found
+    return found
 
 
 def in_each_design(

@@ -16,6 +16,13 @@ from mrip.controller.studies.select.judge import Judge, estimate_of
 from mrip.controller.studies.select.question import Criteria, Target
 
 _MAX_NAMED = 8
+_KINDS_IN_WORDS = {
+    "mean": "mean {}",
+    "var": "variance of {}",
+    "sd": "standard deviation of {}",
+    "cv": "coefficient of variation of {}",
+    "curve": "curve of {}",
+}
 _COMPARISONS = {
     ">": "over",
     ">=": "at least",
@@ -214,9 +221,11 @@ def in_words(spec: Spec) -> str:
         rank = statistic.removeprefix("p")
         ending = {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1]) if rank[-2:-1] != "1" else None
         return f"{rank}{ending or 'th'} percentile of {spec.measure}"
-    if spec.kind == "mean":
-        return f"mean {spec.measure}"
-    return f"{'variance' if spec.kind == 'var' else statistic} of {spec.measure}"
+    if spec.needs_tail:
+        end = "lowest" if spec.probability < 0.5 else "highest"
+        size = percent(round(min(spec.probability, 1 - spec.probability), 12))
+        return f"mean of the {end} {size} of {spec.measure}"
+    return _KINDS_IN_WORDS.get(spec.kind, "{}").format(spec.measure)
 
 
 def _label(params: Params) -> str:

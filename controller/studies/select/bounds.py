@@ -59,7 +59,7 @@ class Bounds:
         if low is None or high is None:
             return replace(seen, low=None, high=None)
         value = estimate.value
-        if low == high and value in (0, 1) and spec.kind in ("mean", "proportion"):
+        if low == high and value in (0, 1) and spec.kind in ("mean", "proportion", "derived"):
             jump = jump or 1.0  # it may be an event that has not been seen
         trials = count if terminating else math.ceil(count / BURST)
         unseen = jump * chance_of_unseen(trials, estimate.confidence)

@@ -81,18 +81,14 @@ class ComparedEstimates:
         patience = ZERO_GROWTH * (least if settings.terminating else SAFE_OBSERVATIONS)
         waited = min(ours.count, theirs.count) >= patience
         verdict: tuple[EstimateStatus, str] | None = None
-        if found.constant:
+        # Designs that have not differed so far may yet do so, in a rare event.
+        if found.constant and (found.value or waited):
             verdict = "constant", found.waiting_for or ""
-        elif (
-            found.hopeless
-            or (found.undefined and found.value is None)
-            or (waited and found.low is None)
-        ):
+        elif found.hopeless or (waited and found.low is None):
             verdict = "unreachable", found.waiting_for or ""
         elif waited and found.straddles_zero and goal.absolute is None:
             verdict = "unreachable", NEAR_ZERO
-        per: Per | None = (
-            "replication" if settings.terminating and settings.per == "replication" else None
-        )
+        by_replication = settings.terminating and settings.per == "replication"
+        per: Per | None = "replication" if by_replication else None
         estimate = to_estimate(spec, found, goal, True, verdict, per)
-        return _Row(estimate, growth_needed(found, goal))
+        return _Row(estimate, 2.0 if found.constant else growth_needed(found, goal))

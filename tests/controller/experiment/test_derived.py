@@ -129,8 +129,18 @@ def test_an_incremental_ratio_with_no_effect_says_so():
     def useless(rng, count, dose):
         return {"cost": rng.normal(10 + dose, 1 + dose, count), "qaly": rng.normal(9, 1, count)}
 
-    result = InMemorySweep(useless, DOSES, 1, {"dose": 0}, **ICER).run()
+    result = InMemorySweep(useless, DOSES, 1, {"dose": 0}, min_replications=5, **ICER).run()
     assert result.status == "unreachable" and "divides by diff(qaly), which is 0" in result.reason
+
+
+def test_an_effect_that_is_rare_is_waited_for():
+    def screening(rng, count, dose):
+        saved = np.arange(count) % 100 == 99  # none among the first replications
+        return {"cost": rng.normal(10 + dose, 1, count), "qaly": rng.normal(9 + dose * saved, 1)}
+
+    options = ICER | {"estimate": "icer@50%"}
+    result = InMemorySweep(screening, DOSES, 1, {"dose": 0}, **options).run()
+    assert result.status == "converged" and holds(result.points[1]["icer"], 100)
 
 
 def test_an_incremental_ratio_of_steady_states():
@@ -196,6 +206,7 @@ def test_recorded_replications_of_several_designs(per):
     result = mrip.analyse(table, derive="x=a/b", estimate="x", **options)
     assert [one.name for one in result.estimates if one.requested] == ["x[size=1]", "x[size=2]"]
     assert all(map(holds, result.estimates, [1.05, 2.05]))
+    assert result.estimates[0].observations == 200
 
 
 def test_recorded_levels_meet_by_their_times():
