@@ -131,6 +131,12 @@ class StudyForm:
     def summary(self) -> str:
         return self.command.get_short_help_str(limit=200)
 
+    def help(self, field: Field) -> str:
+        """The command `sweep` explains its values at length, and not beside the option."""
+        if (self.name, field.name) == ("sweep", "params"):
+            return "The values of an argument, as in servers=3,4,5. One argument on each line."
+        return field.help
+
     @cached_property
     def fields(self) -> dict[str, Field]:
         options = (one for one in self.command.params if isinstance(one, click.Option))

@@ -112,6 +112,8 @@ STUDIES = [
     ("run", DAY | {"uncertain": "load=normal(1, 0.1), tellers=mean(times.csv:minutes)"}),
     ("sensitivity", DAY | {"range": "load=0..1", "uncertain": "tellers=integer(1,3)"}),
     ("optimise", DAY | {"range": "load=0.1..1 tellers[2]=1..4", "params": "name=a,b"} | SEARCH),
+    ("run", DAY | {"derive": "ratio=wait / cost, root=sqrt(wait:p95)"}),
+    ("sweep", DAY | {"params": "load=1,2", "baseline": "load=1", "derive": "d=diff(cost)/2"}),
     ("calibrate", DAY | {"range": "load=0.1..1", "observed": "wait=0.3+-0.1", "params": "name=a"}),
 ]
 
