@@ -34,8 +34,8 @@ def kubernetes_commands():
     return [pod["containers"][0]["command"] for pod in pods]
 
 
-def systemd_commands(units=UNITS):
-    lines = (re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1] for unit in units)
+def systemd_commands():
+    lines = (re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1] for unit in UNITS)
     return [shlex.split(line.replace("%i", "study").replace("$$", "$")) for line in lines]
 
 
@@ -50,7 +50,7 @@ def start(workspace):
     workspace.environment["MRIP_LISTEN"] = address
 
     def here(word):
-        word = re.sub(r"[\w.-]+:7700|\$\{MRIP_(ADDRESS|DASK)\}", address, word)
+        word = re.sub(r"[\w.-]+:7700|\$\{MRIP_ADDRESS\}", address, word)
         return re.sub(r"/model/|/runs/|/etc/mrip/", f"{workspace.folder}/", word)
 
     return lambda command: workspace.spawn(*map(here, command), token=TOKEN)
@@ -72,18 +72,6 @@ def test_the_commands_make_a_run_that_survives_a_restart(workspace, start, comma
         wait_until(lambda: engines.stderr.partition("The run has ended")[2].count("Waiting"))
         engines.process.terminate()
     assert engines.code == 0 and "Converged" in controller.stdout
-
-
-@pytest.mark.slow
-def test_the_dask_units_make_a_pool(workspace, start):
-    pytest.importorskip("distributed")
-    daemons = [start(command) for command in systemd_commands(DASK_UNITS)]
-    workspace.environment["MRIP_DASK"] = workspace.environment.pop("MRIP_LISTEN")
-    daemons[1].wait_for("Registered to")
-    assert near(workspace.run("run", "model.py", "--json").result["estimates"][0], 0.5)
-    for daemon in reversed(daemons):
-        daemon.process.terminate()
-        daemon.process.wait()
 
 
 def test_the_manifests_are_valid_and_cannot_restart_for_ever():

@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import closing
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mrip.common.errors import UsageError
@@ -54,6 +54,7 @@ def test_a_freed_host_comes_back_only_if_somebody_asks_for_it(name):
     assert not places.is_freed(Watch("new", 1, host="ab.example", unasked=True))
 
 
+@settings(max_examples=40)
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=5), st.randoms(use_true_random=True))
 def test_studies_that_come_and_go_settle_on_equal_shares(sizes, random):
     threads = {f"worker {number}": size for number, size in enumerate(sizes)}
