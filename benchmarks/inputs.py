@@ -10,6 +10,7 @@ All but `cost` drive the product's draws, estimators and stopping rules on vecto
 """
 
 import argparse
+import itertools
 import math
 import sys
 import time
@@ -104,7 +105,7 @@ def beside_salib(seeds, wanted):
         problem = PROBLEMS[name]()
         truth = np.array([problem.alone, problem.total])
         ours = [find_shares(problem, seed, 0.002, BUDGET)[0] for seed in seeds]
-        theirs = [salib(problem, seed) for seed in seeds]
+        theirs = [salib(problem, seeds.first + run) for run in range(len(ours))]
         figures = (
             np.median([np.abs(one.value - truth).max() for one in ours]),
             np.median([np.abs(value - truth).max() for value, _ in theirs]),
@@ -207,7 +208,7 @@ def of_cost(seeds, wanted):
         ("run", "run", line, law),
         ("sweep of 3", "sweep", line, law | {"grid": {"k": [1, 2, 3]}, "minimise": True}),
     ):
-        study = InMemory(command, model, engines=2, seed=seeds[0], **options)
+        study = InMemory(command, model, engines=2, seed=seeds.first, **options)
         receive, spent = study.experiment.receive, []
 
         def timed(*message, receive=receive, spent=spent):
@@ -219,6 +220,18 @@ def of_cost(seeds, wanted):
         study.experiment.receive = timed
         total = study.run().observations
         row(name, f"{total:,}", f"{1000 * sum(spent) / total:.2f}")
+
+
+class Seeds:
+    """Those of one row. They end early once it has used its CPU time."""
+
+    def __init__(self, first, count, seconds):
+        self.first, self._count, self._seconds = first, count, seconds
+
+    def __iter__(self):
+        end = time.process_time() + self._seconds
+        seeds = range(self.first, self.first + self._count)
+        return itertools.takewhile(lambda _: time.process_time() < end, seeds)
 
 
 def row(*cells):
@@ -237,8 +250,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--seconds", type=float, default=math.inf, help="of CPU time for a row")
     parser.add_argument("--seed", type=int, default=100_000, help="of the first run")
     parser.add_argument("--only", nargs="*", default=[""], help="words in the names of the rows")
     given = parser.parse_args()
-    seeds = range(given.seed, given.seed + given.runs)
+    seeds = Seeds(given.seed, given.runs, given.seconds)
     PARTS[given.part](seeds, lambda name: any(word in name for word in given.only))

@@ -16,14 +16,18 @@ from mrip.controller.experiment.snapshot import LogEntry, SavedDesign, Snapshot
 from mrip.controller.results.calibration import CalibrationResult
 from mrip.controller.results.run import Result
 from mrip.controller.results.selection import SelectionResult
+from mrip.controller.results.sensitivity import SensitivityResult
 from mrip.controller.results.sweep import SweepResult
+from mrip.controller.results.uncertain import UncertainResult
 from mrip.controller.store import record
 from mrip.controller.store.reader import SavedHistory
 from mrip.controller.studies.calibrate.question import CalibrationQuestion
 from mrip.controller.studies.calibrate.study import SavedReadings
 from mrip.controller.studies.select.question import SelectionQuestion
 from mrip.controller.studies.select.steady_state import SavedStandings
+from mrip.controller.studies.sensitivity.factors import SensitivityQuestion
 from mrip.controller.studies.sweep.question import SweepQuestion
+from mrip.controller.studies.uncertain.question import UncertainQuestion
 
 DOCS = Path(__file__).parent
 FILES = {
@@ -38,6 +42,10 @@ FILES = {
     f"{record.ANSWER} of a sweep": SweepResult,
     f"{record.QUESTION} of a selection": SelectionQuestion,
     f"{record.ANSWER} of a selection": SelectionResult,
+    f"{record.QUESTION} of a study of sensitivity": SensitivityQuestion,
+    f"{record.ANSWER} of a study of sensitivity": SensitivityResult,
+    f"{record.QUESTION} of a run with uncertain inputs": UncertainQuestion,
+    f"{record.ANSWER} of a run with uncertain inputs": UncertainResult,
     f"{record.STATE}/study of a selection": SavedStandings,
     f"{record.QUESTION} of a calibration": CalibrationQuestion,
     f"{record.ANSWER} of a calibration": CalibrationResult,

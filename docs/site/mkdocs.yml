@@ -56,6 +56,8 @@ nav:
       - Curves: curves.md
       - Comparing designs: sweeps.md
       - Choosing a design: choosing.md
+      - Uncertain inputs: uncertain-inputs.md
+      - Which inputs matter: sensitivity.md
       - Fitting a model to data: calibration.md
   - Running:
       - Why does it not stop?: not-stopping.md

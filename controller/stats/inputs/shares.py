@@ -26,6 +26,7 @@ from mrip.controller.stats.inputs.true_means import least_error
 from mrip.controller.stats.student import student_t
 
 FOLDS = 4
+_MARGIN = 1.12  # for the neighbours' intervals, which are used just where they came out narrower
 _TRIED = np.linspace(0, 1, 1001)  # the shares that an interval may hold
 
 
@@ -94,7 +95,7 @@ def estimate_shares(
         kept = left[:first] * near_left[:, 0].T
         anew = ((left[:first] - near_left[:, 1].T) ** 2 - jitter[:first] - near_jitter[:, 1].T) / 2
         full = explained + _spread_over(np.array([kept, anew]), count)
-        own_low, own_high = _ratios(full, signal, student_t(confidence, first - 1))
+        own_low, own_high = _ratios(full, signal, _MARGIN * student_t(confidence, first - 1))
         narrower = own_high - own_low < high - low
         value = np.where(narrower, full.mean(axis=-1) / max(signal.mean(), 1e-300), value)
         low, high = np.where(narrower, own_low, low), np.where(narrower, own_high, high)
