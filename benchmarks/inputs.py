@@ -23,6 +23,7 @@ from scipy import special
 
 from mrip.controller.stats.inputs import shares, true_means
 from mrip.controller.stats.inputs.surrogate import CELLS, shapes_of
+from mrip.controller.studies.inputs.data import Bootstrap, DataColumn
 from mrip.controller.studies.inputs.ranges import Range
 from mrip.controller.studies.sensitivity.factors import MIDDLES, Factors, SensitivityQuestion
 from mrip.controller.studies.uncertain.over_draws import TOLERANCE
@@ -181,8 +182,9 @@ def of_bootstrap(seeds, wanted):
 def one_bootstrap(measure, size, rng):
     """The model's mean is the square of its input, and its noise is about as large as its doubt."""
     data = measure(rng, size)
+    law = Bootstrap((DataColumn("x", "", data, as_sample=False),))
     spread, _ = find_range(
-        lambda count: rng.choice(data, (count, size)).mean(axis=1, keepdims=True),
+        lambda count: np.array(law.draw(rng.random(count))["x"])[:, None],
         lambda x, count: rng.normal(x**2, 2 * data.std() / size**0.5, (len(x), count)),
     )
     return spread.low <= 1 <= spread.high

@@ -141,7 +141,7 @@ def _as_vectors(columns: dict[str, list[object]], label: str) -> dict[str, list[
     for name, parts in vectors.items():
         if name in joined or min(parts) > 1 or max(parts) - min(parts) >= len(parts):
             raise UsageError(f"{label} must have one column for each item of {name}, with no gap.")
-        joined[name] = [list(row) for row in zip(*map(parts.get, sorted(parts)), strict=True)]  # type: ignore[arg-type]
+        joined[name] = [list(row) for row in zip(*map(parts.get, sorted(parts)), strict=True)]
     return joined
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from mrip.common.errors import UsageError
+from mrip.controller.api.run import DRAWS_SHEET, UNCERTAIN_OPTIONS
 from mrip.controller.cli import options
 from mrip.controller.cli.run import run_and_conclude
 from mrip.controller.cli.web import web_options
@@ -26,6 +27,7 @@ from mrip.controller.launchers.placement import take_placement
     help="How many engines will attach; --reproducible needs it.",
 )
 @options.model_options
+@options.from_table(*UNCERTAIN_OPTIONS, DRAWS_SHEET)
 @options.launcher_options
 @options.option("out")
 @web_options

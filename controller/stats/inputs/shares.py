@@ -124,7 +124,8 @@ def _likeliest(explained: Floats, whole: float, remainder: Floats) -> Floats:
     clear = max(remainder.mean() - 2 * remainder.std() / math.sqrt(len(remainder)), 0.0)
     alone, total = explained
     together = (total - alone) / max(whole - alone.sum(), 1e-9 * abs(whole), 1e-300)
-    return np.array([alone, total + clear * np.clip(together, 0, 1)]) / max(whole + clear, 1e-300)
+    variances = [alone, total + clear * np.clip(together, 0, 1)]
+    return np.asarray(np.array(variances) / max(whole + clear, 1e-300))
 
 
 def _means_and_jitter(values: Floats) -> tuple[Floats, Floats]:

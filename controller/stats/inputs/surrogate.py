@@ -42,7 +42,7 @@ class Shapes:
     @functools.cached_property
     def covariance(self) -> Floats:
         table = self.table.astype(float)
-        return table @ table.T / CELLS
+        return np.asarray(table @ table.T / CELLS)
 
 
 def shapes_of(values: Floats) -> Shapes:
@@ -78,7 +78,7 @@ def _of_families(*families: Sequence[Any]) -> Shapes:
 def _standardised(table: Floats) -> NDArray[np.float32]:
     table = table - table.mean(axis=1, keepdims=True)
     spread = table.std(axis=1, keepdims=True)
-    return (table / np.where(spread > 0, spread, 1)).astype(np.float32)
+    return np.asarray(table / np.where(spread > 0, spread, 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)

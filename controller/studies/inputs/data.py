@@ -10,6 +10,10 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
 
+# The means of bootstrap samples spread too little, since the data's own spread is uncertain. With
+# this many fewer values in a sample, they spread about as much as Student's t says.
+_FEWER = 3
+
 
 @dataclass(frozen=True, eq=False)
 class DataColumn:
@@ -40,8 +44,9 @@ class Bootstrap:
     def samples(self, share: float) -> list[Floats]:
         """The share only seeds the choice of rows, so near shares give unrelated samples."""
         rng, rows = np.random.default_rng(int(share * 2**53)), len(self.columns[0].values)
+        size = rows if any(one.as_sample for one in self.columns) else max(rows - _FEWER, 2)
         while True:
-            picks = rng.integers(rows, size=rows)
+            picks = rng.integers(rows, size=size)
             picked = (column.values[picks] for column in self.columns)
             samples = [values[~np.isnan(values)] for values in picked]
             if all(map(len, samples)):

@@ -92,10 +92,11 @@ class Sensitivity(Study[SensitivityQuestion]):
     def overview(self, progress: Progress) -> Result:
         last_word = self._found.get("answer") if progress.status != "running" else None
         fields = self._as_a_run(progress)
-        return Result(**fields | {"notes": [*fields["notes"], *filter(None, [last_word])]})
+        fields["notes"] += filter(None, [last_word])
+        return Result(**fields)
 
     def answer(self, progress: Progress) -> SensitivityResult:
-        found = self._found | {"confidence": self.settings.goal.confidence}
+        found = dict(self._found, confidence=self.settings.goal.confidence)
         if progress.status != "converged" and "answer" in found:
             trusted = progress.status not in ("failed", "unreachable")
             found["answer"] = f"So far: {found['answer']}" if trusted else ""

@@ -68,7 +68,7 @@ class OverDraws(Study[U]):
         self._spreads: dict[tuple[int, str], Spread] = {}  # by design and estimate
         self._chances: Chances | None = None
         self._warnings: list[HealthWarning] = []
-        self._counts = {"draws": 0, "failed_draws": 0}
+        self._counts: dict[str, Any] = {"draws": 0, "failed_draws": 0}
         self._ending: tuple[RunStatus, str] | None = None
 
     @property
@@ -216,11 +216,11 @@ class OverDraws(Study[U]):
         """The fields of one design's result, with the range of each estimate."""
         estimates = []
         for one in map(self._trials.named, result.estimates):
-            spread, ranged = self._spreads.get((place, one.name)), {}
-            if spread is not None:
-                ends = {"input_low": spread.low, "input_high": spread.high}
-                ranged = ends | {"input_share": spread.input_share}
-            estimates.append(UncertainEstimate(**vars(one), **ranged))
+            estimate = UncertainEstimate(**vars(one))
+            if (spread := self._spreads.get((place, one.name))) is not None:
+                low, high, share = spread.low, spread.high, spread.input_share
+                estimate = replace(estimate, input_low=low, input_high=high, input_share=share)
+            estimates.append(estimate)
         own = {"estimates": estimates, "terminating": self.settings.terminating, "rows": None}
         return vars(result) | own
 

@@ -36,8 +36,9 @@ class UncertainRun(OverDraws[UncertainQuestion]):
     def answer(self, progress: Progress) -> UncertainResult:
         fields = self._with_ranges(0, self._plain_answer(progress))
         spreads = {name: spread for (_, name), spread in self._spreads.items()}
+        fields |= self._counts | {"observations": progress.observations}
         return UncertainResult(
-            **fields | self._counts | {"observations": progress.observations},
+            **fields,
             answer=findings.of_a_run(fields["estimates"], spreads, progress.status),
             true_means={name: _histogram(one) for name, one in spreads.items() if one.signal},
         )
@@ -59,7 +60,8 @@ class UncertainSweep(OverDraws[UncertainSweepQuestion]):
         fields: dict[str, Any] = vars(self._averaging.study.answer(self._inner_progress(progress)))
         points = [UncertainPointResult(**own) for own in self._points(fields["points"])]
         answer = findings.of_chances(points, self._objective(), progress.status)
-        return UncertainSweepResult(**fields | self._counts | {"points": points}, answer=answer)
+        fields |= self._counts | {"points": points, "answer": answer}
+        return UncertainSweepResult(**fields)
 
     def _objective(self) -> str | None:
         """The first estimate that is minimised or maximised."""
@@ -84,8 +86,8 @@ class UncertainSelection(OverDraws[UncertainSelectionQuestion]):
         fields: dict[str, Any] = vars(self._averaging.study.answer(self._inner_progress(progress)))
         points = [UncertainDesignResult(**own) for own in self._points(fields["points"])]
         answer = findings.of_a_choice(fields["answer"], points, fields["best"])
-        own = {"points": points, "answer": answer}
-        return UncertainSelectionResult(**fields | self._counts | own)
+        fields |= self._counts | {"points": points, "answer": answer}
+        return UncertainSelectionResult(**fields)
 
     def _contest(self) -> Contest | None:
         criteria = self.question.inner.criteria

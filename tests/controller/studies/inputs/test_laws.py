@@ -116,3 +116,10 @@ def test_a_wrong_table_of_draws_is_refused_with_its_cause(text, message, table):
     table(text)
     with pytest.raises(UsageError, match=message):
         read(draws="t.csv")
+
+
+def test_the_means_of_few_values_spread_as_students_t_says(table):
+    table("a\n" + "-1\n1\n" * 10)
+    draws = Draws(read(uncertain="x=mean(t.csv)"), "1")
+    student = 2.093 * (20 / 19) ** 0.5 / 20**0.5  # the half-width of the usual 95% interval
+    assert 1.96 * np.std([draws[at]["x"] for at in range(3000)]) == pytest.approx(student, rel=0.04)
