@@ -169,12 +169,13 @@ DATA = {  # each has a mean of 1
     "Exponential": lambda rng, size: rng.exponential(1, size),
     "Lognormal, sd 0.5": lambda rng, size: rng.lognormal(-0.11157, 0.47238, size),
 }
+SIZES = []  # of the data sets; the command line fills it
 
 
 def of_bootstrap(seeds, wanted):
     print("| Data | Values | Data sets | Holds the real mean |")
     for name in filter(wanted, DATA):
-        for size in 50, 200:
+        for size in SIZES:
             held = [one_bootstrap(DATA[name], size, np.random.default_rng(s)) for s in seeds]
             row(name, size, len(held), f"{np.mean(held):.3f}")
 
@@ -255,6 +256,8 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=math.inf, help="of CPU time for a row")
     parser.add_argument("--seed", type=int, default=100_000, help="of the first run")
     parser.add_argument("--only", nargs="*", default=[""], help="words in the names of the rows")
+    parser.add_argument("--sizes", nargs="*", type=int, default=[50, 200], help="of data sets")
     given = parser.parse_args()
+    SIZES += given.sizes
     seeds = Seeds(given.seed, given.runs, given.seconds)
     PARTS[given.part](seeds, lambda name: any(word in name for word in given.only))

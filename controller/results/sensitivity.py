@@ -194,5 +194,5 @@ class SensitivityResult(Result):
 
 
 def _cells(value: float, low: float, high: float) -> tuple[str, str]:
-    digits = 1 if high - low < 0.02 and high > 0.02 else 0
+    digits = int(high - low < 0.02)
     return f"{value:.{digits}%}", f"{low:.{digits}%} to {high:.{digits}%}"

@@ -144,7 +144,7 @@ class UncertainSweepResult(SweepResult):
         headings = ["Draws" if one == "Replications" else one for one in first.headings]
         notes = [note for note in first.notes if "--independent" not in note]
         first = replace(first, headings=headings, notes=[*notes, _SAME_DRAWS])
-        return [first, *others, *_ranges_table(self.points)]
+        return [first, *others, *_ranges_table(self.points), *_chances_table(self.points)]
 
     def _charts(self) -> list[Chart]:
         return [*_chances_chart(self.points), *super()._charts()]
@@ -192,14 +192,21 @@ def _ranges_table(points: Sequence[UncertainPointResult]) -> list[Table]:
     order = list(dict.fromkeys(one.name for _, one in pairs))
     pairs.sort(key=lambda pair: order.index(pair[1].name))
     columns, varied = _range_columns([one for _, one in pairs]), varied_names(points)
-    if any(point.chance_best is not None for point in points):
-        columns["Chance of being best"] = [f"{point.chance_best or 0:.0%}" for point, _ in pairs]
     rows = [
         (one.name, *cells_of(point.params, varied), *cells)
         for (point, one), *cells in zip(pairs, *columns.values(), strict=True)
     ]
     headings, caption = ("Estimate", *varied, *columns), "As the uncertain inputs vary:"
     return [Table(headings, rows, caption, 1 + len(varied), notes=[_HOW_TO_READ])] * bool(rows)
+
+
+def _chances_table(points: Sequence[UncertainPointResult]) -> list[Table]:
+    varied = varied_names(points)
+    ranked = sorted(points, key=lambda one: -(one.chance_best or 0.0))
+    rows = [(*cells_of(one.params, varied), f"{one.chance_best or 0:.0%}") for one in ranked]
+    caption = "The share of the draws at which each design is the best:"
+    table = Table((*varied, "Chance of being best"), rows, caption, len(varied))
+    return [table] * any(one.chance_best is not None for one in points)
 
 
 def _spread_chart(estimate: UncertainEstimate, spread: Histogram) -> Chart:
