@@ -6,7 +6,7 @@ import runpy
 import pytest
 
 import mrip
-from mrip.controller.api.run import OPTIONS
+from mrip.controller.api.run import OPTIONS, UNCERTAIN_KEYS
 from support import ROOT
 
 GENERATED = runpy.run_path(str(ROOT / "docs/generate.py"))["GENERATED"]
@@ -20,6 +20,6 @@ def test_a_generated_page_is_up_to_date(name):
 
 def test_run_takes_every_option_and_describes_every_argument():
     arguments = set(inspect.signature(mrip.run).parameters)
-    assert arguments - set(OPTIONS) == {"model", "progress", "raise_interrupt"}
+    assert arguments - {*OPTIONS, *UNCERTAIN_KEYS} == {"model", "progress", "raise_interrupt"}
     assert arguments >= set(OPTIONS)
     assert [name for name in arguments if f"    {name}: " not in mrip.run.__doc__] == []

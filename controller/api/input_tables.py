@@ -13,6 +13,7 @@ from mrip.common.tables.names import simplified
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
 from mrip.common.text import counted, some_of
+from mrip.controller.api.definitions import parse_value
 from mrip.controller.api.scenario_file import NO_VALUE, FaultyCell, read_records, reworded
 from mrip.controller.api.scenarios import as_records
 from mrip.controller.studies.inputs.data import Bootstrap, DataColumn, DrawTable
@@ -190,4 +191,4 @@ def _cell(cell: object, label: str, row: int) -> Any:
     cell = cell.tolist() if isinstance(cell, np.generic | np.ndarray) else cell
     if cell is None or cell != cell or isinstance(cell, FaultyCell):
         raise UsageError(f"{label}, row {row} has no value. Fill it in, or remove the row.")
-    return cell
+    return parse_value(cell) if isinstance(cell, str) and cell.startswith("[") else cell

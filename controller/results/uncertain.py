@@ -167,6 +167,8 @@ class UncertainSelectionResult(UncertainSweepResult, SelectionResult):
 
 
 def input_range(estimate: UncertainEstimate) -> str:
+    if estimate.input_low is not None and estimate.input_low == estimate.input_high:
+        return f"about {estimate.input_low:.3g}"
     ends = replace(estimate, value=estimate.input_low, low=estimate.input_low)
     return words.interval(replace(ends, high=estimate.input_high))
 

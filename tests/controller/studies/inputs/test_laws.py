@@ -1,6 +1,7 @@
 """Reading --uncertain and --draws. The moments are those that the laws' arguments name."""
 
 import numpy as np
+import pandas
 import pytest
 from scipy import stats
 
@@ -99,6 +100,9 @@ def test_a_table_of_draws_keeps_its_rows_together(table, capsys):
     assert rows == [{"x": 0.5, "staff": [1, 2]}, {"x": 1.5, "staff": [3, 4]}]
     assert "left out, as no argument of the model: chain, lp__, sigma" in capsys.readouterr().err
     assert read(draws={"x": np.arange(3)}).typical() == {"x": 1}
+    table('x,staff\n0.5,"[1, 2]"\n1.5,"[3, 4]"\n')  # as `mrip calibrate` writes lists
+    for given in "t.csv", pandas.read_csv("t.csv"):
+        assert read(draws=given).at(np.array([[0.1], [0.9]])) == rows
 
 
 @pytest.mark.parametrize(

@@ -145,3 +145,14 @@ def test_refusals(options, message):
         experiment_of(
             "sweep", lambda sim, x, plan=1: 0, **{"terminating": True} | CONTEST | options
         )
+
+
+def test_a_steady_state_run_resumes_with_the_runs_that_it_has(monkeypatch):
+    monkeypatch.setattr(true_means, "FIRST_EFFORT", true_means.Effort(20, 2))
+    options = {"uncertain": "load=uniform(0.2,0.4)", "min_observations": 2000}
+    first = SteadyState("run", "mm1", **options)
+    first.run(until=lambda: len(first.welcomes) > 30)
+    again = SteadyState("run", "mm1", saved=first.experiment.changes(first.now), **options)
+    result = again.run(until=lambda: again.experiment.study.stage().endswith(" 20 draws"))
+    assert len(again.welcomes) == 10
+    assert result["wait"].value == pytest.approx(5 * math.log(0.8 / 0.6) - 1, abs=0.08)
