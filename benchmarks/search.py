@@ -14,7 +14,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from search_problems import PROBLEMS
+from search_problems import PROBLEMS, WITH_TARGETS
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests/helpers"))
 

@@ -65,8 +65,8 @@ def optimise(
         population: The designs in a generation. Raise it to keep more than 16 engines busy.
         indifference: A gain in the objective that is too small to search on for.
         progress: Show how the search is getting on; by default only in a notebook.
-        **options: Those of `run`, except the precision. `min_replications` is for the winner's
-            fresh estimate, and the search plans to end within `max_time`.
+        **options: Those of `run`, except the precision. `min_replications` is for each design,
+            and the search plans to end within `max_time`.
 
     Returns:
         The design in `best`, its fresh `estimates`, and the `answer` in words. A failure of the

@@ -13,7 +13,10 @@ from mrip.controller.studies.optimise.study import Search
 _OWN_MEANING = {
     "estimate": {"help": "Another estimate to show for the winner.", "default": ""},
     "min_observations": {"help": "The shortest run of a steady-state design."},
-    "min_replications": {"help": "The fewest for the winner's fresh estimate."},
+    "min_replications": {
+        "help": "The fewest for each design, if rare events matter.",
+        "default": "",
+    },
     "max_time": {"help": "Plan to end within 90s, 10m, 2h or 1d."},
     "params": {"help": "An argument of the model, or its choices as a,b,c."},
 }

@@ -143,7 +143,8 @@ def dependence(summary: MeasureSummary) -> Fault | None:
     if not correlation and sums.batch > 1:
         means = (sums.sums / sums.weights())[:-1]
         if means.var() * sums.batch > MIN_INFLATION * opening.var():
-            correlation = _rank_correlation(means)
+            # Equal batches differ by round-off, according to when they were summed.
+            correlation = _rank_correlation(np.round(means / np.abs(means).max(), 12))
     if not correlation:
         return None
     found = warning("replications-depend", summary.name, correlation=correlation)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mrip.common.settings.run import Settings
-from mrip.common.text import counted, percent, some_of
+from mrip.common.text import counted, percent, rounded_down, some_of
+from mrip.controller.experiment.replications.logged import FULL_POWER
 from mrip.controller.experiment.study import Progress
 from mrip.controller.results import words
 from mrip.controller.results.run import RunStatus
 from mrip.controller.results.search import Generation, SearchResult, label_of_design
 from mrip.controller.studies.optimise.confirmation import Confirmation, Confirmed
-from mrip.controller.studies.optimise.course import Course
+from mrip.controller.studies.optimise.course import RARE_EVENTS, RARE_SKEWNESS, Course
 from mrip.controller.studies.optimise.question import SearchQuestion
 from mrip.controller.studies.optimise.scoring import Scorer
 from mrip.controller.studies.optimise.space import key_of
@@ -86,7 +87,14 @@ class Conclusion:
                 f"The search found no design that meets the targets. Its nearest, {label}, does "
                 f"not keep {missed}.{self._on_edges(winner)}{self._why_it_ended()}"
             )
-        parts = self._objective, self._gain, self._targets, self._missing, self._on_edges
+        parts = (
+            self._objective,
+            self._gain,
+            self._targets,
+            self._missing,
+            self._rare,
+            self._on_edges,
+        )
         told = "".join(part(winner) for part in parts)
         return f"The best design found is {label}.{told}{self._why_it_ended()}"
 
@@ -204,6 +212,23 @@ class Conclusion:
             for measure, share in shares.items()
             if share >= _MISSING_THAT_MATTERS
         )
+
+    def _rare(self, winner: Confirmed) -> str:
+        """What rare values may have done to the interval, and to the choice."""
+        text = ""
+        if winner.long_tail and winner.count < FULL_POWER:
+            text += (
+                " Its values have a very long tail, so the interval may be too narrow: check the "
+                "design with `mrip run`."
+            )
+        skewness = self.scorer.newest[winner.design].skewness
+        if skewness > RARE_SKEWNESS and RARE_EVENTS * skewness**2 > 4 * self.course.runs > 0:
+            text += (
+                " It has rare, large values, which the designs had too few replications to show. So a "
+                f"search with --min-replications {rounded_down(RARE_EVENTS * skewness**2)} may find a "
+                "better one."
+            )
+        return text
 
     def _edges(self, winner: Confirmed) -> dict[str, str]:
         edges = {}

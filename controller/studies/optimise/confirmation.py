@@ -17,6 +17,8 @@ from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.health import Fault
+from mrip.controller.experiment.health.tails import may_be_heavy
+from mrip.controller.experiment.replications.logged import FULL_POWER
 from mrip.controller.experiment.replications.readings import takes_plain_means
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.search import Improvement, TargetResult
@@ -24,7 +26,7 @@ from mrip.controller.stats.student import student_t
 from mrip.controller.studies.optimise.budget import Budget
 from mrip.controller.studies.optimise.course import MAX_TO_SHOW
 from mrip.controller.studies.optimise.question import SearchQuestion
-from mrip.controller.studies.optimise.scoring import Scorer, estimates_of, is_unsettled
+from mrip.controller.studies.optimise.scoring import Scorer, estimates_of, is_unsettled, skewness_of
 from mrip.controller.studies.optimise.space import Arguments, distinct
 from mrip.controller.studies.optimise.trial import Steps, Trial
 from mrip.controller.studies.select.bounds import Bounds
@@ -52,6 +54,7 @@ class Confirmed:
     targets: list[TargetResult]
     fault: Fault | None = None
     lacks: Estimate | None = None  # one that decides, and has no interval
+    long_tail: bool = False  # whether its values look so extreme that their mean may be far off
 
     @property
     def misses(self) -> bool:
@@ -111,11 +114,12 @@ class Confirmation:
             if runs >= _OVERLOAD_GROWTH * first and _runs_away(earliest, winner):
                 self.overloaded.append(arguments)
                 return None
-            if winner.is_clear or (winner.fault and winner.fault.lasting) or runs >= most:
+            sure = winner.is_clear and not (winner.long_tail and runs < FULL_POWER)
+            if sure or (winner.fault and winner.fault.lasting) or runs >= most:
                 return winner
             longer = int(min(GROWTH * runs, most, runs + budget.left / len(designs)))
             if longer < min(MIN_GROWTH * runs, most):
-                self.cut_short = True
+                self.cut_short = not winner.is_clear
                 return winner
             runs = longer
 
@@ -146,7 +150,10 @@ class Confirmation:
         targets = [self._verdict(one, estimate_of(one.spec, judged)) for one in criteria.targets]
         fault = look.verdict(criteria.specs).fault or evidence.verdict.fault
         lacks = estimates[0] if _reach(estimates[0]) is None else None
-        return Confirmed(*known, estimates, targets, fault, lacks)
+        means = (spec for spec in criteria.specs if spec.kind == "mean")
+        samples = (evidence.first_values().get(spec.measure) for spec in means)
+        long_tail = any(one is not None and may_be_heavy([one], False) for one in samples)
+        return Confirmed(*known, estimates, targets, fault, lacks, long_tail)
 
     def _settled(self, estimate: Estimate) -> Estimate:
         """A search has no precision: an estimate has converged once its interval can be trusted."""
@@ -212,12 +219,11 @@ class Confirmation:
 
 def paired_half_width(differences: Floats, confidence: float) -> float | None:
     """Student's, widened on both sides by Johnson's (1978) term for skewness."""
-    centred, count = differences - differences.mean(), len(differences)
-    spread = float(centred.std(ddof=1))
+    spread, count = float(differences.std(ddof=1)), len(differences)
     unusual = np.abs(differences - np.median(differences)) > 1e-6 * spread
     if not 0 < spread < math.inf or np.count_nonzero(unusual) < _FEWEST_DIFFERENCES:
         return None
-    t, skewness = student_t(confidence, count - 1), float(((centred / spread) ** 3).mean())
+    t, skewness = student_t(confidence, count - 1), skewness_of(differences)
     return (
         (t + abs(skewness) * (2 * t * t + 1) / (6 * math.sqrt(count))) * spread / math.sqrt(count)
     )

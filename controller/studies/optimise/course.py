@@ -27,6 +27,11 @@ MAX_BARREN = 8  # generations in a row without a usable design
 _BLOCKS, _CHECK_SHARE = 8, 0.08  # a comparison has these sets of streams, and this share of runs
 _MAX_STRATEGIES, _RUNS_FOR_A_STRATEGY = 32, 100
 _PROBE_RUNS, _PROBE_SHARE = 5, 0.2  # of each probe, and of the race for them all
+# A model has rare, large values if one run's skewness is above this. That of a wait is about 2.
+RARE_SKEWNESS = 3.0
+RARE_EVENTS = 8  # that a design should then meet
+_PILOT_RUNS, _GENERATIONS_AFTER_A_PILOT = 200, 20
+_SAFE_FINALISTS, _SAFE_ERRORS = 2, 2.0
 _REMEMBERED = 500  # designs that did not hang
 
 Cause = Literal["no gain", "budget", "all tried"]
@@ -39,7 +44,10 @@ class Course:
         self.generations: list[tuple[float, Floats | None]] = []  # runs so far, and median scores
         self.promising: Trial | None = None  # the best design of the last generation
         self.streams = itertools.count(1)
+        self.least_runs = setup.least_runs  # of a design
+        self.runs = 0  # of a design in the last generation
         self._setup, self._budget = setup, budget
+        self._safe: list[tuple[float, Arguments]] = []  # that met the targets, with their objective
         self._strategies: list[Strategy] = []
         self._retired: list[Strategy] = []
         self._first: list[Arguments] = []  # the first designs that were usable
@@ -85,6 +93,7 @@ class Course:
             self._strategies += [strategy] * strategy.possible
         halvings, halved, barren = math.ceil(math.log2(max(len(self._strategies), 1))), 0, 0
         check = FIRST_CHECK + FIRST_CHECK_FOR_A_DIMENSION * setup.space.dimensions
+        pilot_due = setup.replicated
         while self._strategies and barren < MAX_BARREN and (runs := self._runs_of_a_design(barren)):
             barren = 0 if (yield from self._generation(runs)) else barren + 1
             first = self._strategies[0]
@@ -93,6 +102,10 @@ class Course:
                 if due or first.spent >= first.population * first.pace * (halved + 3):
                     halved += 1
                     yield from self._halve()
+            elif pilot_due and (first.spent >= check or first.has_settled()):
+                pilot_due = False
+                if (yield from self._finds_rare_values(first)):
+                    check = _GENERATIONS_AFTER_A_PILOT * first.population * self.least_runs
             elif first.has_settled():
                 self.cause = "no gain"
                 return
@@ -109,7 +122,7 @@ class Course:
     def _runs_of_a_design(self, barren: int) -> int:
         """In the next generation; 0 if there is no room. More, if the last ones gave no values."""
         designs = sum(one.population for one in self._strategies)
-        least = self._setup.least_in_a_generation(designs)
+        least = max(self._setup.least_in_a_generation(designs), self.least_runs)
         room = int((self._budget.for_the_generations - self._budget.spent) / designs)
         if not self.generations:
             return least
@@ -124,13 +137,16 @@ class Course:
         ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
         for strategy, (low, high) in zip(self._strategies, ends, strict=True):
             strategy.tell(Scores(scores.values[low:high], scores.errors[low:high]), runs)
-        order = by_promise(scores)
+        order, self.runs = by_promise(scores), runs
         if start and len(designs) - 1 in order[: max(len(designs) // 8, 1)]:
             for strategy in (one for one in self._strategies if one.space.allows(start)):
                 strategy.move_to(start)
         if order:
             self.promising = Trial([designs[order[0]]], runs, [streams])
             self._first = self._first or [designs[i] for i in order]
+        bounds = scores.values[:, 1:] + _SAFE_ERRORS * scores.errors[:, 1:]
+        safe = (i for i in order if bounds.size and (bounds[i] < 0).all())
+        self._safe += [(scores.values[i, 0], designs[i]) for i in itertools.islice(safe, 1)]
         medians = np.median(scores.values[order], axis=0) if order else None
         self.generations.append((self._budget.spent, medians))
         return bool(order)
@@ -149,11 +165,28 @@ class Course:
         values[tried], errors[tried] = scores.values, scores.errors
         return Scores(values, errors)
 
+    def _finds_rare_values(self, strategy: Strategy) -> Steps[bool]:
+        """Designs with a few runs are ranked by their ordinary days, and rare losses go unseen.
+
+        So the leader gets a long run. If that has rare values and the budget allows, the strategy
+        starts over with far more runs. A chance p gives a skewness of about 1 / sqrt(p).
+        """
+        room = self._budget.for_the_generations - self._budget.spent - _PILOT_RUNS
+        most, leader = room / (_GENERATIONS_AFTER_A_PILOT * strategy.population), strategy.leader()
+        if leader is None or most < RARE_EVENTS * RARE_SKEWNESS**2:
+            return False
+        skewness = (yield Trial([leader], _PILOT_RUNS, [next(self.streams)])).skewness
+        runs = round(min(RARE_EVENTS * skewness**2, most))
+        if rare := skewness > RARE_SKEWNESS and runs >= 2 * max(self.least_runs, strategy.runs()):
+            self.least_runs = runs
+            strategy.start_over()
+        return rare
+
     def _compare(self, designs: list[Arguments], prices: Floats) -> Steps[Floats]:
         """Each design's merit on each of some sets of streams. It is infinite where that failed."""
         spent = self._budget.spent
         room = min(_CHECK_SHARE * spent, self._budget.for_the_generations - spent)
-        runs = max(int(room / (_BLOCKS * len(designs))), self._setup.least_runs)
+        runs = max(int(room / (_BLOCKS * len(designs))), self.least_runs)
         if not (blocks := int(min(_BLOCKS, max(room, 0) // (runs * len(designs))))):
             return np.zeros((len(designs), 1))
         streams = [next(self.streams) for _ in range(blocks)]
@@ -191,7 +224,7 @@ class Course:
     def _finalists(self) -> list[Arguments]:
         """The strategy that was dropped last gets a second chance, with a few."""
         setup, budget = self._setup, self._budget
-        runs = max(RUNS_FOR_A_FINALIST, 3 * setup.least_runs)
+        runs = max(RUNS_FOR_A_FINALIST, 3 * self.least_runs)
         most = int(np.clip(budget.for_the_race / runs, 2, MAX_FINALISTS))
         second = most // 4 if self._retired else 0
         each = max((most - second) // max(len(self._strategies), 1), 1)
@@ -200,7 +233,9 @@ class Course:
             *((one, second) for one in self._retired[:1]),
         ]
         groups = (one.finalists(n, setup.tolerances, budget.for_the_winner) for one, n in shares)
-        return distinct([*itertools.chain(*groups), *filter(None, [setup.start])])
+        safe = [design for _, design in sorted(self._safe, key=lambda pair: pair[0])]
+        found = [*itertools.chain(*groups), *safe[:_SAFE_FINALISTS], *filter(None, [setup.start])]
+        return distinct([*found, *([] if found or not self.promising else self.promising.designs)])
 
     def _probe(self, leader: Arguments) -> Steps[None]:
         """Changes one real argument at a time, so that the health checks see if it is ignored."""

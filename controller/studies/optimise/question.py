@@ -27,6 +27,7 @@ MAX_CHOICES, MAX_POPULATION = 100, 1000
 # A steady state is run in stretches. A small budget is cut into shorter ones.
 STRETCH, SHORTEST_STRETCH, _STRETCHES = 8192, 1024, 2000
 _BEYOND_A_QUANTILE = 1.0  # replications that a design is expected to have past its quantile
+_EVENTS_AT_A_LIMIT = 0.3  # that it is expected to have, at the limit on a proportion
 _RUNS_FOR_A_SPREAD = 4
 
 
@@ -72,11 +73,11 @@ class SearchQuestion(Question):
         return settings.min_observations or min(max(by_budget, SHORTEST_STRETCH), STRETCH)
 
     def setup(self, settings: Settings) -> Setup:
-        least_fresh = math.ceil(2 * SAFE_OBSERVATIONS / self.stretch(settings))
+        least_runs, least_fresh = 1, math.ceil(2 * SAFE_OBSERVATIONS / self.stretch(settings))
         if settings.terminating:
-            least_fresh = max(
-                settings.min_replications or MIN_REPLICATIONS, settings.min_observations or 0
-            )
+            asked = settings.min_replications or settings.min_observations
+            least_runs = asked or (self._least_runs() if settings.per == "replication" else 1)
+            least_fresh = max(MIN_REPLICATIONS, least_runs)
         return Setup(
             self.space(),
             int(settings.seed),
@@ -84,13 +85,17 @@ class SearchQuestion(Question):
             json.loads(self.start),
             self.population,
             self.criteria.indifference,
-            self._least_runs() if settings.terminating and settings.per == "replication" else 1,
+            least_runs,
             least_fresh,
+            settings.terminating,
         )
 
     def _least_runs(self) -> int:
+        """A design must have a fair chance to show the values that its estimates are about."""
+        shares = (one.limit for one in self.criteria.targets if one.spec.needs_hits)
+        runs = [round(_EVENTS_AT_A_LIMIT / min(share, 1 - share)) for share in shares]
         # A ratio of the means of a few replications is biased.
-        runs = [1 if formula_of(s).is_linear else _RUNS_FOR_A_SPREAD for s in self.criteria.specs]
+        runs += [1 if formula_of(s).is_linear else _RUNS_FOR_A_SPREAD for s in self.criteria.specs]
         for spec in self.criteria.parts:
             if spec.needs_distribution:
                 runs.append(round(_BEYOND_A_QUANTILE / min(spec.probability, 1 - spec.probability)))

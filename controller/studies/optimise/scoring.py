@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrip.common.arrays import Floats
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.designs import Designs
@@ -14,6 +15,7 @@ from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.replications.readings import takes_plain_means
 from mrip.controller.experiment.request import Request
 from mrip.controller.results.estimate import Estimate
+from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.stats.rule import CORRELATED, DRIFTING
 from mrip.controller.studies.optimise.question import SearchQuestion
 from mrip.controller.studies.optimise.space import Arguments, key_of
@@ -35,6 +37,7 @@ class Reading:
     failed: bool = False
     hung: bool = False
     unsettled: bool = False  # a steady state that was still drifting
+    skewness: float = 0.0  # the greatest of its estimates' replications, either way
 
 
 class Scorer:
@@ -101,6 +104,7 @@ class Scorer:
             np.column_stack([errors[:, 0] * bool(criteria.objective), errors[:, columns]]),
             np.array([one.failed for one in readings], bool),
             np.array([one.hung for one in readings], bool),
+            max((one.skewness for one in readings), default=0.0),
         )
 
     def _count(self, reading: Reading) -> None:
@@ -115,13 +119,15 @@ class Scorer:
             blank = (None,) * len(specs), (0.0,) * len(specs)
             return Reading(*known, *blank, failed=True, hung=evidence.ending == "timed out")
         estimates: dict[str, Estimate] = {}
-        pairs = []
+        pairs, skewness = [], 0.0
         for spec in specs:
             plain = spec.is_derived or takes_plain_means(spec, self._settings)
             if plain and (values := evidence.values(spec)) is not None and len(values):
                 with np.errstate(all="ignore"):
                     error = float(values.std()) / math.sqrt(max(len(values) - 1, 1))
                     pairs.append((float(values.mean()), error))
+                if len(values) >= MIN_REPLICATIONS:
+                    skewness = max(skewness, abs(skewness_of(values)))
             else:
                 estimates = estimates or estimates_of(evidence, self._settings.goal.confidence)
                 pairs.append(_value_and_error(spec, estimates))
@@ -133,7 +139,14 @@ class Scorer:
             ),
             tuple(error if sound else 0.0 for (_, error), sound in zip(pairs, finite, strict=True)),
             unsettled=any(is_unsettled(estimate_of(spec, estimates)) for spec in specs),
+            skewness=skewness,
         )
+
+
+def skewness_of(values: Floats) -> float:
+    with np.errstate(all="ignore"):
+        centred = values - values.mean()
+        return float(np.nan_to_num(((centred / centred.std()) ** 3).mean())) * bool(np.ptp(values))
 
 
 def estimates_of(evidence: Evidence, confidence: float) -> dict[str, Estimate]:

@@ -21,6 +21,7 @@ PACE, PACE_FOR_A_DIMENSION = 8, 2  # the generations in which the runs so far gr
 LEAST_WHOLE_SPREAD = 0.3  # steps; with less, a whole number would never change again
 AVERAGED, FITTED = 0.4, 0.6  # the last shares of the runs, for the centre and for the surface
 PRICE_STEP = 0.3
+_PATIENCE, _PRICE_FACTOR = 5, 1.3  # generations, and then the change in each
 _OUTSIDE = 0.5  # the penalty for lying one spread outside, in spreads of the objective
 _RUNGS = (0, -1.5, -3, 1.5, -5, -8, -13, -21, -34)  # finalists from a limit, in standard errors
 _RETRIES, _MAX_SWAPS, _TRIES = 10, 60, 200
@@ -40,12 +41,14 @@ class Strategy:
         self._centres: list[Floats] = []  # after each of the samples
         self._tried: list[Arguments] = []  # of the last usable generation, the best first
         self._noise = np.zeros(targets)  # the standard deviation of one run, for each target
+        self._streaks = np.zeros(targets)  # generations in a row far past it; below 0, far within
         middle = np.full(space.dimensions, 0.5)
         first = space.at(middle) or space.any_design(self._rng, _TRIES)
         if first is None and start is not None and space.allows(start):
             first = start, space.place_of(start)
         self.possible = first is not None  # whether any design keeps the conditions
-        self._begin(first[1] if first else middle, FIRST_SPREAD)
+        self._origin = first[1] if first else middle
+        self._begin(self._origin, FIRST_SPREAD)
 
     @property
     def generations(self) -> int:
@@ -96,6 +99,10 @@ class Strategy:
     def move_to(self, design: Arguments) -> None:
         """Begins again at a design that is known to be good."""
         self._begin(self.space.place_of(design), SPREAD_AT_THE_START)
+
+    def start_over(self) -> None:
+        self._begin(self._origin, FIRST_SPREAD)
+        self.spent, self._samples, self._centres, self._tried = 0, [], [], self._tried[:1]
 
     def has_settled(self) -> bool:
         """Whether its designs have become too alike to go on."""
@@ -155,8 +162,16 @@ class Strategy:
         worth = (_spread(objective) or 1.0) / scales  # of a unit of each target
         prices, excesses = self.prices[1:], excesses / scales
         penalties = ((prices / worth + excesses).clip(0) ** 2 * worth * scales / 2).sum(axis=1)
-        change = PRICE_STEP * worth * excesses.clip(-4, 4).mean(axis=0)
-        self.prices[1:] = (prices + change).clip(0)
+        distance = excesses.clip(-4, 4).mean(axis=0)
+        # A price that leaves it far from a limit for long is wrong by many times.
+        side = np.sign(distance) * (np.abs(distance) > 1)
+        self._streaks = np.where(side * self._streaks > 0, self._streaks, 0) + side
+        factor = _PRICE_FACTOR ** (side * (np.abs(self._streaks) > _PATIENCE))
+        self.prices[1:] = ((prices + PRICE_STEP * worth * distance) * factor).clip(0, 1e6 * worth)
+        if ((np.ptp(excesses, axis=0) == 0) & (excesses[0] > 0)).any():
+            return (
+                -objective
+            )  # all miss alike, as when every day is short, so spending more may help
         merits: Floats = objective + penalties
         return merits
 

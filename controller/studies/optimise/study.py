@@ -51,8 +51,7 @@ class Search(ManyDesigns[SearchQuestion]):
     question_type = SearchQuestion
     result_type = SearchResult
     why_no_precision = (
-        "A search takes no precision. For a narrower interval, give the winner more replications "
-        "with --min-replications, or run it alone with `mrip run`."
+        "A search takes no precision. For a narrower interval, run the winner with `mrip run`."
     )
 
     def __init__(self, question: SearchQuestion, settings: Settings, designs: Designs) -> None:

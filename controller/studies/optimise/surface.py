@@ -13,6 +13,7 @@ from mrip.common.arrays import Floats
 MAX_WITH_PRODUCTS = 20  # dimensions; more would need too many terms
 _RIDGES = (1e-4, 1e-2, 0.1, 1.0, 10.0)  # on the products, as a share of the data's weight
 _FLAT = 1e-6  # a direction with less of the variance is pinned, by an edge or a condition
+_FURTHEST = 6.0  # spreads that it moves toward a limit
 _LEAST_CURVATURE = 0.15  # as a share of the mean curvature
 
 
@@ -71,7 +72,10 @@ class Surface:
         slopes = self._factors[: self._size, 1:].T[moved]
         if not slopes.size:
             return place
-        found: Floats = place - self._to_cube @ np.linalg.lstsq(slopes, gaps[moved])[0]
+        step = np.linalg.lstsq(slopes, gaps[moved])[0]
+        found: Floats = place - self._to_cube @ step * _FURTHEST / max(
+            np.linalg.norm(step), _FURTHEST
+        )
         return found
 
     def _terms(self, places: Floats) -> Floats:

@@ -35,6 +35,7 @@ class Scores:
     # A design may have no value without having failed, as when a measure is often missing.
     failed: NDArray[np.bool_] | bool = False
     hung: NDArray[np.bool_] | bool = False
+    skewness: float = 0.0  # the greatest of single runs, in any design that has had enough of them
 
     @property
     def usable(self) -> NDArray[np.bool_]:
