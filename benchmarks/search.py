@@ -3,7 +3,7 @@
     python benchmarks/search.py [STUDY ...] [--runs 20] [--problems network,stock]
 
 Every search has 2,000 replications. Ours drive the whole experiment in memory. `optuna` and
-`nevergrad` need those packages.
+`nevergrad` need those packages, and the second needs numpy below 2.4.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from search_problems import PROBLEMS, WITH_TARGETS
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests/helpers"))
 
+import mrip
 from mrip.controller.studies.inputs.ranges import read_ranges
 
 BUDGET = 2000
@@ -121,16 +122,32 @@ def true_claims(problem, result):
     return held, better, met
 
 
+def sleeper(sim, means):
+    time.sleep(0.01)
+    return {"cost": PROBLEMS["network"].model(sim.rng, 1, means)["cost"][0]}
+
+
+def overhead(problems, seeds):
+    """The controller's CPU time in real searches, whose replications sleep for 10 ms."""
+    row("CPU seconds of the controller", "Seconds of simulation")
+    for seed in seeds(2):  # the first includes the imports
+        began, ranges = time.process_time(), PROBLEMS["network"].ranges
+        options = {"minimise": "cost", "terminating": True, "budget": BUDGET, "seed": seed}
+        result = mrip.optimise(sleeper, engines=2, range=ranges, **options)
+        row(f"{time.process_time() - began:.2f}", f"{result.observations / 100:.1f}")
+
+
 def main():
     studies = {one.__name__: functools.partial(gaps, one) for one in (ours, optuna, nevergrad)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=[*studies, "honesty"])
+    parser.add_argument("studies", nargs="*", default=[*studies, "honesty", "overhead"])
     parser.add_argument("--runs", type=int, help="for each row")
     parser.add_argument("--problems", type=lambda text: text.split(","))
     parser.add_argument("--seed", type=int, default=3000)
     parser.add_argument("--budget", type=int, help="for the study of honesty")
     given = parser.parse_args()
     studies["honesty"] = functools.partial(honesty, budget=given.budget or BUDGET)
+    studies["overhead"] = overhead
     warnings.simplefilter("ignore")
 
     def seeds(runs):

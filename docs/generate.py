@@ -15,6 +15,7 @@ from mrip.controller.api.run import OPTIONS
 from mrip.controller.experiment.snapshot import LogEntry, SavedDesign, Snapshot
 from mrip.controller.results.calibration import CalibrationResult
 from mrip.controller.results.run import Result
+from mrip.controller.results.search import SearchResult
 from mrip.controller.results.selection import SelectionResult
 from mrip.controller.results.sensitivity import SensitivityResult
 from mrip.controller.results.sweep import SweepResult
@@ -23,6 +24,8 @@ from mrip.controller.store import record
 from mrip.controller.store.reader import SavedHistory
 from mrip.controller.studies.calibrate.question import CalibrationQuestion
 from mrip.controller.studies.calibrate.study import SavedReadings
+from mrip.controller.studies.optimise.question import SearchQuestion
+from mrip.controller.studies.optimise.study import SavedSearch
 from mrip.controller.studies.select.question import SelectionQuestion
 from mrip.controller.studies.select.steady_state import SavedStandings
 from mrip.controller.studies.sensitivity.factors import SensitivityQuestion
@@ -47,6 +50,9 @@ FILES = {
     f"{record.QUESTION} of a run with uncertain inputs": UncertainQuestion,
     f"{record.ANSWER} of a run with uncertain inputs": UncertainResult,
     f"{record.STATE}/study of a selection": SavedStandings,
+    f"{record.QUESTION} of a search": SearchQuestion,
+    f"{record.ANSWER} of a search": SearchResult,
+    f"{record.STATE}/study of a search": SavedSearch,
     f"{record.QUESTION} of a calibration": CalibrationQuestion,
     f"{record.ANSWER} of a calibration": CalibrationResult,
     f"{record.STATE}/study of a calibration": SavedReadings,

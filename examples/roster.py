@@ -1,41 +1,27 @@
-"""A day at a call centre, in SimPy. The figures are made up.
+"""A day at a call centre, for `mrip optimise`. The figures are made up."""
 
-mrip optimise examples/roster.py --terminating --range 'staff[8]=1..12' \\
-    --minimise 'sum(staff)' --subject-to 'wait<1' --start staff=7 --budget 2000
-"""
-
-import simpy
+import heapq
 
 CALLS_AN_HOUR = (15, 30, 50, 60, 35, 45, 30, 15)
 MINUTES_A_CALL = 5
 
 
-def model(sim, staff=(7,) * 8):
-    """`staff` has the number of agents in each hour. The last hour's stay until all are served."""
-    env = simpy.Environment()
-    agents = simpy.PriorityResource(env, capacity=max(staff))
+def model(sim, staff=(7, 7, 7, 7, 7, 7, 7, 7)):
+    """`staff` has the agents on duty in each hour. Those of the last hour stay until the end."""
+    arrivals = []
+    for hour, calls in enumerate(CALLS_AN_HOUR):
+        arrivals += sorted(60 * (hour + sim.rng.random(sim.rng.poisson(calls))))
+    lengths = sim.rng.exponential(MINUTES_A_CALL, len(arrivals))
 
-    def absence(hour):
-        """An agent who is off duty holds a place, once the present call is over."""
-        with agents.request(priority=0):
-            yield env.timeout(60) if hour < len(staff) - 1 else env.event()
-
-    def call():
-        arrived, minutes = env.now, sim.rng.exponential(MINUTES_A_CALL)
-        with agents.request(priority=1) as turn:
-            yield turn
-            sim.observe("wait", env.now - arrived)
-            yield env.timeout(minutes)
-
-    def hours():
-        for hour, calls in enumerate(CALLS_AN_HOUR):
-            for _ in range(max(staff) - staff[hour]):
-                env.process(absence(hour))
-            end = env.now + 60
-            while (gap := sim.rng.exponential(60 / calls)) < end - env.now:
-                yield env.timeout(gap)
-                env.process(call())
-            yield env.timeout(end - env.now)
-
-    env.process(hours())
-    env.run()
+    now, waited, ends = 0.0, 0.0, []  # `ends` has the end of each call that is under way
+    for arrival, length in zip(arrivals, lengths, strict=True):
+        now = max(now, arrival)
+        while True:
+            while ends and ends[0] <= now:
+                heapq.heappop(ends)
+            if len(ends) < staff[min(int(now // 60), len(staff) - 1)]:
+                break
+            now = min(ends[0], 60 * (now // 60 + 1))  # a call ends, or the hour does
+        waited += now - arrival
+        heapq.heappush(ends, now + length)
+    return {"wait": waited / len(arrivals), "cost": 25 * sum(staff) + 0.5 * waited}

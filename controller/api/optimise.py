@@ -1,6 +1,9 @@
 """`optimise`, and the plan and the question that its arguments give."""
 
+import itertools
+import json
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from mrip.common.errors import UsageError
@@ -16,6 +19,7 @@ from mrip.controller.results.search import SearchResult
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.studies.inputs.ends import Ranges
 from mrip.controller.studies.inputs.ranges import read_ranges
+from mrip.controller.studies.models.describe import referenced_files
 from mrip.controller.studies.optimise.question import SearchQuestion
 from mrip.controller.studies.optimise.reading import check_budget, first_design, read_search
 from mrip.controller.studies.optimise.study import Search
@@ -107,6 +111,10 @@ def plan_optimise(model: ModelArgument, **given: Any) -> tuple[Plan, SearchQuest
     asked["start"] = _read_start(asked.get("start", {}))
     asked["derived"] = read_derived(options.get("derive"))
     question = read_search(ranges, options.pop("grid", {}), fixed, **asked)
+    choices = itertools.chain(*json.loads(question.choices).values())
+    if files := referenced_files(options["model"], choices):
+        include = options.get("include", ())
+        options["include"] = [*([include] if isinstance(include, str | Path) else include), *files]
     options["estimate"] = estimate_texts(question.criteria, options.get("estimate", ()))
     options["control_variates"] = False  # few designs run long enough for them
     plan = make_plan(params=fixed | first_design(question), **options)

@@ -144,8 +144,9 @@ class SearchResult(Decision):
         runs = [Result(self.status, self.seed, 0, 0.0, estimates, []) for estimates in own]
         more = {str(row[0]): dict(enumerate(map(str, row[1:]))) for row in arguments.rows}
         if gain := self.improvement:
-            cell = summary.with_interval(*words.rounded_numbers(gain.value, gain.low, gain.high))
-            more["Improvement"] = {0: cell}
+            value, low, high = words.rounded_numbers(gain.value, gain.low, gain.high)
+            exact = bool(low) and gain.low == gain.high
+            more["Improvement"] = {0: value if exact else summary.with_interval(value, low, high)}
         return summary.of_designs(runs, fresh.headings[1::2], more, notes=fresh.notes)
 
     def _estimates_table(self) -> Table:

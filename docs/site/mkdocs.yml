@@ -58,6 +58,7 @@ nav:
       - Choosing a design: choosing.md
       - Uncertain inputs: uncertain-inputs.md
       - Which inputs matter: sensitivity.md
+      - Searching for a good design: searching.md
       - Fitting a model to data: calibration.md
   - Running:
       - Why does it not stop?: not-stopping.md

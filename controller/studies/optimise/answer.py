@@ -41,7 +41,7 @@ class Conclusion:
         if winner is None and failed and not (self.fresh.overloaded or self.fresh.cut_short):
             where = label_of_design(self.scorer.arguments[failed[-1]])
             return "failed", f"At {where}: {self.progress.evidence(failed[-1]).reason}"
-        if self.fresh.cut_short and not (winner and winner.fault):
+        if self.fresh.cut_short:
             return "limit", (
                 "The budget or the time ran out before a finalist was confirmed. A resumed search "
                 "goes on with the fresh estimates, past the budget."
@@ -57,7 +57,7 @@ class Conclusion:
             **fields,
             answer=self.sentence(),
             best=winner.arguments if winner and chosen else None,
-            winner=winner and winner.arguments,
+            winner=winner.arguments if winner else None,
             estimates=winner.estimates if winner else [],
             targets=winner.targets if winner else [],
             fresh_observations=winner.count if winner else 0,
@@ -134,7 +134,7 @@ class Conclusion:
 
     def _fault(self) -> str:
         winner = self.fresh.winner if self.done else None
-        if (fault := self.progress.fault or (winner and winner.fault)) is None:
+        if (fault := self.progress.fault or (winner.fault if winner else None)) is None:
             return ""
         what = "The output" if fault.warning.measure is None else repr(fault.warning.measure)
         return f"{what} fails a health check: {fault.reason}."
@@ -223,10 +223,10 @@ class Conclusion:
             )
         skewness = self.scorer.newest[winner.design].skewness
         if skewness > RARE_SKEWNESS and RARE_EVENTS * skewness**2 > 4 * self.course.runs > 0:
+            enough = rounded_down(RARE_EVENTS * skewness**2)
             text += (
-                " It has rare, large values, which the designs had too few replications to show. So a "
-                f"search with --min-replications {rounded_down(RARE_EVENTS * skewness**2)} may find a "
-                "better one."
+                " It has rare, large values, which the designs had too few replications to show. "
+                f"So a search with --min-replications {enough} may find a better one."
             )
         return text
 

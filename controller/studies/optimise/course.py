@@ -195,7 +195,7 @@ class Course:
         )
         values = scores.values.reshape(len(designs), blocks, -1)
         merits = np.einsum("ijk,ik->ij", values, np.broadcast_to(prices, values[:, 0].shape))
-        return np.nan_to_num(merits, nan=math.inf, posinf=math.inf)
+        return np.where(np.isfinite(merits), merits, math.inf)
 
     def _halve(self) -> Steps[None]:
         """Each combination of choices has its own strategy, until the worse ones are dropped."""

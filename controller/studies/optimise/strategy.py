@@ -145,7 +145,7 @@ class Strategy:
         return distinct([*own, *others])[:most]
 
     def _begin(self, place: Floats, spread: float) -> None:
-        from cmaes import CMA  # slow to load
+        from cmaes import CMA  # type: ignore[import-untyped]  # slow to load
 
         seed = int(self._rng.integers(2**32))
         self._cma = CMA(place.astype(float), spread, seed=seed, population_size=self.population)

@@ -11,6 +11,7 @@ from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import suggestion
+from mrip.common.health import HealthWarning
 from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
@@ -19,6 +20,7 @@ from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.experiment.request import Request
 from mrip.controller.experiment.study import Progress
+from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Result, RunStatus
 from mrip.controller.results.search import SearchResult, shown_design
 from mrip.controller.results.sweep import PointResult
@@ -185,31 +187,36 @@ class Search(ManyDesigns[SearchQuestion]):
         return list(dict.fromkeys(one.design for one in confirmed))
 
     def _result_of(self, evidence: Evidence, progress: Progress, full: bool) -> PointResult:
-        own, reading = (
-            super()._result_of(evidence, progress, full),
-            self._scorer.newest.get(evidence.design),
-        )
-        fields = vars(own) | {"params": shown_design(self._scorer.arguments[evidence.design])}
+        own = super()._result_of(evidence, progress, full)
+        false = self._false_alarms(evidence, own.warnings, full)
+        fields: dict[str, Any] = vars(own) | {
+            "params": shown_design(self._scorer.arguments[evidence.design]),
+            "warnings": [one for one in own.warnings if one.text not in false],
+            "notes": [note for note in own.notes if note not in false],
+        }
         if not full and self.settings.terminating:
-            names = (spec.name for spec in self.decisive)
-            values = dict(zip(names, reading.values, strict=True)) if reading else {}
-            reason = f"from {counted(evidence.count, 'replication')}"
-            fields["estimates"] = [
-                replace(
-                    one,
-                    value=values.get(one.name) if one.value is None else one.value,
-                    reason=reason,
-                )
-                for one in own.estimates
-            ]
-        # A measure that only adds up real arguments has many digits, as with a fixed seed.
-        if reading is not None and any(reading.errors):
-            false = [one for one in own.warnings if one.code == "fixed-seed"]
-            fields["warnings"] = [one for one in own.warnings if one not in false]
-            fields["notes"] = [
-                note for note in own.notes if note not in (one.text for one in false)
-            ]
+            fields["estimates"] = self._with_values_read(own.estimates, evidence)
         return PointResult(**fields)
+
+    def _with_values_read(self, estimates: list[Estimate], evidence: Evidence) -> list[Estimate]:
+        """A brief result lacks quantiles and the like, which the search has read."""
+        reading, values = self._scorer.newest.get(evidence.design), {}
+        for spec, value in zip(self.decisive, reading.values if reading else (), strict=False):
+            values[spec.name] = value
+        reason = f"from {counted(evidence.count, 'replication')}"
+        return [replace(e, value=values.get(e.name, e.value), reason=reason) for e in estimates]
+
+    def _false_alarms(
+        self, evidence: Evidence, warnings: Sequence[HealthWarning], fresh: bool
+    ) -> set[str]:
+        false = set()
+        # A measure that only adds up real arguments has many digits, as with a fixed seed.
+        if (reading := self._scorer.newest.get(evidence.design)) and any(reading.errors):
+            false = {one.text for one in warnings if one.code == "fixed-seed"}
+        # Among so many designs, some look faulty by chance. The fresh estimate is checked in full.
+        if (fault := evidence.verdict.fault) and not (fault.lasting or fresh):
+            false.add(fault.warning.text)
+        return false
 
     def _notes(self, progress: Progress, points: Sequence[PointResult]) -> list[str]:
         """Of the many designs on the way, only the warnings and the first failure are told."""

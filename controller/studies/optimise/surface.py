@@ -73,9 +73,8 @@ class Surface:
         if not slopes.size:
             return place
         step = np.linalg.lstsq(slopes, gaps[moved])[0]
-        found: Floats = place - self._to_cube @ step * _FURTHEST / max(
-            np.linalg.norm(step), _FURTHEST
-        )
+        step *= _FURTHEST / max(float(np.linalg.norm(step)), _FURTHEST)
+        found: Floats = place - self._to_cube @ step
         return found
 
     def _terms(self, places: Floats) -> Floats:

@@ -39,8 +39,7 @@ class Scores:
 
     @property
     def usable(self) -> NDArray[np.bool_]:
-        found: NDArray[np.bool_] = np.isfinite(self.values).all(axis=1)
-        return found
+        return np.asarray(np.isfinite(self.values).all(axis=1))
 
 
 Steps = Generator[Trial, Scores, T]

@@ -6,6 +6,10 @@ import pytest
 import traps
 
 from mrip.common.health import SENTENCES
+from mrip.common.settings.run import make_settings
+from mrip.controller.experiment.health.replications import dependence
+from mrip.engine.estimators.measure import MeasureTracker
+from mrip.engine.series.block import Block
 from support import ROOT, Wire
 
 SEEDS = range(3)
@@ -78,3 +82,13 @@ def test_a_fault_that_passes_leaves_no_warning():
 def test_the_manual_explains_every_code():
     page = (ROOT / "docs/not-stopping.md").read_text()
     assert [code for code in SENTENCES if f"`{code}`" not in page] == []
+
+
+def test_round_off_between_equal_batches_is_no_dependence():
+    """A fixed cost with rare losses. Batches that were summed early differ in their last digit."""
+    for seed in SEEDS:
+        values = 2.161 + 200.0 * (np.random.default_rng(seed).random(5740) < 0.015)
+        values[:512] = 2.161
+        tracker = MeasureTracker("x", make_settings(terminating=True), False)
+        tracker.add(Block(values))
+        assert dependence(tracker.summary(512)) is None

@@ -8,7 +8,12 @@ from searching import InMemorySearch, SteadySearch
 
 from mrip.common import wire
 from mrip.controller.results.search import SearchResult
+from mrip.controller.studies.inputs.ranges import read_ranges
+from mrip.controller.studies.optimise.budget import Budget, Setup
 from mrip.controller.studies.optimise.confirmation import paired_half_width
+from mrip.controller.studies.optimise.course import Course
+from mrip.controller.studies.optimise.space import Space
+from mrip.controller.studies.optimise.trial import Scores
 
 PLANE = ["x=0..10", "y=0..10"]
 
@@ -201,7 +206,7 @@ def test_a_few_designs_are_all_tried_and_the_start_may_win():
     assert "nothing better was found" in result.answer and "Every design" in result.answer
 
 
-def test_a_steady_state_with_overloaded_designs():
+def test_a_steady_state_is_searched_across_a_resume():
     """The mean wait of M/M/1 is load / (1 - load) services, so it is 1 at a load of 0.5."""
     options = {"maximise": "load", "subject_to": "wait<1", "budget": 800_000}
     first = SteadySearch("mm1", ["load=0.1..0.99"], **options)
@@ -218,3 +223,31 @@ def test_the_interval_of_skewed_pairs_holds_its_mean():
     held = np.mean([abs(one.mean() - 1) < paired_half_width(one, 0.95) for one in draws])
     assert 0.94 < held < 0.98
     assert paired_half_width(np.array([0.0] * 97 + [5.0] * 3), 0.95) is None
+
+
+def test_designs_near_one_that_hung_are_not_simulated():
+    setup = Setup(Space(read_ranges(["x=0..10"], ""), {}), 1, np.empty(0))
+    budget = Budget(setup, 600)
+    steps, scores, hangs = Course(setup, budget).run(), None, 0
+    with pytest.raises(StopIteration) as end:
+        while trial := steps.send(scores):
+            x = np.array([one["x"] for one in trial.designs])
+            costs, hung = np.where(x > 5, np.nan, -x)[:, None], x > 5
+            scores, hangs = Scores(costs, np.zeros_like(costs), hung, hung), hangs + hung.sum()
+            budget.spent += trial.runs * len(x)
+    # The best design is on the very border, so a third of some 200 designs lie beyond it.
+    assert hangs < 25 and 4.9 < end.value.value[0]["x"] <= 5
+
+
+def test_rare_losses_are_sought_out_or_else_named():
+    def model(rng, count, x):
+        return {"cost": x + 200 * (rng.random(count) < 0.05 / (1 + x))}
+
+    assert "a search with --min-replications" in run(model, ["x=0..10"], budget=1000).answer
+    x = run(model, ["x=0..10"], budget=50_000).best["x"]
+    assert x + 10 / (1 + x) < 6  # it is 10 at x=0, which is best on most days, and 5.3 at least
+
+
+def test_a_very_long_tail_is_named():
+    result = run(lambda rng, count, x: {"cost": x + rng.pareto(0.8, count)}, ["x=0..1"])
+    assert "very long tail" in result.answer or result["cost"].low is None
