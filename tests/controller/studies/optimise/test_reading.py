@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,10 +10,14 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mrip.common import wire
 from mrip.controller.api.optimise import plan_optimise
 from mrip.controller.cli.main import main
+from mrip.controller.results.search import SearchResult
 from mrip.controller.studies.inputs.ranges import read_ranges
+from mrip.controller.studies.optimise.question import SearchQuestion
 from mrip.controller.studies.optimise.space import Space
+from mrip.controller.studies.optimise.study import SavedSearch
 
 MODEL = "def model(sim, a=1.0, b=1, staff=(1, 1, 1), policy='x', cap=5): ...\n"
 USUAL = "--range a=0..1 --minimise cost"
@@ -109,3 +114,13 @@ def test_every_design_keeps_its_ranges_and_conditions(texts, place):
         assert all(CONDITIONS[text](**design) for text in texts)
         assert all(type(one) is int and 0 <= one <= 9 for one in design["n"])
         assert -1 <= design["x"] <= 4 and 0.01 <= design["r"] <= 100
+
+
+def test_what_the_first_format_stored_still_opens():
+    stored = json.loads(Path(__file__).with_name("format-1.json").read_text())
+    question = wire.build(SearchQuestion, stored["question"])
+    assert (question.objective, question.where, question.budget) == ("a+b", ("a<=b",), 400)
+    state = wire.build(SavedSearch, stored["state"])
+    assert (state.version, state.limits, state.readings[0].runs) == (1, (400, 400), 2)
+    result = wire.build(SearchResult, stored["answer"])
+    assert result["a+b"].value == sum(result.winner.values()) == 18 - result.improvement.value
