@@ -29,6 +29,7 @@ class Setup:
     least_runs: int = 1  # that give a design's estimates a value
     least_fresh: int = MIN_REPLICATIONS
     replicated: bool = True  # whether the runs are replications
+    timed: bool = False  # whether there is a time limit
 
     def population_of(self, space: Space) -> int:
         return self.population or (8 if space.dimensions < 20 else 16)

@@ -32,6 +32,7 @@ RARE_SKEWNESS = 3.0
 RARE_EVENTS = 8  # that a design should then meet
 _PILOT_RUNS, _GENERATIONS_AFTER_A_PILOT = 200, 20
 _SAFE_FINALISTS, _SAFE_ERRORS = 2, 2.0
+_TRIALS_FOR_THE_PACE = 2
 _REMEMBERED = 500  # designs that did not hang
 
 Cause = Literal["no gain", "budget", "all tried"]
@@ -45,7 +46,7 @@ class Course:
         self.promising: Trial | None = None  # the best design of the last generation
         self.streams = itertools.count(1)
         self.least_runs = setup.least_runs  # of a design
-        self.runs = 0  # of a design in the last generation
+        self.runs = 0  # of a design, when the generations ended
         self._setup, self._budget = setup, budget
         self._safe: list[tuple[float, Arguments]] = []  # that met the targets, with their objective
         self._strategies: list[Strategy] = []
@@ -60,7 +61,9 @@ class Course:
         if setup.space.size <= min(MAX_FINALISTS, budget.for_the_race / setup.least_runs):
             self.cause, finalists = "all tried", list(setup.space.every_design())
             runs = max(RUNS_FOR_A_FINALIST, 3 * setup.least_runs) * len(finalists)
-            budget.planned = LEAST_PLANNED + 2 * runs
+            budget.planned, self.runs = LEAST_PLANNED + 2 * runs, runs // len(finalists)
+            for _ in range(_TRIALS_FOR_THE_PACE * setup.timed):
+                yield Trial(finalists, setup.least_runs, [next(self.streams)] * len(finalists))
             end = budget.total - budget.for_fresh_estimates
         else:
             yield from self._search()

@@ -88,6 +88,7 @@ class SearchQuestion(Question):
             least_runs,
             least_fresh,
             settings.terminating,
+            settings.max_time is not None,
         )
 
     def _least_runs(self) -> int:

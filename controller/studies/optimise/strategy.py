@@ -24,6 +24,7 @@ PRICE_STEP = 0.3
 _PATIENCE, _PRICE_FACTOR = 5, 1.3  # generations, and then the change in each
 _OUTSIDE = 0.5  # the penalty for lying one spread outside, in spreads of the objective
 _RUNGS = (0, -1.5, -3, 1.5, -5, -8, -13, -21, -34)  # finalists from a limit, in standard errors
+_FEW_RUNGS = (0, -8, -21, -3, -34)  # as far, where the race has little room
 _RETRIES, _MAX_SWAPS, _TRIES = 10, 60, 200
 
 
@@ -133,7 +134,8 @@ class Strategy:
         errors = np.maximum(self._noise / math.sqrt(fresh), tolerances / 2)
         if len(tolerances):
             binding = (self.prices[1:] > 0).tolist()
-            places = [surface.toward(places[0], rung * errors, binding) for rung in _RUNGS]
+            rungs = _RUNGS if most >= len(_RUNGS) else _FEW_RUNGS
+            places = [surface.toward(places[0], rung * errors, binding) for rung in rungs]
         own = distinct([*(found[0] for found in map(self.space.at, places) if found), leader])
         near = [
             one for mine in own[:3] for one in self.space.neighbours(mine, self._rng, _MAX_SWAPS)

@@ -35,6 +35,7 @@ from mrip.controller.studies.optimise.trial import Steps, Trial
 from mrip.controller.studies.select.judge import estimate_of
 
 TIME_SHARE = 0.85  # of --max-time that it plans to use, since the pace may drop
+_TRUSTED_SHARE = 0.1  # of --max-time, over which the pace must have been measured
 _UNSEEN_RUNS = 100  # after which an estimate that no design has given is taken to be misspelt
 
 
@@ -161,9 +162,13 @@ class Search(ManyDesigns[SearchQuestion]):
         began, spent_then = self._paced_from = self._paced_from or (self.seconds, spent)
         if settings.max_time is None:
             return budget
-        # The first trial includes the start of the engines, so it counts only until there are more.
-        runs, seconds = (spent - spent_then, self.seconds - began)
-        pace = runs / seconds if runs and seconds else spent / max(self.seconds, 1e-3)
+        # The first trial includes the start of the engines, and a few more may be slow by chance.
+        # Until the clock can be trusted, the pace is at least that of one engine.
+        seconds = self.seconds - began
+        pace = (spent - spent_then) / seconds if seconds else 0.0
+        if seconds < _TRUSTED_SHARE * settings.max_time:
+            simulated = sum(one.seconds for one in self._scorer.evidence.values())
+            pace = max(pace, spent / max(min(simulated, self.seconds), 1e-3))
         return min(budget, spent + pace * max(TIME_SHARE * settings.max_time - self.seconds, 0))
 
     def _look_for_measures(self) -> None:

@@ -79,10 +79,13 @@ def test_ends_by_itself():
     assert result.best == pytest.approx({"x": 3, "y": 7}, abs=0.15)
 
 
-def test_finishes_within_the_time_limit():
-    result = run(budget=None, max_time=50, pace=0.1)
+@pytest.mark.parametrize("ranges", [PLANE, ["x=0..9:whole"]])
+def test_uses_its_time_after_a_slow_start_and_finishes_within_it(ranges):
+    search = InMemorySearch(bowl, ranges, pace=0.1, minimise="cost", max_time=50)
+    search.now += 15  # the engines take long to load the model
+    result = search.run()
     assert result.status == "converged" and 35 < result.seconds < 50
-    assert result["cost"].low is not None
+    assert result.observations > 2 * result.fresh_observations >= 100
 
 
 def test_maximises_over_choices_and_a_logarithmic_range():
