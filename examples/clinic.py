@@ -1,7 +1,7 @@
 """A walk-in clinic in SimPy, written with no thought of mrip.
 
 python examples/clinic.py
-mrip run examples/clinic.py:single_run --terminating --seed-argument run_number -e mean_wait
+mrip run examples/clinic.py:single_run --terminating -e mean_wait
 """
 
 from dataclasses import dataclass
@@ -60,8 +60,8 @@ class Clinic:
         return pd.DataFrame(self.records, columns=["wait", "consultation"])
 
 
-def single_run(run_number, nurses=3):
-    scenario = Scenario(nurses=nurses)
+def single_run(run_number, nurses=3, mean_gap=5.0, mean_consultation=10.0):
+    scenario = Scenario(nurses, mean_gap, mean_consultation)
     patients = Clinic(scenario, run_number).run()
     staff_minutes = nurses * scenario.closing_time
     return pd.Series(

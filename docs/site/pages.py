@@ -1,4 +1,4 @@
-"""The site's pages that have no file in docs/: the README, the API and the files that pages link to."""
+"""The site's pages that have no file in docs/: the README, the API and the linked files."""
 
 import inspect
 import re
