@@ -46,7 +46,7 @@ def corrected_values(values: Floats, controls: Controls) -> Floats | None:
 
 def _max_gain(skewness: float) -> float:
     """Keeps replications as safe from values that they have not met as a shortest plain run."""
-    return min(MAX_GAIN, (MAX_SKEWNESS / max(abs(skewness), 1e-9)) ** 2)
+    return min(MAX_GAIN, max(1.0, (MAX_SKEWNESS / max(abs(skewness), 1e-9)) ** 2))
 
 
 def corrected_mean(

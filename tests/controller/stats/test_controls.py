@@ -1,5 +1,11 @@
 """Control variates in whole runs in memory, on models that could mislead them."""
 
+from mrip.controller.stats.independent import estimate_independent_mean
+from mrip.controller.stats.batch_sums import Series
+from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, Controls
+import numpy as np
+from dataclasses import replace
+from functools import partial
 import re
 from statistics import fmean
 
@@ -156,3 +162,14 @@ def test_engines_stop_keeping_what_does_not_pay(monkeypatch):
 def test_engines_stop_keeping_them_when_the_controller_has_too_many(monkeypatch):
     monkeypatch.setattr(steady_state, "MAX_CONTROL_SUMS", 1000)
     assert engines_that_keep_controls(queue_cell(4), monkeypatch) == 0
+
+
+def test_useless_controls_leave_a_very_skewed_mean_as_it_is():
+    rule = partial(estimate_independent_mean, confidence=0.95)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        series = [Series(1, 200, rng.exponential(size=200))]
+        controls = Controls(np.arange(20.0) * COLUMNS_OF_A_SOURCE, rng.normal(size=20 * 200))
+        plain = replace(rule(series), skewness=0.5)
+        found = corrected_mean.corrected_mean(plain, series, [controls], rule, independent=True)
+        assert (found.value, found.half_width) == (plain.value, plain.half_width)
