@@ -1,45 +1,69 @@
 """The manual's examples, run as a reader would."""
 
+import os
 import re
-import shlex
+import shutil
 import sys
+from pathlib import Path
 
+import manual
+import numpy as np
 import pytest
 
-from support import ROOT, by_name, near
+from support import MRIP, ROOT, by_name, near
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+FOLLOWED_WHOLE_BY = {
+    "choosing.md": "test_selection.py",
+    "classes.md": "test_objects.py",
+    "curves.md": "test_curves.py",
+    "sumo.md": "test_programs.py",
+}
+EXTRACTS = "architecture.md"  # its snippets are shortened from toy_study.py, which is tested
+WITH_SNIPPETS = [
+    page
+    for page in PAGES
+    if manual.blocks(page, "sh|console|python|toml")
+    and page.name not in (*FOLLOWED_WHOLE_BY, EXTRACTS)
+]
+PROGRAM = """#!/bin/sh
+[ "$1" = --seed ] && exec perl examples/external/queue.pl $2 $4
+echo "Mean wait: $(($1 % 97)) ($(($1 % 7))% lost)"
+printf 'wait\\n%s\\n' $(($1 % 97)) > result.csv
+"""
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+def lay_out_what_pages_name(workspace):
+    folder = workspace.folder
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    shutil.copy(ROOT / "examples/external/queue.c", folder / "model.c")
+    shutil.copy(ROOT / "examples/external/akaroa_queue.C", folder / "model.C")
+    workspace.write(manual.blocks(ROOT / "README.md", "python")[0][1])
+    workspace.write(PROGRAM, "sim").chmod(0o755)
+    for number in 1, 2:
+        waits = np.random.default_rng(number).exponential(size=20_000)
+        np.savetxt(folder / f"run{number}.csv", waits, "%.4f", header="wait")
+    workspace.environment["PATH"] = f"{Path(MRIP).parent}{os.pathsep}{os.environ['PATH']}"
 
 
-def run_commands(workspace, page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    assert lines
-    for line in lines:
-        command = workspace.run(*shlex.split(line)[1:])
-        assert command.code == 0, f"{line}\n{command.stderr}"
+@pytest.mark.parametrize("page", WITH_SNIPPETS, ids=lambda page: page.name)
+def test_every_command_and_snippet_runs(workspace, page):
+    lay_out_what_pages_name(workspace)
+    followed = workspace.spawn(sys.executable, "-P", manual.__file__, page)
+    assert followed.code == 0, followed.stderr
 
 
-def test_the_tutorial(workspace):
-    ending, from_python, bank = blocks("docs/tutorial.md", "python")
-    clinic = (ROOT / "examples/clinic.py").read_text()
-    assert clinic.endswith(ending)
-    workspace.write(clinic, "clinic.py")
-    workspace.write(bank, "bank.py")
-    run_commands(workspace, "docs/tutorial.md")
-    [first] = (workspace.folder / "mrip-runs").iterdir()
-    day = by_name(workspace.run("status", first, "--json").result)
-    assert near(day["patients:mean"], 480 / 5) and near(day["workload:mean"], 2 / 3)
-    estimates = by_name(workspace.run("status", "bank", "--json").result)
-    assert near(estimates["wait:mean"], 40 / 9) and near(estimates["busy:mean"], 2 / 3)
-    python = workspace.spawn(sys.executable, "-c", from_python)
-    assert python.code == 0 and python.stdout.count("converged") == 2
-    workspace.write(blocks("docs/reference.md", "toml")[0], "study.toml")
-    study = workspace.run("run", "study.toml", "-n", 1, "--max-observations", 1000, "--json")
-    assert list(by_name(study.result)) == ["wait:mean", "wait:p95", "busy:mean"]
+def test_the_other_pages_are_followed_where_they_are_said_to_be():
+    for page, test in FOLLOWED_WHOLE_BY.items():
+        assert f"docs/{page}" in Path(__file__).with_name(test).read_text()
+
+
+def test_the_tutorial_shows_its_model_and_true_values():
+    tutorial = ROOT / "docs/tutorial.md"
+    assert (ROOT / "examples/clinic.py").read_text().endswith(manual.blocks(tutorial)[0][1])
+    for name, truth in ("patients", 480 / 5), ("workload", 2 / 3):
+        row = re.search(rf"{name}:mean +\S+ +(\S+) to (\S+)", tutorial.read_text())
+        assert float(row[1]) < truth < float(row[2])
 
 
 def test_the_mesa_example(workspace):
