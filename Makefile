@@ -29,7 +29,7 @@ docs: install
 	$(BIN)/python docs/generate.py
 
 site: install
-	$(BIN)/mkdocs build --quiet --config-file docs/site/mkdocs.yml
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --config-file docs/site/mkdocs.yml
 
 bench: install
 	$(BIN)/pip install --quiet joblib kim-convergence

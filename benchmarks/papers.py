@@ -1,4 +1,4 @@
-"""Remake the tables of docs/published-coverage.md.
+"""Remake the tables of docs/published-methods.md.
 
     python benchmarks/papers.py [TABLE ...] [--share 0.1] [--seed N]
 

@@ -44,7 +44,8 @@ nav:
   - Tutorial: tutorial.md
   - Gallery: gallery.md
   - Your model:
-      - Python: models.md
+      - Python functions: models.md
+      - Classes and Mesa: classes.md
       - Other languages: other-languages.md
       - SUMO: sumo.md
       - Akaroa2: akaroa.md
@@ -64,6 +65,7 @@ nav:
       - Why does it not stop?: not-stopping.md
       - The run folder: run-folder.md
       - Many machines: clusters.md
+      - A lab: lab.md
       - Live page and form: web.md
       - Reports, figures and tables: reports.md
       - Notebooks: notebooks.md
@@ -80,6 +82,5 @@ nav:
       - Performance: performance.md
       - Reliability: reliability.md
       - Published methods: published-methods.md
-      - Their coverage: published-coverage.md
       - Architecture: architecture.md
       - Contributing: contributing.md

@@ -16,6 +16,7 @@ from pathlib import Path
 
 STUDIES = "run", "sweep", "select", "sensitivity", "optimise", "calibrate"
 REPLICATIONS, OBSERVATIONS = 40, 3000
+FIRST_ROUND = 300  # replications, before which uncertain inputs give nothing to read
 # These need another host, or never end. Their options are checked; other tests do the same on
 # loopback.
 ONLY_PARSED = re.compile(r"--(ssh|slurm|dask|listen|web-listen)\b|^mrip (web|engine)\b|head:")
@@ -93,6 +94,7 @@ def run_python(text):
 
     def limited(study, *given, **options):
         count = REPLICATIONS if options.get("terminating") else OBSERVATIONS
+        count = FIRST_ROUND if "uncertain" in options else count
         result = study(*given, **options | {"engines": 1, "max_observations": count})
         assert result.status in ("converged", "limit"), result.reason
         return result
@@ -132,7 +134,7 @@ def follow(page):
         elif language == "python":
             in_a_fork(run_python, text)
         for line in command_lines(text) if language in ("sh", "console") else ():
-            if line.startswith("mrip "):
+            if line.startswith("mrip ") and "replay" not in line:  # that one restarts its process
                 in_a_fork(run_command, line)
             elif not NOT_OURS.match(line):
                 subprocess.run(line, shell=True, check=True)

@@ -1,22 +1,22 @@
 """Control variates in whole runs in memory, on models that could mislead them."""
 
-from mrip.controller.stats.independent import estimate_independent_mean
-from mrip.controller.stats.batch_sums import Series
-from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, Controls
-import numpy as np
+import re
 from dataclasses import replace
 from functools import partial
-import re
 from statistics import fmean
 
 import control_models
+import numpy as np
 import pytest
 from scipy.stats import binomtest
 
 from mrip.common.settings.specs import Spec
+from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, Controls
 from mrip.controller.api.plan import make_plan
 from mrip.controller.experiment.steady_state import evidence as steady_state
 from mrip.controller.stats import corrected_mean
+from mrip.controller.stats.batch_sums import Series
+from mrip.controller.stats.independent import estimate_independent_mean
 from mrip.controller.studies.coverage.cell import make_cell
 from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.engine.process.session import Session
