@@ -66,6 +66,7 @@ nav:
       - The run folder: run-folder.md
       - Many machines: clusters.md
       - A lab: lab.md
+      - A lab of machines: lab.md
       - Live page and form: web.md
       - Reports, figures and tables: reports.md
       - Notebooks: notebooks.md
