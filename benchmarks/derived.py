@@ -29,7 +29,8 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests/helpers"))
 import derived_models as models
 from sweeping import InMemorySweep
 
-REPORT_SEED = 2035  # never used for tuning
+# By the start of a row's name. None was used for tuning.
+REPORT_SEEDS = {"mm1-cv-": 2037, "mm1": 2036, "": 2035}
 
 
 def asked(text, precision):
@@ -116,12 +117,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", type=int, nargs="?", default=1000)
     parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
-    parser.add_argument("--seed", type=int, default=REPORT_SEED)
+    parser.add_argument("--seed", type=int)
     given = parser.parse_args()
     print("| Row | Runs | Coverage | Mean length | CPU seconds |\n|---|--:|--:|--:|--:|")
     for name in given.rows or ROWS:
         (run, truth), began = ROWS[name], time.process_time()
-        first = (given.seed * 100 + list(ROWS).index(name)) * 10**6
+        seed = given.seed or next(one for at, one in REPORT_SEEDS.items() if name.startswith(at))
+        first = (seed * 100 + list(ROWS).index(name)) * 10**6
         found = [run(seed) for seed in range(first, first + given.runs)]
         held = fmean(one.status == "converged" and one.low <= truth <= one.high for one in found)
         length = fmean(one.observations + one.discarded for one in found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from mrip.controller.stats.kinds.base import Estimator, to_interval, value_serie
 from mrip.controller.stats.kinds.mean import Mean
 from mrip.controller.stats.noise import LONG_BATCHES
 from mrip.controller.stats.rule import CORRELATED, DRIFTING, UNVARIED, cut_at
+from mrip.controller.stats.skewness_correction import correction_for_formula
 
 METHOD_SENTENCE = (
     "Derived estimates were functions of the pooled estimates. Their intervals allowed for the "
@@ -77,19 +79,23 @@ def joint_estimate(parts: Sequence[Part], goal: Goal, cut: int | None = None) ->
     length = 1.0 if first.settings.terminating else kept / LONG_BATCHES
     rule = Mean(Spec(""), first.settings, first.mode)
 
+    values = np.array([one.value for one in trimmed])
+    errors = scales * [one.regrouped(length)[0].residuals for one in trimmed]
+    shares = np.divide(errors, values[:, None], np.zeros_like(errors), where=values[:, None] != 0)
+    of_parts = float(np.linalg.norm(shares.clip(-1, 1), axis=1).max())
+
+    squared = any(part.estimator.spec.needs_squares for part in parts)
+    correction = partial(correction_for_formula, of_parts=of_parts, squared=squared)
+
     def of_sum(weights: Floats, value: float) -> IntervalEstimate:
         sums = value * pool.counts + kept * (weights @ each_batch)
         each = np.split(sums, np.flatnonzero(np.diff(pool.engine)) + 1)
         own = zip(batches, pool.lengths.tolist(), each, strict=True)
-        return to_interval(rule.mean_of([Series(*one, warmup=cut) for one in own], goal))
+        return to_interval(
+            rule.mean_of([Series(*one, warmup=cut) for one in own], goal, correction)
+        )
 
-    return JointEstimate(
-        np.array([one.value for one in trimmed]),
-        scales * [one.regrouped(length)[0].residuals for one in trimmed],
-        np.array([mean.jump for mean in means]),
-        unvaried,
-        of_sum,
-    )
+    return JointEstimate(values, errors, np.array([m.jump for m in means]), unvaried, of_sum)
 
 
 def _warm_up(parts: Sequence[Part]) -> int:
