@@ -34,7 +34,7 @@ plugins:
             docstring_section_style: list
             heading_level: 3
             inherited_members: true
-            filters: ["!^_"]
+            filters: ["!^_", "!^check$"]
             show_bases: false
             show_root_toc_entry: false
             show_source: false
@@ -66,7 +66,6 @@ nav:
       - The run folder: run-folder.md
       - Many machines: clusters.md
       - A lab: lab.md
-      - A lab of machines: lab.md
       - Live page and form: web.md
       - Reports, figures and tables: reports.md
       - Notebooks: notebooks.md

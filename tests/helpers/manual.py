@@ -16,6 +16,7 @@ from pathlib import Path
 
 STUDIES = "run", "sweep", "select", "sensitivity", "optimise", "calibrate"
 REPLICATIONS, OBSERVATIONS = 40, 3000
+SMALL_BUDGET = 400  # of a search
 FIRST_ROUND = 300  # replications, before which uncertain inputs give nothing to read
 # These need another host, or never end. Their options are checked; other tests do the same on
 # loopback.
@@ -58,9 +59,12 @@ def shortened(words):
     name, more = words[0], []
     if name in (*STUDIES, "resume"):
         more = ["-n", "1"]
-        if name != "calibrate" or "--out" not in words:
+        if name == "optimise":
+            more += ["--budget", str(SMALL_BUDGET), "--json"]
+        elif name != "calibrate" or "--out" not in words:
             terminating = {"--terminating", "--steps", "resume"} & set(words)
             count = REPLICATIONS * (1 + (name == "resume")) if terminating else OBSERVATIONS
+            count = FIRST_ROUND if "--draws" in words and "--out" in words else count
             more += ["--max-observations", str(count), "--json"]
     elif name == "coverage":
         more = ["--runs", "1", "--jobs", "1", "--precision", "30%"]
@@ -95,7 +99,8 @@ def run_python(text):
     def limited(study, *given, **options):
         count = REPLICATIONS if options.get("terminating") else OBSERVATIONS
         count = FIRST_ROUND if "uncertain" in options else count
-        result = study(*given, **options | {"engines": 1, "max_observations": count})
+        limit = {"budget": SMALL_BUDGET} if "budget" in options else {"max_observations": count}
+        result = study(*given, **options | limit | {"engines": 1})
         assert result.status in ("converged", "limit"), result.reason
         return result
 
