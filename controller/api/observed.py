@@ -150,12 +150,17 @@ class ObservedReader:
         time = time if len(rows) > 1 else None
         errors = {h: _error_heading(h, headings) for h in headings}
         measures = [h for h in headings if h not in (time, own, *errors.values())]
+        measures = [h for h in measures if any(_has_a_digit(row.get(h)) for row in rows)]
+        if not measures:
+            raise UsageError(f"{label} has no column of observed values. {_FORMS}")
+        for heading in (h for h in headings if h not in (time, own, *errors.values(), *measures)):
+            self._note(f"{label}: the column {heading!r} has no numbers, and is left out.")
         if own and len(measures) > 1:
             raise UsageError(f"{label}: say whose error {own!r} is, as in {measures[0]}_se.")
         if len(rows) > 1 and time is None:
             raise UsageError(
                 f"{label} has {len(rows):,} rows, but none of its columns ({some_of(headings)}) "
-                f"is named time. {_FORMS} {_mean(headings[-1])}"
+                f"is named time. {_FORMS} {_mean(measures[-1])}"
             )
         for measure in measures:
             yield self._column(measure, rows, (time, measure, errors[measure] or own), error, label)
@@ -219,6 +224,10 @@ def _error_heading(measure: str, headings: Sequence[str]) -> str | None:
     return next((one for one in headings if ending.fullmatch(one)), None)
 
 
+def _has_a_digit(cell: object) -> bool:
+    return not isinstance(cell, FaultyCell) and bool(re.search(r"\d", str(cell)))
+
+
 def _is_scalar(given: object) -> bool:
     return getattr(given, "ndim", 1) == 0
 
@@ -234,6 +243,8 @@ def _is_nan(cell: object) -> bool:
 
 
 def _value_of(cell: Any, what: str) -> float:
+    if cell is None:
+        raise UsageError(f"{what} is missing.")
     number = parse_number(cell.text if isinstance(cell, FaultyCell) else cell, what)
     if abs(number) >= MAX_CURVE_VALUE:
         raise UsageError(f"{what} is {number:g}, past the limit of {MAX_CURVE_VALUE:g}.")

@@ -48,6 +48,7 @@ def test_figures_and_curves_from_python(observed, figures):
         ("peak,total,total_se\n312,820,15\n", FIGURES),
         ('{"peak": 312, "total": "820+-15"}', FIGURES),
         ("Day;ill\n0;5\n7;20,5\n14;9\n21;NA\nTotal;34,5\n", CURVE),
+        ("t,ill,Remarks\n0,5,checked\n7,20.5,\n14,9,\n", CURVE),
         ("time,measure,value\n0,ill,5\n7,ill,20.5\n14,ill,9\n", CURVE),
         ("t,ill,se\n1,5,1\n2,6,2\n", [("ill", False, (5, 6), (1, 2), (1, 2))]),
     ],
