@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Self
 
 from mrip.common.errors import ProtocolError, UsageError
@@ -223,20 +223,18 @@ def _rounded(value: Number, low: Number | None, high: Number | None) -> tuple[st
     return next(shown), next(shown), next(shown)
 
 
-def _cells(figure: FittedFigure) -> tuple[str, str, str]:
-    observed = f"{figure.observed[0]:g}" + f" ± {figure.error[0]:g}" * bool(figure.error[0])
-    if figure.value[0] is None:
+def _cells(figure: FittedFigure, at: int = 0) -> tuple[str, str, str]:
+    observed = f"{figure.observed[at]:g}" + f" ± {figure.error[at]:g}" * bool(figure.error[at])
+    if (median := figure.value[at]) is None:
         return observed, "-", "-"
-    value, low, high = _rounded(figure.value[0], figure.low[0], figure.high[0])
+    value, low, high = _rounded(median, figure.low[at], figure.high[at])
     return observed, value, f"{low} to {high}" if low else "-"
 
 
 def _curve_cells(figure: FittedFigure) -> tuple[str, str, str]:
     """The curves at the time at which the observed one is furthest from 0."""
     at = max(range(len(figure.times)), key=lambda place: abs(figure.observed[place]))
-    lists = ("observed", "error", "value", "low", "high")
-    point = replace(figure, times=[], **{key: [getattr(figure, key)[at]] for key in lists})
-    observed, *model = _cells(point)
+    observed, *model = _cells(figure, at)
     return f"peak {observed}, at {figure.times[at]:g}", model[0], model[1]
 
 

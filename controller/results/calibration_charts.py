@@ -63,9 +63,9 @@ def _of_input(one: FittedInput, draws: Floats) -> Chart:
 def _of_pairs(inputs: list[FittedInput], draws: Floats) -> Iterator[Chart]:
     """The pairs that are most closely tied."""
     pairs = itertools.combinations(np.flatnonzero(np.ptp(draws, axis=0)).tolist(), 2)
-    for x, y in sorted(pairs, key=lambda two: -abs(np.corrcoef(draws.T[[*two]])[0, 1]))[
-        :_MAX_PAIRS
-    ]:
+    scaled = (draws - draws.mean(axis=0)) / np.where(np.ptp(draws, axis=0), draws.std(axis=0), 1)
+    ties = np.abs(scaled.T @ scaled)
+    for x, y in sorted(pairs, key=lambda pair: -ties[pair])[:_MAX_PAIRS]:
         dots = charts.Points(draws[:_DOTS, x].tolist(), draws[:_DOTS, y].tolist(), label="draws")
         best = charts.Points([inputs[x].value], [inputs[y].value], label="best fit", rings=True)
         names = inputs[x].name, inputs[y].name

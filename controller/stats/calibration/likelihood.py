@@ -49,7 +49,7 @@ class Likelihood:
             tried = [1 + size for size in sizes[1 : _MAX_CHANCE_DEGREE + 1]]
             with_distance = np.vstack([self._of_once(terms)[1], terms])
             self._chance = regression.fit_chance(with_distance, tried[1:] or tried, weights)
-        fits = [*self._means, *filter(None, [self._once])]
+        fits: list[_MeanFit | _OnceFit] = [*self._means, *filter(None, [self._once])]
         self._size = max([len(self._chance) - 1, 1, *(one.surface.size for one in fits)])
 
     def __call__(self, points: Floats) -> Floats:
@@ -60,7 +60,7 @@ class Likelihood:
             logs += regression.log_chance(self._chance, np.vstack([distance, terms]))
         for fit in self._means:
             logs -= fit.misses(terms, fit.beyond)[0] ** 2 / 2
-        return logs
+        return np.asarray(logs)
 
     def of_means(self, points: Floats) -> tuple[Floats, Floats]:
         """See `_MeanFit.misses`. Each result has a row for each long-run figure."""

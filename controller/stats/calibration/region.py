@@ -72,7 +72,7 @@ class Region:
         for likelihood, least in reversed(self._cuts):
             kept = likelihood(snapped) >= least
             rows, snapped = rows[kept], snapped[kept]
-        return rows
+        return np.asarray(rows)
 
 
 def _steps(cloud: Floats, rng: np.random.Generator) -> Floats:

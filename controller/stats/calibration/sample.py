@@ -31,8 +31,7 @@ class Sample:
 
     @property
     def sound(self) -> np.ndarray:
-        sound: np.ndarray = np.isfinite(np.hstack([self.once, self.means])).all(axis=1)
-        return sound
+        return np.asarray(np.isfinite(np.hstack([self.once, self.means])).all(axis=1))
 
     def __len__(self) -> int:
         return len(self.points)

@@ -1,6 +1,7 @@
 """Reads the answer of a calibration from its waves, and puts it into words."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -92,7 +93,9 @@ class Conclusion:
     def _inputs(self, status: RunStatus) -> list[FittedInput]:
         if self._fit is None or self.best is None:
             return []
-        values = [v for one in self.best.values() for v in (one if type(one) is list else [one])]
+        values = [
+            v for one in self.best.values() for v in (one if isinstance(one, list) else [one])
+        ]
         ends = self._box.values(self._fit.ranges(self._confidence).T).T.tolist()
         trusted = status == "converged" and not self.unmet
         found = []
@@ -100,8 +103,10 @@ class Conclusion:
             self._box.names, self._box.columns, values, ends, strict=True
         ):
             low, high = map(int, both) if given.whole else both
-            own = (low, high, None, None) if trusted else (None, None, low, high)
-            found.append(FittedInput(name, value, *own, given.low, given.high))
+            one = FittedInput(name, value, None, None, low, high, given.low, given.high)
+            if trusted:
+                one = replace(one, low=low, high=high, rough_low=None, rough_high=None)
+            found.append(one)
         return found
 
     def _no_fit(self) -> str:

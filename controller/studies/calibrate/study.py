@@ -99,7 +99,7 @@ class Calibration(ManyDesigns[CalibrationQuestion]):
     def answer(self, progress: Progress) -> CalibrationResult:
         fields = self.fields(progress)
         fields["notes"] += self._shortfalls.notes()
-        trial = self._trial and progress.evidence(self._trial.design)
+        trial = progress.evidence(self._trial.design) if self._trial else None
         own = self._conclusion().fields(progress.status, trial)
         return CalibrationResult(**fields, **own, waves=list(self._course))
 
