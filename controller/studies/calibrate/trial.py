@@ -89,9 +89,9 @@ class Trial:
     def _fault(self, evidence: Evidence) -> str | None:
         if (fault := evidence.verdict.fault) is None:
             return None
-        averaged = (
+        averaged = {
             n for one in self._figures if one.long_run for n in formula_of(one.spec).measures
-        )
+        }
         harmless = fault.warning.code == "heavy-tail" and fault.warning.measure not in averaged
         return None if harmless else fault.warning.text
 
