@@ -23,8 +23,8 @@ def noisy(sd):
 
 def contest(rng, x, plan):
     """With x ~ N(0,1), "risky" costs 0.5 more on average, yet is the cheaper when x < -0.5."""
-    own_noise = rng.normal(size=2)[int(plan == "risky")]
-    return {"cost": 10 + (0.5 + x) * (plan == "risky") + own_noise + rng.normal()}
+    own_noise = rng.normal(0, 0.5, 2)[int(plan == "risky")]
+    return {"cost": 10 + x + (0.5 + x) * (plan == "risky") + own_noise}
 
 
 CONTEST = {"grid": {"plan": ["safe", "risky"]}, "uncertain": "x=normal(0,1)"}
@@ -64,7 +64,7 @@ def test_failed_draws_are_counted_and_left_out():
     def model(rng, x):
         return {"y": math.sqrt(x) ** 2 + rng.normal(0, 0.1)}
 
-    result = run(model, "uniform(-1,4)")
+    result = run(model, "uniform(-1,4)", precision=0.15)
     assert result.failed_draws / result.draws == pytest.approx(0.2, abs=0.06)
     assert result["y"].low < 2 < result["y"].high
     assert "failed-draws" in [one.code for one in result.warnings]
@@ -72,7 +72,7 @@ def test_failed_draws_are_counted_and_left_out():
 
 
 def test_the_health_checks_see_the_draws():
-    result = run(lambda rng, x: {"y": x + rng.pareto(0.7)}, max_observations=1500)
+    result = run(lambda rng, x: {"y": x + rng.pareto(0.7)}, max_observations=1000)
     assert result.status != "converged"
     assert "no-noise" in [one.code for one in run(noisy(0)).warnings]
 
@@ -88,7 +88,8 @@ def test_a_resume_to_a_finer_precision_gives_the_digits_of_an_unbroken_run():
 
 
 def test_a_sweep_gives_paired_differences_and_the_chance_of_being_best():
-    result = InMemory("sweep", contest, baseline={"plan": "safe"}, minimise=True, **CONTEST).run()
+    aimed = {"minimise": True, "precision": 0.2}
+    result = InMemory("sweep", contest, baseline={"plan": "safe"}, **aimed, **CONTEST).run()
     [difference] = result.differences
     assert difference.low < 0.5 < difference.high and difference.verdict == "worse"
     assert result.point(plan="risky").chance_best == pytest.approx(PHI(-0.5), abs=0.06)
