@@ -96,7 +96,7 @@ class Sensitivity(Study[SensitivityQuestion]):
         return Result(**fields)
 
     def answer(self, progress: Progress) -> SensitivityResult:
-        found = dict(self._found, confidence=self.settings.goal.confidence)
+        found: dict[str, Any] = dict(self._found, confidence=self.settings.goal.confidence)
         if progress.status != "converged" and "answer" in found:
             trusted = progress.status not in ("failed", "unreachable")
             found["answer"] = f"So far: {found['answer']}" if trusted else ""
