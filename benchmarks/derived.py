@@ -30,7 +30,7 @@ import derived_models as models
 from sweeping import InMemorySweep
 
 # By the start of a row's name. None was used for tuning.
-REPORT_SEEDS = {"mm1-cv-": 2037, "mm1": 2036, "": 2035}
+REPORT_SEEDS = {"mm1-cv-": 2038, "cvar": 2035, "cv": 2038, "mm1": 2036, "": 2035}
 
 
 def asked(text, precision):

@@ -37,16 +37,14 @@ def correction_for_variance(skewness: float, relative_error: float) -> float:
     return _ramp(relative_error, *RELATIVE_ERROR_RAMP)
 
 
-def correction_for_formula(
-    skewness: float, relative_error: float, of_parts: float, squared: bool
-) -> float:
-    """`of_parts` is the largest relative error of a part. A fixed term, as in 1 + a/b, hides it.
+def correction_for_formula(skewness: float, relative_error: float, of_parts: float) -> float:
+    """`of_parts` is the parts' largest relative error. A fixed term, as in 1 + a/b, hides it."""
+    return correction_for_mean(skewness, max(relative_error, of_parts))
 
-    A formula with a variance in it is often precise long before its skewness allows an interval. It
-    then stops as soon as that does, which is soonest if it has met no large value.
-    """
-    long_tail = squared * LONG_TAIL_CORRECTION * _ramp(skewness, *SKEWNESS_RAMP)
-    return max(correction_for_mean(skewness, max(relative_error, of_parts)), long_tail)
+
+def roughness(relative_error: float) -> float:
+    """From 0 for an estimate that is well known, to 1 for one that may lack its large values."""
+    return _ramp(relative_error, *RELATIVE_ERROR_RAMP)
 
 
 def correction_for_rank(skewness: float, _relative_error: float) -> float:

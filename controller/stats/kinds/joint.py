@@ -18,7 +18,7 @@ from mrip.controller.stats.kinds.base import Estimator, to_interval, value_serie
 from mrip.controller.stats.kinds.mean import Mean
 from mrip.controller.stats.noise import LONG_BATCHES
 from mrip.controller.stats.rule import CORRELATED, DRIFTING, UNVARIED, cut_at
-from mrip.controller.stats.skewness_correction import correction_for_formula
+from mrip.controller.stats.skewness_correction import correction_for_formula, roughness
 
 METHOD_SENTENCE = (
     "Derived estimates were functions of the pooled estimates. Their intervals allowed for the "
@@ -82,20 +82,32 @@ def joint_estimate(parts: Sequence[Part], goal: Goal, cut: int | None = None) ->
     values = np.array([one.value for one in trimmed])
     errors = scales * [one.regrouped(length)[0].residuals for one in trimmed]
     shares = np.divide(errors, values[:, None], np.zeros_like(errors), where=values[:, None] != 0)
-    of_parts = float(np.linalg.norm(shares.clip(-1, 1), axis=1).max())
-
-    squared = any(part.estimator.spec.needs_squares for part in parts)
-    correction = partial(correction_for_formula, of_parts=of_parts, squared=squared)
+    relative_errors = np.linalg.norm(shares.clip(-1, 1), axis=1).tolist()
+    correction = partial(correction_for_formula, of_parts=max(relative_errors))
+    floors = np.array(list(map(_least_reach, parts, relative_errors)))
 
     def of_sum(weights: Floats, value: float) -> IntervalEstimate:
         sums = value * pool.counts + kept * (weights @ each_batch)
         each = np.split(sums, np.flatnonzero(np.diff(pool.engine)) + 1)
         own = zip(batches, pool.lengths.tolist(), each, strict=True)
-        return to_interval(
-            rule.mean_of([Series(*one, warmup=cut) for one in own], goal, correction)
-        )
+        found = rule.mean_of([Series(*one, warmup=cut) for one in own], goal, correction)
+        if found.half_width is not None:
+            floor = float((np.abs(weights) * floors).max())
+            found = replace(found, half_width=max(found.half_width, floor))
+        return to_interval(found)
 
     return JointEstimate(values, errors, np.array([m.jump for m in means]), unvaried, of_sum)
+
+
+def _least_reach(part: Part, relative_error: float) -> float:
+    """How much of a variance's own half-width may not cancel against the other parts.
+
+    A mean cancels what ordinary values add to a variance, but not what the largest add. A run that
+    has met none of those would look far more precise than it is.
+    """
+    if not part.estimator.spec.needs_squares:
+        return 0.0
+    return (part.alone.half_width or 0.0) * roughness(relative_error)
 
 
 def _warm_up(parts: Sequence[Part]) -> int:

@@ -76,6 +76,14 @@ def test_spreads_and_tails_are_those_of_the_values():
     assert all(map(holds, result.estimates, [2, 0.2, 10 - 2 * 1.755, 4 * 0.6745]))
 
 
+@pytest.mark.parametrize(("count", "cancels"), [(400, False), (20_000, True)])
+def test_the_errors_of_variances_cancel_only_once_they_are_well_known(count, cancels):
+    table = twins(np.random.default_rng(1), count)
+    result = mrip.analyse(table, estimate="a:var", derive="x=a:var-b:var", terminating=True)
+    alone, difference = (one.high - one.low for one in result.estimates[:2])
+    assert (difference < alone / 2) == cancels
+
+
 def test_a_divisor_that_may_be_zero_gives_no_interval():
     found = run(twins, derive="x=a/(b-10)", estimate="x", max_observations=400)[0]["x"]
     assert (found.low, found.rough_low, found.status) == (None, None, "unconverged")
