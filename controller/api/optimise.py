@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -119,7 +120,8 @@ def plan_optimise(model: ModelArgument, **given: Any) -> tuple[Plan, SearchQuest
     options["control_variates"] = False  # few designs run long enough for them
     plan = make_plan(params=fixed | first_design(question), **options)
     check_budget(question, plan.settings)
-    return plan, question
+    limits = filter(None, (question.budget, plan.settings.max_observations))
+    return plan, replace(question, budget=min(limits, default=None))
 
 
 def _read_start(given: Mapping[str, object] | str | Iterable[str]) -> Mapping[str, object]:

@@ -24,6 +24,8 @@ OPTIONS = {"seed": 1, "terminating": True}
 QUEUE = "counter.py --include gaps.py -n 2 --max-observations 4000"
 COUNTER = f"run {QUEUE} --reproducible"
 DAY = "counter.py:day --include gaps.py --terminating -n 1"
+SHOP = "shop.py --terminating -n 1 --max-observations"
+LOAD = "--uncertain load=uniform(0.5,1.5)"
 CLOSE = "--indifference 0.15"
 FOLDERS = {
     "steady-state": f"{COUNTER} -e wait -e wait:var@30% -e wait:p90 -e wait>2 -e busy",
@@ -34,6 +36,12 @@ FOLDERS = {
     "steady-sweep": f"sweep {QUEUE} -D load=0.2,0.5 -e wait",
     "selection": f"select {DAY} -D jobs=40,41,50 --minimise work {CLOSE} --max-observations 90",
     "steady-selection": f"select {QUEUE} -D load=0.45,0.5 --minimise wait {CLOSE}",
+    "derived": f"run {SHOP} 60 --derive share=wait/cost -e wait:sd@20% -e wait:cvar90@20%",
+    "uncertain": f"run {SHOP} 130 {LOAD} -e wait@5%",
+    "uncertain-designs": f"sweep {SHOP} 250 {LOAD} -D staff=1,2 -e cost@5% --minimise",
+    "sensitivity": f"sensitivity {SHOP} 200 {LOAD} --range staff=1..3 -e wait",
+    "calibration": f"calibrate {SHOP} 100 --range load=0.5..2 --observed wait=2",
+    "search": f"optimise {SHOP} 200 --range staff=1..20 --minimise cost",
 }
 # Each writes what it draws to the file `draws`.
 DRAWS = {
@@ -110,7 +118,7 @@ def record_folders(samples):
     shutil.copytree(MODELS, ".", dirs_exist_ok=True)
     samples.mkdir()
     for name, arguments in FOLDERS.items():
-        precision = "" if "select" in name else "--precision 1%"
+        precision = "" if "select" in name or "shop" in arguments else "--precision 1%"
         mrip(f"{arguments} --seed 1 {precision} --out {name}")
     run(shifted(3.0), 1, params={"shift": 2}, max_observations=60, out="function", **OPTIONS)
     for name in (*FOLDERS, "function"):

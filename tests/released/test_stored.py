@@ -17,6 +17,8 @@ from support import TOKEN, by_name, near, plain_value
 
 HERE = Path(__file__).parent
 MODELS = HERE / "models"
+# These studies' tables do not list estimates. Each has this word.
+ABOUT_INPUTS = {"calibration": "load", "search": "cost", "sensitivity": "staff"}
 
 
 def each(pattern):
@@ -79,11 +81,14 @@ def test_a_folder_opens_whole(sample, tmp_path):
 def test_a_folder_is_reported(sample, tmp_path):
     folder, stored = copy_of(sample, tmp_path), result_in(sample)
     estimates = [one for point in stored.get("points", [stored]) for one in point["estimates"]]
+    name = ABOUT_INPUTS.get(sample.name) or estimates[0]["name"]
     for form in "html", "markdown", "latex", "csv":
         mrip("report", folder, "--format", form, "--out", str(tmp_path / form))
-        assert estimates[0]["name"] in (tmp_path / form).read_text()
-    assert estimates[0]["name"] in mrip("report", folder, "--table", "summary")
+        assert name in (tmp_path / form).read_text()
+    assert name in mrip("report", folder, "--table", "summary")
     assert restricted(load(folder).to_dict(), stored) == stored
+    if sample.name in ABOUT_INPUTS:
+        return
     rows = csv.DictReader(io.StringIO((tmp_path / "csv").read_text()))
     rows = [row for row in rows if row.get("time", "") in ("", "3.0")]  # a curve's peak
     assert [(row["name"], float(row["value"])) for row in rows] == [
@@ -149,6 +154,20 @@ def test_a_steady_state_sweep_resumes(workspace, sample):
     for point in result["points"]:
         load = point["params"]["load"]
         assert near(by_name(point)["wait:mean"], load / (1 - load))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_right"),
+    [
+        ("derived", lambda found: near(by_name(found)["share"], 2 / 4)),
+        ("uncertain", lambda found: near(by_name(found)["wait:mean"], 2)),
+        ("uncertain-designs", lambda found: near(found["points"][0]["estimates"][0], 5)),
+        ("sensitivity", lambda found: found["shares"][0]["input"] == "staff"),
+        ("calibration", lambda found: found["best"]["load"] == pytest.approx(1, abs=0.05)),
+    ],
+)
+def test_the_other_studies_resume(workspace, name, is_right):
+    assert is_right(resume(workspace, HERE / "format-2" / name, "--saved-model"))
 
 
 @each("*/*selection")

@@ -218,8 +218,8 @@ class Conclusion:
         text = ""
         if winner.long_tail and winner.count < FULL_POWER:
             text += (
-                " Its values have a very long tail, so the interval may be too narrow: check the "
-                "design with `mrip run`."
+                " A few of its values lie far from the rest, so the interval may be too narrow: "
+                "check the design with `mrip run`."
             )
         skewness = self.scorer.newest[winner.design].skewness
         if skewness > RARE_SKEWNESS and RARE_EVENTS * skewness**2 > 4 * self.course.runs > 0:

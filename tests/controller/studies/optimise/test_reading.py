@@ -92,6 +92,12 @@ def test_a_study_file_gives_the_same_question_as_keywords(model, tmp_path):
     assert json.loads(question.start) == {"staff": [2, 2, 2], "policy": "y"}
 
 
+def test_a_limit_on_replications_is_the_budget_from_the_first_round_on(tmp_path):
+    (model := tmp_path / "model.py").write_text(MODEL)
+    asked = {"terminating": True, "minimise": "cost", "range": "b=1..20", "max_observations": 200}
+    assert [plan_optimise(model, **asked, budget=one)[1].budget for one in (None, 900)] == [200] * 2
+
+
 CONDITIONS = {
     "sum(n)+x<=7.5": lambda n, x, r: sum(n) + x <= 7.5,
     "n[0]<n[1]<n[2]": lambda n, x, r: n[0] < n[1] < n[2],
