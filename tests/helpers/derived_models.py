@@ -25,7 +25,7 @@ def lost_share():
 
 
 def patient(rng, count, dose=1.0):
-    """Cost and QALYs both follow the years lived, so their correlation is above 0.99."""
+    """Cost and QALYs both follow the years lived, so their correlation is about 0.99."""
     years, luck = rng.exponential(10, count), rng.standard_normal((2, count))
     drug = 5000 * dose * rng.lognormal(-0.02, 0.2, count)
     qaly = 0.7 * years * (1 + 0.1 * dose) + dose * 0.5 * luck[0]
