@@ -59,7 +59,9 @@ class Permission:
                 raise self._outside("program", words[at])
         if os.sep in program and is_inside(self.root, program):
             raise self._outside("program", program)
-        here = f" For the file here, write ./{program}." * self._has_file(program)
+        here = f" For the file here, write ./{program}." * (
+            os.sep not in program and self._has_file(program)
+        )
         raise FieldError(
             "program",
             f"The page starts only programs and scripts under {self.root}, such as ./queue or "

@@ -9,9 +9,9 @@ import pytest
 from mrip.common.errors import MripError, UsageError
 from mrip.controller.runtime.client import RunLocation
 from mrip.controller.store.reader import RunFolder
-from support import MRIP, TOKEN, free_port, near, wait_until
+from support import MRIP, PACED, TOKEN, free_port, near, wait_until
 
-ENDLESS = "normal", "--precision", "0.00001%"
+ENDLESS = PACED, "--precision", "0.00001%"
 
 
 @pytest.fixture

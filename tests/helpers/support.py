@@ -26,6 +26,7 @@ from mrip.engine.series.block import Block
 
 ROOT = Path(__file__).parents[2]
 MRIP = str(Path(sys.executable).parent / "mrip")
+PACED = str(ROOT / "tests/helpers/paced.py")
 TOKEN = "a token that is long enough"
 DEADLINE = 120
 

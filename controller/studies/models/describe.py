@@ -166,7 +166,8 @@ def _yields(function: ast.FunctionDef) -> bool:
 def _program(command: list[str]) -> tuple[ModelSource, Path | None]:
     if not command or shutil.which(command[0]) is None:
         name = command[0] if command else ""
-        here = f" For the file here, write ./{name} and make it executable." * Path(name).is_file()
+        path = name if os.sep in name else f"./{name}"
+        here = f" For the file here, write {path} and make it executable." * Path(name).is_file()
         raise UsageError(f"There is no program {name!r} to run.{here}")
     own = os.sep in command[0] and not Path(command[0]).is_absolute()
     source = ModelSource("program", Path(command[0]).name, command=tuple(command))

@@ -138,7 +138,7 @@ class Conclusion:
         if not (missed := sum(one.fate == "misses" for one in self._judge.standings)):
             return "There is no answer."
         return (
-            f"None will do. With {self._confidence} confidence, none of the "
+            f"No design is good enough. With {self._confidence} confidence, none of the "
             f"{counted(missed, 'design')} keeps {_targets(criteria)}.{_tolerances(criteria)}"
         )
 
@@ -209,7 +209,8 @@ def _tolerances(criteria: Criteria) -> str:
         f"{one.limit + one.tolerance:.6g}"
         for one in criteria.targets
     ]
-    return f" A design with {' or '.join(spans)} may count either way." * bool(spans)
+    text = f" A design with {' or '.join(spans)} is too near the limit to judge surely."
+    return text * bool(spans)
 
 
 def in_words(spec: Spec) -> str:

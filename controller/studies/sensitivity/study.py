@@ -45,7 +45,7 @@ _AS_AVERAGE = (
 
 
 class Sensitivity(Study[SensitivityQuestion]):
-    name, noun = "sensitivity", "study of sensitivity"
+    name, noun = "sensitivity", "sensitivity analysis"
     question_type = SensitivityQuestion
     result_type = SensitivityResult
 

@@ -6,11 +6,11 @@ import pytest
 
 from mrip.controller import run, sweep
 from mrip.controller.hosts.spawning import engine_environment
-from support import MRIP, TOKEN, free_port, near, wait_until
+from support import MRIP, PACED, TOKEN, free_port, near, wait_until
 
 distributed = pytest.importorskip("distributed")
 
-ENDLESS = "normal", "--precision", "0.00001%", "--json"
+ENDLESS = PACED, "--precision", "0.00001%", "--json"
 
 
 @pytest.fixture(scope="module")

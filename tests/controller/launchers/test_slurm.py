@@ -4,9 +4,9 @@ import signal
 
 import pytest
 
-from support import MRIP, TOKEN, near, wait_until
+from support import MRIP, PACED, TOKEN, near, wait_until
 
-ENDLESS = "normal", "--precision", "0.00001%", "--json"
+ENDLESS = PACED, "--precision", "0.00001%", "--json"
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ import pytest
 from mrip.controller import run
 from mrip.controller.launchers.ssh_command import ssh_command
 from mrip.controller.runtime.client import RunLocation
-from support import MRIP, TOKEN, near, wait_until
+from support import MRIP, PACED, TOKEN, near, wait_until
 
-ENDLESS = "normal", "--precision", "0.00001%", "--json"
+ENDLESS = PACED, "--precision", "0.00001%", "--json"
 UNIFORM = """
 def model(sim):
     while True:

@@ -253,4 +253,4 @@ def test_rare_losses_are_sought_out_or_else_named():
 
 def test_a_very_long_tail_is_named():
     result = run(lambda rng, count, x: {"cost": x + rng.pareto(0.8, count)}, ["x=0..1"])
-    assert "very long tail" in result.answer or result["cost"].low is None
+    assert "lie far from the rest" in result.answer or result["cost"].low is None

@@ -134,7 +134,7 @@ def test_a_design_that_misses_a_target_does_not_take_those_that_it_beat_with_it(
 def test_none_may_meet_the_targets(asked):
     outcome = TerminatingSelection({"x": normal([5, 6])}, 2, subject_to="x<3", **asked).run()
     assert (outcome.status, outcome.best) == ("converged", None)
-    assert outcome.answer.startswith("None will do.")
+    assert outcome.answer.startswith("No design is good enough.")
 
 
 @pytest.mark.parametrize("target", ["x>0.5 < 10%", "x<0.1", "x:p90<0.5"])
