@@ -8,16 +8,21 @@ FILES := $(shell find common controller engine top -type f -not -name '*.pyc' -n
 # The tests start a thousand processes, which must not each compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint docs site wheel-check bench install clean
+.PHONY: demo test test-all quick lint docs site wheel-check bench install clean
 
 demo: $(VENV)/installed-$(FILES)-examples
 	$(BIN)/mrip run examples/bank.py -n 2 --precision 5%
 
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
+
 test: install
-	$(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(PYTEST) -m "not long"
+
+test-all: install
+	$(PYTEST)
 
 quick: install
-	$(BIN)/pytest --numprocesses 4 --dist worksteal -m "not slow"
+	$(PYTEST) -m "not (slow or long)"
 
 lint: install
 	$(BIN)/ruff check
@@ -55,7 +60,7 @@ install: $(VENV)/installed-$(FILES)-dev
 $(VENV)/installed-$(FILES)-%: pyproject.toml engine/controls/_shortcut.c
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mrip needs Python 3.11 or later: make PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[$*]' --config-settings editable_mode=strict
+	$(BIN)/pip install --quiet --no-compile --editable '.[$*]' --config-settings editable_mode=strict
 	@rm -f $(VENV)/installed-*-$* && touch $@
 
 clean:

@@ -59,9 +59,8 @@ class Permission:
                 raise self._outside("program", words[at])
         if os.sep in program and is_inside(self.root, program):
             raise self._outside("program", program)
-        here = f" For the file here, write ./{program}." * (
-            os.sep not in program and self._has_file(program)
-        )
+        is_here = os.sep not in program and self._has_file(program)
+        here = f" For the file here, write ./{program}." * is_here
         raise FieldError(
             "program",
             f"The page starts only programs and scripts under {self.root}, such as ./queue or "

@@ -12,7 +12,7 @@ import pytest
 from mrip.common.errors import MripError
 from mrip.common.protocol import messages
 from mrip.common.protocol.link import Link
-from support import MRIP, ROOT, TOKEN, free_port, near, wait_until
+from support import MRIP, PACED, ROOT, TOKEN, free_port, near, wait_until
 
 UNIFORM = """
 def model(sim):
@@ -78,14 +78,14 @@ def test_an_engine_that_joins_mid_run_contributes(workspace, address):
 
 
 def test_engines_that_leave_stay_in_the_estimate(workspace, address):
-    controller = control(workspace, address, "mm1", "--precision", "0.001%")
+    controller = control(workspace, address, PACED, "--precision", "0.001%")
     engines = attach(workspace, address, "-n", 1)
-    controller.wait_for("wait:mean ")
+    controller.wait_for("±")
     engines.process.send_signal(signal.SIGINT)
     assert engines.code == 0
     controller.wait_for("1 stopped")
     controller.process.terminate()
-    assert controller.result["estimates"][0]["value"] == pytest.approx(4, rel=0.2)
+    assert controller.result["estimates"][0]["value"] == pytest.approx(10, rel=0.2)
 
 
 def test_the_printed_command_attaches_and_the_token_stays_private(workspace):

@@ -7,6 +7,7 @@ import shutil
 import sys
 
 import numpy as np
+import pytest
 
 from support import ROOT, TOKEN, free_port
 
@@ -31,6 +32,7 @@ def holds(curve, truth):
     return bool((np.less_equal(curve["low"], truth) & np.less_equal(truth, curve["high"])).all())
 
 
+@pytest.mark.long
 def test_the_guide(workspace):
     shutil.copytree(ROOT / "examples", workspace.folder / "examples")
     page = (ROOT / "docs/curves.md").read_text()

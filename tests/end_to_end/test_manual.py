@@ -13,12 +13,7 @@ import pytest
 from support import MRIP, ROOT, by_name, near
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-FOLLOWED_WHOLE_BY = {
-    "choosing.md": "test_selection.py",
-    "classes.md": "test_objects.py",
-    "curves.md": "test_curves.py",
-    "sumo.md": "test_programs.py",
-}
+FOLLOWED_WHOLE_BY = {"classes.md": "test_objects.py", "sumo.md": "test_programs.py"}
 EXTRACTS = "architecture.md"  # its snippets are shortened from toy_study.py, which is tested
 WITH_SNIPPETS = [
     page

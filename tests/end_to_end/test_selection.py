@@ -148,6 +148,7 @@ def test_more_replications_than_can_be_run_are_refused(workspace, command, limit
     assert done.code == 2 and limit in done.stderr
 
 
+@pytest.mark.long
 def test_the_guide(workspace):
     """With 4 tellers, 17% of the waits are above 0, and 2.4% above 10; with 3, 16% are above 10."""
     (workspace.folder / "examples").symlink_to(ROOT / "examples")

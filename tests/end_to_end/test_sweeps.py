@@ -199,4 +199,4 @@ def test_the_start_page_shows_a_sweeps_own_report(workspace):
     status, page = site.request("/report?folder=run")
     site.command.process.terminate()
     assert status == 200
-    assert "Differences in value:p50 from sd=1" in Parsed(page).text
+    assert "Difference in value:p50 from sd=1" in Parsed(page).text

@@ -1,7 +1,7 @@
 """Follows a page of the manual in the current folder: python manual.py PAGE
 
-Studies are cut short by a limit, except those that a later step needs whole. Each step runs in a
-fork of this process, which saves loading mrip again.
+Studies are cut short by a limit, unless they are quick or a later step needs them whole. Each
+step runs in a fork of this process, which saves loading mrip again.
 """
 
 import functools
@@ -97,10 +97,11 @@ def run_python(text):
         return
 
     def limited(study, *given, **options):
-        count = REPLICATIONS if options.get("terminating") else OBSERVATIONS
-        count = FIRST_ROUND if "uncertain" in options else count
-        limit = {"budget": SMALL_BUDGET} if "budget" in options else {"max_observations": count}
-        result = study(*given, **options | limit | {"engines": 1})
+        if "budget" in options:
+            options["budget"] = SMALL_BUDGET
+        if options.keys() & {"uncertain", "draws"}:
+            options["max_observations"] = FIRST_ROUND
+        result = study(*given, **options | {"engines": 1})
         assert result.status in ("converged", "limit"), result.reason
         return result
 

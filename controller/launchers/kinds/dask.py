@@ -205,11 +205,9 @@ class DaskLauncher(Launcher):
 
 
 def _connect(address: str) -> Any:
-    import distributed
-
-    connect: Any = distributed.Client
+    distributed = importlib.import_module("distributed")
     try:
-        return connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except TypeError as error:  # from a scheduler that does not know an argument of a newer client
         raise MripError(
             f"the scheduler does not understand this host's Dask {distributed.__version__} "

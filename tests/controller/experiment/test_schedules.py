@@ -169,8 +169,11 @@ class TerminatingSchedule(Schedule):
                 return
 
 
+LONG = pytest.mark.long
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("first", range(0, 2000, 500))
+@pytest.mark.parametrize("first", [0, *(pytest.param(n, marks=LONG) for n in (500, 1000, 1500))])
 def test_the_result_is_that_of_each_engines_newest_delivered_checkpoint(first):
     settings = make_settings(seed=1, precision=1e-9)
     intervals = restarts = 0
@@ -191,7 +194,7 @@ def test_the_result_is_that_of_each_engines_newest_delivered_checkpoint(first):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", range(0, 500, 250))
+@pytest.mark.parametrize("first", [0, pytest.param(250, marks=LONG)])
 def test_each_replication_counts_exactly_once(first):
     settings = make_settings(seed=1, precision=1e-9, terminating=True, max_observations=40)
     for seed in range(first, first + 250):

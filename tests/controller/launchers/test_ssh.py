@@ -184,7 +184,7 @@ def test_a_lost_connection_is_made_again_and_sigkill_leaves_nothing(workspace, t
 
     [client] = clients(workspace)
     os.kill(client, signal.SIGKILL)
-    command.wait_for("ssh good: the connection was lost")
+    command.wait_for("the connection was lost")  # it may have been made again by then
     wait_until(lambda: (engines := workspace.engines()) and first not in engines)
     wait_until(lambda: re.search(r"1 running, 1 stopped|1 lost, 1 running", command.stderr))
 

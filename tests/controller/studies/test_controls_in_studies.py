@@ -1,9 +1,9 @@
 """Control variates in the differences of a sweep, and in the race of a selection."""
 
 import numpy as np
-from drawing import run_with_draws
 from selecting import selection
 from sweeping import InMemorySweep
+from with_draws import run_with_draws
 
 
 def scaled(rng, count, design):

@@ -74,7 +74,7 @@ def test_the_estimate_is_near_the_exact_value(method, text, waits):
     assert local.name == parse_spec(text).name
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "text"), CASES)
 def test_the_variance_is_that_between_runs(method, text):
     length = {"quasi-independent": 400_000, "replications": 10_000}.get(method, 50_000)
