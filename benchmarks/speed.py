@@ -39,7 +39,7 @@ def row(what, found):
     print(f"| {what} | {found} |", flush=True)
 
 
-def under_mrip(function, engines=1, estimate=None, **params):
+def under_mrip(function, engines=1, estimate=None, controls="off", **params):
     """What each engine's model measured of itself, in a real run that cannot converge."""
     with tempfile.TemporaryDirectory() as folder:
         with contextlib.redirect_stderr(io.StringIO()):  # each model ends the run by returning
@@ -51,7 +51,7 @@ def under_mrip(function, engines=1, estimate=None, **params):
                 params={"folder": folder, **params},
                 out=Path(folder, "run"),
                 progress=True,
-                control_variates="off",  # benchmarks/controls.py weighs their cost
+                control_variates=controls,
             )
         return [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
 
@@ -62,6 +62,18 @@ def bare(engines, seconds):
         for process in [subprocess.Popen(command) for _ in range(engines)]:
             process.wait()
         return [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
+
+
+def simpy_with_controls(seconds=1.5, repeats=9):
+    ratios = [
+        sum(under_mrip("queue", controls="auto", seconds=seconds)) / sum(bare(1, seconds))
+        for _ in range(repeats)
+    ]
+    low, middle, high = quantiles(ratios)
+    row(
+        "The same on 1 engine, with control variates",
+        f"{middle:.2f} (quartiles {low:.2f}, {high:.2f})",
+    )
 
 
 def simpy_rate(seconds=1.5, repeats=21):
@@ -184,7 +196,10 @@ def memory():
         row(f"Peak memory of {part}, 1e9 observations against 1e7", found)
 
 
-ROWS = {each.__name__: each for each in (simpy_rate, observing, rival, start_up, stopping, memory)}
+ROWS = {
+    each.__name__: each
+    for each in (simpy_rate, simpy_with_controls, observing, rival, start_up, stopping, memory)
+}
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -131,7 +131,11 @@ def test_an_exception_shows_once_and_the_data_are_kept(workspace):
         ("def model(sim): raise SystemExit(4)", "SystemExit: 4"),
         ("import os\ndef model(sim): os._exit(9)", "exited with code 9"),
         ("import ctypes\ndef model(sim): ctypes.string_at(0)", "killed by signal 11"),
-        (looping("sim.observe(f'c{sim.rng.random()}', 1)"), "10,000 measures"),
+        pytest.param(
+            looping("sim.observe(f'c{sim.rng.random()}', 1)"),
+            "10,000 measures",
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_a_broken_model_fails_with_its_cause(workspace, model, message):

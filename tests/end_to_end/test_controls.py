@@ -89,6 +89,7 @@ def test_a_c_program_gains(workspace, draw):
         assert near(estimate, 1) and estimate["variance_reduction"] > 2.3
 
 
+@pytest.mark.long
 def test_a_program_that_prints_its_draws_gains(workspace):
     options = "-n", 2, "--json", "--precision", "0.9%"
     command = workspace.run("run", *options, "--", "awk", QUEUE_IN_AWK)

@@ -49,6 +49,7 @@ def test_added_designs_give_what_a_sweep_of_them_all_would(workspace):
         mrip.load(workspace.folder)
 
 
+@pytest.mark.long
 def test_the_commands_in_the_report_repeat_a_sweep_that_was_taken_further(workspace):
     first = "sweep", workspace.write(MODEL), "-D", "size=1,2", "--terminating", "-n", 1
     assert workspace.run(*first, "--precision=9%", "--out", "run").code == 0

@@ -111,6 +111,7 @@ def test_engines_wait_behind_a_forwarder_but_a_wrong_token_is_still_told(workspa
         ("import os\ndef draw(*_): os.kill(os.getpid(), 4)", "signal 4", ["--terminating"]),
     ],
 )
+@pytest.mark.long
 def test_a_host_with_an_older_package_is_named_and_the_run_goes_on(
     workspace, port, older, error, options
 ):

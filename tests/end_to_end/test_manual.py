@@ -67,6 +67,7 @@ def test_the_mesa_example(workspace):
     assert near(by_name(result)["yes_wins:mean"], 6 / 20) and result["notes"] == []
 
 
+@pytest.mark.long
 def test_the_salabim_example(workspace):
     # salabim is too slow for a whole run here. The standard error at this length is 0.65.
     options = "-n", 2, "--max-observations", 4000, "--seed", 1, "--reproducible", "--json"

@@ -56,6 +56,7 @@ def test_a_method_converges_on_the_exact_values(workspace, method, names, option
         assert found[name]["value"] == pytest.approx(EXACT[name], rel=0.15)
 
 
+@pytest.mark.long
 def test_quasi_independent_gives_quantiles_proportions_and_a_histogram(workspace):
     result = run_mm1(workspace, "quasi-independent", ["wait:p90", "wait>2"]).result
     assert result["status"] == "converged"
@@ -67,12 +68,14 @@ def test_quasi_independent_gives_quantiles_proportions_and_a_histogram(workspace
     assert np.abs(errors).max() < 0.01
 
 
+@pytest.mark.long
 def test_a_model_marks_its_regeneration_points(workspace):
     command = workspace.run_model(QUEUE.format(marks=True), "--method", "regenerative")
     assert command.code == 0, command.stderr
     assert near(by_name(command.result)["wait:mean"], 1)
 
 
+@pytest.mark.long
 def test_a_model_that_marks_none_fails_with_the_way_forward(workspace):
     command = workspace.run_model(QUEUE.format(marks=False), "--method", "regenerative")
     assert command.code == 1
@@ -80,6 +83,7 @@ def test_a_model_that_marks_none_fails_with_the_way_forward(workspace):
     assert "Traceback" not in command.stderr
 
 
+@pytest.mark.long
 def test_replications_takes_each_value_of_a_terminating_model(workspace):
     model = "def model(sim):\n    return sim.rng.normal(0, 3)\n"
     options = ["--terminating", "--method", "replications", "-e", "value:var@10%"]
@@ -88,6 +92,7 @@ def test_replications_takes_each_value_of_a_terminating_model(workspace):
     assert near(estimate, 9)
 
 
+@pytest.mark.long
 def test_a_kind_that_the_method_lacks_is_wrong_usage(workspace):
     command = run_mm1(workspace, "sequest", ["wait:var"])
     assert command.code == 2

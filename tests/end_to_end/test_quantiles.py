@@ -64,6 +64,7 @@ def test_a_level_is_weighted_by_time(workspace):
     assert (estimates["busy:p75"]["value"], estimates["busy:p95"]["value"]) == (0, 1)
 
 
+@pytest.mark.long
 def test_a_quantile_across_replications_has_the_same_digits_on_any_number_of_engines(workspace):
     model = "def model(sim): return sim.rng.exponential()"
     options = "--terminating", "-e", "value:p90", "--seed", 1
@@ -72,6 +73,7 @@ def test_a_quantile_across_replications_has_the_same_digits_on_any_number_of_eng
     assert near(by_name(one)["value:p90"], math.log(10))
 
 
+@pytest.mark.long
 def test_a_resumed_run_keeps_the_earlier_distributions_and_their_digits(workspace):
     model = """
     def model(sim):

@@ -55,6 +55,7 @@ def test_a_search_is_stopped_resumed_and_reported(workspace):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_program_whose_designs_may_hang(workspace):
     script = 'BEGIN { srand(s); if (x > 6) system("sleep 60"); print "cost", (x - 3) ^ 2 + rand() }'
     program = "awk", "-v", "s={seed}", "-v", "x={x}", script

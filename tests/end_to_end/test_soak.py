@@ -8,7 +8,9 @@ from support import ROOT
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("seed", [1, 2], ids=["steady state", "terminating"])
+@pytest.mark.parametrize(
+    "seed", [1, pytest.param(2, marks=pytest.mark.long)], ids=["steady state", "terminating"]
+)
 def test_a_short_soak_loses_nothing_and_leaves_nothing(workspace, seed):
     options = "--faults=11", "--runs=1", "--longest=2", f"--seed={seed}"
     soak = workspace.spawn(sys.executable, ROOT / "benchmarks/soak.py", *options)

@@ -105,6 +105,7 @@ def test_add_follows_the_workers_as_they_die_and_come(workspace, cluster, client
     assert len(command.result["engines"]) == 5
 
 
+@pytest.mark.long
 def test_a_good_worker_after_bad_ones_a_second_add_and_the_schedulers_end(workspace):
     script = workspace.write(f'#!/bin/sh\n[ -e "$0.works" ] && exec {MRIP} "$@"; exit 127', "mrip")
     script.chmod(0o700)

@@ -47,7 +47,9 @@ def chance_of_so_many_misses(model, params, precision, engines, runs, **options)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", SLICE)
+@pytest.mark.parametrize(
+    "case", [pytest.param(one, marks=[pytest.mark.long] * ("skewed" in one)) for one in SLICE]
+)
 def test_intervals_hold_the_truth_and_only_thanks_to_the_guards(case, monkeypatch):
     assert chance_of_so_many_misses(*SLICE[case]) > 0.002
     for name, value in GUARDS_OFF.items():
@@ -98,6 +100,7 @@ def test_a_grid_gives_rows_a_csv_and_a_plot_whatever_the_cores(workspace):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_sequential_analysis_waits_for_200_misses(workspace):
     arguments = "coverage normal -D sd=1 --confidence 50% --coverage-precision 20% --json"
     [row] = workspace.run(*arguments.split()).result["rows"]
@@ -115,6 +118,7 @@ USERS_MODEL = """
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_users_model_is_held_to_the_truth_given(workspace):
     model = workspace.write(USERS_MODEL)
     right, wrong = (

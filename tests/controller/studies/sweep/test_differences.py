@@ -165,6 +165,7 @@ def test_a_design_without_an_interval_gives_no_verdict():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_four_differences_hold_together():
     """At 80%, where a few runs can tell: intervals of 80% each would hold in about half."""
 

@@ -110,6 +110,7 @@ def test_results_do_not_depend_on_the_blocks_nor_keep_their_arrays(method, text,
     ("method", "text"), [c for c in CASES if parse_spec(c[1]).kind != "proportion"]
 )
 @pytest.mark.parametrize(("scale", "shift"), [(1, -1e12), (1e-12, 0)])
+@pytest.mark.long
 def test_large_and_small_values_keep_their_digits(method, text, scale, shift, waits):
     moved = waits._replace(values=waits.values * scale + shift)
     rounded = waits._replace(values=(moved.values - shift) / scale)
@@ -141,6 +142,7 @@ def test_constant_output_never_gets_an_interval(method, text, constant):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "text"), [c for c in CASES if c[0] != "sequest"])
+@pytest.mark.long
 def test_memory_does_not_grow(method, text, waits):
     estimator, held = make_estimator(method, [parse_spec(text)], Goal(), None), []
     estimator.add(waits)
