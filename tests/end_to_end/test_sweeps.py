@@ -8,7 +8,7 @@ import pytest
 from pages import MARKUP, Parsed, Site
 
 import mrip.controller
-from support import PACED, TOKEN, by_name, free_port, near, wait_until
+from support import TOKEN, by_name, free_port, near, wait_until
 
 SAMPLES = Path(__file__).parent.parent / "controller/studies/sweep/format-1"
 
@@ -110,7 +110,7 @@ def test_the_model_may_be_edited_during_a_sweep(workspace):
 
 def test_engines_are_added_to_a_sweep_and_it_is_stopped_from_outside(workspace):
     arguments = "-D", "mean=10,20", "--precision", "0.00001%", "-n", 1, "--out", "run", "--json"
-    sweep = workspace.start("sweep", PACED, *arguments)
+    sweep = workspace.start("sweep", "normal", *arguments)
     sweep.wait_for("1 running")
     assert workspace.run("add", "run", "-n", 3).code == 0
 

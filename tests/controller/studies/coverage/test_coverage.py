@@ -36,6 +36,13 @@ def cell_of(model, params, precision, mix, **options):
     return make_cell(plan.model, plan.settings, mix, {})
 
 
+def test_hundreds_of_engines_need_not_run_for_twice_their_warm_up():
+    cell = cell_of("mm1", {"load": 0.9}, "10%", EngineMix(256), control_variates="off")
+    found = [cell.run(index)["wait"] for index in range(2)]
+    assert any(one.discarded > 1.2 * one.observations for one in found)
+    assert all(abs(one.value - 9) < one.high - one.low for one in found)
+
+
 def chance_of_so_many_misses(model, params, precision, engines, runs, **options):
     cell = cell_of(model, params, precision, EngineMix(engines), min_observations=1, **options)
     [(name, truth)] = cell.truths.items()
