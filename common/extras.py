@@ -1,8 +1,11 @@
 """The optional packages, and the command that installs one."""
 
 import importlib.util
+import os
 import shlex
 import sys
+from importlib import import_module
+from typing import Any
 
 # As in pyproject.toml.
 EXTRAS = {
@@ -35,3 +38,11 @@ def install_command(package: str) -> str:
     if importlib.util.find_spec("pip") is None and shutil.which("uv"):
         return shlex.join(["uv", "pip", "install", "--python", sys.executable, *packages])
     return shlex.join([sys.executable, "-m", "pip", "install", *packages])
+
+
+def compiled_helper(module: str) -> Any:
+    """None if mrip was installed without a compiler, or MRIP_PURE_PYTHON is set."""
+    try:
+        return None if os.environ.get("MRIP_PURE_PYTHON") else import_module(module)
+    except ImportError:
+        return None

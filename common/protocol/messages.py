@@ -1,11 +1,12 @@
 """What engines, their hosts and the controller say to each other. See docs/protocol.md."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 
 from mrip.common import wire
 from mrip.common.errors import ProtocolError
 from mrip.common.health import HealthWarning
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource
 from mrip.common.protocol.transfer import Fetch, Manifest, Part, Piece
 from mrip.common.settings.run import Settings
@@ -24,7 +25,7 @@ WATCH_SECONDS = 2.0  # between two Watch messages, unless the controller asks fo
 _MAX_VERSIONS = 16
 
 
-@dataclass(frozen=True)
+@immutable
 class Hello:
     """An engine asks to join. A repeated Hello gets the same answer."""
 
@@ -37,7 +38,7 @@ class Hello:
         _check_host(self.host)
 
 
-@dataclass(frozen=True)
+@immutable
 class Checkpoint:
     """All that an engine has seen. The newest replaces every earlier one."""
 
@@ -62,7 +63,7 @@ class Checkpoint:
             raise ProtocolError("a checkpoint has more observations than an engine can have")
 
 
-@dataclass(frozen=True)
+@immutable
 class Replications:
     """An engine has finished the first replications of its Assignment, or all of them."""
 
@@ -110,7 +111,7 @@ def _check_report(report: Checkpoint | Replications) -> None:
         raise ProtocolError("a report's number or age is impossible")
 
 
-@dataclass(frozen=True)
+@immutable
 class Failure:
     """An engine cannot go on. The run survives this only if the fault is the host's."""
 
@@ -125,7 +126,7 @@ class Failure:
             raise ProtocolError("a failure's text is too long")
 
 
-@dataclass(frozen=True)
+@immutable
 class Notice:
     """An engine has seen something wrong with the model, and goes on."""
 
@@ -137,7 +138,7 @@ class Notice:
     stream: int = 0
 
 
-@dataclass(frozen=True)
+@immutable
 class Watch:
     """The supervisor of a host's engines asks at intervals whether the run is still going."""
 
@@ -167,7 +168,7 @@ def _check_engines(count: int) -> None:
         raise ProtocolError("a number of engines is impossible")
 
 
-@dataclass(frozen=True)
+@immutable
 class Exited:
     """A supervisor reports that one of its engines has ended."""
 
@@ -176,7 +177,7 @@ class Exited:
     code: int  # see exits.py
 
 
-@dataclass(frozen=True)
+@immutable
 class Command:
     """From `mrip status`, `add` or `stop`. It is never resent: a second `add` would add twice."""
 
@@ -190,7 +191,7 @@ class Command:
         _check_engines(self.engines)
 
 
-@dataclass(frozen=True)
+@immutable
 class Answer:
     """The command was carried out. `stop` gets a second Answer once the run has been saved."""
 
@@ -200,7 +201,7 @@ class Answer:
     usage_fault: bool = False  # whether that study failed because of the user's options
 
 
-@dataclass(frozen=True)
+@immutable
 class Pace:
     """When to report next. It also acknowledges checkpoints."""
 
@@ -217,7 +218,7 @@ class Pace:
             raise ProtocolError("a pace is impossible")
 
 
-@dataclass(frozen=True)
+@immutable
 class Batch:
     """Some consecutive replications of one design."""
 
@@ -229,7 +230,7 @@ class Batch:
     draws_from: int | None = 0  # the first index whose draws are wanted, for control variates
 
 
-@dataclass(frozen=True)
+@immutable
 class Assignment:
     """Which replications to run next. No batches means that there is no work for now."""
 
@@ -238,7 +239,7 @@ class Assignment:
     seconds: float = BUSY_SECONDS  # the engine then reports what it has, or that it is busy
 
 
-@dataclass(frozen=True)
+@immutable
 class Welcome:
     run: str
     stream: int  # the index of the engine's replication
@@ -251,7 +252,7 @@ class Welcome:
     design: int = 0
 
 
-@dataclass(frozen=True)
+@immutable
 class Running:
     """The answer to Watch while the run goes on."""
 
@@ -262,19 +263,19 @@ class Running:
     hash_seed: str = "0"  # the engines' PYTHONHASHSEED
 
 
-@dataclass(frozen=True)
+@immutable
 class Replace:
     """Asks a supervisor to replace an engine that hangs."""
 
     engine: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Stop:
     status: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Refusal:
     """The one message that every version of the protocol can read."""
 

@@ -4,17 +4,18 @@ import hashlib
 import os
 import platform
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import PurePath, PurePosixPath
 from typing import Literal
 
 from mrip.common.errors import ProtocolError, UsageError, suggestion
+from mrip.common.immutable import immutable
 
 StrPath = str | os.PathLike[str]
 ModelArgument = StrPath | Sequence[str] | Callable[..., object]
 
 
-@dataclass(frozen=True)
+@immutable
 class UserModule:
     """A module of the user's own that the model imports, as it was when the run began."""
 
@@ -22,7 +23,7 @@ class UserModule:
     text: bytes | None  # None for a package that has no __init__.py
 
 
-@dataclass(frozen=True)
+@immutable
 class ModelSource:
     kind: Literal["file", "module", "reference", "function", "program"]
     target: str  # a path below `root`, a module, a reference model, or just a label

@@ -6,11 +6,11 @@ it for every engine that is still receiving it.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource
 
 MIN_PIECE_BYTES, MAX_PIECE_BYTES = 2**13, 2**20
@@ -19,7 +19,7 @@ MIN_PIECE_BYTES, MAX_PIECE_BYTES = 2**13, 2**20
 BULKY_FIELDS = ("files", "digests", "executables", "modules", "pickled", "params")
 
 
-@dataclass(frozen=True)
+@immutable
 class Part:
     """Describes one msgpack-encoded field of the model, which the Welcome leaves empty."""
 
@@ -32,14 +32,14 @@ class Part:
             raise ProtocolError("a part of the model has an impossible name")
 
 
-@dataclass(frozen=True)
+@immutable
 class Manifest:
     """Answers the Hello of an engine that lacks these parts: fetch them, then say Hello again."""
 
     parts: tuple[Part, ...]
 
 
-@dataclass(frozen=True)
+@immutable
 class Fetch:
     sender: str
     host: str
@@ -52,7 +52,7 @@ class Fetch:
             raise ProtocolError("a piece of the model is impossible")
 
 
-@dataclass(frozen=True)
+@immutable
 class Piece:
     digest: str
     offset: int

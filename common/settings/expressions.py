@@ -6,12 +6,12 @@ Operators bind as in Python. A name with spaces or signs in it is written in quo
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.immutable import immutable
 
 MAX_LENGTH, MAX_DEPTH = 1000, 60
 
@@ -57,7 +57,7 @@ _HINTS = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class Expression:
     """A number, a name, or an operation on `parts`."""
 

@@ -3,13 +3,14 @@
 import os
 import secrets
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Literal
 
 from mrip.common import units
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.common.settings.formulas import Definitions, definition_of, formula_of, read_derived
 from mrip.common.settings.methods import CYCLE_METHODS, check_method
 from mrip.common.settings.specs import Goal, Spec, parse_spec
@@ -21,7 +22,7 @@ REPLICATIONS_FLOOR = 5  # the least that --min-replications may ask for
 MAX_REPLICATIONS = 2**31 - 2  # the number of different values that `sim.seed` has
 
 
-@dataclass(frozen=True)
+@immutable
 class Settings:
     specs: tuple[Spec, ...] = ()  # none: the mean of every measure
     goal: Goal = field(default_factory=Goal)

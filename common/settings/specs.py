@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.common.text import percent
 from mrip.common.units import parse_number, parse_precision
 
@@ -40,7 +41,7 @@ _COMPARISONS: dict[Comparison, np.ufunc] = {
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
-@dataclass(frozen=True)
+@immutable
 class Spec:
     """One estimate of one measure, or one that is derived from several (see formulas.py)."""
 
@@ -140,7 +141,7 @@ def _in_single_precision(threshold: float) -> float:
     return float(single) if stands_for_it else threshold
 
 
-@dataclass(frozen=True)
+@immutable
 class Goal:
     """When an interval is narrow enough. With both precisions given, either suffices."""
 

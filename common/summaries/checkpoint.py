@@ -6,6 +6,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.summaries.controls import Controls
 from mrip.common.summaries.distribution import Distribution
 from mrip.common.wire import stored_as
@@ -20,7 +21,7 @@ MAX_SUM = 1e150  # its square is still a float
 _MAX_TOTAL = 1e300  # the totals of a whole run can still be added up without overflow
 
 
-@dataclass(frozen=True)
+@immutable
 class LocalEstimate:
     """A published method's latest estimate from the observations of one engine."""
 
@@ -107,7 +108,7 @@ def batch_counts(batch: int, count: int) -> Floats:
     return counts
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Periods:
     """A measure in whole periods, each of which counts as one weighted observation."""
 
@@ -125,7 +126,7 @@ class Periods:
             raise ProtocolError("a distribution does not fit its periods")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class AlignedMeasure:
     name: str
     batch_sums: BatchSums  # with `durations`, which here are the weight of each batch
@@ -138,7 +139,7 @@ class AlignedMeasure:
             raise ProtocolError("an aligned measure does not fit its batches")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Aligned:
     """The measures of one formula, in batches that cover the same stretches of simulation."""
 

@@ -7,13 +7,14 @@ engines agree on them without communicating. The high digits of a column's id ar
 and those of a source's id are its family's.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Self
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 
 ID_RANGE = 2**24  # of families, and of the sources in a family
 COLUMNS_OF_A_SOURCE = 3
@@ -33,7 +34,7 @@ def _empty() -> Floats:
     return np.empty(0)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Controls:
     """One engine's columns for one measure, in the batches of that measure's sums."""
 
@@ -59,7 +60,7 @@ class Controls:
             raise ProtocolError("the starts of generators do not fit their families")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class DrawRows:
     """The draws of consecutive replications. Offsets ascend, and the first replication has 0."""
 

@@ -1,13 +1,14 @@
 """A measure over time: as engines send it, and as a result holds it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Literal, Self
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import MripError, ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.units import MAX_CURVE_POINTS
 
 Axis = Literal["time", "observation", "index"]
@@ -16,7 +17,7 @@ MAX_CURVE_VALUE = 1e90  # so that cubes can be added up
 _FLOATS = np.dtype("<f8")
 
 
-@dataclass(frozen=True)
+@immutable
 class Curve:
     """The mean of a measure at every time. Each list has one entry for each of `times`.
 
@@ -38,7 +39,7 @@ class Curve:
     axis: Axis = "time"
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class CurveRows:
     """One measure's curve in consecutive replications, a row for each."""
 

@@ -1,12 +1,11 @@
 """What a checkpoint says about the distribution of a measure."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 
 MAX_BATCHES = 256  # a batch's number fits one byte
 MIN_BATCHES = 64  # neighbours merge only when there are more than this
@@ -15,7 +14,7 @@ _LARGEST = 1e300  # sums and differences of such numbers are still floats
 _SHARE = "<f4"
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class PackedPoints:
     """Values, each with a weight and the number of its batch."""
 
@@ -28,7 +27,7 @@ class PackedPoints:
             raise ProtocolError("the points of a distribution do not fit together")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Distribution:
     """Weighted points that stand for equal batches of observations, from the first one on.
 
@@ -107,7 +106,7 @@ class Distribution:
             raise ProtocolError("the means of a distribution's cells do not fit its batches")
 
 
-@dataclass(frozen=True)
+@immutable
 class Histogram:
     edges: list[float]  # one more than there are shares
     shares: list[float]

@@ -1,18 +1,19 @@
 """The values of single replications, as a result and a run folder keep them."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 
 # The first replications are kept, up to both of these limits.
 MAX_ROWS, MAX_VALUES = 100_000, 1_000_000
 DOUBLES = np.dtype("<f8")
 
 
-@dataclass(frozen=True)
+@immutable
 class ReplicationRows:
     """A row for each of some consecutive replications. Every array holds little-endian doubles."""
 

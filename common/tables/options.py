@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.immutable import immutable
 
 EACH_FILE = "file"  # for --replication, where no column has this name
 
@@ -14,7 +14,7 @@ _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _RESTARTS = ("skip", "split", "keep")
 
 
-@dataclass(frozen=True)
+@immutable
 class ReadOptions:
     """An option that is None is detected from the table."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.common.tables.names import Hint, hint_of
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import ROW_NUMBERS, Note, Rows
@@ -24,7 +25,7 @@ def only_rises(values: Floats) -> bool:
     return rising and int(np.count_nonzero(values[1:] > values[:-1])) >= _MIN_RISES
 
 
-@dataclass(frozen=True)
+@immutable
 class Clock:
     column: str
     step: float | None = None  # if the rows are evenly spaced

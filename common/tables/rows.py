@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.common.summaries.checkpoint import MAX_MEASURES
 from mrip.common.tables.names import (
     Hint,
@@ -69,7 +70,7 @@ class Origin(NamedTuple):
     levels: Container[str] = ()  # the labels whose values hold until their next row
 
 
-@dataclass(frozen=True)
+@immutable
 class Rows:
     """Rows of one table, in their order."""
 

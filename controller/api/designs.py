@@ -3,11 +3,12 @@
 import inspect
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelArgument
 from mrip.common.settings.run import make_settings
 from mrip.common.text import printable
@@ -63,7 +64,7 @@ def uncertainty_in(
     return take_uncertainty(options, model, given)
 
 
-@dataclass(frozen=True)
+@immutable
 class DesignOptions:
     """The designs, and the options of a run that go with them."""
 

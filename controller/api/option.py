@@ -1,7 +1,8 @@
 """The form of a row in a table of options."""
 
-from dataclasses import dataclass
 from typing import Literal
+
+from mrip.common.immutable import immutable
 
 # What a value is. An amount is a number, or its text with a unit: 5% or 10m.
 ValueType = Literal[
@@ -9,7 +10,7 @@ ValueType = Literal[
 ]
 
 
-@dataclass(frozen=True)
+@immutable
 class Option:
     keyword: str  # in Python and in a study file
     value: ValueType

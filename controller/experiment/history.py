@@ -1,15 +1,15 @@
 """How the estimates moved as the observations grew."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
+from mrip.common.immutable import immutable
 from mrip.controller.results.estimate import Estimate
 
 SPACING = 1.05  # the growth of the observations between entries: 47 for each factor of ten
 MAX_ESTIMATES = 50
 
 
-@dataclass(frozen=True)
+@immutable
 class PastEstimate:
     name: str
     value: float | None
@@ -17,7 +17,7 @@ class PastEstimate:
     high: float | None
 
 
-@dataclass(frozen=True)
+@immutable
 class HistoryEntry:
     observations: int  # of the whole run
     seconds: float

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mrip.common.health import HealthWarning
+from mrip.common.immutable import immutable
 from mrip.common.protocol.messages import Batch, Checkpoint
 from mrip.common.settings.specs import Goal
 from mrip.common.summaries.checkpoint import MeasureSummary
@@ -22,7 +23,7 @@ from mrip.engine.estimators.measure import SavedTracker
 Origin = Literal["returned", "observed", "level"]  # how the values of a measure come
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedEngine:
     id: str
     host: str
@@ -33,13 +34,13 @@ class SavedEngine:
     exit_code: int | None = None
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedJob:
     engine: str
     batches: tuple[Batch, ...]
 
 
-@dataclass(frozen=True)
+@immutable
 class LevelStarts:
     """The times at which one level got its first value, over the replications."""
 
@@ -75,7 +76,7 @@ class SavedState:
     aligned: tuple[SavedTracker, ...] = ()  # of the measures of each formula in turn
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedDesign:
     """The evidence of a design that is kept as summaries."""
 
@@ -91,7 +92,7 @@ class SavedDesign:
     least: int = 0  # see `Request`
 
 
-@dataclass(frozen=True)
+@immutable
 class LogEntry:
     """What is new since the previous entry, for designs that keep every replication."""
 
@@ -99,7 +100,7 @@ class LogEntry:
     outputs: tuple[Outputs, ...] = ()
 
 
-@dataclass(frozen=True)
+@immutable
 class Snapshot:
     """The saved state that belongs to no single design."""
 
@@ -118,7 +119,7 @@ class Snapshot:
     log_bytes: int = 0  # the valid length of the log; a crash may leave more bytes after it
 
 
-@dataclass(frozen=True)
+@immutable
 class Saved:
     """A whole experiment, or what has changed in it."""
 

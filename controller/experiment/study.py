@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 from mrip.common.health import HealthWarning
+from mrip.common.immutable import immutable
 from mrip.common.settings.formulas import refuse_differences
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
@@ -47,7 +48,7 @@ class Question:
         return []
 
 
-@dataclass(frozen=True)
+@immutable
 class Progress:
     """The state of the experiment, as a study sees it."""
 

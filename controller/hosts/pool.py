@@ -7,7 +7,6 @@ import os
 import secrets
 import shutil
 import signal
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -27,7 +26,7 @@ from mrip.common.processes.frozen import FrozenWatch
 from mrip.common.protocol.messages import MAX_ENGINES_ON_A_HOST, SCRATCH_PREFIX
 from mrip.controller.hosts import reaper
 from mrip.controller.hosts.cores import usable_cores
-from mrip.controller.hosts.spawning import spawner_in
+from mrip.controller.hosts.spawning import Process, hang_up, spawner_in
 
 # A crashed engine is replaced, up to MAX_REPLACEMENTS times in a row. One that had worked for
 # PROVEN_SECONDS resets that count. So a model that always crashes fails soon, and a long run does
@@ -85,7 +84,7 @@ class EnginePool:
             "local": local,
             "model_copy": model_copy and str(model_copy.absolute()),
         }
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._processes: dict[str, Process] = {}
         self._spawner = spawner_in(folder)
         self.output_file = self._spawner.output_file
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
@@ -101,7 +100,7 @@ class EnginePool:
             self._lives[engine] = time.monotonic(), crashes
             _tell(self._reaper, f"+{process.pid}")  # first: an engine with no input just exits
             _tell(process, json.dumps(self._launch | {"engine": engine}))
-            _hang_up(process)
+            hang_up(process)
         self._spawner.end_spares()
 
     def read_output(self) -> str:
@@ -171,7 +170,7 @@ class EnginePool:
     def close(self) -> None:
         for engine in list(self._processes):
             self._reap(engine)
-        _hang_up(self._reaper)
+        hang_up(self._reaper)
         self._reaper.wait()
         self._spawner.close()
 
@@ -205,12 +204,7 @@ class EnginePool:
         return process.wait()
 
 
-def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:
+def _tell(process: Process, line: str) -> None:
     assert process.stdin is not None
     with contextlib.suppress(BrokenPipeError):  # its exit is noticed elsewhere
         process.stdin.write(f"{line}\n".encode())
-
-
-def _hang_up(process: "subprocess.Popen[bytes]") -> None:
-    assert process.stdin is not None
-    process.stdin.close()

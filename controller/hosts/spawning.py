@@ -12,12 +12,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mrip.common.errors import MripError
+from mrip.common.processes.forks import Adopted, Forks
 from mrip.common.protocol import TOKEN_VARIABLE
 from mrip.controller.hosts.cores import usable_cores
 
 # -P keeps a user's numpy.py or random.py in the current folder out of our imports.
 _ENGINE = "-P", "-m", "mrip.engine"
+_MAX_SPARES = 32  # unless there are more cores; each takes two open files
 _NO_HEAD_START = re.compile(r"-h$|--help|--ssh|--slurm|--dask")
+
+Process = subprocess.Popen[bytes] | Adopted
 
 # Engines are the parallelism: libraries that start threads of their own would only compete.
 ONE_THREAD = dict.fromkeys(
@@ -48,12 +52,23 @@ class Spawner:
         self.output_file, self._output_end = os.pipe()
         os.set_blocking(self.output_file, False)
         self._folder = folder
-        self.spares: list[subprocess.Popen[bytes]] = []  # engines that wait for their orders
+        self.spares: list[Process] = []  # engines that wait for their orders
+        self._forks: Forks | None = None  # further spares, which the first is still to make
 
-    def engine(self) -> "subprocess.Popen[bytes]":
+    def start_spares(self, count: int, cores: int) -> None:
+        """If it can, the first loads for all and forks the others, which saves time and memory."""
+        if count > 1 and (forks := Forks.prepare(count - 1)):
+            self._forks = forks
+            with forks.passed_on() as files:
+                self.spares.append(self.python([*_ENGINE, *map(str, files)], files))
+        else:
+            self.spares += (self.python(_ENGINE) for _ in range(min(count, cores)))
+
+    def engine(self) -> Process:
+        self._adopt_forks()
         return self.spares.pop() if self.spares else self.python(_ENGINE)
 
-    def python(self, arguments: Sequence[str]) -> "subprocess.Popen[bytes]":
+    def python(self, arguments: Sequence[str], files: Sequence[int] = ()) -> Process:
         try:
             return subprocess.Popen(
                 [sys.executable, *arguments],
@@ -63,20 +78,34 @@ class Spawner:
                 env=engine_environment(),
                 cwd=self._folder,
                 bufsize=0,
+                pass_fds=files,
                 start_new_session=True,
             )
         except OSError as error:
             raise MripError(f"Cannot start an engine: {error.strerror}.") from None
 
     def end_spares(self) -> None:
+        if self._forks is not None and self.spares:
+            self.spares[0].kill()  # or it would have to load first
+        self._adopt_forks()
         while self.spares:
-            with self.spares.pop() as spare:
-                spare.kill()
+            (spare := self.spares.pop()).kill()
+            spare.wait()
+            hang_up(spare)
 
     def close(self) -> None:
         self.end_spares()
         os.close(self.output_file)
         os.close(self._output_end)
+
+    def _adopt_forks(self) -> None:
+        forks, self._forks = self._forks, None
+        self.spares += forks.adopt() if forks else ()
+
+
+def hang_up(process: Process) -> None:
+    assert process.stdin is not None
+    process.stdin.close()
 
 
 _ahead: list[Spawner] = []
@@ -90,8 +119,8 @@ def start_ahead(arguments: Sequence[str]) -> None:
         return
     asked = re.search(r"(?:^| )(?:-n|--engines)[ =]?(\d{1,4})(?: |$)", " ".join(own))
     _ahead.append(spawner := Spawner())
-    for _ in range(min(usable_cores(), int(asked[1]) if asked else sys.maxsize)):
-        spawner.spares.append(spawner.python(_ENGINE))
+    cores = usable_cores()
+    spawner.start_spares(min(int(asked[1]), max(cores, _MAX_SPARES)) if asked else cores, cores)
 
 
 def spawner_in(folder: Path | None) -> Spawner:

@@ -2,6 +2,8 @@
 
 import platform
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 
 def installed_versions(*more: str) -> dict[str, str]:
@@ -13,6 +15,10 @@ def installed_versions(*more: str) -> dict[str, str]:
 def _version(package: str) -> str:
     if isinstance(version := getattr(sys.modules.get(package), "__version__", None), str):
         return version
+    if (spec := find_spec(package)) and spec.origin:
+        beside = list(Path(spec.origin).parents[1].glob(f"{package}-*.dist-info"))
+        if len(beside) == 1:
+            return beside[0].stem.partition("-")[2]
     import importlib.metadata  # slow to load
 
     try:

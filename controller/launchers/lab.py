@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mrip.common.errors import MripError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.addresses import split_address
 from mrip.common.protocol.keys import TOKEN_VARIABLE
 from mrip.controller.launchers.placement import asks_for_engines, take_placement
@@ -18,7 +18,7 @@ VARIABLES = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class Lab:
     """What a run has taken from the environment."""
 

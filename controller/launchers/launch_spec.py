@@ -1,17 +1,18 @@
 """What a launcher tells `mrip launched`, on its standard input where nobody else can see it."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from typing import Self
 
 from mrip.common.errors import MripError
+from mrip.common.immutable import immutable
 
 SUBCOMMAND = "launched"
 FORMAT = 1
 MAX_SPEC_BYTES = 65_536
 
 
-@dataclass(frozen=True)
+@immutable
 class LaunchSpec:
     token: str = field(repr=False)
     engines: int | None  # None for one on each core

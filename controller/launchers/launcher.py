@@ -6,9 +6,10 @@ import subprocess
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import IO, Literal, NamedTuple, Protocol
 
+from mrip.common.immutable import immutable
 from mrip.common.protocol.keys import TOKEN_VARIABLE
 from mrip.common.text import describe_exit
 from mrip.controller.hosts.detached import run_detached
@@ -43,7 +44,7 @@ class Demand(Protocol):
     def __len__(self) -> int: ...
 
 
-@dataclass(frozen=True)
+@immutable
 class Contact:
     """What every launcher must know to start engines that join the run."""
 

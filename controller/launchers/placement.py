@@ -2,16 +2,16 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.controller.launchers.kinds import site_types
 from mrip.controller.launchers.launcher import Addresses, Contact, Demand, Launcher
 from mrip.controller.launchers.site import Site, words_of
 
 
-@dataclass(frozen=True)
+@immutable
 class Placement:
     sites: tuple[Site, ...]  # one of every kind, wanted or not
     remote_command: tuple[str, ...]

@@ -7,12 +7,13 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Literal, TypeVar
 
 from mrip.common import wire
 from mrip.common.errors import MripError, ProtocolError, UsageError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.addresses import probe, split_address
 from mrip.common.protocol.keys import required_token
 from mrip.common.protocol.link import Link
@@ -30,7 +31,7 @@ _FOLLOW_SECONDS = 1.0  # between an answer and the next question
 _OUT_OF_REACH_SECONDS = 60.0  # after which a follower gives up
 
 
-@dataclass(frozen=True)
+@immutable
 class RunLocation:
     """A run, by its folder or by its controller's address."""
 

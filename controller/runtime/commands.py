@@ -2,27 +2,27 @@
 
 import queue
 from collections.abc import Iterator
-from dataclasses import dataclass
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.specs import Goal
 
 
-@dataclass(frozen=True)
+@immutable
 class AddEngines:
     count: int  # on the controller's host
 
 
-@dataclass(frozen=True)
+@immutable
 class ChangeGoal:
     goal: Goal
 
 
-@dataclass(frozen=True)
+@immutable
 class StopRun:
     by: str  # completes "The run was stopped by ..."
 
 
-@dataclass(frozen=True)
+@immutable
 class FreeHost:
     name: str
     peer: str  # who is waiting for the answer

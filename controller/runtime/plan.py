@@ -1,8 +1,8 @@
 """A run as the user asked for it, checked and ready."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.history import History
@@ -13,7 +13,7 @@ from mrip.controller.store.locked_folder import LockedFolder
 from mrip.controller.store.record import RunRecord
 
 
-@dataclass(frozen=True)
+@immutable
 class Earlier:
     """What a resumed run goes on from."""
 
@@ -27,7 +27,7 @@ class Earlier:
     working_folder: Path | None = None  # of local engines; None for the current one
 
 
-@dataclass(frozen=True)
+@immutable
 class Plan:
     model: ModelSource
     settings: Settings

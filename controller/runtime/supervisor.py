@@ -8,10 +8,11 @@ import os
 import secrets
 import socket
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from mrip.common.errors import MripError
+from mrip.common.immutable import immutable
 from mrip.common.processes.exits import describe_end
 from mrip.common.protocol.link import Link
 from mrip.common.protocol.messages import WATCH_SECONDS, Exited, Replace, Running, Stop, Watch
@@ -25,7 +26,7 @@ RECONNECT_SECONDS = 600.0  # how long engines go on without a message from the c
 _MISSED_SECONDS = 6.0
 
 
-@dataclass(frozen=True)
+@immutable
 class Offer:
     """What this host can give, and to whom."""
 

@@ -1,11 +1,12 @@
 """All that is kept of a measure's curves. Its size does not grow with the replications."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.summaries.curves import Axis, longer_times
 from mrip.controller.stats.band import DIRECTIONS, Directions, directions_of
 
@@ -22,7 +23,7 @@ def _nothing() -> Floats:
     return np.empty(0)
 
 
-@dataclass(frozen=True)
+@immutable
 class SampledRows:
     width: int
     cells: bytes  # as in CurveRows, with every row of that width
@@ -41,7 +42,7 @@ class SampledRows:
             raise ProtocolError("sampled curves do not fit their width")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class SampleDigest:
     """All that a result needs of the sampled replications, in a small part of their room."""
 
@@ -80,7 +81,7 @@ class SampleDigest:
             raise ProtocolError("the digest of sampled curves does not fit its width")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class CurveSums:
     """It never changes, so a snapshot may share it. The arrays have an entry for each time."""
 

@@ -7,11 +7,12 @@ Fieller's (1954) interval, and for a function of one estimate it is the function
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.common.settings.expressions import Expression
 from mrip.controller.stats.interval_estimate import IntervalEstimate
 
@@ -20,7 +21,7 @@ _CANCELLED = 1e-9  # errors that cancel down to this share of their size are rou
 _LEAST_RADIUS = 2.0  # in standard errors, where the rule has not set one
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class JointEstimate:
     """The parts of a formula. Each array has an entry, or a row, for each."""
 

@@ -1,9 +1,11 @@
 """What a method concludes about one estimate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from mrip.common.immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class IntervalEstimate:
     value: float | None
     low: float | None  # both None while there is no interval to trust

@@ -58,7 +58,8 @@ def cut_event(trimmed: Trimmed) -> int | None:
 
 def unusual_batches(pool: Pool) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
     means = pool.sums / pool.weights
-    usual = np.median(means[:: len(means) // 64 + 1])
+    some = np.sort(means[:: len(means) // 64 + 1])
+    usual = (some[len(some) // 2] + some[~(len(some) // 2)]) / 2  # np.median is slow to load
     return np.asarray(np.abs(means - usual) > _ROUND_OFF * abs(usual))
 
 

@@ -28,8 +28,9 @@ users, and docs/coverage.md has the measurements.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from mrip.common.immutable import immutable
 from mrip.common.text import counted
 from mrip.controller.stats import warmup_tests
 from mrip.controller.stats.batch_sums import Pool, Series, Trimmed
@@ -76,7 +77,7 @@ DOMINATED = "a few rare or extreme values still decide the estimate"
 UNVARIED = "the estimate has been the same in every part of the run"
 
 
-@dataclass(frozen=True)
+@immutable
 class RuleMode:
     fixed_length: bool = False  # a recording: the data did not choose where they end
     in_periods: bool = False  # each observation is a whole period of the model
@@ -98,7 +99,7 @@ class RuleMode:
 SEQUENTIAL = RuleMode()
 
 
-@dataclass(frozen=True)
+@immutable
 class MeanInterval:
     value: float
     half_width: float | None  # None while a guard holds the run up

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mrip.common.health import HealthWarning
+from mrip.common.immutable import immutable
 from mrip.common.protocol.messages import Batch
 from mrip.common.settings.specs import Goal
 from mrip.common.summaries.outputs import Column, Outputs
@@ -34,7 +35,7 @@ from mrip.controller.store.record import RunRecord
 _DESIGN_FOLDER, SELECTION = "sweep-points", "selection.msgpack"
 
 
-@dataclass(frozen=True)
+@immutable
 class _Job:
     engine: str
     start: int
@@ -46,7 +47,7 @@ class _Evidence(SavedState):
     jobs: tuple[_Job, ...] = ()
 
 
-@dataclass(frozen=True)
+@immutable
 class _State:
     run: str
     seconds: float
@@ -65,7 +66,7 @@ class _State:
         return self.evidence.counted + sum(one.observations for one in self.evidence.checkpoints)
 
 
-@dataclass(frozen=True)
+@immutable
 class _DesignFile:
     goal: Goal
     result: Result
@@ -73,7 +74,7 @@ class _DesignFile:
     totals: dict[str, RunningTotals] = field(default_factory=dict, metadata=stored_as("tallies"))
 
 
-@dataclass(frozen=True)
+@immutable
 class _Sample:
     count: int
     columns: tuple[Column, ...]
@@ -82,7 +83,7 @@ class _Sample:
         Outputs(0, self.count, self.columns).check()
 
 
-@dataclass(frozen=True)
+@immutable
 class _Selection:
     run: str
     samples: tuple[_Sample, ...] = ()  # of a terminating model

@@ -3,12 +3,13 @@
 import contextlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from mrip.common import wire
 from mrip.common.errors import ProtocolError, UsageError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.addresses import refuse_address
 from mrip.common.protocol.keys import given_token
 from mrip.common.protocol.model import ModelSource
@@ -24,7 +25,7 @@ T = TypeVar("T")
 _MAX_FILE_BYTES = 2**32
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedHistory:
     points: tuple[HistoryEntry, ...]
 

@@ -2,11 +2,12 @@
 
 import socket
 import sys
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import datetime
 from pathlib import Path
 
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import Settings
 from mrip.controller.hosts.versions import installed_versions
@@ -37,7 +38,7 @@ def format_of(name: str) -> int:
     return 2 if name == STATE or name.startswith(f"{EVIDENCE}/") else 1
 
 
-@dataclass(frozen=True)
+@immutable
 class ModelRecord:
     kind: str
     target: str
@@ -54,7 +55,7 @@ class ModelRecord:
         return cls(*parts, model.digest, model.digests, model.root)
 
 
-@dataclass(frozen=True)
+@immutable
 class Start:
     """One controller's start: the run's first, or a resumption."""
 
@@ -79,7 +80,7 @@ class Start:
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class RunRecord:
     run: str
     settings: Settings

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Self
 import click
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.controller.experiment.study import Question, Study
 from mrip.controller.runtime.plan import Plan
 from mrip.controller.web.form_fields import Field, StudyForm
@@ -37,7 +38,7 @@ class Planned(Exception):
     question: Question
 
 
-@dataclass(frozen=True)
+@immutable
 class FilledForm:
     form: StudyForm
     typed: Mapping[str, str]  # by the field's name; those that the study lacks are ignored

@@ -3,10 +3,10 @@
 import json
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.controller.views.report.page import asset, document, template
 from mrip.controller.web.field_errors import reworded
 from mrip.controller.web.filled_form import PROGRAM, FilledForm
@@ -22,7 +22,7 @@ _PAGE = template(
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Refill:
     """What the form opens with, in the place of what the browser remembers."""
 

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import click
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.methods import METHODS
 from mrip.controller.api.run import LAUNCHER_OPTIONS
 from mrip.controller.experiment.study import Study
@@ -50,7 +50,7 @@ def label_for(keyword: str) -> str:
     return _LABELS.get(keyword) or keyword.replace("_", " ").capitalize()
 
 
-@dataclass(frozen=True)
+@immutable
 class Field:
     option: click.Option
 
@@ -114,7 +114,7 @@ class Field:
         return text + f" By default: {self.default}." * (self.default != self.placeholder)
 
 
-@dataclass(frozen=True)
+@immutable
 class StudyForm:
     command: click.Command
     run: "StudyForm | None" = None  # the form of a single run, unless this is it

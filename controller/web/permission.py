@@ -4,9 +4,9 @@ import os
 import re
 import shlex
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
 
+from mrip.common.immutable import immutable
 from mrip.controller.web.filled_form import FieldError, FilledForm
 from mrip.controller.web.form_fields import Field
 from mrip.controller.web.model_discovery import Discovery, is_inside
@@ -26,7 +26,7 @@ _CODE = re.compile(r"(?<![\w%])@([^@=,:]+):[^\W\d]")  # as in param=@file.py:Par
 _ERROR = re.compile(r"\s*(?:\+-|\+/-|±)")  # as in curve.csv+-5
 
 
-@dataclass(frozen=True)
+@immutable
 class Permission:
     root: Path
     allowed: Collection[str]  # programs and MODULE:FUNCTION

@@ -19,6 +19,7 @@
 
 #define TABLE_SIZE 1024
 #define MAX_ARGUMENTS 4
+#define MAX_NUMBERS 256 /* as in log.py */
 #define MAX_EXACT (1LL << 53)
 #define MAX_SIZE 1e100 /* these two are as in laws.py */
 #define MAX_OFFSET 1e9
@@ -51,10 +52,10 @@ static Slot *slot_of(const Call *call) {
     uint64_t words[sizeof(Call) / 8], hash = 0;
     memcpy(words, call, sizeof words);
     for (size_t i = 0; i < sizeof words / 8; i++) {
-        hash = (hash ^ words[i]) * 0x9E3779B97F4A7C15u;
-        hash ^= hash >> 32;
+        /* No product waits for another, so the processor makes them all at once. */
+        hash += (words[i] ^ words[i] >> 32) * (0x9E3779B97F4A7C15u * (2 * i + 1));
     }
-    return &table[hash % TABLE_SIZE];
+    return &table[((hash ^ hash >> 32) * 0x9E3779B97F4A7C15u >> 32) % TABLE_SIZE];
 }
 
 static Slot *find(const Call *call) {
@@ -189,7 +190,8 @@ static PyObject *call_shortcut(PyObject *callable, PyObject *const *args, size_t
     Py_ssize_t placed = PyVectorcall_NARGS(flagged_count);
     PyObject *value = PyObject_Vectorcall(self->draw, args, flagged_count, names);
     if (!value || paused || !placed) return value;
-    PyObject *frame = PyObject_CallOneArg(get_frame, self->depth);
+    PyObject *frame = self->depth ? PyObject_CallOneArg(get_frame, self->depth)
+                                  : Py_XNewRef((PyObject *)PyEval_GetFrame());
     if (!frame) { /* the method itself is a thread's target */
         PyErr_Clear();
         return value;
@@ -208,7 +210,7 @@ static PyObject *new_shortcut(PyTypeObject *type, PyObject *args, PyObject *keyw
     self->vectorcall = call_shortcut;
     self->draw = Py_NewRef(draw);
     self->note = Py_NewRef(note);
-    self->depth = Py_NewRef(depth);
+    self->depth = PyObject_IsTrue(depth) ? Py_NewRef(depth) : NULL;
     return Py_NewRef((PyObject *)self);
 }
 
@@ -258,7 +260,42 @@ static PyObject *set_paused(PyObject *module, PyObject *flag) {
     Py_RETURN_NONE;
 }
 
+/* As `_add_up` in shortcut.py, and in the same order, so that the round-off is the same. */
+static PyObject *add_up(PyObject *module, PyObject *args) {
+    PyObject *list, *means, *spreads, *totals;
+    struct { PyObject *number; double mean, spread, total; } sums[MAX_NUMBERS];
+    if (!PyArg_ParseTuple(args, "O!O!O!O!", &PyList_Type, &list, &PyList_Type, &means, &PyList_Type,
+                          &spreads, &PyDict_Type, &totals))
+        return NULL;
+    Py_ssize_t count = PyList_GET_SIZE(list) / 2 * 2;
+    Py_ssize_t known = Py_MIN(MAX_NUMBERS, Py_MIN(PyList_GET_SIZE(means), PyList_GET_SIZE(spreads)));
+    for (Py_ssize_t n = 0; n < known; n++) sums[n].number = NULL;
+    for (Py_ssize_t at = 0; at < count; at += 2) {
+        PyObject *number = PyList_GET_ITEM(list, at);
+        Py_ssize_t n = PyLong_AsSsize_t(number);
+        if (n < 0 || n >= known) return PyErr_Format(PyExc_IndexError, "no source %R", number);
+        if (!sums[n].number) {
+            PyObject *before = PyDict_GetItem(totals, sums[n].number = number);
+            sums[n].total = before ? PyFloat_AsDouble(before) : 0;
+            sums[n].mean = PyFloat_AsDouble(PyList_GET_ITEM(means, n));
+            sums[n].spread = PyFloat_AsDouble(PyList_GET_ITEM(spreads, n));
+        }
+        double value = PyFloat_AsDouble(PyList_GET_ITEM(list, at + 1));
+        if (value == -1 && PyErr_Occurred()) return NULL;
+        sums[n].total += (value - sums[n].mean) / sums[n].spread;
+    }
+    for (Py_ssize_t n = 0; n < known; n++) {
+        if (!sums[n].number) continue;
+        PyObject *total = PyFloat_FromDouble(sums[n].total);
+        int failed = !total || PyDict_SetItem(totals, sums[n].number, total);
+        Py_XDECREF(total);
+        if (failed) return NULL;
+    }
+    return PyList_SetSlice(list, 0, count, NULL) ? NULL : Py_NewRef(Py_None);
+}
+
 static PyMethodDef functions[] = {
+    {"add_up", add_up, METH_VARARGS},
     {"forget", forget, METH_NOARGS},
     {"list_in", list_in, METH_VARARGS},
     {"set_paused", set_paused, METH_O},

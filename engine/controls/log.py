@@ -1,8 +1,8 @@
 """The draws of one replication, in the order in which they were made."""
 
 import functools
-import threading
 import zlib
+from _thread import RLock
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -76,7 +76,7 @@ class DrawLog:
         self._families: dict[int, Family] = {}
         self._given: dict[str, int] = {}
         self._made: dict[Hashable, int] = {}
-        self._summing = threading.RLock()
+        self._summing = RLock()
 
     def new_family(self, place: Hashable) -> int:
         """For the next generator that is made or seeded at this place."""

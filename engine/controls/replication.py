@@ -1,6 +1,7 @@
 """The control variates of a terminating model: each source's total deviation in a replication."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,12 @@ import numpy as np
 from mrip.common.arrays import Floats, Ints
 from mrip.common.summaries.checkpoint import MAX_SUM
 from mrip.common.summaries.controls import MAX_STARTS, DrawRows
-from mrip.engine.controls import watching
+from mrip.engine.controls import shortcut, watching
 from mrip.engine.controls.log import DrawLog
 
 # Until the first look it is not known whether the run will be long enough for control variates. So
 # the first replications of a model that draws very often are watched only in part.
 TRIAL_REPLICATIONS, TRIAL_DRAWS = 64, 2000
-_FEW_ENTRIES = 200  # are summed more quickly without numpy
 
 
 class Drawn(NamedTuple):
@@ -45,7 +45,7 @@ class ReplicationLog(DrawLog):
 
     def flush(self) -> None:
         spent = self._on_trial and len(self.entries) > self.max_entries
-        super().flush()
+        self._add_up()
         if spent:  # a count decides, so the draws so far keep their mean
             self.close()
             watching.uninstall()
@@ -54,7 +54,9 @@ class ReplicationLog(DrawLog):
         self.close()
         # The controller leaves a family out of all replications. Here it would go from some only,
         # and that would bias the estimate.
-        starts = [*self.starts.items(), *((0, family) for family in sorted(self.repeated) * 2)]
+        starts = list(self.starts.items())
+        if self.repeated:
+            starts += [(0, family) for family in sorted(self.repeated) * 2]
         deviations = self._take_totals()
         if self._warm_up is not None:
             # Whether a warm-up will end is not known when a draw is made. That it has ended is.
@@ -62,17 +64,13 @@ class ReplicationLog(DrawLog):
             deviations = self._warm_up + [(source ^ 1, total) for source, total in deviations]
         return Drawn(deviations, starts) if deviations or starts else None
 
+    def _add_up(self) -> None:
+        with self._summing:
+            shortcut.add_up(self.entries, self._means, self._spreads, self._totals)
+
     def _take_totals(self) -> list[tuple[int, float]]:
-        if len(self.entries) > _FEW_ENTRIES:
-            self.flush()
-        totals, entries = self._totals, iter(self.entries)
-        means, spreads = self._means, self._spreads
-        for number, value in zip(entries, entries, strict=True):
-            totals[number] = (
-                totals.get(number, 0.0) + (float(value) - means[number]) / spreads[number]
-            )
-        self._totals = {}
-        self.entries.clear()
+        self._add_up()
+        totals, self._totals = self._totals, {}
         return [(self.sources[n], total) for n, total in totals.items() if abs(total) < MAX_SUM]
 
     def _sum_up(self, numbers: Ints, values: Floats) -> None:
@@ -87,13 +85,15 @@ class ReplicationLog(DrawLog):
 
 
 def to_draw_rows(replications: Sequence[Drawn | None]) -> DrawRows | None:
-    drawn = [(offset, one) for offset, one in enumerate(replications) if one is not None]
-    if not drawn:
+    offsets = [offset for offset, one in enumerate(replications) if one is not None]
+    if not offsets:
         return None
-    cells = [(offset, *cell) for offset, one in drawn for cell in one.deviations]
-    starts = [(offset, *start) for offset, one in drawn for start in one.starts]
-    return DrawRows(*(part for rows in (cells, starts) for part in _columns(rows)))
+    deviations, starts = zip(*filter(None, replications), strict=True)
+    return DrawRows(*_columns(offsets, deviations), *_columns(offsets, starts))
 
 
-def _columns(rows: Sequence[tuple[int, int, float]]) -> Floats:
-    return np.array(rows, float).reshape(-1, 3).T.copy()
+def _columns(offsets: list[int], pairs: Sequence[list[tuple[int, float]]]) -> list[Floats]:
+    """Each replication has a list of pairs. Every pair becomes a row, after the offset."""
+    cells = np.fromiter(chain.from_iterable(chain.from_iterable(pairs)), float)
+    repeated = np.repeat(np.array(offsets, float), list(map(len, pairs)))
+    return [repeated, *cells.reshape(-1, 2).T.copy()]

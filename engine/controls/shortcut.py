@@ -4,13 +4,12 @@ Both list the same draws. The compiled one remembers calls, so `forget` must fol
 how a call is to be listed.
 """
 
-import os
 import sys
 from collections.abc import Callable
-from importlib import import_module
 from types import FrameType
 from typing import Any
 
+from mrip.common.extras import compiled_helper
 from mrip.engine.controls.laws import Law
 
 # What to do when the call comes again. _shortcut.c has the meanings.
@@ -19,16 +18,7 @@ NextTime = int | tuple[int, Law | None] | None
 Note = Callable[[Any, FrameType, tuple[Any, ...], dict[str, Any], Any], NextTime]
 NEVER_LIST = 0, None
 
-
-def _load() -> Any:
-    try:
-        wanted = not os.environ.get("MRIP_PURE_PYTHON")
-        return import_module("mrip.engine.controls._shortcut") if wanted else None
-    except ImportError:
-        return None
-
-
-_compiled = _load()
+_compiled = compiled_helper("mrip.engine.controls._shortcut")
 IS_COMPILED = _compiled is not None
 forget: Callable[[], None] = _compiled.forget if _compiled else lambda: None
 # Takes the log's entries, and the length from which Python must add to them itself.
@@ -61,3 +51,16 @@ def set_paused(pause: bool) -> None:
     paused = pause
     if _compiled:
         _compiled.set_paused(pause)
+
+
+def _add_up(
+    entries: list[Any], means: list[float], spreads: list[float], totals: dict[int, float]
+) -> None:
+    """Takes the entries out, and adds their deviations to the totals of their numbers."""
+    pairs = iter(taken := entries[:])  # another thread may add more meanwhile
+    del entries[: len(taken)]
+    for number, value in zip(pairs, pairs, strict=True):
+        totals[number] = totals.get(number, 0.0) + (float(value) - means[number]) / spreads[number]
+
+
+add_up = _compiled.add_up if _compiled else _add_up

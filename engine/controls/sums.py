@@ -1,13 +1,13 @@
 """Batch totals of control variates in bounded memory, and which sources are given room."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.summaries.checkpoint import MAX_BATCHES, MAX_SUM, BatchSums
 from mrip.common.summaries.controls import (
     COLUMNS_OF_A_SOURCE,
@@ -22,7 +22,7 @@ _TAKEOVER = 4  # a source takes the slot of another when it has 4 times as many 
 _MAX_WAITING = 1024
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedSlots:
     sources: tuple[int, ...] = ()  # by slot
     drawn: tuple[int, ...] = ()  # the sources whose draws are counted
@@ -33,7 +33,7 @@ class SavedSlots:
             raise ProtocolError("the sources of control variates do not fit their counts")
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedSums:
     batch: int
     totals: bytes  # little-endian doubles

@@ -34,6 +34,8 @@ _START_RANGE = 2**52  # so that a float holds it
 _MIN_MARKS, _MAX_MARKS = 64, 2**16
 _GLOBAL_RANDOM: Any = vars(random)["_inst"]
 _GLOBAL_START = GeneratorStart(digest("random"))
+_OWN_NAMES, _RANDOM_NAMES = globals(), vars(random)
+_WITH_STATE = np.random.Generator, np.random.BitGenerator, np.random.RandomState
 _NUMPY = dict(vars(np.random.Generator))
 _RANDOM = {name: vars(random.Random)[name] for name in RANDOM_LAWS}
 _RANDOM_CODES = {name: function.__code__ for name, function in _RANDOM.items()}
@@ -65,7 +67,7 @@ def _note(name: str, laws: Mapping[str, Law]) -> shortcut.Note:
             return shortcut.NEVER_LIST
         place = id(frame.f_code), frame.f_lasti, name
         if (site := family.sites.get(place)) is None:
-            if frame.f_globals is vars(random):  # it is only a part of a draw
+            if frame.f_globals is _RANDOM_NAMES:  # it is only a part of a draw
                 return shortcut.NEVER_LIST
             site = family.sites[place] = Site(family.id, place_of(frame), law)
             # What `random()` draws from a Python generator is never seen.
@@ -115,20 +117,28 @@ def _unmark(generator: object) -> None:
         shortcut.forget()
 
 
+def _start(generator: Any, seed: object) -> int | None:
+    """A digest of the state that the generator has just been given."""
+    if type(generator) is not random.Random:
+        return int(generator._bit_generator.state["state"]["state"]) % _START_RANGE
+    if isinstance(seed, int | float):  # which is quicker to read than the state
+        return hash((abs(seed),)) % _START_RANGE
+    return None if seed is None else hash(random_state(generator)[1]) % _START_RANGE
+
+
 def _seeded(generator: Any, seed: object, in_use: bool = False) -> None:
     """The model has just made this generator, or seeded it."""
+    if not _sees_draws and seed_listener is None:
+        return
     frame = sys._getframe(1)
-    while frame.f_back and (frame.f_globals is globals() or frame.f_globals is vars(random)):
+    while frame.f_back and (frame.f_globals is _OWN_NAMES or frame.f_globals is _RANDOM_NAMES):
         in_use &= frame.f_code.co_name != "__init__"
         frame = frame.f_back
     _unmark(generator)
-    bits = generator._bit_generator if type(generator) is np.random.Generator else None  # type: ignore[attr-defined]
-    if _sees_draws and type(generator) is random.Random:  # a subclass may draw in any way
-        start = None if seed is None else hash(random_state(generator)[1]) % _START_RANGE
-        _mark(generator, GeneratorStart(_log.new_family(place_of(frame)), start))
-    elif _sees_draws and type(bits) is np.random.PCG64:
-        start = bits.state["state"]["state"] % _START_RANGE
-        _mark(generator, GeneratorStart(_log.new_family(place_of(frame)), start))
+    kind = type(generator) if _sees_draws else None  # a subclass may draw in any way
+    is_pcg = kind is np.random.Generator and type(generator._bit_generator) is np.random.PCG64
+    if is_pcg or kind is random.Random:
+        _mark(generator, GeneratorStart(_log.new_family(place_of(frame)), _start(generator, seed)))
     if seed_listener is not None:
         ours = str(frame.f_globals.get("__name__")).startswith("mrip.")
         seed_listener(generator, seed, None if ours else frame, in_use)
@@ -138,7 +148,7 @@ def _seeded(generator: Any, seed: object, in_use: bool = False) -> None:
 def _watched_default_rng(seed: Any = None) -> np.random.Generator:
     generator = _default_rng(seed)
     # Whoever gives a bit generator can also read and set its state.
-    if not isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.RandomState):
+    if not isinstance(seed, _WITH_STATE):
         _seeded(generator, seed)
     return generator
 
@@ -261,8 +271,9 @@ def uninstall() -> None:
 def watch(log: DrawLog | None) -> None:
     """From now on draws go to this log."""
     global _log
-    _log = log or NO_LOG
-    shortcut.list_in(_log.entries, _log.max_entries)
+    if _log is not (log := log or NO_LOG) or log.open:
+        _log = log
+        shortcut.list_in(log.entries, log.max_entries)
 
 
 def own_generator(seeds: np.random.SeedSequence) -> np.random.Generator:
@@ -275,14 +286,14 @@ def name_generator(generator: np.random.Generator, name: str | None) -> None:
         _mark(generator, GeneratorStart(digest("stream", name)))
 
 
-def seed_globals(seed: int, legacy_seed: Any) -> None:
-    """Seed the generators behind the functions of `random` and of `numpy.random`."""
-    _seed_random(_GLOBAL_RANDOM, seed)
-    if _sees_draws:
-        _mark(_GLOBAL_RANDOM, _GLOBAL_START)
-    np.random.seed(legacy_seed)
+def globals_seeded() -> None:
+    """mrip has seeded the generators behind the functions of `random` and of `numpy.random`."""
+    if _sees_draws:  # its module holds it, so no other object can get its id
+        _marks[id(_GLOBAL_RANDOM)] = _GLOBAL_START
+        shortcut.forget()
     if seed_listener is not None:
-        seed_listener(_GLOBAL_RANDOM, seed, None, True)
+        for generator in _GLOBAL_RANDOM, vars(np.random.mtrand)["_rand"]:
+            seed_listener(generator, 0, None, True)
 
 
 def global_states() -> tuple[Any, Any]:

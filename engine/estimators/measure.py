@@ -1,11 +1,12 @@
 """Everything that an engine keeps about one measure."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import MAX_BATCHES, OPENING_VALUES, MeasureSummary
 from mrip.engine.estimators.batch_sums import BatchSumsBuilder
@@ -26,7 +27,7 @@ _FINGERPRINT_VALUES = 32  # hashed exactly, since a strong cycle gives all engin
 _ROUND_OFF = 1e-13
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedTracker:
     """The state from which a tracker of replications resumes, and gives exactly the same digits."""
 

@@ -1,12 +1,13 @@
 """The distribution of each batch of a measure, in bounded memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.summaries.distribution import MAX_BATCHES, MIN_BATCHES, Distribution, PackedPoints
 from mrip.engine.estimators.quantile_grid import (
     Resolution,
@@ -40,7 +41,7 @@ _MIN_ROW = 64  # with shorter rows, `thin_run` saves no time
 _MAX_LOOSE_POINTS = 1 << 15
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class SavedSketch:
     """The fields are those of `QuantileSketch`."""
 

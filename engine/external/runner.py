@@ -3,10 +3,11 @@
 import functools
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from mrip.common.errors import MripError
+from mrip.common.immutable import immutable
 from mrip.engine.external import invocation
 from mrip.engine.external.child import CONTROLS_VARIABLE, DRAWS_ALONE, DRAWS_IN_ORDER, Child
 from mrip.engine.external.execution import Execution, stream_state
@@ -22,7 +23,7 @@ from mrip.engine.sim.simulation import Simulation
 UNMATCHED_REPLICATIONS, UNMATCHED_SECONDS = 5, 1.5
 
 
-@dataclass(frozen=True)
+@immutable
 class ProgramOptions:
     command: Sequence[str]
     params: Mapping[str, object]

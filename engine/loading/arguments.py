@@ -53,6 +53,8 @@ class Arguments:
 
     def restore(self) -> None:
         """Call this before each replication."""
+        if not self._parts:
+            return
         self._restore(self._each_time)
         if not self._deferring and len(self._watched) < len(self._parts):
             self._restore(self._deferred)
@@ -88,6 +90,10 @@ class Arguments:
                 self._each_time.renew()
                 self._deferred.renew()
         return changed
+
+
+def can_change(values: Iterable[object]) -> bool:
+    return not all(map(_is_fixed, values))
 
 
 class _Container:

@@ -6,7 +6,7 @@ import inspect
 import random
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from inspect import Parameter
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from mrip.common.bytecode import attributes_used
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import check_params
 from mrip.common.settings.infinity import infinity_if_meant
 from mrip.common.settings.run import Settings
@@ -32,7 +33,7 @@ _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 Supplier = Callable[[Simulation], object]
 
 
-@dataclass(frozen=True)
+@immutable
 class Call:
     function: Callable[..., object]
     params: dict[str, object]  # the arguments that the user gave
@@ -46,8 +47,12 @@ class Call:
     def __call__(self, sim: Simulation) -> object:
         if self.run is not None:
             return self.run(self, sim)
-        supplied = {name: supply(sim) for name, supply in self.by_name.items()}
-        return self.function(*[supply(sim) for supply in self.by_place], **self.params, **supplied)
+        by_place, by_name = [], self.params.copy()
+        for name, supply in self.by_name.items():
+            by_name[name] = supply(sim)
+        for supply in self.by_place:
+            by_place.append(supply(sim))
+        return self.function(*by_place, **by_name)
 
 
 def plan_call(
@@ -212,7 +217,9 @@ def seed_supplier(name: str, parameter: Parameter | None, used: set[str], place:
         return sim.rng if first else sim.stream(stream)
 
     def number(sim: Simulation) -> int:
-        return sim.seed if first else int(sim.stream(stream).integers(1, 2**31 - 1))
+        if first:
+            return sim._streams.small_seed()
+        return int(sim.stream(stream).integers(1, 2**31 - 1))
 
     default, annotation = (
         (parameter.default, str(parameter.annotation)) if parameter else (None, "")

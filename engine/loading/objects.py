@@ -15,6 +15,7 @@ from inspect import Parameter
 from typing import Any
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import check_params
 from mrip.common.settings.run import Settings
 from mrip.engine.loading import calling
@@ -72,7 +73,7 @@ class _Part:
         return found | {name: one for name, one in seeds.items() if "." not in name}
 
 
-@dataclass(frozen=True)
+@immutable
 class _Base:
     """What an object of parameters is made from."""
 

@@ -12,11 +12,12 @@ from typing import NoReturn
 from mrip.common.bytecode import names_in_reach
 from mrip.common.health import HealthWarning, Suspicion, warning
 from mrip.common.text import some_of
-from mrip.engine.loading.arguments import Arguments
+from mrip.engine.loading.arguments import Arguments, can_change
 from mrip.engine.loading.calling import Call, lacks_what_sim_has
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
 from mrip.engine.randomness.generators import TravelledGenerators, seeds_itself
 from mrip.engine.randomness.seeding import REPLICATIONS_WATCHED, Seedings
+from mrip.engine.randomness.streams import NUMBA
 from mrip.engine.sim.simulation import RunOver, Simulation
 
 _NAMES_SHOWN = 5
@@ -43,7 +44,7 @@ class PythonModel:
         self.call = call
         self._plan = plan
         self.modules = modules
-        self._generators = generators
+        self._generators, self._has_generators = generators, bool(generators)
         self._checks = {
             "shared-generator": generators.drawn_from,
             "foreign-generator": generators.foreign_drawn_from,
@@ -72,10 +73,11 @@ class PythonModel:
         self.arguments = _arguments_in(self.call)
 
     def __call__(self, sim: Simulation) -> object:
-        process, self._stream = os.getpid(), sim.replication
+        process, self._stream = os.getpid(), sim._streams.index
         self.arguments.restore()
-        sim._streams.seed_numba()
-        if self._generators:
+        if NUMBA in sys.modules:
+            sim._streams.seed_numba()
+        if self._has_generators:
             self._generators.reseed(sim.stream)
         try:
             returned = self.call(sim)
@@ -121,6 +123,8 @@ class PythonModel:
 
 
 def _arguments_in(call: Call) -> Arguments:
+    if not can_change([*call.params.values(), call.function, *call.defaults]):
+        return Arguments(None)
     return Arguments([call.params, call.function, list(call.defaults)])
 
 

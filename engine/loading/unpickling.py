@@ -9,15 +9,16 @@ import pickle
 import platform
 import types
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from importlib import import_module
 from typing import Any
 
 from mrip.common.errors import HostFault
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource
 
 
-@dataclass(frozen=True)
+@immutable
 class Parcel:
     """A pickled model. It is sent as a tuple of these fields; old run folders have only two."""
 

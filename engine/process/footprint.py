@@ -26,7 +26,7 @@ import numpy as np
 from mrip.common.bytecode import names_used, nested
 from mrip.engine.controls import watching
 from mrip.engine.process.template import environment, is_installed
-from mrip.engine.randomness.generators import is_global_generator
+from mrip.engine.randomness.global_generators import is_global_generator
 
 _CACHED = type(functools.cache(len))
 # These types hold nothing that changes, and most cannot be pickled.

@@ -9,11 +9,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from mrip.common.errors import MripError
+from mrip.common.immutable import immutable
 from mrip.common.processes.exits import FAULT_EXIT_CODE, RELAY_EXIT_CODE, ModelMark
 from mrip.common.protocol.link import Link
 from mrip.common.protocol.messages import Exited, Failure, Message, Notice, Pace, Welcome
@@ -33,7 +33,7 @@ _ORPHAN_SECONDS = 2.0
 _RELAY_SECONDS = 2.0
 
 
-@dataclass(frozen=True)
+@immutable
 class Launch:
     """What an engine is told on its standard input, where other users cannot see the token."""
 

@@ -4,7 +4,7 @@ import functools
 import math
 import reprlib
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from mrip.engine.sim.returned import NO_OUTPUT, UNNAMED, Returned, present
 from mrip.engine.sim.simulation import RunOver, Simulation
 
 _BUFFERED = 65_536
+_FLOATS = float, np.float64
 
 
 class _Totals:
@@ -94,6 +95,8 @@ class Replicator:
         self._attend = attend
         self._totals: dict[str, _Totals] = {}
         self._curves = CurveRecorder(settings, warn)
+        plain = settings.per == "replication" and not settings.missing
+        self._is_plain = plain and not self._curves.names
         self._ever_returned: set[str] = set()
         self._ever_observed: set[str] = set()
         self._reset_at = 0.0
@@ -104,20 +107,22 @@ class Replicator:
         """Raises what the model raises, MripError if it misuses `sim`, and RunOver at the end."""
         streams = self._streams.of(index) if self.ahead else Streams(self._seed, index)
         watched = self.draws_from is not None and index >= self.draws_from
-        self._draws = ReplicationLog(index < TRIAL_REPLICATIONS) if watched else None
+        self._draws = draws = ReplicationLog(index < TRIAL_REPLICATIONS) if watched else None
         if self._seeds_globals:
             (watching.install if watched else watching.uninstall)()
             streams.seed_globals()
-        sim = Simulation(self, streams, self._reset, _BUFFERED, self._draws)
-        self._forget_observations(0.0)
-        self._curves.begin()
-        self._fault = None
+        sim = Simulation(self, streams, self._reset, _BUFFERED, draws)
+        self._totals, self._reset_at, self._fault = {}, 0.0, None
+        if self._curves.names:
+            self._curves.begin()
         self._interrupts.watch(sim)
-        watching.watch(self._draws)
+        watching.watch(draws)
         try:
             returned = self._model(sim)
             self.listen()  # if the model swallowed RunOver, the replication is only half done
-            return self._row(sim, returned)
+            row = self._row_of_a_number(sim, returned) or self._row(sim, returned)
+            row.drawn = draws.finish() if draws else None
+            return row
         except CallAgain:
             return self.replicate(index)
         except BaseException:
@@ -163,14 +168,17 @@ class Replicator:
         raise RunOver
 
     def _reset(self, time: float | None) -> None:
-        self._forget_observations(time)
-        if self._draws is not None:
-            self._draws.end_warm_up()
-
-    def _forget_observations(self, time: float | None) -> None:
         self._totals.clear()
         self._curves.end_warm_up()
         self._reset_at = time or 0.0
+        if self._draws is not None:
+            self._draws.end_warm_up()
+
+    def _row_of_a_number(self, sim: Simulation, returned: Any) -> Row | None:
+        """A short way for the shortest models, which only return a number."""
+        if not self._is_plain or type(returned) not in _FLOATS or sim._observed or sim._held:
+            return None
+        return Row({UNNAMED: float(returned)}) if abs(returned) < MAX_REPLICATION_VALUE else None
 
     def _row(self, sim: Simulation, returned: object) -> Row:
         if sim._observed or sim._held:
@@ -185,7 +193,6 @@ class Replicator:
             self._check_ways(row)
         if self._curves.names:
             row.curves = self._curves.traces()
-        row.drawn = None if self._draws is None else self._draws.finish()
         return row
 
     def _check_ways(self, row: Row) -> None:

@@ -24,7 +24,7 @@ class Observed(NamedTuple):
     unit: Floats | None
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
     """The outcome of one replication."""
 

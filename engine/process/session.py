@@ -19,7 +19,7 @@ RESEND_SECONDS = 5.0  # without an acknowledgement
 _BATCHES_IN_A_CHECKPOINT = 2**17  # about 1 MB
 _MIN_BATCHES = 64
 # What is observed between two flushes is at most this share of the run. Aligned measures need less.
-_BETWEEN_FLUSHES, _BETWEEN_FLUSHES_IF_ALIGNED = 1 / 16, 1 / 64
+_BETWEEN_FLUSHES, _BETWEEN_FLUSHES_IF_ALIGNED = 1 / 4, 1 / 64
 
 
 class Session:

@@ -30,12 +30,12 @@ from mrip.common.processes.exits import (
     RELAY_EXIT_CODE,
     ModelMark,
 )
+from mrip.common.processes.forks import adopt_orphans, count_own
 from mrip.common.processes.frozen import CHECK_SECONDS, FrozenWatch
 from mrip.engine.controls import watching
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
-from mrip.engine.randomness.generators import is_global_generator
+from mrip.engine.randomness.global_generators import is_global_generator
 
-_PR_SET_CHILD_SUBREAPER = 36
 _MAX_CRASHES = 50  # in a row, after which the supervisor decides
 _JOINED = "+"  # sent among the names of modules, once the engine has joined the run
 _INSTALLED = (
@@ -111,7 +111,7 @@ class Template:
         """Only Linux lets the template adopt, and so notice, processes that an engine leaves."""
         try:
             os.close(os.pidfd_open(os.getpid()))
-            return not self._libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+            return adopt_orphans(True)
         except (AttributeError, OSError):
             return False
 
@@ -152,10 +152,10 @@ class Template:
             return 0
         for generator in self._generators:
             _reseed(generator)
-        files = _count("fd")
+        files = count_own("fd")
         code = self._serve(lineage)
         threads = [one for one in threading.enumerate() if not one.daemon]
-        if len(threads) == 1 and _count("fd") <= files:
+        if len(threads) == 1 and count_own("fd") <= files:
             self._exit_quickly(code)
         return code  # Python's own exit waits for those threads, and flushes those files
 
@@ -189,7 +189,7 @@ class Template:
     def _import(self, names: list[str]) -> None:
         if not names or not self._fit:
             return
-        threads, constants = _count("task"), ConstantSeeds()
+        threads, constants = count_own("task"), ConstantSeeds()
         watching.seed_listener = constants.see
         for name in names:
             if self._signalled:
@@ -197,7 +197,7 @@ class Template:
             with contextlib.suppress(Exception):  # an engine will get the error, and report it
                 import_module(name)
         watching.seed_listener = None
-        self._fit = _count("task") <= threads  # a fork would lack any new threads
+        self._fit = count_own("task") <= threads  # a fork would lack any new threads
         kinds = np.random.Generator, np.random.RandomState, random.Random
         self._generators += [
             one
@@ -214,13 +214,6 @@ def _reseed(generator: Any) -> None:
         generator.bit_generator.state = type(generator.bit_generator)().state
     else:
         generator.seed()
-
-
-def _count(kind: str) -> int:
-    """The number of this process's threads ("task") or open files ("fd")."""
-    with contextlib.suppress(OSError):
-        return len(os.listdir(f"/proc/self/{kind}"))  # noqa: PTH208
-    return 0
 
 
 def _has_orphans() -> bool:

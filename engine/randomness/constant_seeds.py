@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mrip.engine.randomness.generators import is_global_generator, state_of
+from mrip.engine.randomness.generators import state_of
+from mrip.engine.randomness.global_generators import is_global_generator
 
 _FRESH_ENTROPY = 2**64  # numpy takes 128 bits from the system; no typed seed is that long
 _DEPTH = 3  # as in `Settings.arrivals.rng`

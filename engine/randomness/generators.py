@@ -17,6 +17,7 @@ import numpy as np
 
 from mrip.common.bytecode import attributes_used
 from mrip.engine.controls.watching import random_state
+from mrip.engine.randomness.global_generators import is_global_generator
 
 _SEEDED = (np.random.BitGenerator, random.Random, np.random.SeedSequence)
 _WRAPPERS = (np.random.Generator, np.random.RandomState)
@@ -25,11 +26,6 @@ _RESEEDING = {"seed", "setstate", "set_state", "bit_generator"}
 _DRAWING = "random", "rand", "uniform", "random_raw", "next_double", "next_float"
 _MAX_NAME_PARTS = 3
 _SEEDERS: dict[type, Callable[[Any, Any], None] | None] = {}
-
-
-def is_global_generator(value: object) -> bool:
-    """Whether it is behind the functions of `random` or `numpy.random`, which mrip seeds anyway."""
-    return value is vars(random)["_inst"] or value is vars(np.random.mtrand)["_rand"]
 
 
 class TravelledGenerators:

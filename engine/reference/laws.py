@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from statistics import NormalDist
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.specs import Spec
 
 
-@dataclass(frozen=True)
+@immutable
 class Law:
     mean: float
     variance: float

@@ -3,9 +3,9 @@
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.common.tables.names import distinct, find_column, folded, unnamed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Note
@@ -27,7 +27,7 @@ _FIELDS = re.compile(r"^!?\s*(fields|columns)\b:?\s*", re.IGNORECASE)
 _SPOILT_NUMBER = re.compile(r"(^|\s)\W?\d+[.,]\d")
 
 
-@dataclass(frozen=True)
+@immutable
 class Layout:
     delimiter: str
     width: int  # cells in a usual row, including blank ones after a trailing delimiter

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mrip.common.health import HealthWarning, warning
+from mrip.common.immutable import immutable
 from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
@@ -94,7 +95,7 @@ class Look:
         return health.Verdict(tuple(self.warnings), gravest)
 
 
-@dataclass(frozen=True)
+@immutable
 class Memory:
     """What an assessor carries from one look to the next."""
 

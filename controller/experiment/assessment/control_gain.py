@@ -1,9 +1,9 @@
 """The factor by which control variates shorten a run. It decides whether engines keep them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Literal
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.specs import Goal
 from mrip.common.text import rounded_down
 from mrip.controller.experiment.assessment.precision import shortfall_of
@@ -67,7 +67,7 @@ def rare_event_notes(estimates: Iterable[Estimate], terminating: bool) -> list[s
     ]
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedGain:
     value: float | None = None
     last: float | None = None

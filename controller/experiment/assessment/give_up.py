@@ -1,7 +1,8 @@
 """When to give up on an estimate that more observations do not seem to help."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal, Spec
 from mrip.controller.results.estimate import EstimateStatus
@@ -26,14 +27,14 @@ SILENT_GROWTH, SILENT_OBSERVATIONS, SILENT_SECONDS = 32, 1_000_000, 10.0
 FAULT_OBSERVATIONS, FAULT_SECONDS, FAULT_GROWTH = 10_000_000, 10.0, 16
 
 
-@dataclass(frozen=True)
+@immutable
 class _LastSeen:
     observations: int  # of the measure
     total: int  # observations of all measures, when the measure first had that count
     seconds: float
 
 
-@dataclass(frozen=True)
+@immutable
 class GiveUpCounters:
     """By the estimate's name. They are saved, or a run that is resumed often never gives up."""
 

@@ -3,8 +3,9 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
+from mrip.common.immutable import immutable
 from mrip.common.text import some_of
 from mrip.controller.results.run import HostReport, Result
 
@@ -16,7 +17,7 @@ _RATE_SECONDS = 20.0
 _TRANSFER_SECONDS = 30.0  # without a piece, after which a transfer is no longer shown
 
 
-@dataclass(frozen=True)
+@immutable
 class Host:
     name: str
     versions: dict[str, str] = field(default_factory=dict)

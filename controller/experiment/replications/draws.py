@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.controls import (
@@ -28,7 +29,7 @@ _REPLICATIONS_TO_JUDGE = 400
 _REPLICATIONS_TO_SEE_NONE, _NO_GAIN = 128, 1.03
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedDraws:
     """The fields are those of `DrawTally`."""
 

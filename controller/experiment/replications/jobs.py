@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from mrip.common.immutable import immutable
 from mrip.common.protocol.messages import (
     BUSY_SECONDS,
     MAX_REPLICATIONS_AT_ONCE,
@@ -19,7 +20,7 @@ _FRESH_SECONDS = 0.015  # the least time that a move to a fresh process takes
 _GROWTH = 4  # the largest factor from the size of one job to the next
 
 
-@dataclass(frozen=True)
+@immutable
 class Job:
     batches: tuple[Batch, ...]
     since: float

@@ -7,12 +7,13 @@ logarithm of the count.
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.engine.estimators.units import POINTS, Units
 
@@ -34,7 +35,7 @@ def milestones_up_to(replications: float) -> Floats:
     return _milestones()[: _milestones().searchsorted(replications, "right")]
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class RunningTotals:
     """The totals of one measure. Some replications may have given it no value."""
 

@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtri
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.stats.calibration.regression import Polynomials, fit_surface
 
 _TIED = 0.9  # the share of an input's variance that the others explain
@@ -15,7 +15,7 @@ _GAP = 0.2  # between two pieces, as a share of the whole range that fits
 _AS_GOOD = 0.15  # a fall in the log likelihood that means nothing
 
 
-@dataclass(frozen=True)
+@immutable
 class Fit:
     draws: Floats  # in proportion to the likelihood, in random order
     logs: Floats  # the log likelihood of each

@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 
 _MAX_DEGREE, _MAX_TERMS = 6, 90
 _POINTS_FOR_A_TERM = 4
@@ -47,7 +47,7 @@ class Polynomials:
         return terms
 
 
-@dataclass(frozen=True)
+@immutable
 class Surface:
     """A least-squares fit of several values at once."""
 

@@ -1,14 +1,15 @@
 """The data to be met, and what the model has given. Inputs are shares of their ranges, 0 to 1."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Self
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class Data:
     """`once` are the numbers that the real system gave once; `means` are long-run figures."""
 
@@ -19,7 +20,7 @@ class Data:
     mean_errors: Floats
 
 
-@dataclass(frozen=True)
+@immutable
 class Sample:
     """A row for each design. NaN marks a design that failed, or that gave no such value."""
 

@@ -5,12 +5,12 @@ noise is taken out first, from each design's lead over the others.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.stats.inputs.true_means import Effort, Features, TrueMeans
 
 PRECISION = 0.025  # the standard error of a chance
@@ -18,7 +18,7 @@ MAX_REPLICATIONS = 32  # of one draw; designs that are truly alike would take an
 _RESAMPLES = 40
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Chances:
     value: Floats  # by design. They add up to less than 1 if at some draws none meets the limits.
     error: float  # the largest standard error

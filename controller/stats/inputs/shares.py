@@ -15,12 +15,12 @@ No step assumes that the surrogate is right. A poor one only makes the intervals
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.stats.inputs.surrogate import Cells, Shapes, fit
 from mrip.controller.stats.inputs.true_means import least_error
 from mrip.controller.stats.student import student_t
@@ -37,7 +37,7 @@ class Replicated(NamedTuple):
     values: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Shares:
     """An array of shares has the rows "alone" and "in total", and a column for each input."""
 

@@ -11,13 +11,13 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 
 CELLS = 1024
 _FEW_VALUES = 24  # an input with no more gets a shape for each value
@@ -32,7 +32,7 @@ Cells = NDArray[np.intp]  # a row for each draw, and a column for each input
 Term = tuple[tuple[int, int], ...]  # each factor's input and shape, in order of input
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Shapes:
     """The shapes of one input, the straight line first. Each has mean 0 and variance 1."""
 
@@ -81,7 +81,7 @@ def _standardised(table: Floats) -> NDArray[np.float32]:
     return np.asarray(table / np.where(spread > 0, spread, 1), np.float32)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Surrogate:
     shapes: Sequence[Shapes]
     mean: float

@@ -7,12 +7,12 @@ that the variance is the one that replications of the same draw show.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.stats.inputs.surrogate import CELLS, Cells, Shapes, fit, shapes_of
 
 _RESAMPLES, _FEWEST_DRAWS = 100, 20
@@ -85,7 +85,7 @@ def _denoised(smooth: Floats, left: Floats, jitter: Floats) -> tuple[Floats, Flo
     return centre + scale * (smooth - centre) + kept * left, kept
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Spread:
     means: Floats  # of the draws
     low: float

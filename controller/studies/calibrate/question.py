@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.errors import ProtocolError, UsageError
+from mrip.common.immutable import immutable
 from mrip.common.settings.specs import Spec
 from mrip.common.text import percent, some_of
 from mrip.controller.experiment.study import Question
@@ -16,7 +17,7 @@ MAX_FIGURES, MAX_NUMBERS = 50, 2000  # each point of a curve is a number
 MAX_CONFIDENCE = 0.99  # the waves rule out inputs for good, at a risk that must be far smaller
 
 
-@dataclass(frozen=True)
+@immutable
 class Figure:
     """One thing that is known of the real system: a number, or a curve."""
 

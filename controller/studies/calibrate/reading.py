@@ -1,12 +1,12 @@
 """How long a design of a calibration runs, and what its evidence says of each figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Goal
 from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS
@@ -25,7 +25,7 @@ _FINE_ENOUGH = 0.01  # of a figure's standard error: a steady-state design need 
 _NOTHING = np.empty(0)
 
 
-@dataclass(frozen=True)
+@immutable
 class Reading:
     """What one design gave. It is empty if the design failed, or lacks a figure."""
 

@@ -6,10 +6,11 @@ because the spread between them stands for the chance in the data. A trial at th
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 from mrip.common import wire
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.designs import Designs
 from mrip.controller.experiment.evidence import Evidence
@@ -28,7 +29,7 @@ from mrip.controller.studies.calibrate.trial import Trial
 from mrip.controller.studies.many_designs import ManyDesigns
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedReadings:
     """Those that may come out otherwise a second time: of failed designs, and steady-state ones."""
 

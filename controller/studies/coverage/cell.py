@@ -3,12 +3,13 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from statistics import NormalDist, fmean
 
 import numpy as np
 
 from mrip.common.errors import MripError, UsageError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.formulas import refuse_differences
 from mrip.common.settings.run import Settings
@@ -22,7 +23,7 @@ from mrip.engine.reference.running import start_reference
 DEFAULT_LIMIT = 100_000_000  # observations in a run
 
 
-@dataclass(frozen=True)
+@immutable
 class Cell:
     model: ModelSource
     settings: Settings
@@ -73,7 +74,7 @@ def make_cell(
     return Cell(model, replace(settings, specs=specs, max_observations=limit), mix, truths, ideals)
 
 
-@dataclass(frozen=True)
+@immutable
 class CoverageFigures:
     """The figures for one estimate of one cell. All but `runs` are of the runs that converged."""
 

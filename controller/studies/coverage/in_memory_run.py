@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.common.errors import MripError
+from mrip.common.immutable import immutable
 from mrip.common.protocol.messages import Assignment, Hello, Pace, Welcome
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import Settings
@@ -26,7 +27,7 @@ _REPLICATION_RATE = 1000.0
 SLOWEST_RATE = 100_000.0  # observations a second, about that of a SimPy model
 
 
-@dataclass(frozen=True)
+@immutable
 class EngineMix:
     """The engines of an in-memory run."""
 

@@ -1,7 +1,6 @@
 """Uncertain inputs that come from the user's tables: bootstrap samples, and ready-made draws."""
 
 import json
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +8,14 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 
 # The means of bootstrap samples spread too little, since the data's own spread is uncertain. With
 # this many fewer values in a sample, they spread about as much as Student's t says.
 _FEWER = 3
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class DataColumn:
     name: str  # of the model's argument
     text: str  # such as "mean(times.csv:minutes)"
@@ -23,7 +23,7 @@ class DataColumn:
     as_sample: bool  # whether the model gets the sample itself, and not its mean
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Bootstrap:
     """Columns of one file. A draw picks the same rows for all, so they stay correlated."""
 
@@ -58,7 +58,7 @@ class Bootstrap:
             raise ProtocolError("the data of an uncertain input are incomplete")
 
 
-@dataclass(frozen=True)
+@immutable
 class DrawTable:
     """Joint draws, such as a posterior sample. Every row is equally likely."""
 

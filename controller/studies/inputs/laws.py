@@ -4,13 +4,13 @@ import inspect
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError, UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.controller.studies.inputs.ranges import MAX_WHOLE
 
 MAX_CHOICES = 1000
@@ -94,7 +94,7 @@ _FORMS |= {
 ALL_FORMS = f"The laws are {', '.join(_FORMS.values())} and scipy.NAME(...)."
 
 
-@dataclass(frozen=True)
+@immutable
 class Law:
     name: str  # of the model's argument
     text: str  # such as "normal(5,0.4)"

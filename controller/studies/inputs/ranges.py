@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError, UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelArgument
 from mrip.controller.studies.inputs.ends import Ranges, named_spans, read_ends
 from mrip.controller.studies.inputs.whole_arguments import is_whole
@@ -19,7 +19,7 @@ _FLAGS = ("log", "whole", "real")
 _NAME = re.compile(r"([^\[\]]+?)\s*(?:\[\s*(\d{1,9})\s*\])?")
 
 
-@dataclass(frozen=True)
+@immutable
 class Range:
     name: str
     low: float

@@ -1,12 +1,12 @@
 """All that is uncertain about a model's inputs, and the draws from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.studies.inputs.data import Bootstrap, DrawTable
 from mrip.controller.studies.inputs.laws import Law
 
@@ -18,7 +18,7 @@ _EDGE = 1e-12  # a share of exactly 0 would give an infinite value
 Arguments = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@immutable
 class Uncertainty:
     laws: tuple[Law, ...] = ()
     bootstraps: tuple[Bootstrap, ...] = ()

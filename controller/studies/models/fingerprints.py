@@ -18,7 +18,8 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from mrip.engine.loading.imports import loading, serve_modules
-from mrip.engine.randomness.generators import GENERATOR_TYPES, is_global_generator
+from mrip.engine.randomness.generators import GENERATOR_TYPES
+from mrip.engine.randomness.global_generators import is_global_generator
 
 _PLAIN = {bool, int, float, complex, str, bytes, types.NoneType}
 DEFINITION = "def "  # begins the fingerprint of a function or class that the module itself defines

@@ -1,11 +1,11 @@
 """From the fresh estimate to the result of a search, and to its answer in words."""
 
 import json
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.text import counted, percent, rounded_down, some_of
 from mrip.controller.experiment.replications.logged import FULL_POWER
@@ -26,7 +26,7 @@ _FAR = 5  # times the winner's value
 _MAX_NAMED = 8
 
 
-@dataclass(frozen=True)
+@immutable
 class Conclusion:
     question: SearchQuestion
     settings: Settings

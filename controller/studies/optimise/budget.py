@@ -4,9 +4,9 @@ A *run* is a replication, or a stretch of a steady state.
 """
 
 import math
-from dataclasses import dataclass
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.stats.independent import MIN_REPLICATIONS
 from mrip.controller.studies.optimise.space import Arguments, Space
 
@@ -18,7 +18,7 @@ MAX_RUNS, LEAST_PLANNED = 1_000_000, 1000
 _SHARE_FOR_THE_START = 1 / 4  # of the winner's runs, most of which are for the targets
 
 
-@dataclass(frozen=True)
+@immutable
 class Setup:
     space: Space
     seed: int

@@ -7,11 +7,12 @@ on streams that no design has met, and runs on while an interval or a verdict is
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.assessment.min_length import SAFE_OBSERVATIONS
@@ -43,7 +44,7 @@ _EXACT = "it follows from the arguments"
 _TOO_SHORT = "the run is too short to rule out a slow swell"
 
 
-@dataclass(frozen=True)
+@immutable
 class Confirmed:
     """One design on the fresh streams."""
 

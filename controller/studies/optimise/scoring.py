@@ -3,11 +3,12 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.designs import Designs
@@ -25,7 +26,7 @@ from mrip.controller.studies.select.judge import estimate_of
 _ERRORS_IN_AN_INTERVAL = 4.5  # standard errors from one end to the other, roughly
 
 
-@dataclass(frozen=True)
+@immutable
 class Reading:
     """One design when a request had ended. It has a value for each estimate that decides."""
 

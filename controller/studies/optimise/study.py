@@ -6,12 +6,13 @@ winner afresh. This file joins them to the experiment, and keeps them within the
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from mrip.common import wire
 from mrip.common.errors import suggestion
 from mrip.common.health import HealthWarning
+from mrip.common.immutable import immutable
 from mrip.common.settings.formulas import formula_of
 from mrip.common.settings.run import Settings
 from mrip.common.settings.specs import Spec
@@ -39,7 +40,7 @@ _TRUSTED_SHARE = 0.1  # of --max-time, over which the pace must have been measur
 _UNSEEN_RUNS = 100  # after which an estimate that no design has given is taken to be misspelt
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedSearch:
     """What the clock and the engines' speed have decided, so that a resumed search repeats it."""
 

@@ -1,19 +1,19 @@
 """What the search asks to have simulated, and what it is told. It knows no more of the model."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mrip.common.arrays import Floats
+from mrip.common.immutable import immutable
 from mrip.controller.studies.optimise.space import Arguments
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@immutable
 class Trial:
     """A design that an earlier trial had on the same streams goes on from where it was."""
 
@@ -23,7 +23,7 @@ class Trial:
     final: bool = False  # whether it is the fresh estimate
 
 
-@dataclass(frozen=True)
+@immutable
 class Scores:
     """A row for each design. The first column is the objective, and each target has another.
 

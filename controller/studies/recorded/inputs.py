@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from mrip.common.errors import UsageError
+from mrip.common.immutable import immutable
 from mrip.common.tables.files import label_of, read_rows
 from mrip.common.tables.memory import read_object
 from mrip.common.tables.options import ReadOptions
@@ -13,7 +13,7 @@ from mrip.common.tables.records import as_record
 from mrip.common.tables.rows import Note, Rows
 
 
-@dataclass(frozen=True)
+@immutable
 class Recording:
     label: str
     table: object  # a path as text, or the data themselves

@@ -5,9 +5,10 @@ rule gives neither an interval, yet both can be told from a limit that is far aw
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.specs import Spec
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.stats.rare_events import chance_of_unseen
@@ -24,7 +25,7 @@ BURST = 10  # observations that an event of a steady state is taken to last, unt
 RUNAWAY_EVIDENCE, RUNAWAY_OBSERVATIONS = 2**19, 2048
 
 
-@dataclass(frozen=True)
+@immutable
 class Bounds:
     """Of one estimate of one design, at its newest look."""
 

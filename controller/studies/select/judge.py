@@ -9,9 +9,10 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Literal
 
+from mrip.common.immutable import immutable
 from mrip.common.settings.specs import Spec
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.results.estimate import Estimate
@@ -28,7 +29,7 @@ _WAITS_IF_NARROWER = 0.6  # a design waits while its interval is below this shar
 Fate = Literal["unknown", "meets", "misses", "cannot tell", "failed"]
 
 
-@dataclass(frozen=True)
+@immutable
 class Standing:
     """What is known of one design."""
 

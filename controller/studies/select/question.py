@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from mrip.common import units
 from mrip.common.errors import ProtocolError, UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.common.settings.formulas import Definitions, formula_of, read_derived
 from mrip.common.settings.specs import Goal, Spec, parse_spec
 from mrip.common.wire import stored_as
@@ -22,7 +23,7 @@ _FINE_ENOUGH = 1 / 8
 _TARGET = re.compile(r"(.+?)\s*(<=|>=|<|>)\s*([-+.,\d][^<>=]*)", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@immutable
 class Target:
     text: str  # as the user wrote it
     spec: Spec
@@ -39,7 +40,7 @@ class Target:
         return max(abs(self.limit), self.tolerance / DEFAULT_TOLERANCE)
 
 
-@dataclass(frozen=True)
+@immutable
 class Criteria:
     """Either an `argument` or an `objective` makes a design better."""
 

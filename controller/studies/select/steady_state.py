@@ -6,9 +6,10 @@ and a judge then says which designs go on.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.common.settings.run import Settings
 from mrip.controller.experiment.assessment.min_length import (
     SAFE_OBSERVATIONS,
@@ -28,7 +29,7 @@ from mrip.controller.studies.select.question import Criteria
 _UNSEEN_OBSERVATIONS, _UNSEEN_SECONDS = 2**20, 60.0
 
 
-@dataclass(frozen=True)
+@immutable
 class SavedStandings:
     """Summaries cannot be looked at again as they were, so what the looks have found is saved."""
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.errors import ProtocolError
+from mrip.common.immutable import immutable
 from mrip.controller.experiment.designs import Design
 from mrip.controller.experiment.study import Question
 from mrip.controller.stats.inputs.surrogate import CELLS
@@ -54,7 +55,7 @@ class SensitivityQuestion(Question):
             raise ProtocolError("it has no inputs of the kinds that it takes")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable(eq=False)
 class Factor:
     name: str
     draw: Callable[[Floats], dict[str, list[Any]]]

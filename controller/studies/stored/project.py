@@ -1,14 +1,15 @@
 """Finds a stored run's model among the user's files, which may have changed or moved since."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
+from mrip.common.immutable import immutable
 from mrip.common.protocol.model import ModelSource, digest_of, moved_path
 from mrip.controller.store.reader import RunFolder
 
 
-@dataclass(frozen=True)
+@immutable
 class Project:
     model: ModelSource  # with the paths that hold now
     working_folder: Path | None  # the folder in which the run began; None if it is gone

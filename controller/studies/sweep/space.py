@@ -6,11 +6,11 @@ An argument's list or range of values is an axis. So are the scenarios, and so i
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from mrip.common.errors import UsageError, suggestion
+from mrip.common.immutable import immutable
 from mrip.common.settings.infinity import infinity_if_meant
 from mrip.common.units import parse_count
 from mrip.controller.results.swept_values import NAME, label_of, positions_of, shown_as
@@ -21,7 +21,7 @@ Grid = Mapping[str, Iterable[object]]
 _SAMPLE_STREAM = 2**40  # keeps the sample's random numbers apart from those of the designs
 
 
-@dataclass(frozen=True)
+@immutable
 class Level:
     arguments: dict[str, object]
     name: str | None = None  # of a scenario

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from mrip.common.immutable import immutable
 from mrip.controller.results import words
 from mrip.controller.results.charts import Bars, Bins, Chart, Line, Points, Reference, Values
 from mrip.controller.views.drawing.scale import Scale, fitted, of_rows
@@ -39,7 +40,7 @@ Point = tuple[float, float]
 Kind = Literal["band", "boxes", "line", "link", "whiskers", "dots", "rings"]
 
 
-@dataclass(frozen=True)
+@immutable
 class Shape:
     """A path is the outline of a band or a box, a line, or the single point of a dot or a ring."""
 

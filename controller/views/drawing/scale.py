@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from mrip.common.immutable import immutable
 from mrip.controller.results.charts import Axis
 
 _MARGIN = 0.06  # of the span, beyond the outermost values
@@ -14,7 +14,7 @@ _ROUND_OFF = 1e-13
 Ticks = list[tuple[float, str]]
 
 
-@dataclass(frozen=True)
+@immutable
 class Scale:
     label: str
     low: float  # at the left, or at the bottom

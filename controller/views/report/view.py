@@ -3,10 +3,11 @@
 import shlex
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from mrip.common.immutable import immutable
 from mrip.common.protocol.messages import Checkpoint
 from mrip.common.protocol.model import ModelSource
 from mrip.common.settings.run import Settings
@@ -24,7 +25,7 @@ from mrip.controller.views.report import traces
 MAX_ENGINES_SHOWN = 1000
 
 
-@dataclass(frozen=True)
+@immutable
 class RunView:
     """Nothing in it changes, so any thread may read it."""
 
