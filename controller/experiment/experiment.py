@@ -385,6 +385,8 @@ class Experiment:
         self._attendance.reported(engine, report.final)
         if self.status != "running":
             self.scheduler.advance(self._now)
+        elif self.scheduler.has_work_waiting(report):  # the next tick tells the study
+            return [(engine.id, self._instruction(engine, reported=True))]
         return self._go_on([engine], engine)
 
     def _fail(self, engine: Engine, failure: Failure) -> Outgoing:

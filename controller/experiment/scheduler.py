@@ -212,6 +212,10 @@ class Scheduler(ABC, Generic[E]):
     def instruction(self, engine: Engine, now: float, reported: bool = False) -> Instruction:
         """What the engine should do now. After Stop, a fresh engine takes its place."""
 
+    def has_work_waiting(self, report: Checkpoint | Replications) -> bool:
+        """Whether the engine that sent this can have more work before the study has seen it."""
+        return False
+
     @abstractmethod
     def to_instruct(self) -> Iterable[Engine]:
         """The engines whose instruction has changed since the last call."""

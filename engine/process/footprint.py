@@ -8,42 +8,20 @@ below them. When in doubt it reports a change, which only costs a fresh process.
 
 import builtins
 import contextlib
-import dis
-import functools
-import io
-import itertools
 import os
-import pickle
 import resource
 import sys
 import threading
 import types
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from mrip.common.bytecode import names_used, nested
+from mrip.common.bytecode import names_used
 from mrip.engine.controls import watching
-from mrip.engine.process.template import environment, is_installed
-from mrip.engine.randomness.global_generators import is_global_generator
+from mrip.engine.process.pickled_state import PickledState
+from mrip.engine.process.template import environment
 
-_CACHED = type(functools.cache(len))
-# These types hold nothing that changes, and most cannot be pickled.
-_FIXED = (
-    types.GetSetDescriptorType,
-    types.MemberDescriptorType,
-    types.CodeType,
-    functools.cached_property,
-    property,
-)
-_FIXED_NAMES = ("_abc_data", "_tuplegetter", "Logger", "RootLogger")
-# These libraries keep no state between uses that would change a model's numbers.
-_WELL_KNOWN = sys.stdlib_module_names | {
-    *("mrip", "cloudpickle", "numpy", "scipy", "pandas", "numba", "networkx", "simpy"),
-    *("matplotlib", "seaborn", "plotly", "tqdm", "rich", "IPython"),
-}
-_MAX_LIBRARY_FUNCTIONS = 2000  # going through more takes nearly as long as a fork
 _OWN_CHILDREN: list[int] = []  # what each has added to the count of `_ended_children`
 _CODE = type, types.FunctionType, types.ModuleType
 
@@ -58,6 +36,7 @@ class Footprint:
         self._own = own
         self._named: dict[types.CodeType, list[types.ModuleType]] = {}
         self._below: list[Collection[object]] | None = None  # in well-known libraries
+        self._pickled: PickledState | None = None
         self._first, self._libraries = self._take()
 
     def unchanged(self) -> bool:
@@ -76,18 +55,22 @@ class Footprint:
     def _take(self) -> tuple[object, list[list[object]]]:
         """The user's and the process's state (None if unreadable), and each library's values."""
         watching.uninstall()  # so that mrip's own watch does not count as a change
-        pickler = _Pickler(file := io.BytesIO(), self._own, self._named)
+        roots = [*self._roots, builtins, *filter(None, map(sys.modules.get, self._own))]
         try:
-            pickler.dump([self._roots, builtins, [*filter(None, map(sys.modules.get, self._own))]])
+            if self._pickled is None or not self._pickled.is_of(roots):
+                self._pickled = PickledState(roots, self._own, self._named)
             process = os.getcwd(), environment(), _settings(), _children()  # noqa: PTH109
         except Exception:  # such as an open file, or a C library
             return None, []
+        for cached in self._pickled.caches:
+            cached.cache_clear()
+        libraries = self._pickled.libraries
         if self._below is None:
             names = {name for code in self._named for name in names_used(code)}
-            self._below = list(_named_below(pickler.libraries, names))
-        views = [*(vars(module).values() for module in pickler.libraries), *self._below]
+            self._below = list(_named_below(libraries, names))
+        views = [*(vars(module).values() for module in libraries), *self._below]
         threads = {one.ident for one in threading.enumerate() if not one.name.startswith("mrip ")}
-        return (file.getvalue(), process, threads), list(map(list, views))
+        return (self._pickled.data, process, threads), list(map(list, views))
 
 
 def _settings() -> object:
@@ -143,99 +126,3 @@ def _children() -> tuple[bool, int]:
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
         return True, ended
     return False, ended
-
-
-class _Pickler(pickle.Pickler):
-    """Pickles the contents of the user's modules, classes and functions, not just their names."""
-
-    def __init__(
-        self,
-        file: io.BytesIO,
-        own: Collection[str],
-        named: dict[types.CodeType, list[types.ModuleType]],
-    ) -> None:
-        """`named` remembers the modules that each function imports."""
-        super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self.libraries: list[types.ModuleType] = []  # the well-known ones
-        self._library_functions = 0
-        self._own, self._named = own, named
-        self._namespaces: set[int] = set()
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, types.ModuleType):
-            if not self._is_well_known(value):
-                if not str(vars(value).get("__file__") or ".py").endswith(".py"):
-                    raise TypeError("a compiled module may have variables of its own")
-                return _with_state(self._namespace(vars(value)))
-            self.libraries.append(value)
-        elif isinstance(value, types.FunctionType):
-            home = sys.modules.get(value.__globals__.get("__name__", ""))
-            if not (self._is_well_known(home) and vars(home) is value.__globals__):
-                self._library_functions += is_installed(home)
-                if self._library_functions > _MAX_LIBRARY_FUNCTIONS:
-                    raise TypeError("a library is too large to go through")
-                return _with_state(self._inside_function(value))
-            if value.__closure__:  # it may wrap a function of the user's
-                return _with_state(getattr(value, "__wrapped__", None))
-        elif isinstance(value, type):
-            if value is int:  # `int` is the placeholder for other objects, so pickle it as usual
-                return NotImplemented
-            if not self._is_well_known(sys.modules.get(value.__module__)):
-                methods = [one for one in vars(value).values() if type(one) is types.FunctionType]
-                return _with_state((value.__bases__, _plain_names(vars(value)), methods))
-        elif isinstance(value, _CACHED):
-            if not self._is_well_known(sys.modules.get(value.__module__)):
-                value.cache_clear()
-            return _with_state(value.__wrapped__)
-        elif type(value) is itertools.count:  # Python 3.14 cannot pickle it
-            return _with_state(repr(value))
-        elif isinstance(value, staticmethod | classmethod):
-            return _with_state(value.__func__)
-        elif not _is_fixed(value):
-            return NotImplemented
-        return int, (id(value),)
-
-    def _is_well_known(self, module: types.ModuleType | None) -> bool:
-        name = getattr(module, "__name__", "__main__")
-        if name == "__main__" or name in self._own:
-            return False
-        installed = name == "mrip" or name in sys.builtin_module_names or is_installed(module)
-        return installed and name.partition(".")[0] in _WELL_KNOWN
-
-    def _namespace(self, names: dict[str, object]) -> object:
-        if id(names) in self._namespaces:
-            return None
-        self._namespaces.add(id(names))
-        return _plain_names(names)
-
-    def _inside_function(self, function: types.FunctionType) -> object:
-        if (code := function.__code__) not in self._named:
-            self._named[code] = [
-                sys.modules[name] for name in _imports(code) if name in sys.modules
-            ]
-        cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        defaults = function.__defaults__, function.__kwdefaults__
-        namespace = self._namespace(function.__globals__)
-        return id(code), defaults, vars(function), cells, namespace, self._named[code]
-
-
-def _imports(code: types.CodeType) -> list[str]:
-    steps = (step for inner in nested(code) for step in dis.get_instructions(inner))
-    return [step.argval for step in steps if step.opname == "IMPORT_NAME"]
-
-
-def _plain_names(names: Any) -> dict[str, object]:
-    return {name: value for name, value in names.items() if name[:2] != "__"}
-
-
-def _is_fixed(value: object) -> bool:
-    """Whether to skip the value. numba freezes its globals, and mrip seeds global generators."""
-    kind = type(value)
-    compiled = kind.__module__.startswith("numba.")
-    named = kind.__name__ in _FIXED_NAMES
-    return compiled or named or isinstance(value, _FIXED) or is_global_generator(value)
-
-
-def _with_state(state: object) -> tuple[object, ...]:
-    """Pickle records an object before it writes the state, so the state may refer back to it."""
-    return int, (), (state,)

@@ -25,7 +25,7 @@ class Mover:
     def __init__(self, model: Model, welcome: Welcome) -> None:
         """Create it before the first replication, so that it records the untouched state."""
         self._model = model
-        self._params = welcome.model.params
+        self._names = set(json.loads(welcome.model.params))  # of the arguments that a design sets
         self._footprint: Footprint | None = None
         self._program = cast("Runner", model) if welcome.model.kind == "program" else None
         if welcome.relay and isinstance(model, PythonModel):
@@ -49,14 +49,14 @@ class Mover:
             self._program.rebind({**self._program.params, **json.loads(batch.params)})
             return
         assert isinstance(self._model, PythonModel)
-        call, before, after = self._model.call, json.loads(self._params), json.loads(batch.params)
+        call, before, after = self._model.call, self._names, json.loads(batch.params)
         given = {name: one for name, one in call.params.items() if name not in before} | after
         if _only_numbers_differ(call.params, given):
             with_sim = call.with_sim and replace(call.with_sim, params=given)
             self._model.call = replace(call, params=given, with_sim=with_sim)
         else:
             self._model.rebind(given)
-        self._params = batch.params
+        self._names = set(after)
 
 
 def _only_numbers_differ(before: Mapping[str, object], after: Mapping[str, object]) -> bool:

@@ -106,9 +106,9 @@ class CurveRecorder:
     """Follows the measures that the run wants curves of, through one replication at a time."""
 
     def __init__(self, settings: Settings, warn: Callable[[HealthWarning], None]) -> None:
-        self._warn = functools.cache(warn)  # each warning is given once
         self._column = settings.time_column
         self.names = frozenset(spec.measure for spec in settings.specs if spec.needs_curve)
+        self._warn = functools.cache(warn) if self.names else warn  # each warning is given once
         self._grid = _Grid(settings.times) if settings.times else None
         self._times: dict[str, Floats] = {}  # the longest of any replication so far
         self._levels: dict[str, _Level] = {}

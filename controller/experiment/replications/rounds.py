@@ -84,6 +84,16 @@ class Rounds:
     def hint(self, designs: Sequence[int]) -> None:
         self._hints, self._hinted = deque(designs), len(designs)
 
+    def has_more(self) -> bool:
+        """Whether some replications that were asked for have not been handed out."""
+        while self._queue:
+            evidence = self._queue[0]
+            awaited = evidence.design in self._awaited
+            if awaited and evidence.ledger.next_index(evidence.asked) is not None:
+                return True
+            self._queue.popleft()
+        return False
+
     def needed(self, engine: str, fits: Fits) -> list[Span]:
         """One job of replications that were asked for. Raises NeedsFreshEngine."""
         if not self._queue:
@@ -91,12 +101,9 @@ class Rounds:
         size = self._jobs.size_in_a_round(engine, self._roster.round_seconds)
         room = min(size, math.ceil(max(self._round_size, 1) / self._sharers()))
         spans: list[Span] = []
-        while self._queue and room > 0:
+        while room > 0 and self.has_more():
             evidence = self._queue[0]
-            awaited = evidence.design in self._awaited
-            if not awaited or (start := evidence.ledger.next_index(evidence.asked)) is None:
-                self._queue.popleft()
-                continue
+            start = evidence.ledger.next_index(evidence.asked) or 0
             most = max(room, size // 4)
             room = self._extend(spans, evidence, start, evidence.asked, most, room, fits)
         return spans

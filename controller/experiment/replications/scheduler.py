@@ -176,6 +176,9 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
             self._sequences.get(engine.id, 0), job.batches if job else (), self._report_seconds
         )
 
+    def has_work_waiting(self, report: Checkpoint | Replications) -> bool:
+        return not (self._failing or getattr(report, "fault", None)) and self._rounds.has_more()
+
     def to_instruct(self) -> Iterable[Engine]:
         """Yields idle engines, up to the first for which `instruction` finds no work."""
         has_new_work, self._has_new_work = self._has_new_work, False

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mrip.engine.process.footprint import Footprint
+from mrip.engine.process.pickled_state import PickledState
 
 SETUP = """
 import collections, dataclasses, decimal, enum, functools, itertools, logging, os, random, re, sys
@@ -41,10 +42,38 @@ def model(default={}):
 """
 
 
-def leaves_something(body, monkeypatch):
+PLAIN_SETUP = """
+import functools, random
+from math import sin
+
+first, second, table, marks, total = [1], [], {"a": 1}, set(), 0
+deep, note, draw = ([{"x": [1]}],), second.append, random.random
+
+class Patient:
+    count = 0
+    everyone = []
+
+@functools.cache
+def cached():
+    return []
+
+def counter(n=0):
+    def inner():
+        nonlocal n
+        n += 1
+    return inner
+
+bump = counter()
+
+def model(default={}, *, named=1):
+    global total, new
+"""
+
+
+def leaves_something(body, monkeypatch, setup=SETUP):
     module = types.ModuleType("users_own")
     monkeypatch.setitem(sys.modules, module.__name__, module)
-    exec(SETUP + textwrap.indent(body, "    "), vars(module))
+    exec(setup + textwrap.indent(body, "    "), vars(module))
     footprint = Footprint(module.model, {module.__name__})
     assert footprint.unchanged()
     module.model()
@@ -87,6 +116,43 @@ def test_what_a_model_leaves_behind_is_seen(body, monkeypatch):
     monkeypatch.chdir(sys.prefix)
     with decimal.localcontext():
         assert leaves_something(body, monkeypatch)[0]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "total += 1",
+        "total = False",
+        "new = None",
+        "second.append(first.pop())",
+        "first.append(second.append(1)); first.pop()",
+        "note(1)",
+        "table['b'] = table.pop('a')",
+        "marks.add(1)",
+        "deep[0][0]['x'][0] = 2",
+        "Patient.count += 1",
+        "Patient.everyone.append(1)",
+        "Patient.age = 3",
+        "bump()",
+        "default['a'] = 1",
+        "model.calls = 1",
+        "model.__defaults__ = (1,)",
+        "model.__kwdefaults__['named'] = 2",
+        "counter.__code__ = counter.__code__.replace()",
+        "cached.__wrapped__.calls = 1",
+    ],
+)
+def test_it_is_also_seen_where_the_state_is_too_plain_to_need_pickling(body, monkeypatch):
+    assert leaves_something(body, monkeypatch, PLAIN_SETUP)[0]
+
+
+def test_a_plain_state_is_pickled_once_and_its_caches_are_still_emptied(monkeypatch):
+    made = []
+    monkeypatch.setattr(
+        "mrip.engine.process.footprint.PickledState", lambda *a: made.append(a) or PickledState(*a)
+    )
+    left, module = leaves_something("cached().append(draw() + sin(1))", monkeypatch, PLAIN_SETUP)
+    assert not left and module.cached() == [] and len(made) == 1
 
 
 def test_a_tidy_model_leaves_nothing_and_its_caches_are_emptied(monkeypatch):
