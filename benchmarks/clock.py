@@ -19,17 +19,17 @@ from typing import NamedTuple
 
 HERE = Path(__file__).absolute().parent
 MRIP = Path(sys.executable).with_name("mrip")
-JOBS = (  # each takes a plain loop some 10 to 20 s
-    ("SimPy", "simpy_clinic.py", "1.7%"),
-    ("Ciw", "ciw_queue.py", "1.6%"),
-    ("Mesa", "mesa_wealth.py", "0.75%"),
-    ("Gillespie", "gillespie.py", "0.4%"),
-    ("numpy", "numpy_option.py", "0.2%"),
-    ("numba", "numba_queue.py", "0.32%"),
-    ("C program", "queue", "0.32%"),
-    ("50 µs", "lindley.py", "0.35%", 15),
-    ("5 ms", "lindley.py", "1%", 2000),
-    ("1 s", "lindley.py", "1%", 400_000),
+JOBS = (  # each takes a plain loop 10 s or more
+    ("SimPy", "simpy_clinic.py", "0.8%"),
+    ("Ciw", "ciw_queue.py", "0.8%"),
+    ("Mesa", "mesa_wealth.py", "0.7%"),
+    ("Gillespie", "gillespie.py", "0.32%"),
+    ("numpy", "numpy_option.py", "0.15%"),
+    ("numba", "numba_queue.py", "0.23%"),
+    ("C program", "queue", "0.27%"),
+    ("50 µs", "lindley.py", "0.22%", 22),
+    ("5 ms", "lindley.py", "0.55%", 3200),
+    ("1 s", "lindley.py", "1%", 650_000),
 )
 FEWEST_OF_A_SLOW_MODEL = "16"
 

@@ -6,7 +6,6 @@ import random
 import sys
 import time
 from pathlib import Path
-from statistics import median
 
 SETTLING_SECONDS = 1.0  # outlasts the lock-step in which a run opens; start-up has its own row
 
@@ -66,7 +65,7 @@ def ratio(ours, theirs):
         work()
         return time.process_time() - began
 
-    return median(seconds(ours) / seconds(theirs) for _ in range(21))
+    return sorted(seconds(ours) / seconds(theirs) for _ in range(21))[10]  # the median
 
 
 def one_by_one(sim, folder):

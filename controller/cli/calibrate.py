@@ -7,7 +7,6 @@ import click
 
 from mrip.controller.api.calibrate import CALIBRATE_OPTIONS, OF_NO_USE, plan_calibrate
 from mrip.controller.api.definitions import parse_params
-from mrip.controller.api.run import ANALYSIS_OPTIONS, MODEL_OPTIONS
 from mrip.controller.cli import designs, options
 from mrip.controller.cli.carry_out import carry_out
 from mrip.controller.studies.calibrate.study import Calibration
@@ -17,21 +16,13 @@ _OWN_MEANING = {
     "min_observations": {"help": "The fewest for a steady-state design.", "default": "32768"},
     "params": {"help": "An argument of the model that is not fitted."},
 }
-_run_options = options.combined(
-    *(
-        options.option(row.keyword, **_OWN_MEANING.get(row.keyword, {}))
-        for row in (*ANALYSIS_OPTIONS, *MODEL_OPTIONS)
-        if row.keyword not in OF_NO_USE
-    ),
-    click.option("--precision", hidden=True),  # so that it is refused with a reason
-)
 
 
 @click.command("calibrate", cls=options.ModelCommand)
 @click.argument("model")
 @options.from_table(*CALIBRATE_OPTIONS)
 @options.option("engines")
-@_run_options
+@options.run_options(OF_NO_USE, _OWN_MEANING, hidden=["--precision"])
 @designs.closing_options
 def command(
     params: tuple[str, ...],

@@ -6,7 +6,7 @@ import click
 
 from mrip.controller.api.design_options import OPTIMISE_OPTIONS
 from mrip.controller.api.optimise import plan_optimise
-from mrip.controller.api.run import ANALYSIS_OPTIONS, MODEL_OPTIONS, UNCERTAIN_KEYS
+from mrip.controller.api.run import UNCERTAIN_KEYS
 from mrip.controller.cli import designs, options
 from mrip.controller.studies.optimise.study import Search
 
@@ -20,6 +20,7 @@ _OWN_MEANING = {
     "max_time": {"help": "Plan to end within 90s, 10m, 2h or 1d."},
     "params": {"help": "An argument of the model, or its choices as a,b,c."},
 }
+# A precision is refused with a reason, and a limit on observations acts as a budget.
 _HIDDEN = ("precision", "abs_precision", "max_observations")
 _OF_NO_USE = (
     *_HIDDEN,
@@ -29,22 +30,15 @@ _OF_NO_USE = (
     "control_variates",
     *UNCERTAIN_KEYS,
 )
-_run_options = options.combined(
-    *(
-        options.option(row.keyword, **_OWN_MEANING.get(row.keyword, {}))
-        for row in (*ANALYSIS_OPTIONS, *MODEL_OPTIONS)
-        if row.keyword not in _OF_NO_USE
-    ),
-    # A precision is refused with a reason, and a limit on observations acts as a budget.
-    *(click.option("--" + keyword.replace("_", "-"), hidden=True) for keyword in _HIDDEN),
-)
 
 
 @click.command("optimise", cls=options.ModelCommand)
 @click.argument("model")
 @options.from_table(*OPTIMISE_OPTIONS)
 @options.option("engines")
-@_run_options
+@options.run_options(
+    _OF_NO_USE, _OWN_MEANING, hidden=["--" + name.replace("_", "-") for name in _HIDDEN]
+)
 @designs.closing_options
 def command(**given: Any) -> None:
     """Search for a good design, where there are too many to try them all.

@@ -1,6 +1,6 @@
 """Turns rows of the table of options into click's options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -49,6 +49,20 @@ def _click_option(row: Option) -> Callable[[Any], Any]:
         return click.option(*row.flags, row.keyword, is_flag=True, help=text)
     return click.option(
         *row.flags, row.keyword, multiple=row.repeatable, metavar=row.metavar, help=text
+    )
+
+
+def run_options(
+    of_no_use: Container[str], own_meaning: Mapping[str, Mapping[str, str]], hidden: Iterable[str]
+) -> Callable[[Command], Command]:
+    """The options of a run, for another study. It takes the `hidden` flags only to answer them."""
+    return combined(
+        *(
+            option(row.keyword, **own_meaning.get(row.keyword, {}))
+            for row in (*ANALYSIS_OPTIONS, *MODEL_OPTIONS)
+            if row.keyword not in of_no_use
+        ),
+        *(click.option(flag, hidden=True) for flag in hidden),
     )
 
 

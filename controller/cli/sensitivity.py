@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from mrip.controller.api.definitions import parse_params
-from mrip.controller.api.run import ANALYSIS_OPTIONS, MODEL_OPTIONS
 from mrip.controller.api.sensitivity import OF_NO_USE, SENSITIVITY_OPTIONS, plan_sensitivity
 from mrip.controller.cli import designs, options
 from mrip.controller.cli.carry_out import carry_out
@@ -19,21 +18,13 @@ _OWN_MEANING = {
     "min_observations": {"help": "The shortest run of a steady-state model, at each draw."},
     "min_replications": {"help": "The fewest in all.", "default": ""},
 }
-_run_options = options.combined(
-    *(
-        options.option(row.keyword, **_OWN_MEANING.get(row.keyword, {}))
-        for row in (*ANALYSIS_OPTIONS, *MODEL_OPTIONS)
-        if row.keyword not in OF_NO_USE
-    ),
-    *(click.option(flag, hidden=True) for flag in ("--precision", "--draws")),  # refused, with why
-)
 
 
 @click.command("sensitivity", cls=options.ModelCommand)
 @click.argument("model")
 @options.from_table(*SENSITIVITY_OPTIONS)
 @options.option("engines")
-@_run_options
+@options.run_options(OF_NO_USE, _OWN_MEANING, hidden=["--precision", "--draws"])
 @designs.closing_options
 def command(
     params: tuple[str, ...],

@@ -13,17 +13,16 @@ from mrip.common.summaries.distribution import Histogram
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.results import (
     data_tables,
-    run_charts,
     run_tables,
     summary,
     sweep_tables,
     words,
 )
-from mrip.controller.results.charts import MAX_CHARTED, Chart
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.table import Part, Table
 
 if TYPE_CHECKING:
+    from mrip.controller.results.charts import Chart
     from mrip.controller.results.sweep import SweepResult
 
 FORMAT = 1
@@ -105,12 +104,14 @@ class Outcome:
         """The tables as they are printed, with their notes and remarks."""
         raise NotImplementedError
 
-    def _charts(self) -> list[Chart]:
+    def _charts(self) -> "list[Chart]":
         """The plots for the page, the report, `plot()` and the figure files."""
+        from mrip.controller.results.charts import MAX_CHARTED  # a command starts without it
+
         names = sweep_tables.estimate_names(self._runs())[:MAX_CHARTED]
         return [chart for name in names for chart in self._charts_of(name)]
 
-    def _charts_of(self, estimate: str) -> list[Chart]:
+    def _charts_of(self, estimate: str) -> "list[Chart]":
         return []
 
     def _paper_table(self) -> Table:
@@ -290,7 +291,9 @@ class Result(Outcome):
     def _summary(self) -> Iterable[Part]:
         return run_tables.summary(self)
 
-    def _charts_of(self, estimate: str) -> list[Chart]:
+    def _charts_of(self, estimate: str) -> "list[Chart]":
+        from mrip.controller.results import run_charts
+
         return [run_charts.of_estimate(self, estimate)]
 
     def _paper_table(self) -> Table:

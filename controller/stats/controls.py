@@ -104,14 +104,14 @@ def find_correction(
         1 - math.sqrt((1 / max_gain - left) / (1 - left)) if left < 1 / max_gain else 1.0,
         1 + np.count_nonzero(factors) / FOLDS / len(y),
         disagrees,
-        len(np.unique(ids // COLUMNS_OF_A_SOURCE)) == _count_effects(terms, ids[varied], noise),
+        len(set(ids // COLUMNS_OF_A_SOURCE)) == _count_effects(terms, ids[varied], noise),
     )
 
 
 def _count_effects(terms: Floats, ids: Floats, noise: float) -> int:
     """The sources with a clear effect. `terms` has what each column corrects in each row."""
     sources = ids // COLUMNS_OF_A_SOURCE
-    effects = (terms[:, sources == source].sum(axis=1) for source in np.unique(sources))
+    effects = (terms[:, sources == source].sum(axis=1) for source in set(sources))
     return sum(bool(effect @ effect > CLEAR_EFFECT * noise) for effect in effects)
 
 

@@ -65,6 +65,7 @@ def test_a_reproducible_run_does_not_wait_for_an_engine_that_cannot_start(worksp
     all_but_one_die = """
         import os, sys
         if "mrip.engine" in sys.orig_argv:
+            os.register_at_fork(after_in_child=lambda: os._exit(7))
             try:
                 os.mkdir("first")
             except FileExistsError:

@@ -7,6 +7,7 @@ from collections import deque
 from dataclasses import replace
 
 from mrip.common.text import counted, printable
+from mrip.controller.experiment.assessment.control_gain import SHORTENED
 from mrip.controller.experiment.experiment import Experiment
 from mrip.controller.results import words
 from mrip.controller.results.run import Outcome, Result
@@ -138,8 +139,8 @@ class LineDisplay(PlainOutput):
         line = self._summary.line(result)
         self._warn(result)
         for note in words.other_notes(result):
-            if note not in self._notes:
-                self._notes.add(note)
+            if (key := SHORTENED if SHORTENED in note else note) not in self._notes:
+                self._notes.add(key)  # that one has a figure which grows with every look
                 self.announce(note)
         if result.seconds < self._next_line:
             return

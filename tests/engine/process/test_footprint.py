@@ -147,10 +147,8 @@ def test_it_is_also_seen_where_the_state_is_too_plain_to_need_pickling(body, mon
 
 
 def test_a_plain_state_is_pickled_once_and_its_caches_are_still_emptied(monkeypatch):
-    made = []
-    monkeypatch.setattr(
-        "mrip.engine.process.footprint.PickledState", lambda *a: made.append(a) or PickledState(*a)
-    )
+    made, name = [], "mrip.engine.process.footprint.PickledState"
+    monkeypatch.setattr(name, lambda *given: made.append(given) or PickledState(*given))
     left, module = leaves_something("cached().append(draw() + sin(1))", monkeypatch, PLAIN_SETUP)
     assert not left and module.cached() == [] and len(made) == 1
 
