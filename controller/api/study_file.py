@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import tomllib
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -64,6 +63,8 @@ def _place(path: Path, text: str, key: str) -> str:
 
 def _parse(text: str, path: Path) -> dict[str, object]:
     """Only a line that TOML rejects is mended, so that valid strings stay as they are."""
+    import tomllib  # most commands have no study file
+
     lines = text.split("\n")
     while True:
         try:

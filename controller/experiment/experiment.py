@@ -42,10 +42,8 @@ from mrip.controller.experiment.failures import Failures
 from mrip.controller.experiment.health.checks import HealthChecks
 from mrip.controller.experiment.history import History
 from mrip.controller.experiment.notes import Notes
-from mrip.controller.experiment.replications.scheduler import ReplicationScheduler
 from mrip.controller.experiment.scheduler import Instruction, Scheduler
 from mrip.controller.experiment.snapshot import Saved, Snapshot
-from mrip.controller.experiment.steady_state.scheduler import SteadyStateScheduler
 from mrip.controller.experiment.study import Progress, Question, Study
 from mrip.controller.results.estimate import Estimate
 from mrip.controller.results.run import Outcome, Result, RunStatus
@@ -87,8 +85,7 @@ class Experiment:
         if saved is not None:
             self.designs.restore([design for entry in saved.log for design in entry.designs])
         self.study = study(question, settings, self.designs)
-        kind = ReplicationScheduler if settings.terminating else SteadyStateScheduler
-        self.scheduler: Scheduler[Any] = kind(
+        self.scheduler = _scheduler_type(settings)(
             settings, self.designs, self.roster, self.study.decisive, expected, opening
         )
         self.scheduler.on_look = self._record_look if self.designs.lone else None
@@ -397,3 +394,14 @@ class Experiment:
             return []
         self.scheduler.fail(failure)
         return self._go_on([engine])
+
+
+def _scheduler_type(settings: Settings) -> type[Scheduler[Any]]:
+    """A command loads only the one that it needs."""
+    if settings.terminating:
+        from mrip.controller.experiment.replications.scheduler import ReplicationScheduler
+
+        return ReplicationScheduler
+    from mrip.controller.experiment.steady_state.scheduler import SteadyStateScheduler
+
+    return SteadyStateScheduler

@@ -15,6 +15,8 @@ from mrip.controller.experiment.snapshot import SavedJob
 
 # The length of a job: long compared with a round trip, and short compared with a run or a round.
 RUN_JOB_SECONDS, ROUND_JOB_SECONDS = 0.25, 0.1
+# Early in a round, a job may be this long if each engine still has that many more to do.
+_EARLY_JOB_SECONDS, _JOBS_TO_COME = 0.5, 3
 _STAY_FACTOR = 4  # an engine stays with a design for this multiple of the time that a move takes
 _FRESH_SECONDS = 0.015  # the least time that a move to a fresh process takes
 _GROWTH = 4  # the largest factor from the size of one job to the next
@@ -64,10 +66,15 @@ class Jobs:
         pace, most = self._paces.get(engine, (1.0, 1.0))
         return max(1, int(min(max(RUN_JOB_SECONDS, round_seconds) / pace, most)))
 
-    def size_in_a_round(self, engine: str, round_seconds: float) -> int:
-        """A new engine is assumed to be as fast as the others: this may be its only job."""
+    def size_in_a_round(self, engine: str, round_seconds: float, share: float = 0) -> int:
+        """`share` is what is left of the round for each engine. Jobs shrink towards its end.
+
+        A new engine is assumed to be as fast as the others: this may be its only job.
+        """
         pace = max(self._paces.get(engine, (self.pace,))[0], self.pace, 1e-7)
-        return max(1, int(min(max(ROUND_JOB_SECONDS, round_seconds) / pace, self._most)))
+        early = min(_EARLY_JOB_SECONDS / pace, share / _JOBS_TO_COME)
+        least = max(ROUND_JOB_SECONDS, round_seconds) / pace
+        return max(1, int(min(max(least, early), self._most)))
 
     @property
     def stay(self) -> int:

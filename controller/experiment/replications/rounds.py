@@ -33,6 +33,7 @@ class Rounds:
         self._awaited: set[int] = set()  # designs that have less than they were granted
         self._queue: deque[LoggedReplications] = deque()  # designs that may have work to hand out
         self._round_size = 0
+        self._unissued = 0  # about how much of the round is still to be handed out
         self._hints: deque[int] = deque()
         self._hinted = 0
         self._evidence_of = evidence_of
@@ -62,6 +63,7 @@ class Rounds:
         if evidence.count < evidence.asked:
             unissued = max(evidence.asked - evidence.ledger.issued, 0)
             self._round_size = unissued + self._round_size * bool(self._awaited)
+            self._unissued = unissued + self._unissued * bool(self._awaited)
             self._awaited.add(evidence.design)
             self._queue.append(evidence)
 
@@ -98,7 +100,8 @@ class Rounds:
         """One job of replications that were asked for. Raises NeedsFreshEngine."""
         if not self._queue:
             return []
-        size = self._jobs.size_in_a_round(engine, self._roster.round_seconds)
+        share = self._unissued / max(self._roster.active, 1)
+        size = self._jobs.size_in_a_round(engine, self._roster.round_seconds, share)
         room = min(size, math.ceil(max(self._round_size, 1) / self._sharers()))
         spans: list[Span] = []
         while room > 0 and self.has_more():
@@ -106,6 +109,7 @@ class Rounds:
             start = evidence.ledger.next_index(evidence.asked) or 0
             most = max(room, size // 4)
             room = self._extend(spans, evidence, start, evidence.asked, most, room, fits)
+        self._unissued -= sum(len(span) for _, span in spans)
         return spans
 
     def ahead(self, engine: str, fits: Fits) -> list[Span]:

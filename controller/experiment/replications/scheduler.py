@@ -125,9 +125,10 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
         self._give_back(undone)
         if not given:
             return
+        pace = report.seconds / max(report.count, 1)
         for outputs in report.outputs:
             self._touch(evidence := self.evidence[outputs.design])
-            evidence.add(outputs, report.seconds * outputs.count / max(report.count, 1))
+            evidence.add(outputs, pace * outputs.count)
             if isinstance(evidence, LoggedReplications):
                 engine.observations += outputs.count
                 self._rounds.received(evidence, outputs)

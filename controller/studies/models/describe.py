@@ -26,7 +26,6 @@ from mrip.controller.studies.models.naming import class_of_method, split_name
 from mrip.controller.studies.models.packing import pack
 from mrip.engine.loading.imports import refuse_while_loading
 from mrip.engine.loading.references import split_reference
-from mrip.engine.reference.catalogue import REFERENCE_MODELS
 
 MAX_MODEL_BYTES = 48 * 2**20
 MAX_MODEL_FILES = 10_000
@@ -101,9 +100,15 @@ def _label(function: object) -> str:
     return str(getattr(inner, "__name__", type(inner).__name__))
 
 
+def _reference_models() -> Mapping[str, type]:
+    from mrip.engine.reference.catalogue import REFERENCE_MODELS  # a user's model starts sooner
+
+    return REFERENCE_MODELS
+
+
 def _by_name(name: str, params: Mapping[str, object]) -> tuple[ModelSource, Path | None]:
-    if name in REFERENCE_MODELS:
-        check_params(params, list(inspect.signature(REFERENCE_MODELS[name]).parameters)[1:])
+    if name.isalnum() and (reference := _reference_models().get(name)):
+        check_params(params, list(inspect.signature(reference).parameters)[1:])
         return ModelSource("reference", name), None
     target, function = split_name(name)
     path = Path(target).expanduser()
@@ -114,7 +119,7 @@ def _by_name(name: str, params: Mapping[str, object]) -> tuple[ModelSource, Path
         beside = importlib.machinery.PathFinder.find_spec(target, [str(Path.cwd())])
         single = beside and beside.origin and "." not in target and not path.is_dir()
         return ModelSource("module", target, function), Path(f"{target}.py") if single else None
-    known = [*REFERENCE_MODELS, *map(str, path.parent.glob("*.py"))]
+    known = [*_reference_models(), *map(str, path.parent.glob("*.py"))]
     raise UsageError(
         f"There is no model {target!r}.{suggestion(target, known)} A model is FILE.py, "
         "FILE.py:NAME, MODULE:NAME, a name from `mrip models`, or -- PROGRAM ARGS. NAME is a "
