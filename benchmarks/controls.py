@@ -111,12 +111,14 @@ def clock(given):
         build = "cc", "-O2", f"-I{INCLUDE_FOLDER}", source, "-o", Path(folder, "queue"), "-lm"
         subprocess.run(build, check=True)
         for label, model, precision, repeats in (
-            ("The SimPy bank", ROOT / "examples/bank.py", "2%", 5),
+            ("The SimPy bank", ROOT / "examples/bank.py", "2%", 20),
             ("The README's loop", "loop.py", "5%", 15),
             ("The README's loop", "loop.py", "1%", 5),
             ("A bare loop that gains nothing", f"{control_models.__file__}:no_gain", "1%", 15),
             ("A queue in C", "./queue", "0.2%", 5),
         ):
+            if given.only not in label:
+                continue
             target = ("--", model) if model == "./queue" else (model,)
             runs = [
                 [

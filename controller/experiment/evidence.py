@@ -13,6 +13,7 @@ from mrip.common.settings.specs import Goal, Spec
 from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.curves import CurveRows
 from mrip.common.summaries.rows import ReplicationRows
+from mrip.common.text import counted
 from mrip.controller.experiment.assessment.assessor import Assessor, Look, Memory
 from mrip.controller.experiment.assessment.control_gain import CONTROLS_LEFT_OUT, GainSoFar
 from mrip.controller.experiment.assessment.finite import finite_look
@@ -164,8 +165,9 @@ class Evidence(ABC):
         )
 
 
-def at_the_limit(limit: int) -> tuple[RunStatus, str]:
-    return "limit", f"The limit of {limit:,} observations was reached."
+def at_the_limit(limit: int, terminating: bool) -> tuple[RunStatus, str]:
+    what = "replication" if terminating else "observation"
+    return "limit", f"The limit of {counted(limit, what)} was reached."
 
 
 def with_warning(known: Sequence[HealthWarning], new: HealthWarning) -> tuple[HealthWarning, ...]:
@@ -281,7 +283,7 @@ class SummedEvidence(Evidence):
             look.ending, look.growth = None, self._least / self.count
         limit = self.settings.max_observations
         if look.ending is None and limit is not None and self.count >= limit:
-            look.ending = at_the_limit(limit)
+            look.ending = at_the_limit(limit, self.settings.terminating)
         if look.ending is not None:
             self._decided = look.ending
             return

@@ -294,11 +294,42 @@ static PyObject *add_up(PyObject *module, PyObject *args) {
     return PyList_SetSlice(list, 0, count, NULL) ? NULL : Py_NewRef(Py_None);
 }
 
+/* As `_take` in shortcut.py. */
+static PyObject *take(PyObject *module, PyObject *list) {
+    if (!PyList_Check(list)) return PyErr_BadArgument(), NULL;
+    Py_ssize_t count = PyList_GET_SIZE(list);
+    PyObject *bytes = PyByteArray_FromStringAndSize(NULL, count * sizeof(double));
+    for (Py_ssize_t at = 0; bytes && at < count; at++) {
+        PyObject *one = PyList_GetItem(list, at);
+        double value = -1;
+        if (one) value = PyLong_CheckExact(one) ? PyLong_AsDouble(one) : PyFloat_AsDouble(one);
+        if (value == -1 && PyErr_Occurred()) Py_CLEAR(bytes);
+        else ((double *)PyByteArray_AS_STRING(bytes))[at] = value;
+    }
+    if (bytes && PyList_SetSlice(list, 0, count, NULL)) Py_CLEAR(bytes);
+    return bytes;
+}
+
+/* As `_store_and_list` in shortcut.py. */
+static PyObject *store_and_list(PyObject *module, PyObject *const *args, Py_ssize_t count) {
+    if (count != 4 || !PyList_Check(args[1])) return PyErr_BadArgument(), NULL;
+    PyObject *store = args[0], *list = args[1], *number = args[2], *value = args[3];
+    PyObject *stored = PyObject_CallOneArg(store, value);
+    if (!stored) return NULL;
+    Py_DECREF(stored);
+    value = PyNumber_Float(value);
+    int failed = !value || PyList_Append(list, number) || PyList_Append(list, value);
+    Py_XDECREF(value);
+    return failed ? NULL : Py_NewRef(Py_None);
+}
+
 static PyMethodDef functions[] = {
     {"add_up", add_up, METH_VARARGS},
     {"forget", forget, METH_NOARGS},
     {"list_in", list_in, METH_VARARGS},
     {"set_paused", set_paused, METH_O},
+    {"store_and_list", (PyCFunction)(void (*)(void))store_and_list, METH_FASTCALL},
+    {"take", take, METH_O},
     {NULL},
 };
 

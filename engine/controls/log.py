@@ -170,9 +170,8 @@ class DrawLog:
 
     def flush(self) -> None:
         with self._summing, np.errstate(all="ignore"):
-            if count := len(self.entries):  # another thread may add more meanwhile
-                taken = np.fromiter(self.entries, float, count)
-                del self.entries[:count]
+            if self.entries:
+                taken = np.frombuffer(shortcut.take(self.entries))
                 self._sum_up(taken[::2].astype(np.int64), taken[1::2])
 
     def close(self) -> None:

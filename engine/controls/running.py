@@ -8,8 +8,8 @@ To know what was latest, the log lists observations too, under negative numbers.
 import math
 import pickle
 import time
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,7 +21,7 @@ from mrip.common.summaries.checkpoint import BatchSums
 from mrip.common.summaries.controls import COLUMNS_OF_A_SOURCE, WORTHWHILE_GAIN, Controls
 from mrip.engine.controls import watching
 from mrip.engine.controls.log import DrawLog
-from mrip.engine.controls.shortcut import IS_COMPILED
+from mrip.engine.controls.shortcut import IS_COMPILED, store_and_list
 from mrip.engine.controls.sums import ControlSums, Slots
 from mrip.engine.series.block import DrawnBlock, unpack_change
 
@@ -102,10 +102,8 @@ class RunningLog(DrawLog):
         if not (self.open and not self.told_the_order and (measure := self._measure(name))):
             return buffer
         store, entries, number = buffer.append, self.entries.extend, measure.number
-
-        def append_value(value: float) -> None:
-            store(value)
-            entries((number, buffer[-1] if buffer else 0.0))
+        if not level:
+            return SimpleNamespace(append=partial(store_and_list, store, self.entries, number))
 
         def append_change(change: bytes) -> None:
             store(change)
@@ -113,8 +111,7 @@ class RunningLog(DrawLog):
             entries((number, value) if at > measure.since else (number - 1, -1, number, value))
             measure.since = at
 
-        append: Callable[[Any], None] = append_change if level else append_value
-        return SimpleNamespace(append=append)
+        return SimpleNamespace(append=append_change)
 
     def add_drawn(self, name: str, block: DrawnBlock, first: int) -> None:
         """A reference model's block, whose first observation has that index."""

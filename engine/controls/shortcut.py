@@ -9,6 +9,8 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
+import numpy as np
+
 from mrip.common.extras import compiled_helper
 from mrip.engine.controls.laws import Law
 
@@ -63,4 +65,18 @@ def _add_up(
         totals[number] = totals.get(number, 0.0) + (float(value) - means[number]) / spreads[number]
 
 
+def _take(entries: list[Any]) -> Any:
+    """Takes the entries out, as a buffer of doubles."""
+    taken = np.fromiter(entries, float, len(entries))  # another thread may add more meanwhile
+    del entries[: len(taken)]
+    return taken
+
+
+def _store_and_list(store: Callable[[Any], None], log: list[Any], number: int, value: Any) -> None:
+    store(value)  # first, since it refuses what is no number
+    log.extend((number, float(value)))
+
+
 add_up = _compiled.add_up if _compiled else _add_up
+take = _compiled.take if _compiled else _take
+store_and_list = _compiled.store_and_list if _compiled else _store_and_list

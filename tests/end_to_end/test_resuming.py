@@ -115,6 +115,7 @@ def test_a_terminating_run_goes_on_past_its_limit_as_if_unbroken(tmp_path, works
     whole = run(model, 1, max_observations=1700, **options)
     part = run(model, 1, max_observations=300, out=tmp_path / "out", **options)
     assert (part.status, part.observations) == ("limit", 300)
+    assert part.reason == "The limit of 300 replications was reached."
     resumed = workspace.run("resume", tmp_path / "out", "--max-observations", 1700, "--json").result
     assert resumed["estimates"][0]["observations"] == 1700
     plain = resumed["estimates"][0]["plain_value"]

@@ -90,7 +90,7 @@ class ReplicationScheduler(Scheduler[ReplicationEvidence]):
     def limit_reached(self) -> tuple[RunStatus, str] | None:
         limit = self._settings.max_observations
         if limit and (self._rounds.spent or (self._runs.open and self.total >= limit)):
-            return at_the_limit(limit)
+            return at_the_limit(limit, terminating=True)
         return self._rounds.overflow
 
     def finish(self, status: RunStatus) -> None:

@@ -58,7 +58,7 @@ class SteadyStateScheduler(Scheduler[SteadyStateEvidence]):
 
     def limit_reached(self) -> tuple[RunStatus, str] | None:
         limit = self._settings.max_observations
-        return at_the_limit(limit) if limit is not None and self.total >= limit else None
+        return at_the_limit(limit, terminating=False) if limit and self.total >= limit else None
 
     def admit(self, hello: Hello, now: float) -> Engine | Refusal | None:
         fixed = self._settings.reproducible

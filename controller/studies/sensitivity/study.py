@@ -138,7 +138,7 @@ class Sensitivity(Study[SensitivityQuestion]):
             return wanted
         effort = within(limit - self._trials.spent_on_checks, wanted, have, inputs)
         if effort == have:
-            self._end(*at_the_limit(limit))
+            self._end(*at_the_limit(limit, terminating=True))
         return effort
 
     def _want(self, effort: Effort) -> None:

@@ -108,7 +108,9 @@ def _without_spent_limits(
         counts = [one.count if one else 0 for one in designs if not (one and one.result)]
     limit = settings.max_observations
     # Failed replications use up the limit too, though they are not counted.
-    ended_at_it = limit is not None and folder.result().reason == at_the_limit(limit)[1]
+    # An earlier release called them observations.
+    reasons = [at_the_limit(limit, kind)[1] for kind in (True, False)] if limit else []
+    ended_at_it = bool(reasons) and folder.result().reason in reasons
     if limit is not None and (ended_at_it or min(counts, default=0) >= limit):
         announce(f"The {noun} had reached its limit on observations, so that no longer holds.")
         settings = replace(settings, max_observations=None)

@@ -15,6 +15,7 @@ from pages import MARKUP, Parsed, report, view_of
 from mrip.common.health import HealthWarning
 from mrip.common.summaries.curves import Curve
 from mrip.common.summaries.rows import ReplicationRows
+from mrip.controller.experiment.assessment.control_gain import rare_event_notes
 from mrip.controller.results.curve_charts import (
     MAX_POINTS_DRAWN,
     moving_average,
@@ -128,6 +129,14 @@ def test_a_script_and_a_log_get_each_warning_once(capsys):
     for text in "In 3 days.", "In 5 days.":
         log.update(result_of(COST, warnings=[replace(WARNING, text=text)], notes=[text]))
     assert capsys.readouterr().err.count("days.") == 1
+
+
+def test_a_log_says_once_what_control_variates_could_have_missed(capsys):
+    log = LineDisplay()
+    for count in 3000, 6000:
+        shortened = replace(COST, status="converged", plain_low=0.0, observations=count)
+        log.update(result_of(COST, notes=rare_event_notes([shortened], terminating=True)))
+    assert capsys.readouterr().err.count("could have missed") == 1
 
 
 def test_tables_say_what_each_estimate_describes_and_the_model_time():

@@ -56,6 +56,34 @@ def test_the_digits_are_the_same_without_the_compiled_shortcut(tmp_path):
     assert compiled == plain and len(plain) > 1000
 
 
+STEADY = """
+import numpy as np, mrip
+
+def model(sim):
+    wait = 0.0
+    while True:
+        for kind in float, int, np.float32:
+            wait = max(0.0, wait + sim.rng.exponential(80) - sim.rng.integers(200))
+            sim.observe("wait", kind(wait))
+
+found = mrip.run(model, 1, seed=1, reproducible=True, precision=0.03)["wait"]
+assert found.value != found.plain_value
+print(found.value, found.high)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shortcut.IS_COMPILED, reason="mrip was built without a compiler")
+def test_so_are_those_of_a_steady_state():
+    compiled, plain = (
+        subprocess.check_output(
+            [sys.executable, "-c", STEADY], env=os.environ | {"MRIP_PURE_PYTHON": pure}
+        )
+        for pure in ("", "1")
+    )
+    assert compiled == plain
+
+
 def test_the_first_replications_are_watched_only_in_part():
     def model(sim):
         return sum(sim.rng.standard_normal() for _ in range(3 * TRIAL_DRAWS))

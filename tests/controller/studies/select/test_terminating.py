@@ -22,6 +22,20 @@ def verdicts(outcome):
     return [point.verdict for point in outcome.points]
 
 
+def test_jobs_are_long_early_in_a_round_and_short_at_its_end():
+    class Timed(TerminatingSelection):
+        def _work(self, name, job):
+            lengths.append(sum(batch.count for batch in job.batches))
+            begun.update(batch.design for batch in job.batches)
+            super()._work(name, job)
+
+    lengths, begun = [], set()
+    selection = Timed({"x": normal([0] * 1000)}, 1000, (0.001, 0.001), **BEST)
+    selection.run(until=lambda: len(begun) == 1000)
+    assert max(lengths) == pytest.approx(500, abs=10)  # of 1 ms each
+    assert max(lengths[-4:]) <= 110
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_engines_that_are_slow_lost_or_late_change_nothing(seed):
     measures = {
