@@ -58,7 +58,9 @@ def summary(result: Result) -> Iterator[Part]:
         yield from with_notes(estimates_table(result, shown, None), len(result.estimates))
         yield from [Styled(_WHOLE_CURVES, "dim")] * bool(result.curves)
         yield Styled("")
-    yield from () if failed else remarks(shown)
+    ending = result.reason or ""
+    untold = [one for one in shown if not ending.startswith(f"{one.name} was {one.reason}")]
+    yield from () if failed else remarks(untold)
 
 
 def remarks(estimates: Sequence[Estimate]) -> list[Styled]:

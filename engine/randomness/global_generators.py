@@ -1,6 +1,6 @@
 """Seeds the generators behind the functions of `random` and of `numpy.random`.
 
-That comes before every replication, so it is made quick: numpy's own way takes 30 µs.
+That comes before every replication, so it is made quick: numpy's own way takes twice as long.
 """
 
 import _random

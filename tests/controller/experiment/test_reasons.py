@@ -30,6 +30,7 @@ def test_a_misspelt_measure_ends_the_run_before_the_others_are_precise():
     result = run(queue, estimate=["wiat_1", "wait_1"], precision=1e-6)
     assert result.status == "unreachable" and result.seconds < 10
     assert "'open', 'wait_1', 'delay'. Did you mean 'wait_1'?" in result.reason
+    assert str(result).count("Did you mean 'wait_1'?") == 1
 
 
 @pytest.mark.parametrize("name", ["cost", "wait_2"])
