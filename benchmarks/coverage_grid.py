@@ -78,6 +78,7 @@ TRANSIENTS = [
     }.items()
     for scale in scales
 ]
+SLOW_STARTS = [LOADED, *TRANSIENTS[1::3]]
 OTHER_KINDS = [
     Process("Variance, M/E2/1, load 0.8", "me21", "15%", {}, "wait:var"),
     Process("Variance, M/M/1, load 0.8", "mm1", "15%", {}, "wait:var"),
@@ -198,8 +199,8 @@ class Grid:
 
     def thousand(self) -> None:
         engines_heading("Process, precision", (1000,))
-        for process in THREE:
-            row = self.measure(process, EngineMix(1000), 300)
+        for process in THREE + SLOW_STARTS:
+            row = self.measure(process, EngineMix(1000), 300 if process in THREE else 150)
             line(f"{process.label}, {process.precision}", figures(row))
 
     def confidence(self) -> None:
