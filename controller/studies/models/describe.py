@@ -107,7 +107,7 @@ def _reference_models() -> Mapping[str, type]:
 
 
 def _by_name(name: str, params: Mapping[str, object]) -> tuple[ModelSource, Path | None]:
-    if name.isalnum() and (reference := _reference_models().get(name)):
+    if "." not in name and (reference := _reference_models().get(name)):
         check_params(params, list(inspect.signature(reference).parameters)[1:])
         return ModelSource("reference", name), None
     target, function = split_name(name)
