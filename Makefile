@@ -57,7 +57,7 @@ wheel-check:
 
 install: $(VENV)/installed-$(FILES)-dev
 
-$(VENV)/installed-$(FILES)-%: pyproject.toml $(wildcard engine/*/*.c)
+$(VENV)/installed-$(FILES)-%: pyproject.toml setup.py $(wildcard engine/*/*.c)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mrip needs Python 3.11 or later: make PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --no-compile --editable '.[$*]' --config-settings editable_mode=strict
