@@ -78,7 +78,7 @@ TRANSIENTS = [
     }.items()
     for scale in scales
 ]
-SLOW_STARTS = [LOADED, *TRANSIENTS[1::3]]
+SLOW_STARTS = [LOADED, *TRANSIENTS[1::3]]  # each shape at its middle scale
 OTHER_KINDS = [
     Process("Variance, M/E2/1, load 0.8", "me21", "15%", {}, "wait:var"),
     Process("Variance, M/M/1, load 0.8", "mm1", "15%", {}, "wait:var"),

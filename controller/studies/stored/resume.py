@@ -107,11 +107,12 @@ def _without_spent_limits(
         designs = map(saved.designs.get, range(len(folder.asked.designs)))
         counts = [one.count if one else 0 for one in designs if not (one and one.result)]
     limit = settings.max_observations
-    # Failed replications use up the limit too, though they are not counted.
-    # An earlier release called them observations.
-    reasons = [at_the_limit(limit, kind)[1] for kind in (True, False)] if limit else []
-    ended_at_it = bool(reasons) and folder.result().reason in reasons
-    if limit is not None and (ended_at_it or min(counts, default=0) >= limit):
+    if limit is None:
+        return settings
+    # Failed replications use up the limit too, though they are not counted. An earlier release
+    # called them observations in its reason.
+    reasons = [at_the_limit(limit, terminating)[1] for terminating in (True, False)]
+    if folder.result().reason in reasons or min(counts, default=0) >= limit:
         announce(f"The {noun} had reached its limit on observations, so that no longer holds.")
         settings = replace(settings, max_observations=None)
     return settings

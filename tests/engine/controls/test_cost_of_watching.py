@@ -42,17 +42,26 @@ print([replicator.replicate(index).drawn for index in (0, 100)])
 """
 
 
-@pytest.mark.skipif(not shortcut.IS_COMPILED, reason="mrip was built without a compiler")
-def test_the_digits_are_the_same_without_the_compiled_shortcut(tmp_path):
-    (path := tmp_path / "model.py").write_text(MANY_WAYS)
-    compiled, plain = (
+needs_the_compiled_shortcut = pytest.mark.skipif(
+    not shortcut.IS_COMPILED, reason="mrip was built without a compiler"
+)
+
+
+def printed_with_and_without_it(script, *arguments):
+    return [
         subprocess.check_output(
-            [sys.executable, "-c", DRAWN, path],
+            [sys.executable, "-c", script, *arguments],
             cwd=Path(sys.modules["loading"].__file__).parent,
             env=os.environ | {"MRIP_PURE_PYTHON": pure},
         )
         for pure in ("", "1")
-    )
+    ]
+
+
+@needs_the_compiled_shortcut
+def test_the_digits_are_the_same_without_the_compiled_shortcut(tmp_path):
+    (path := tmp_path / "model.py").write_text(MANY_WAYS)
+    compiled, plain = printed_with_and_without_it(DRAWN, path)
     assert compiled == plain and len(plain) > 1000
 
 
@@ -73,14 +82,9 @@ print(found.value, found.high)
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shortcut.IS_COMPILED, reason="mrip was built without a compiler")
+@needs_the_compiled_shortcut
 def test_so_are_those_of_a_steady_state():
-    compiled, plain = (
-        subprocess.check_output(
-            [sys.executable, "-c", STEADY], env=os.environ | {"MRIP_PURE_PYTHON": pure}
-        )
-        for pure in ("", "1")
-    )
+    compiled, plain = printed_with_and_without_it(STEADY)
     assert compiled == plain
 
 
