@@ -44,6 +44,7 @@ bench: install
 	$(BIN)/python benchmarks/controls.py clock
 	$(BIN)/python benchmarks/external.py
 	$(BIN)/python benchmarks/reading.py speed
+	$(BIN)/python benchmarks/reading.py sparse
 	$(BIN)/python benchmarks/curves.py speed
 	$(BIN)/python benchmarks/quantiles.py
 	$(BIN)/python benchmarks/selection_speed.py

@@ -1,6 +1,6 @@
 """`mrip analyse`: its speed beside other readers, its memory, and its coverage.
 
-python benchmarks/reading.py [speed | memory | coverage]
+python benchmarks/reading.py [speed | memory | sparse | coverage]
 """
 
 import importlib.util
@@ -122,6 +122,17 @@ def memory(path, plain):
         print(f"{name:12} {', '.join(peaks)}")
 
 
+def sparse(path, plain, records=400_000):
+    """Each record has one common key, and one of many others."""
+    rng, seconds = np.random.default_rng(1), {}
+    for keys in 10, 100, 1000, 9000:
+        cells = zip(numbers(records).tolist(), rng.integers(keys, size=records), strict=True)
+        path.write_text("".join(f'{{"a": {a}, "k{key}": {b}}}\n' for (a, b, _), key in cells))
+        seconds[keys] = statistics.median(cpu_seconds(analyse, path) for _ in range(REPEATS))
+        ratio = seconds[keys] / seconds[10]
+        print(f"{keys:5} keys: {seconds[keys]:.1f} s, x{ratio:.1f}; {peak_megabytes(path):.0f} MB")
+
+
 def coverage(path, plain, runs=1000):
     """On M/M/1 waits at load 0.8 from an empty queue, whose mean is 4."""
     for files, length in (1, 20_000), (1, 200_000), (8, 25_000):
@@ -144,7 +155,7 @@ def coverage(path, plain, runs=1000):
 
 def main(part="speed"):
     with tempfile.TemporaryDirectory() as folder:
-        job = {"speed": speed, "memory": memory, "coverage": coverage}[part]
+        job = {"speed": speed, "memory": memory, "sparse": sparse, "coverage": coverage}[part]
         job(Path(folder, "data"), Path(folder, "plain.csv"))
 
 

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from mrip.common.arrays import Floats
 from mrip.common.health import HealthWarning, warning
 
@@ -27,7 +25,7 @@ class PlaceholderWatch:
         if len(self._negative) > 1 or not len(values):
             return
         if len(self._others) < _MIN_OTHERS:
-            self._others.update(np.unique(values[values >= 0][:4096])[:_MIN_OTHERS].tolist())
+            self._others.update(sorted(set(values[values >= 0][:4096].tolist()))[:_MIN_OTHERS])
         if not (least := values.min()) > 0:
             negative = values[values < 0]
             self._count += len(negative)

@@ -4,6 +4,7 @@ Every table takes the same steps, piece by piece, so that memory does not grow w
 
 1. Find the table and name its columns. files.py picks the reader: one of dialects/, or text/
    for a plain table. memory.py reads Python objects. Each reader gives `Rows`.
+   Records with few of many keys have `sparse` columns too, which steps 2 and 5 pass over.
    Series that stand side by side are stacked (side_by_side.py), and summaries are left out
    (summary_rows.py).
 2. Decide from the first rows what each column is for (plan.py, with the words of names.py).

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mrip.common.arrays import Floats
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import UNUSABLE, BadCell, Origin, Place, Rows, Texts, WantedColumns
+from mrip.common.tables.sparse import Array, SparseColumns
 from mrip.common.tables.text import cells, times, units
 
 PIECE_CELLS = 1 << 18
-Array = np.ndarray[Any, Any]
 _SAMPLE_ROWS = 2000
 _NOTHING = frozenset({"nan", "nat", "<na>", "--"})  # how numpy and pandas print a missing value
 
@@ -24,6 +25,7 @@ class RowBlock(NamedTuple):
     names: list[str]
     columns: list[Array]
     place: Place
+    sparse: SparseColumns | None = None  # further columns
 
 
 def read_arrays(
@@ -47,15 +49,6 @@ def steps(rows: int, width: int) -> Iterator[tuple[int, int]]:
     return ((first, min(step, rows - first)) for first in range(0, rows, step))
 
 
-def empty_column(rows: int) -> Array:
-    """It takes no memory, and readers pass over it quickly."""
-    return np.broadcast_to(np.array(None), rows)
-
-
-def _is_empty(column: Array) -> bool:
-    return column.strides == (0,) and column[0] is None
-
-
 def by_index(label: str, first: int) -> Place:
     return lambda row: f"{label}, index {first + row}"
 
@@ -69,32 +62,58 @@ class _Reader:
         self._nan_is_empty = nan_is_empty or "nan" in self._empty_words
         self._numeric: list[bool | None] = []  # for each column; None while it has no value
         self._selection: WantedColumns | None = None
-        self._units: dict[int, str] = {}  # by column, the base unit of its numbers
+        self._sparse_kinds: dict[str, bool] = {}  # whether each that has a value holds numbers
+        self._units: dict[str, str] = {}  # by column, the base unit of its numbers
 
     def read(self, piece: RowBlock) -> Rows:
-        _, columns, place = piece
+        _, columns, place, given = piece
         chosen = self._select(piece)
         names = chosen.names
 
         def bad_cell(name: str, row: int) -> BadCell:
-            cell = _text(columns[names.index(name)][row]).strip() or "nan"
+            column = (
+                given.in_full(name, None)
+                if given and name not in names
+                else columns[names.index(name)]
+            )
+            cell = _text(column[row]).strip() or "nan"
             return BadCell(place(row), cell, name, cells.is_number(cell))
 
-        nothing = np.broadcast_to(np.nan, len(columns[0]))
-        numbers = {
-            i: nothing if _is_empty(columns[i]) else self._measure(columns[i], self._units.get(i))
-            for i in chosen.measures
-        }
+        numbers = {i: self._measure(columns[i], names[i]) for i in chosen.measures}
         if chosen.time is not None:
             numbers[chosen.time] = self._numbers(columns[chosen.time], True)
-        origin = Origin(
-            self._form,
-            [names[i] for i in chosen.texts],
-            place,
-            bad_cell,
-            remarks=[units.remark(names[i], base) for i, base in self._units.items()],
+        sparse = given and self._sparse_numbers(given)
+        texts = [names[i] for i in chosen.texts]
+        texts += [name for name, numeric in self._sparse_kinds.items() if not numeric]
+        remarks = [units.remark(name, base) for name, base in self._units.items()]
+        origin = Origin(self._form, texts, place, bad_cell, remarks=remarks)
+        rows = chosen.rows(numbers, {i: _texts(columns[i]) for i in chosen.words}, origin)
+        if not given:
+            return rows
+        origin = rows.origin._replace(names=[*names, *given.names.values()])
+        return replace(rows, origin=origin, sparse=sparse)
+
+    def _sparse_numbers(self, given: SparseColumns) -> SparseColumns:
+        """Without the columns of text, and without the empty cells."""
+        kinds, values = self._sparse_kinds, np.full(len(given.values), np.nan)
+        plain = [
+            at for at, name in given.names.items() if kinds.get(name) and name not in self._units
+        ]
+        quick = np.isin(given.columns, plain) & np.array(
+            [type(c) is float for c in given.values], bool
         )
-        return chosen.rows(numbers, {i: _texts(columns[i]) for i in chosen.words}, origin)
+        values[quick] = self._numbers(given.values[quick], False)
+        others = np.flatnonzero(~quick)
+        for name, among in given.where(~quick).by_column():
+            column = given.values[own := others[among]]
+            if name not in kinds and (numeric := _holds_numbers(column)) is not None:
+                kinds[name] = numeric
+                if numeric:
+                    self._find_unit(name, column)
+            if kinds.get(name):
+                values[own] = self._measure(column, name)
+        names = {at: name for at, name in given.names.items() if kinds.get(name, True)}
+        return given._replace(names=names, values=values).where(~np.isnan(values))
 
     def _select(self, piece: RowBlock) -> WantedColumns:
         known = self._numeric + [None] * (len(piece.names) - len(self._numeric))
@@ -111,15 +130,19 @@ class _Reader:
             self._selection = WantedColumns(
                 piece.names, numeric, sample, self._options, self._label
             )
-            for i in (i for i in self._selection.measures if piece.columns[i].dtype.kind != "f"):
-                opening = (cell for cell in piece.columns[i][:100] if isinstance(cell, str))
-                if base := self._units.get(i) or units.base_of(opening):
-                    self._units[i] = base
+            for i in self._selection.measures:
+                self._find_unit(self._selection.names[i], piece.columns[i])
         self._numeric = kinds
         return self._selection
 
-    def _measure(self, column: Array, base: str | None) -> Floats:
-        if base is None:
+    def _find_unit(self, name: str, column: Array) -> None:
+        if name not in self._units and column.dtype.kind != "f":
+            opening = (cell for cell in column[:100] if isinstance(cell, str))
+            if base := units.base_of(opening):
+                self._units[name] = base
+
+    def _measure(self, column: Array, name: str) -> Floats:
+        if (base := self._units.get(name)) is None:
             return self._numbers(column, False)
         given = ["" if c.strip().casefold() in self._empty_words else c for c in _texts(column)]
         texts, sizes = units.without_units(given, base)
@@ -156,8 +179,6 @@ class _Reader:
 
 
 def _holds_numbers(column: Array) -> bool | None:
-    if _is_empty(column):
-        return None
     if column.dtype.kind not in "OUST":
         return column.dtype.kind in "biufm"
     filled = (cell for cell in column if cell is not None and not cells.is_empty(_text(cell)))

@@ -99,11 +99,11 @@ def _read_in_full(
     changes: dict[str, list[Floats]] = {}
     held, end = 0, -np.inf
     for _, part in pipeline.read(label, read_stream(file, label, options, ignore_note)):
-        for name, values in part.columns.items():
+        for name, values, rows in part.cells():
             pieces.setdefault(name, []).append(values)
             held += len(values)
             if part.times is not None:
-                changes.setdefault(name, []).append(part.times)
+                changes.setdefault(name, []).append(part.times[rows])
         end = max(end, part.end)
         if held > MAX_VALUES:
             raise UsageError(f"{label} has over {MAX_VALUES:,} values, the limit for one run.")

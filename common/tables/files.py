@@ -85,7 +85,7 @@ def _read_text(stream: BinaryIO, options: ReadOptions, label: str, note: Note) -
     for rows in (
         _read_with(dialect, pieces) if dialect else read_table(pieces, options, label, note)
     ):
-        garbled |= text.guessed and not "".join(rows.columns).isascii()
+        garbled |= text.guessed and not "".join(rows.numeric).isascii()
         yield rows
     if garbled:
         note(f"{label} is not UTF-8. If its names look wrong, give --encoding, such as cp1251.")

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, RowBlock, by_index, read_arrays, steps
+from mrip.common.tables.arrays import RowBlock, by_index, read_arrays, steps
 from mrip.common.tables.names import unnamed
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.records import Records, as_record
 from mrip.common.tables.rows import Rows, check_width
+from mrip.common.tables.sparse import Array
 
 
 def read_object(
@@ -19,12 +20,12 @@ def read_object(
     form = form or f"a {type(data).__name__}".replace("a ndarray", "an array")
     if "index" in (*options.roles, *options.wanted) and hasattr(data, "rename_axis"):
         data = data.rename_axis("index") if list(data.index.names) == [None] else data
-    return read_arrays(_pieces(data, label), form, options, label)
+    return read_arrays(_pieces(data, options, label), form, options, label)
 
 
-def _pieces(data: object, label: str) -> Iterator[RowBlock]:
+def _pieces(data: object, options: ReadOptions, label: str) -> Iterator[RowBlock]:
     if isinstance(data, list | tuple) and data and as_record(data[0]) is not None:
-        yield from Records(label).pieces(data, by_index(label, 0))
+        yield from Records(label, options).pieces(data, by_index(label, 0))
         return
     names, columns = _columns(data, label)
     if len(lengths := {len(column) for column in columns}) > 1:

@@ -60,8 +60,8 @@ class Pipeline:
                 )
             self.rows += len(rows)
             self._check_single_run(table.plan, rows)
-            for run, name, part in table.split(rows):
-                yield run, self._measures(part, name, table.plan)
+            for run, part in table.split(rows):
+                yield run, self._measures(part, table)
         if table is None:
             raise UsageError(f"{label} has no rows of numbers.")
         table.conclude(label)
@@ -69,7 +69,7 @@ class Pipeline:
             self.accounts.setdefault(table.account(), []).append(label)
 
     def _plan_for(self, rows: Rows, label: str) -> ColumnRoles:
-        names = (*rows.columns, *rows.words, *rows.origin.texts)
+        names = (*rows.numeric, *rows.words, *rows.origin.texts)
         notes: list[str] = []
         if names not in self._plans:
             self._plans[names] = make_plan(rows, self._options, notes.append)
@@ -90,40 +90,37 @@ class Pipeline:
                     f"--ignore {shlex.quote(column)}."
                 )
 
-    def _measures(self, rows: Rows, label: str, plan: ColumnRoles) -> Rows:
-        columns = {name: each for name, each in rows.columns.items() if name not in plan.left_out}
+    def _measures(self, rows: Rows, table: "_TableSplitter") -> Rows:
+        plan, label, unusable = table.plan, rows.label, rows.unusable()
         named = {}
-        for column, values in columns.items():
-            name = self._name(label, column, len(columns) == 1) if label else column
+        for column in (column for column in rows.present if column not in plan.left_out):
+            name = self._name(label, column, table) if label else column
             name = in_design(name, rows.design)
-            if name not in self.spoilt and self._is_usable(name, column, rows):
+            if column in unusable and name not in self.spoilt:
+                self._spoil(name, column, rows)
+            if name not in self.spoilt:
                 if name in self.sources and (name in self.timed) == (rows.times is None):
                     raise UsageError(
                         f"{rows.place(0)}: {name!r} is a level in some of the files only. "
                         "Analyse the two kinds apart."
                     )
-                named[name], self.sources[name] = values, column
+                named[column], self.sources[name] = name, column
         if len(self.sources) > MAX_MEASURES:
             hint = f" They come from the labels in {listed(plan.labels)}." * bool(label)
             raise UsageError(f"There are more than {MAX_MEASURES:,} measures, the limit.{hint}")
         if rows.times is not None:
-            self.timed.update(named)
-        return replace(rows, columns=named, words={})
+            self.timed.update(named.values())
+        return rows.renamed(named)
 
-    def _name(self, label: str, column: str, alone: bool) -> str:
-        valued = hint_of(column) is Hint.VALUE and (alone or not column.startswith("column"))
-        if self._options.measure:
-            bare = alone or folded(column) == "value" or (valued and folded(label) in self._wanted)
-        else:
-            bare = valued or (alone and is_vague(column))
+    def _name(self, label: str, column: str, table: "_TableSplitter") -> str:
+        plain = table.has_one_column or folded(column) == "value" or not self._options.measure
+        bare = column == table.value_column and (plain or folded(label) in self._wanted)
         label = label.removesuffix(":") if self._options.one_replication else label
         return label if bare else f"{label}.{column}"
 
-    def _is_usable(self, name: str, column: str, rows: Rows) -> bool:
+    def _spoil(self, name: str, column: str, rows: Rows) -> None:
         """A bad cell stops the analysis only if the answer needs its measure."""
-        values = rows.columns[column]
-        if not (values == UNUSABLE).any():
-            return True
+        values = rows.column(column)
         # A measure with no number at all is a remark, or a setting such as a capacity of Inf.
         void = name not in self.sources and not np.isfinite(values).any()
         asked = not self._wanted.isdisjoint(map(folded, (name, without_design(name), column)))
@@ -135,7 +132,6 @@ class Pipeline:
             )
         self.spoilt.add(name)
         self._note(f"{cell.statement}, so {name!r} is left out.")
-        return False
 
 
 def _check_wanted(wanted: tuple[str, ...], columns: list[str], label: str) -> None:
@@ -150,6 +146,15 @@ def _compared(name: str) -> str:
     return re.split("[=!]=", without_design(name))[0].strip()
 
 
+def _value_column(names: list[str], labels_are_given: bool) -> str | None:
+    """The one column whose measures may be named by their labels alone."""
+    if len(names) == 1:
+        return names[0] if labels_are_given or is_vague(names[0]) else None
+    valued = [n for n in names if hint_of(n) is Hint.VALUE and not n.startswith("column")]
+    exact = (name for name in valued if folded(name) == "value")
+    return next(exact, valued[0] if len(valued) == 1 else None)
+
+
 class _TableSplitter:
     """Splits the rows of one table as its plan says."""
 
@@ -158,6 +163,10 @@ class _TableSplitter:
     ) -> None:
         self.plan, self._options, self._designs, self._note = plan, options, designs, note
         designs.begin(first, plan)
+        taken = {*plan.left_out, *plan.labels, plan.replication, plan.regenerate}
+        measured = [name for name in first.numeric if name not in taken]
+        self.has_one_column = len(measured) == 1
+        self.value_column = _value_column(measured, bool(options.measure))
         numbering = (name for name in first.columns if hint_of(name) is Hint.REPLICATION)
         self._rows_are_runs = options.terminating or any(
             np.diff(first.columns[name]).all() for name in numbering
@@ -170,7 +179,7 @@ class _TableSplitter:
         self._labels: dict[str, None] = {}
         self._form = ""
 
-    def split(self, rows: Rows) -> Iterator[tuple[str | None, str, Rows]]:
+    def split(self, rows: Rows) -> Iterator[tuple[str | None, Rows]]:
         plan = self.plan
         self._form = rows.origin.form
         self._watch.add(rows, self._watched(rows))
@@ -182,9 +191,7 @@ class _TableSplitter:
             for run, of_run in groups(of_design, numbering, "replication"):
                 yield from self._split_run(design, run, of_run)
 
-    def _split_run(
-        self, design: str, run: str, rows: Rows
-    ) -> Iterator[tuple[str | None, str, Rows]]:
+    def _split_run(self, design: str, run: str, rows: Rows) -> Iterator[tuple[str | None, Rows]]:
         options, origin = self._options, rows.origin
         whole = options.replication == EACH_FILE or options.restart == "split" or origin.clock
         grouped = run or whole or (design and not options.terminating)
@@ -204,7 +211,7 @@ class _TableSplitter:
                     times = stretch.columns[origin.clock]
                     held = times if label in origin.levels else None
                     stretch = replace(stretch, times=held, end=times.max())
-                yield key, label, replace(stretch, design=design) if design else stretch
+                yield key, replace(stretch, design=design, label=label)
 
     def conclude(self, label: str) -> None:
         self._watch.conclude(label, self._note)

@@ -79,11 +79,13 @@ class _Planner:
     def _numbers(self) -> list[str]:
         plan = self.plan
         taken = {plan.replication, plan.regenerate, *plan.labels, *plan.left_out}
-        return [name for name in self._rows.columns if name not in taken]
+        return [name for name in self._rows.numeric if name not in taken]
 
     @property
     def _unasked(self) -> list[str]:
-        return [name for name in self._numbers if folded(name) not in self._wanted]
+        """The columns of numbers that may have another job than to be a measure."""
+        full = self._rows.columns
+        return [name for name in self._numbers if name in full and folded(name) not in self._wanted]
 
     def _guess_labels(self) -> None:
         aside = Hint.TIME, Hint.INDEX, Hint.REPLICATION
@@ -124,7 +126,7 @@ class _Planner:
         if printed or hint in (Hint.KEY, Hint.ENTITY):
             return vague
         contrast = Contrast()
-        contrast.add(self._rows.columns[(valued or values)[0]], labels)
+        contrast.add(self._rows.column((valued or values)[0]), labels)
         telling = hint is not Hint.ATTRIBUTE or (valued and folded(column).endswith(_KINDS))
         return vague and bool(telling) and contrast.share() > 0
 
@@ -237,12 +239,14 @@ class _Planner:
             return
         others = [
             name
-            for name in self._unasked
-            if name not in valued and not any(w.endswith(f".{folded(name)}") for w in self._wanted)
+            for name in self._numbers
+            if name not in valued
+            and not any(f".{w}".endswith(f".{folded(name)}") for w in self._wanted)
         ]
         if folded(valued[0]) != "value" and others:
             self.plan.left_out.update(others)
-            if filled := [n for n in others if not np.isnan(self._rows.columns[n]).all()]:
+            with_values = {name for name, _, _ in self._rows.filled()}
+            if filled := [name for name in others if name in with_values]:
                 self._note(
                     f"The values are in {valued[0]!r}. Not analysed: {listed(filled)}; "
                     "-e includes one."

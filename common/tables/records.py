@@ -1,19 +1,27 @@
 """Turns records, such as dicts and the objects of JSON, into columns."""
 
 import dataclasses
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, RowBlock, empty_column, piece_rows
+from mrip.common.tables.arrays import RowBlock, steps
+from mrip.common.tables.names import Hint, distinct, folded, hint_of
+from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Place, check_width
+from mrip.common.tables.side_by_side import may_stand_side_by_side
+from mrip.common.tables.sparse import SparseColumns
 
 MAX_NESTING = 20
-_SPARSE = 16  # keys in all, for each key of a typical record
-_SPARSE_CELLS = 1 << 23  # in a piece
+# A table has room for this many full columns, and more if its records are long.
+_ROOM, _ROOM_FOR_EACH_KEY = 64, 16
+_FULLEST = 16  # keys that get a full column however rare they are
+_COMMON = 1 / 16  # of the records
 
 
 def as_record(item: Any) -> Mapping[Any, Any] | None:
@@ -34,49 +42,77 @@ def _is_column(value: object) -> bool:
 
 
 class Records:
-    """A nested value is named by its path, as in `wait.mean`. Any record may add keys."""
+    """A nested value is named by its path, as in `wait.mean`. Any record may add keys.
 
-    def __init__(self, label: str) -> None:
-        self._label = label
-        self._names: dict[str, None] = {}
+    If there are far more keys than a record has, the rare ones become sparse columns.
+    """
+
+    def __init__(self, label: str, options: ReadOptions) -> None:
+        self._label, self._options = label, options
+        self._keys: dict[Any, int] = {}  # the number of each
+        self._full: list[int] = []
+        self._sparse: list[int] = []
+        self._all_in_full: bool | None = None
 
     def pieces(self, items: Sequence[Any], place: Place) -> Iterator[RowBlock]:
-        records = []
+        known, records = len(self._keys), []
         for row, item in enumerate(items):
             if (record := item if type(item) is dict else as_record(item)) is None:
                 raise UsageError(f"{place(row)}: {str(item)[:60]!r} is not a record with names.")
             if dict in map(type, record.values()):
                 record = dict(self._flattened(record, "", 0))
-            if not record.keys() <= self._names.keys():
-                self._names.update(dict.fromkeys(record))
-                check_width(len(self._names), self._label)
+            if not record.keys() <= self._keys.keys():
+                for key in record:
+                    self._keys.setdefault(key, len(self._keys))
+                check_width(len(self._keys), self._label)
             records.append(record)
-        names = [*map(str, self._names)]
-        each = sum(map(len, records)) / max(len(records), 1)
-        sparse = len(names) > _SPARSE * each
-        # A column costs far more than a cell, so sparse records go in longer pieces.
-        step = max(piece_rows(len(names)), _SPARSE_CELLS // len(names) if sparse else 0)
-        for first in range(0, len(records), step):
-            part = records[first : first + step]
-            columns = self._scattered(part) if sparse else self._gathered(part)
-            yield RowBlock(names, columns, _shifted(place, first))
+        names = [*map(str, self._keys)]
+        if new := range(known, len(names)):
+            full = self._choose_full(new, names, records)
+            self._full += sorted(full)
+            self._sparse += [at for at in new if at not in full]
+        names = distinct(names) if self._sparse else names
+        for first, count in steps(len(records), len(self._full)):
+            yield self._block(records[first : first + count], names, _shifted(place, first))
 
-    def _gathered(self, records: Sequence[Mapping[Any, Any]]) -> list[Array]:
+    def _choose_full(
+        self, new: range, names: list[str], records: list[Mapping[Any, Any]]
+    ) -> set[int]:
+        """The new keys that may have a job, such as to label rows, which takes a full column."""
+        if self._all_in_full is None:
+            self._all_in_full = may_stand_side_by_side(names)
+        room = max(_ROOM, _ROOM_FOR_EACH_KEY * sum(map(len, records)) // len(records))
+        if len(names) <= room or self._all_in_full:
+            return set(new)
+        counts = Counter(map(self._keys.__getitem__, chain.from_iterable(records)))
+        fullest = sorted(new, key=counts.__getitem__, reverse=True)
+        common = [at for at in fullest if counts[at] >= _COMMON * len(records)]
+        plain = None, Hint.ATTRIBUTE, Hint.STATISTIC
+        telling = [at for at in fullest if hint_of(names[at]) not in plain]
+        best = [*dict.fromkeys(common + telling + fullest[: max(_FULLEST - len(self._full), 0)])]
+        named = _named_in(self._options)
+        asked = (at for at in new if folded(names[at]) in named)
+        return {*best[: max(room - len(self._full), 0)], *asked}
+
+    def _block(self, records: list[Mapping[Any, Any]], names: list[str], place: Place) -> RowBlock:
         count = len(records)
-        return [np.fromiter((r.get(key) for r in records), object, count) for key in self._names]
-
-    def _scattered(self, records: Sequence[Mapping[Any, Any]]) -> list[Array]:
-        """The same, at a cost that goes by the cells that are filled."""
-        cells: dict[Any, dict[int, object]] = defaultdict(dict)
-        for row, record in enumerate(records):
-            for key, value in record.items():
-                cells[key][row] = value
-        columns = dict.fromkeys(self._names, empty_column(len(records)))
-        for key, own in cells.items():
-            plain = all(type(one) is float and one == one for one in own.values())
-            column = columns[key] = np.full(len(records), np.nan if plain else None)
-            column[list(own)] = np.fromiter(own.values(), column.dtype, len(own))
-        return list(columns.values())
+        rows = np.arange(count).repeat(np.fromiter(map(len, records), np.int64, count))
+        keys = map(self._keys.__getitem__, chain.from_iterable(records))
+        values = chain.from_iterable(map(methodcaller("values"), records))
+        cells = SparseColumns(
+            {at: names[at] for at in self._sparse},
+            count,
+            rows,
+            np.fromiter(keys, np.int64, len(rows)),
+            np.fromiter(values, object, len(rows)),
+        )
+        places = np.full(len(names), -1)  # of each key among the full columns
+        places[self._full] = range(len(self._full))
+        full = cells.where(in_full := places[cells.columns] >= 0)
+        columns = np.full((len(self._full), count), None)
+        columns[places[full.columns], full.rows] = full.values
+        sparse = cells.where(~in_full) if self._sparse else None
+        return RowBlock([names[at] for at in self._full], list(columns), place, sparse)
 
     def _flattened(
         self, record: Mapping[Any, Any], prefix: str, depth: int
@@ -88,6 +124,15 @@ class Records:
                 yield from self._flattened(value, f"{prefix}{key}.", depth + 1)
             else:
                 yield f"{prefix}{key}", value
+
+
+def _named_in(options: ReadOptions) -> set[str]:
+    """The columns that options may mean. A measure's name may begin with labels: `north.wait`."""
+    named = {*options.roles, *options.ignore, *options.designs, *options.argument_columns}
+    for name in options.wanted:
+        parts = name.split(".")
+        named.update(".".join(parts[first:]) for first in range(len(parts)))
+    return set(map(folded, named))
 
 
 def too_deep(label: str) -> UsageError:

@@ -2,8 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Callable, Container, Sequence
-from dataclasses import field
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from mrip.common.tables.names import (
     listed,
 )
 from mrip.common.tables.options import ReadOptions
+from mrip.common.tables.sparse import SparseColumns
 
 ROW_NUMBERS = ""  # the name of the column in which pandas and R number their rows
 UNUSABLE = np.inf  # stands for a cell that is neither empty nor a finite number
@@ -81,17 +82,66 @@ class Rows:
     cycles: Floats | None = None  # regeneration points up to each row
     positions: Ints | None = None  # for a subset of rows, their indices in the origin
     design: str = ""  # such as `servers=2`, once the rows are split by design
+    label: str = ""  # such as `north`, once they are split by the labels that name measures
     end: float = -np.inf  # a time that the run is known to have reached
+    sparse: SparseColumns | None = None  # further columns of numbers, which can only be measures
 
     def __len__(self) -> int:
+        if self.sparse:
+            return self.sparse.length
         return next((len(each) for each in (*self.columns.values(), *self.words.values())), 0)
+
+    @property
+    def numeric(self) -> list[str]:
+        """The table's columns of numbers, the sparse ones too."""
+        return [*self.columns, *(self.sparse.names.values() if self.sparse else ())]
+
+    @property
+    def present(self) -> list[str]:
+        """The same, without the sparse columns that none of these rows has."""
+        return [*self.columns, *(self.sparse.present() if self.sparse else ())]
+
+    def column(self, name: str) -> Floats:
+        """With a value or NaN for every row, even if it is sparse."""
+        if name in self.columns or not self.sparse:
+            return self.columns[name]
+        return self.sparse.in_full(name, np.nan)
+
+    def cells(self) -> Iterator[tuple[str, Floats, Ints | slice]]:
+        """For each column that is present: its name, its cells, and their rows."""
+        for name, values in self.columns.items():
+            yield name, values, slice(None)
+        if sparse := self.sparse:
+            for name, own in sparse.by_column():
+                yield name, sparse.values[own], sparse.rows[own]
+
+    def filled(self) -> Iterator[tuple[str, Floats, Ints | slice]]:
+        """The same, without empty cells, and without the columns that have no others."""
+        for name, values, rows in self.cells():
+            if name not in self.columns or not (empty := np.isnan(values)).any():
+                yield name, values, rows
+            elif len(rows := np.flatnonzero(~empty)):
+                yield name, values[rows], rows
+
+    def unusable(self) -> set[str]:
+        """The columns that have a bad cell."""
+        found = {name for name, values in self.columns.items() if (values == UNUSABLE).any()}
+        if sparse := self.sparse:
+            found.update(sparse.where(sparse.values == UNUSABLE).present())
+        return found
+
+    def renamed(self, new: Mapping[str, str]) -> "Rows":
+        """Only these columns of numbers, under their new names."""
+        columns = {new[name]: values for name, values in self.columns.items() if name in new}
+        sparse = self.sparse and self.sparse.renamed(new)
+        return replace(self, columns=columns, words={}, sparse=sparse)
 
     def place(self, row: int) -> str:
         return self.origin.place(self._position(row))
 
     def bad_cell(self, column: str) -> BadCell:
         """The first unusable cell of a column, which must have one."""
-        row = int((self.columns[column] == UNUSABLE).argmax())
+        row = int((self.column(column) == UNUSABLE).argmax())
         return self.origin.bad_cell(column, self._position(row))
 
     def take(self, chosen: Ints) -> "Rows":
@@ -102,6 +152,7 @@ class Rows:
             {name: words[chosen] for name, words in self.words.items()},
             None if self.cycles is None else self.cycles[chosen],
             chosen if self.positions is None else self.positions[chosen],
+            sparse=self.sparse and self.sparse.take(chosen),
         )
 
     def _position(self, row: int) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from mrip.common.errors import UsageError
 from mrip.common.tables.names import Hint, find_column, hint_of, listed
 from mrip.common.tables.options import ReadOptions
-from mrip.common.tables.rows import BadCell, Note, Origin, Rows
+from mrip.common.tables.rows import BadCell, Note, Origin, Rows, ignore_note
 from mrip.common.tables.split import labels_in
 
 # As OMNeT++ heads a vector: its name, its module, and the run's arguments, number and name.
@@ -33,16 +33,28 @@ def stacked(pieces: Iterable[Rows], options: ReadOptions, note: Note) -> Iterato
     """Any other table passes unchanged."""
     series: list[_Series] | None = None
     naming: list[str] = []
+    width = 0
     for rows in pieces:
         if series is None and not (series := _pairs(rows, options, note)):
             series = _replications(rows, options, note)
             naming = _naming_columns(rows) if series else []
+        elif series and len(rows.origin.names) > width:  # a later record may add keys
+            series = (
+                _pairs(rows, options, ignore_note)
+                or _replications(rows, options, ignore_note)
+                or series
+            )
+        width = len(rows.origin.names)
         yield _stack(rows, series, naming, options) if series else rows
+
+
+def may_stand_side_by_side(names: Sequence[str]) -> bool:
+    return _are_pairs(names) or len({m[2] for m in map(_as_replication, names) if m}) > 1
 
 
 def _pairs(rows: Rows, options: ReadOptions, note: Note) -> list[_Series]:
     names = rows.origin.names
-    if len(names) % 2 or not names or not _are_times(names[::2], names[1::2]):
+    if rows.sparse or not _are_pairs(names):
         return []
     found = []
     for time, value in zip(names[::2], names[1::2], strict=True):
@@ -61,8 +73,9 @@ def _pairs(rows: Rows, options: ReadOptions, note: Note) -> list[_Series]:
     return found
 
 
-def _are_times(times: Sequence[str], values: Sequence[str]) -> bool:
-    if len(times) == 1 and not _VECTOR.fullmatch(values[0]):
+def _are_pairs(names: Sequence[str]) -> bool:
+    times, values = names[::2], names[1::2]
+    if len(names) % 2 or not names or (len(times) == 1 and not _VECTOR.fullmatch(values[0])):
         return False
     return all(
         time == f"{value} time"
@@ -71,10 +84,14 @@ def _are_times(times: Sequence[str], values: Sequence[str]) -> bool:
     )
 
 
+def _as_replication(name: str) -> re.Match[str] | None:
+    return _REPLICATION.fullmatch(name[:200].replace("_", " "))
+
+
 def _replications(rows: Rows, options: ReadOptions, note: Note) -> list[_Series]:
     runs: dict[str, dict[str, str]] = {}
     for name in rows.columns:
-        if match := _REPLICATION.fullmatch(name[:200].replace("_", " ")):
+        if match := _as_replication(name):
             measure = name[slice(*match.span(1))] if match[1] else name[match.start(3) :]
             runs.setdefault(match[2], {})[measure or "value"] = name
     columns = [name for own in runs.values() for name in own.values()]

@@ -32,7 +32,8 @@ class Json(TextDialect):
         except ValueError:
             opening = None
         if isinstance(opening, dict) and (more.strip() or as_record(opening) is not None):
-            return read_arrays(_lines(first, rest, label, self.note), "JSON Lines", options, label)
+            blocks = _lines(first, rest, Records(label, options), label, self.note)
+            return read_arrays(blocks, "JSON Lines", options, label)
         return read_object(_document(first, rest, label), options, label, "JSON")
 
 
@@ -55,8 +56,10 @@ def _without_comments(text: str) -> str:
     return re.sub(r"(?m)^(#|//|```).*", "", text)
 
 
-def _lines(first: str, rest: Iterator[str], label: str, note: Note) -> Iterator[RowBlock]:
-    records, start = Records(label), 1
+def _lines(
+    first: str, rest: Iterator[str], records: Records, label: str, note: Note
+) -> Iterator[RowBlock]:
+    start = 1
     text: str | None = first
     while text is not None:
         lines, text = text.split("\n"), next(rest, None)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, RowBlock, by_index, read_arrays, steps
+from mrip.common.tables.arrays import RowBlock, by_index, read_arrays, steps
 from mrip.common.tables.dialect import BinaryDialect
 from mrip.common.tables.names import unnamed
 from mrip.common.tables.rows import Rows, check_width
+from mrip.common.tables.sparse import Array
 from mrip.common.textfile import seekable
 
 MAX_ROW_BYTES = 1 << 20

@@ -6,11 +6,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mrip.common.errors import UsageError
-from mrip.common.tables.arrays import Array, RowBlock, by_index, piece_rows, read_arrays
+from mrip.common.tables.arrays import RowBlock, by_index, piece_rows, read_arrays
 from mrip.common.tables.dialect import BinaryDialect
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.records import MAX_NESTING, too_deep
 from mrip.common.tables.rows import ROW_NUMBERS, Rows, check_width
+from mrip.common.tables.sparse import Array
 from mrip.common.textfile import seekable
 
 MAGIC = b"PAR1\x15"  # with the byte that opens the first page, since text may begin with PAR1

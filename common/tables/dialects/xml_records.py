@@ -27,7 +27,7 @@ class XmlRecords(TextDialect):
         return read_arrays(self._blocks(pieces), "XML", self.options, self.label)
 
     def _blocks(self, pieces: Iterator[str]) -> Iterator[RowBlock]:
-        records, tag = Records(self.label), None
+        records, tag = Records(self.label, self.options), None
         others: set[str] = set()
         for found in _Parser(self.label).records(pieces):
             tags = Counter(own for own, _, _ in found)

@@ -117,7 +117,7 @@ class Grouper:
 
     def _add_terminating(self, label: str, parts: Iterable[tuple[str | None, Rows]]) -> None:
         replications: dict[str, Replication[Average | Unit]] = {}
-        lengths: Counter[str] = Counter()
+        lengths: Counter[tuple[str, str]] = Counter()  # by design and label
         designs: dict[str, str] = {}  # by replication
         for run, rows in parts:
             if run is not None:
@@ -126,17 +126,17 @@ class Grouper:
                 continue
             self._check_rows_are_replications(rows)
             self._hold((label, None), rows)
-            for name, values in rows.columns.items():
-                lengths[name] += len(values)
-                filled = values[~np.isnan(values)]
-                self._given[name] += len(filled)
-                if len(filled):
-                    self._across_replications(name).add(filled, None, None)
+            if rows.columns or rows.sparse:
+                lengths[rows.design, rows.label] += len(rows)
+            self._given.update(dict.fromkeys(rows.columns, 0))
+            for name, values, _ in rows.filled():
+                self._given[name] += len(values)
+                self._across_replications(name).add(values, None, None)
         self._add_totals(label, list(replications.values()))
         self._held_in.setdefault("all", []).extend([(label, None), (label, _TOTALS)])
         longest: Counter[str] = Counter()
-        for name, length in lengths.items():
-            longest[self._designs[name]] = max(longest[self._designs[name]], length)
+        for (design, _), length in lengths.items():
+            longest[design] = max(longest[design], length)
         self._totals += longest + Counter(designs.values())
         self.replications = self._totals.total()
 
@@ -161,9 +161,9 @@ class Grouper:
                 self._held.add((label, _TOTALS), name, with_gaps)
 
     def _hold(self, key: tuple[str, str | None], rows: Rows) -> None:
-        for name, values in rows.columns.items():
-            if len(values) and self._meets_others(name):
-                self._held.add(key, name, values, rows.times)
+        for name in rows.present if self._settings.groups and len(rows) else ():
+            if self._meets_others(name):
+                self._held.add(key, name, rows.column(name), rows.times)
 
     def _meets_others(self, name: str) -> bool:
         """Whether the measure is in a formula together with another."""
@@ -184,20 +184,26 @@ class Grouper:
 
     def _respelt(self, rows: Rows) -> Rows:
         """Spell measures as -e or the first file does, unless two here differ only in case."""
-        columns = {}
-        for name, values in rows.columns.items():
+        spellings, present = {}, set(rows.present)
+        for name, values, _ in rows.cells():
             column = self._pipeline.sources[name]
-            known = self._spellings.setdefault(folded(name), name)
-            spelt = (
-                name if known in rows.columns or in_design(column, rows.design) != name else known
-            )
+            spelt = self._spellings.setdefault(folded(name), name)
+            if spelt != name and (
+                spelt in present
+                or in_design(column, rows.design) != name
+                or (rows.sparse and without_design(spelt) in rows.origin.names)
+            ):
+                spelt = name
             self._designs[spelt] = rows.design
             if rows.times is not None:
                 self._pipeline.timed.add(spelt)
-            self._placeholders.setdefault(spelt, PlaceholderWatch(spelt)).add(values)
-            columns[spelt], self._columns[spelt] = values, column
-            self._empty[spelt] += int(np.count_nonzero(np.isnan(values)))
-        return rows if list(columns) == list(rows.columns) else replace(rows, columns=columns)
+            if spelt not in self._placeholders:
+                self._placeholders[spelt] = PlaceholderWatch(spelt)
+            self._placeholders[spelt].add(values)
+            spellings[name], self._columns[spelt] = spelt, column
+            if name in rows.columns:  # a sparse column has no empty cells
+                self._empty[spelt] += int(np.count_nonzero(np.isnan(values)))
+        return rows if list(spellings) == list(spellings.values()) else rows.renamed(spellings)
 
     def _meant(self, spec: Spec, name: str) -> list[Spec]:
         """The estimate of the measure `name` that `spec` asks for, as a list of one or none."""

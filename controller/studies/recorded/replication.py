@@ -24,19 +24,19 @@ class Replication(Generic[Store]):
 
     def add(self, rows: Rows) -> None:
         self._end = max(self._end, rows.end)
-        for name, values in rows.columns.items():
-            empty = np.isnan(values)
-            if empty.all():
-                continue
-            filled = ~empty if empty.any() else slice(None)
+        checked = False
+        for name, values, filled in rows.filled():
             if name not in self.stores:
                 self.stores[name] = self._new_store(name)
             if rows.times is None:
                 cycles = None if rows.cycles is None else rows.cycles[filled]
-                self.stores[name].add(values[filled], None, cycles)
-            else:
-                self._check_times(name, rows, rows.times)
-                self._change_level(name, values[filled], rows.times[filled])
+                self.stores[name].add(values, None, cycles)
+                continue
+            latest = self._latest.get(name, -np.inf)
+            if not checked or rows.times[0] < latest:
+                _check_times(rows, rows.times, latest)
+            checked, self._latest[name] = True, rows.times[-1]
+            self._change_level(name, values, rows.times[filled])
 
     def close(self) -> None:
         """Each level holds until the replication's last row."""
@@ -44,22 +44,22 @@ class Replication(Generic[Store]):
         for name in self._levels:
             self._change_level(name, np.zeros(1), end)
 
-    def _check_times(self, name: str, rows: Rows, times: Floats) -> None:
-        steps = np.diff(times, prepend=self._latest.get(name, -np.inf))
-        self._latest[name] = times[-1]
-        if (wrong := ~(steps >= 0)).any():
-            row = int(wrong.argmax())
-            if np.isnan(times[row]):
-                raise UsageError(f"{rows.place(row)}: the time is missing.")
-            raise UsageError(
-                f"{rows.place(row)}: time goes backwards, by {-steps[row]:g}. If a new replication "
-                "begins there, name its column with --replication, or pass --restart split. If "
-                "another measure or design does, pass --measure COLUMN; after a restart, "
-                "--restart skip."
-            )
-
     def _change_level(self, name: str, values: Floats, times: Floats) -> None:
         level = self._levels.setdefault(name, LevelBuffer(name))
         level.extend(values, times)
         block = level.take()
         self.stores[name].add(block.values, block.durations, None)
+
+
+def _check_times(rows: Rows, times: Floats, latest: float) -> None:
+    steps = np.diff(times, prepend=latest)
+    if (wrong := ~(steps >= 0)).any():
+        row = int(wrong.argmax())
+        if np.isnan(times[row]):
+            raise UsageError(f"{rows.place(row)}: the time is missing.")
+        raise UsageError(
+            f"{rows.place(row)}: time goes backwards, by {-steps[row]:g}. If a new replication "
+            "begins there, name its column with --replication, or pass --restart split. If "
+            "another measure or design does, pass --measure COLUMN; after a restart, "
+            "--restart skip."
+        )
