@@ -15,10 +15,11 @@
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <string.h>
 
 #define TABLE_SIZE 1024
 #define MAX_ARGUMENTS 4
+#define ANY (-1)
+#define SCATTER 0x9E3779B97F4A7C15u
 #define MAX_NUMBERS 256 /* as in log.py */
 #define MAX_EXACT (1LL << 53)
 #define MAX_SIZE 1e100 /* these two are as in laws.py */
@@ -26,8 +27,8 @@
 
 typedef struct {
     PyObject *method, *generator, *code, *names; /* `names` are those of the keyword arguments */
-    intptr_t instruction, count; /* of the arguments; -1 for any, and then they are all 0 */
-    double arguments[MAX_ARGUMENTS]; /* NaN stands for None */
+    intptr_t instruction, count; /* of the arguments, or ANY */
+    union { double value; uint64_t bits; } arguments[MAX_ARGUMENTS]; /* NaN stands for None */
 } Call;
 
 typedef struct {
@@ -48,24 +49,33 @@ static PyObject *entries, *get_frame;
 static Py_ssize_t max_entries;
 static int paused;
 
-static Slot *slot_of(const Call *call) {
-    uint64_t words[sizeof(Call) / 8], hash = 0;
-    memcpy(words, call, sizeof words);
-    for (size_t i = 0; i < sizeof words / 8; i++) {
-        /* No product waits for another, so the processor makes them all at once. */
-        hash += (words[i] ^ words[i] >> 32) * (0x9E3779B97F4A7C15u * (2 * i + 1));
-    }
-    return &table[((hash ^ hash >> 32) * 0x9E3779B97F4A7C15u >> 32) % TABLE_SIZE];
+/* These two go field by field: to read a struct whole just after writing it stalls a processor. */
+static inline Slot *slot_of(const Call *call) {
+    uint64_t hash = (uintptr_t)call->method + 3 * (uintptr_t)call->generator +
+                    5 * (uintptr_t)call->code + call->instruction + ((uint64_t)call->count << 20);
+    for (intptr_t i = 0; i < call->count; i++) hash = hash * SCATTER + call->arguments[i].bits;
+    return &table[((hash ^ hash >> 32) * SCATTER >> 32) % TABLE_SIZE];
 }
 
-static Slot *find(const Call *call) {
+static inline Slot *find(const Call *call) {
     Slot *slot = slot_of(call);
-    return slot->epoch == epoch && !memcmp(&slot->call, call, sizeof(Call)) ? slot : NULL;
+    const Call *known = &slot->call;
+    int same = slot->epoch == epoch && known->method == call->method &&
+               known->generator == call->generator && known->code == call->code &&
+               known->instruction == call->instruction && known->count == call->count &&
+               known->names == call->names;
+    for (intptr_t i = 0; same && i < call->count; i++)
+        same = known->arguments[i].bits == call->arguments[i].bits;
+    return same ? slot : NULL;
+}
+
+static inline Call with_any_arguments(const Call *call) {
+    return (Call){call->method, call->generator, call->code, NULL, call->instruction, ANY};
 }
 
 static void remember(const Call *call, PyObject *number, PyObject *law) {
     Slot *slot = slot_of(call), old = *slot;
-    memcpy(&slot->call, call, sizeof(Call));
+    slot->call = *call;
     Py_INCREF(call->code);
     Py_XINCREF(call->names);
     slot->epoch = epoch;
@@ -83,14 +93,14 @@ static int read_arguments(Call *call, PyObject *const *given, Py_ssize_t count) 
     call->count = count;
     for (Py_ssize_t i = 0; i < count; i++) {
         if (PyFloat_Check(given[i])) {
-            if (isnan(call->arguments[i] = PyFloat_AS_DOUBLE(given[i]))) return 0;
+            if (isnan(call->arguments[i].value = PyFloat_AS_DOUBLE(given[i]))) return 0;
         } else if (PyLong_CheckExact(given[i])) {
             int overflow;
             long long whole = PyLong_AsLongLongAndOverflow(given[i], &overflow);
             if (overflow || whole > MAX_EXACT || whole < -MAX_EXACT) return 0;
-            call->arguments[i] = (double)whole;
+            call->arguments[i].value = (double)whole;
         } else if (given[i] == Py_None) {
-            call->arguments[i] = NAN;
+            call->arguments[i].value = NAN;
         } else {
             return 0;
         }
@@ -104,7 +114,7 @@ static PyObject *deviation(PyObject *law, const Call *call, PyObject *value) {
     Py_ssize_t made = 0, named = call->names ? PyTuple_GET_SIZE(call->names) : 0;
     if (!PyFloat_CheckExact(value) && !PyLong_CheckExact(value)) return NULL;
     for (; made < call->count; made++) {
-        double one = call->arguments[made];
+        double one = call->arguments[made].value;
         if (!(given[made] = isnan(one) ? Py_NewRef(Py_None) : PyFloat_FromDouble(one))) break;
     }
     if (made == call->count) found = PyObject_Vectorcall(law, given, made - named, call->names);
@@ -156,26 +166,25 @@ static PyObject *ask_python(Shortcut *self, PyObject *frame, PyObject *value, Py
 static int watch(Shortcut *self, PyObject *frame, PyObject *value, PyObject *const *args,
                  Py_ssize_t placed, PyObject *names) {
     Call any, call;
-    memset(&any, 0, sizeof any);
-    any.method = (PyObject *)self;
-    any.generator = args[0];
-    any.code = (PyObject *)PyFrame_GetCode((PyFrameObject *)frame);
-    Py_DECREF(any.code); /* the frame keeps it */
-    any.instruction = PyFrame_GetLasti((PyFrameObject *)frame);
-    any.count = -1;
-    memcpy(&call, &any, sizeof call);
+    call.method = (PyObject *)self;
+    call.generator = args[0];
+    call.code = (PyObject *)PyFrame_GetCode((PyFrameObject *)frame);
+    Py_DECREF(call.code); /* the frame keeps it */
     call.names = names;
+    call.instruction = PyFrame_GetLasti((PyFrameObject *)frame);
     Py_ssize_t count = placed - 1 + (names ? PyTuple_GET_SIZE(names) : 0);
     int readable = read_arguments(&call, args + 1, count);
 
     Slot *slot = readable ? find(&call) : NULL;
-    if (slot || (slot = find(&any))) {
+    if (!slot) any = with_any_arguments(&call), slot = find(&any);
+    if (slot) {
         int done = list_draw(slot, &call, readable, value);
         if (done) return done;
     }
     uint64_t before = epoch;
     PyObject *answer = ask_python(self, frame, value, args, placed, names);
     if (!answer) return -1;
+    any = with_any_arguments(&call);
     if (epoch == before && PyTuple_CheckExact(answer))
         remember(&any, PyTuple_GET_ITEM(answer, 0), PyTuple_GET_ITEM(answer, 1));
     else if (epoch == before && answer != Py_None && readable)
