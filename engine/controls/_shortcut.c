@@ -9,6 +9,8 @@
  *     (0, None)       with any arguments, list nothing
  *     (n, law)        with any arguments, list the value's deviation by that law under n
  *
+ * For a log that has `sums`, to list a value is to add its deviation to them.
+ *
  * The table only saves time. A run gives the same digits without this module.
  */
 #include <Python.h>
@@ -20,7 +22,6 @@
 #define MAX_ARGUMENTS 4
 #define ANY (-1)
 #define SCATTER 0x9E3779B97F4A7C15u
-#define MAX_NUMBERS 256 /* as in log.py */
 #define MAX_EXACT (1LL << 53)
 #define MAX_SIZE 1e100 /* these two are as in laws.py */
 #define MAX_OFFSET 1e9
@@ -35,6 +36,8 @@ typedef struct {
     Call call; /* it owns `code` and `names`, so that no other object gets their addresses */
     uint64_t epoch;
     PyObject *number, *law; /* NULL to list nothing, and to list the plain value */
+    Py_ssize_t place; /* in `sums`, with the mean and the spread of that source */
+    double mean, spread;
 } Slot;
 
 typedef struct {
@@ -45,7 +48,8 @@ typedef struct {
 
 static Slot table[TABLE_SIZE];
 static uint64_t epoch = 1; /* slots of an earlier one are empty */
-static PyObject *entries, *get_frame;
+static PyObject *entries, *means, *spreads, *get_frame;
+static Py_buffer sums; /* as `ReplicationLog` keeps them, if `sums.obj` is not NULL */
 static Py_ssize_t max_entries;
 static int paused;
 
@@ -75,6 +79,15 @@ static inline Call with_any_arguments(const Call *call) {
 
 static void remember(const Call *call, PyObject *number, PyObject *law) {
     Slot *slot = slot_of(call), old = *slot;
+    if (sums.obj) {
+        Py_ssize_t place = PyLong_AsSsize_t(number);
+        if (place < 0 || place >= Py_MIN(PyList_GET_SIZE(means), PyList_GET_SIZE(spreads)) ||
+            place >= sums.len / (Py_ssize_t)sizeof(double))
+            return;
+        slot->place = place;
+        slot->mean = PyFloat_AsDouble(PyList_GET_ITEM(means, place));
+        slot->spread = PyFloat_AsDouble(PyList_GET_ITEM(spreads, place));
+    }
     slot->call = *call;
     Py_INCREF(call->code);
     Py_XINCREF(call->names);
@@ -132,9 +145,28 @@ static PyObject *deviation(PyObject *law, const Call *call, PyObject *value) {
     return result;
 }
 
+/* As `ReplicationLog.add`, with the same round-off. It returns as `list_draw` does. */
+static int sum_draw(const Slot *slot, const Call *call, PyObject *value) {
+    if (*(double *)sums.buf + 2 > max_entries) return 0;
+    uint64_t before = epoch;
+    Py_ssize_t place = slot->place;
+    double mean = slot->mean, spread = slot->spread;
+    PyObject *entry = slot->law ? deviation(slot->law, call, value) : Py_NewRef(value);
+    if (!entry) return PyErr_Occurred() ? -1 : 0;
+    double drawn = PyFloat_CheckExact(entry) ? PyFloat_AS_DOUBLE(entry) : PyFloat_AsDouble(entry);
+    Py_DECREF(entry);
+    if (drawn == -1 && PyErr_Occurred()) return -1;
+    if (epoch != before) return 0; /* another thread ran during the law, and may have closed the log */
+    double *totals = sums.buf;
+    totals[0] += 2;
+    totals[place] += (drawn - mean) / spread;
+    return 1;
+}
+
 /* Returns 1 if the draw has been dealt with, 0 if Python must do it, and -1 on an error. */
 static int list_draw(const Slot *slot, const Call *call, int readable, PyObject *value) {
     if (!slot->number) return 1;
+    if (readable && sums.obj) return sum_draw(slot, call, value);
     if (!readable || !entries || PyList_GET_SIZE(entries) + 2 > max_entries) return 0;
     PyObject *number = Py_NewRef(slot->number), *list = Py_NewRef(entries);
     PyObject *entry = slot->law ? deviation(slot->law, call, value) : Py_NewRef(value);
@@ -256,51 +288,24 @@ static PyObject *forget(PyObject *module, PyObject *unused) {
 }
 
 static PyObject *list_in(PyObject *module, PyObject *args) {
-    PyObject *list, *old = entries;
-    if (!PyArg_ParseTuple(args, "O!n", &PyList_Type, &list, &max_entries)) return NULL;
-    entries = Py_NewRef(list);
+    PyObject *list, *own_means = NULL, *own_spreads = NULL;
+    Py_buffer own_sums = {0};
+    if (!PyArg_ParseTuple(args, "O!n|w*O!O!", &PyList_Type, &list, &max_entries, &own_sums,
+                          &PyList_Type, &own_means, &PyList_Type, &own_spreads))
+        return NULL;
+    if (own_sums.obj && !own_spreads) return PyBuffer_Release(&own_sums), PyErr_BadArgument(), NULL;
     epoch++;
-    Py_XDECREF(old);
+    PyBuffer_Release(&sums);
+    sums = own_sums;
+    Py_XSETREF(entries, Py_NewRef(list));
+    Py_XSETREF(means, Py_XNewRef(own_means));
+    Py_XSETREF(spreads, Py_XNewRef(own_spreads));
     Py_RETURN_NONE;
 }
 
 static PyObject *set_paused(PyObject *module, PyObject *flag) {
     paused = flag == Py_True;
     Py_RETURN_NONE;
-}
-
-/* As `_add_up` in shortcut.py, and in the same order, so that the round-off is the same. */
-static PyObject *add_up(PyObject *module, PyObject *args) {
-    PyObject *list, *means, *spreads, *totals;
-    struct { PyObject *number; double mean, spread, total; } sums[MAX_NUMBERS];
-    if (!PyArg_ParseTuple(args, "O!O!O!O!", &PyList_Type, &list, &PyList_Type, &means, &PyList_Type,
-                          &spreads, &PyDict_Type, &totals))
-        return NULL;
-    Py_ssize_t count = PyList_GET_SIZE(list) / 2 * 2;
-    Py_ssize_t known = Py_MIN(MAX_NUMBERS, Py_MIN(PyList_GET_SIZE(means), PyList_GET_SIZE(spreads)));
-    for (Py_ssize_t n = 0; n < known; n++) sums[n].number = NULL;
-    for (Py_ssize_t at = 0; at < count; at += 2) {
-        PyObject *number = PyList_GET_ITEM(list, at);
-        Py_ssize_t n = PyLong_AsSsize_t(number);
-        if (n < 0 || n >= known) return PyErr_Format(PyExc_IndexError, "no source %R", number);
-        if (!sums[n].number) {
-            PyObject *before = PyDict_GetItem(totals, sums[n].number = number);
-            sums[n].total = before ? PyFloat_AsDouble(before) : 0;
-            sums[n].mean = PyFloat_AsDouble(PyList_GET_ITEM(means, n));
-            sums[n].spread = PyFloat_AsDouble(PyList_GET_ITEM(spreads, n));
-        }
-        double value = PyFloat_AsDouble(PyList_GET_ITEM(list, at + 1));
-        if (value == -1 && PyErr_Occurred()) return NULL;
-        sums[n].total += (value - sums[n].mean) / sums[n].spread;
-    }
-    for (Py_ssize_t n = 0; n < known; n++) {
-        if (!sums[n].number) continue;
-        PyObject *total = PyFloat_FromDouble(sums[n].total);
-        int failed = !total || PyDict_SetItem(totals, sums[n].number, total);
-        Py_XDECREF(total);
-        if (failed) return NULL;
-    }
-    return PyList_SetSlice(list, 0, count, NULL) ? NULL : Py_NewRef(Py_None);
 }
 
 /* As `_take` in shortcut.py. */
@@ -333,7 +338,6 @@ static PyObject *store_and_list(PyObject *module, PyObject *const *args, Py_ssiz
 }
 
 static PyMethodDef functions[] = {
-    {"add_up", add_up, METH_VARARGS},
     {"forget", forget, METH_NOARGS},
     {"list_in", list_in, METH_VARARGS},
     {"set_paused", set_paused, METH_O},

@@ -62,6 +62,10 @@ class Family:
 class DrawLog:
     """Entries are pairs: a source's number and what it drew. Subclasses sum them up."""
 
+    sums: tuple[
+        Any, ...
+    ] = ()  # of a log that sums each draw at once: its totals, means and spreads
+
     def __init__(self) -> None:
         self.open = True
         self.sees_all = True  # until there is a sign of draws that it does not get

@@ -1,5 +1,6 @@
 """The control variates of a terminating model: each source's total deviation in a replication."""
 
+from array import array
 from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -9,12 +10,13 @@ import numpy as np
 from mrip.common.arrays import Floats, Ints
 from mrip.common.summaries.checkpoint import MAX_SUM
 from mrip.common.summaries.controls import MAX_STARTS, DrawRows
-from mrip.engine.controls import shortcut, watching
-from mrip.engine.controls.log import DrawLog
+from mrip.engine.controls import watching
+from mrip.engine.controls.log import MAX_NUMBERS, DrawLog
 
 # Until the first look it is not known whether the run will be long enough for control variates. So
 # the first replications of a model that draws very often are watched only in part.
 TRIAL_REPLICATIONS, TRIAL_DRAWS = 64, 2000
+_ZEROS = array("d", [0.0] * MAX_NUMBERS)
 
 
 class Drawn(NamedTuple):
@@ -31,8 +33,16 @@ class ReplicationLog(DrawLog):
         self._on_trial = on_trial
         if on_trial:
             self.max_entries = 2 * TRIAL_DRAWS
-        self._totals: dict[int, float] = {}  # by number
+        self._totals = _ZEROS[:]  # by number. In the place of 0, two for each draw since a flush.
+        self.sums = self._totals, self._means, self._spreads
         self._warm_up: list[tuple[int, float]] | None = None  # once it has ended
+
+    def add(self, number: int, value: float) -> None:
+        deviation = (float(value) - self._means[number]) / self._spreads[number]
+        self._totals[number] += deviation
+        self._totals[0] += 2
+        if self._totals[0] > self.max_entries:
+            self.flush()
 
     def end_warm_up(self) -> None:
         """The draws so far say little about what follows, so they are summed apart.
@@ -44,8 +54,8 @@ class ReplicationLog(DrawLog):
             self._warm_up = self._take_totals()
 
     def flush(self) -> None:
-        spent = self._on_trial and len(self.entries) > self.max_entries
-        self._add_up()
+        spent = self._on_trial and self._totals[0] > self.max_entries
+        self._totals[0] = 0
         if spent:  # a count decides, so the draws so far keep their mean
             self.close()
             watching.uninstall()
@@ -64,20 +74,18 @@ class ReplicationLog(DrawLog):
             deviations = self._warm_up + [(source ^ 1, total) for source, total in deviations]
         return Drawn(deviations, starts) if deviations or starts else None
 
-    def _add_up(self) -> None:
-        with self._summing:
-            shortcut.add_up(self.entries, self._means, self._spreads, self._totals)
-
     def _take_totals(self) -> list[tuple[int, float]]:
-        self._add_up()
-        totals, self._totals = self._totals, {}
-        return [(self.sources[n], total) for n, total in totals.items() if abs(total) < MAX_SUM]
+        count, self._totals[0] = len(self.sources), 0
+        totals, self._totals[:count] = self._totals[:count], _ZEROS[:count]
+        return [
+            pair for pair in zip(self.sources, totals, strict=False) if 0 < abs(pair[1]) < MAX_SUM
+        ]
 
     def _sum_up(self, numbers: Ints, values: Floats) -> None:
         numbers, values = numbers[numbers > 0], values[numbers > 0]
         sums = np.bincount(numbers, self._deviations(numbers, values))
         for number in np.flatnonzero(sums).tolist():
-            self._totals[number] = self._totals.get(number, 0.0) + float(sums[number])
+            self._totals[number] += float(sums[number])
 
     def _remember(self, start: int, family: int) -> bool:
         """A fixed seed shows only beside other replications, so the controller must see each."""

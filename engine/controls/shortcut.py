@@ -23,8 +23,8 @@ NEVER_LIST = 0, None
 _compiled = compiled_helper("mrip.engine.controls._shortcut")
 IS_COMPILED = _compiled is not None
 forget: Callable[[], None] = _compiled.forget if _compiled else lambda: None
-# Takes the log's entries, and the length from which Python must add to them itself.
-list_in: Callable[[list[Any], int], None] = _compiled.list_in if _compiled else lambda *_: None
+# Takes the log's entries, the length from which Python must add to them itself, and its `sums`.
+list_in: Callable[..., None] = _compiled.list_in if _compiled else lambda *_: None
 paused = True
 notes: list[Note] = []
 
@@ -55,16 +55,6 @@ def set_paused(pause: bool) -> None:
         _compiled.set_paused(pause)
 
 
-def _add_up(
-    entries: list[Any], means: list[float], spreads: list[float], totals: dict[int, float]
-) -> None:
-    """Takes the entries out, and adds their deviations to the totals of their numbers."""
-    pairs = iter(taken := entries[:])  # another thread may add more meanwhile
-    del entries[: len(taken)]
-    for number, value in zip(pairs, pairs, strict=True):
-        totals[number] = totals.get(number, 0.0) + (float(value) - means[number]) / spreads[number]
-
-
 def _take(entries: list[Any]) -> Any:
     """Takes the entries out, as a buffer of doubles."""
     taken = np.fromiter(entries, float, len(entries))  # another thread may add more meanwhile
@@ -77,6 +67,5 @@ def _store_and_list(store: Callable[[Any], None], log: list[Any], number: int, v
     log.extend((number, float(value)))
 
 
-add_up = _compiled.add_up if _compiled else _add_up
 take = _compiled.take if _compiled else _take
 store_and_list = _compiled.store_and_list if _compiled else _store_and_list

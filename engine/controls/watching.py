@@ -273,7 +273,7 @@ def watch(log: DrawLog | None) -> None:
     global _log
     if _log is not (log := log or NO_LOG) or log.open:
         _log = log
-        shortcut.list_in(log.entries, log.max_entries)
+        shortcut.list_in(log.entries, log.max_entries, *log.sums)
 
 
 def own_generator(seeds: np.random.SeedSequence) -> np.random.Generator:
