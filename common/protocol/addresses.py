@@ -28,7 +28,9 @@ def resolve(host: str) -> str:
     if host.startswith("["):
         return host
     try:
-        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+        # A text would load the codec for international names, which an address has no need of.
+        name = host.encode() if host.replace(".", "").isdigit() else host
+        found = socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)
     except UnicodeError:
         raise OSError(0, "it is not a host's name") from None
     family, *_, place = min(found, key=lambda one: one[0] != socket.AF_INET)

@@ -1,6 +1,7 @@
 """Runs a study for its command: shows the progress, prints the result and exits."""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,6 +16,13 @@ from mrip.controller.views.extras import import_extra
 from mrip.controller.views.terminal.progress import progress_display
 
 
+class _TablesAhead(Observer):
+    """Loads what prints the result, while the controller has only to wait."""
+
+    def wind_down(self) -> None:
+        import_module("mrip.controller.views.terminal.tables")
+
+
 def carry_out(
     plan: Plan,
     study: type[Study[Any]],
@@ -26,7 +34,8 @@ def carry_out(
 ) -> NoReturn:
     if (context := click.get_current_context(silent=True)) and context.obj:
         context.obj(plan, study, question)  # the form of `mrip web` takes over, and never returns
-    result = execute(plan, study, question, displays(web, web_listen), sys.stderr.isatty())
+    observers = displays(web, web_listen) + [_TablesAhead()] * (not as_json)
+    result = execute(plan, study, question, observers, sys.stderr.isatty())
     conclude(result, as_json, csv)
 
 

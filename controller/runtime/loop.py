@@ -88,6 +88,8 @@ class Controller:
             observer.listening(self._server.local_address, self._fleet.token)
         while experiment.status == "running":
             self._round(interruption)
+        for observer in self._observers:
+            observer.wind_down()
         self._pool.wind_down(self._attend)
         deadline = time.monotonic() + _FINAL_REPORT_SECONDS
         while (now := time.monotonic()) < stay_until or (

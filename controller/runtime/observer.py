@@ -31,6 +31,9 @@ class Observer:
     def update(self, result: Result) -> None:
         """The result so far, a few times a second."""
 
+    def wind_down(self) -> None:
+        """The engines have been told to stop, and take a moment to do so."""
+
     def end(self) -> None:
         """The engines are gone. Notes that are added now still enter the final result."""
 
