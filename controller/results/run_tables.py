@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -58,9 +59,15 @@ def summary(result: Result) -> Iterator[Part]:
         yield from with_notes(estimates_table(result, shown, None), len(result.estimates))
         yield from [Styled(_WHOLE_CURVES, "dim")] * bool(result.curves)
         yield Styled("")
-    ending = result.reason or ""
-    untold = [one for one in shown if not ending.startswith(f"{one.name} was {one.reason}")]
-    yield from () if failed else remarks(untold)
+    yield from () if failed else remarks([one for one in shown if not _ends_the_run(one, result)])
+
+
+def _ends_the_run(estimate: Estimate, result: Result) -> bool:
+    """Whether the run's reason has the estimate's. A derived one begins with a measure's name."""
+    subject, _, why = (result.reason or "").partition(" was ")
+    own = re.sub(r"^'.*?': ", "", estimate.reason or "")
+    named = subject == estimate.name or subject.endswith(f"which {estimate.name} needs,")
+    return named and why.startswith(own)
 
 
 def remarks(estimates: Sequence[Estimate]) -> list[Styled]:

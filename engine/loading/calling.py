@@ -128,6 +128,20 @@ def needs_terminating() -> UsageError:
     )
 
 
+def wrong_guess(name: str) -> str:
+    """For a model that failed when it got `sim` as the argument `name`."""
+    if name in SEED_NAMES:
+        return (
+            f"\nmrip passed `sim` as {name!r}. If each call is one replication, give "
+            "--terminating, and it gets a seed."
+        )
+    return (
+        f"\nmrip passed `sim` as {name!r}. If that is for a seed or a run number, give "
+        f"--terminating --seed-argument {name}. If it is a setting, give it a value "
+        f"with -D {name}=VALUE."
+    )
+
+
 def no_seed_argument(name: str, known: Collection[str]) -> UsageError:
     return UsageError(
         f"--seed-argument names {name!r}, but the model has no such argument."

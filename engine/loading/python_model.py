@@ -13,7 +13,7 @@ from mrip.common.bytecode import names_in_reach
 from mrip.common.health import HealthWarning, Suspicion, warning
 from mrip.common.text import some_of
 from mrip.engine.loading.arguments import Arguments, can_change
-from mrip.engine.loading.calling import Call, lacks_what_sim_has
+from mrip.engine.loading.calling import Call, lacks_what_sim_has, wrong_guess
 from mrip.engine.randomness.constant_seeds import ConstantSeeds
 from mrip.engine.randomness.generators import TravelledGenerators, seeds_itself
 from mrip.engine.randomness.seeding import REPLICATIONS_WATCHED, Seedings
@@ -88,11 +88,7 @@ class PythonModel:
                 self.call = self.call.with_sim
                 raise CallAgain from None
             if (name := self.call.guessed) and isinstance(error, Exception):
-                error.add_note(
-                    f"\nmrip passed `sim` as {name!r}. If that is for a seed or a run number, give "
-                    f"--terminating --seed-argument {name}. If it is a setting, give it a value "
-                    f"with -D {name}=VALUE."
-                )
+                error.add_note(wrong_guess(name))
             raise
         if os.getpid() != process:
             _end_child(SystemExit())

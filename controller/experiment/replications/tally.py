@@ -11,6 +11,7 @@ from mrip.common.summaries.checkpoint import MeasureSummary
 from mrip.common.summaries.outputs import Outputs
 from mrip.common.summaries.rows import ReplicationRows
 from mrip.controller.experiment.assessment.assessor import Assessor, Look
+from mrip.controller.experiment.assessment.unobserved import looks_misspelt
 from mrip.controller.experiment.replications.aligned import AlignedTally
 from mrip.controller.experiment.replications.counters import Counters
 from mrip.controller.experiment.replications.curves import CurveTally
@@ -111,6 +112,9 @@ class Tally:
                 name: n for name, n in missing.items() if readings.per(name) != "observation"
             }
             never = dict.fromkeys(sorted(set(named) - counts.keys()), self.count)
+            for name in lacking.keys() - counts.keys():
+                if looks_misspelt(name, counts):  # its estimate says so
+                    del lacking[name]
             look.notes += missing_notes(lacking | never, self.count)
             look.notes += self.curves.notes()
             look.notes += readings.notes(described)

@@ -33,6 +33,14 @@ def test_a_misspelt_measure_ends_the_run_before_the_others_are_precise():
     assert str(result).count("Did you mean 'wait_1'?") == 1
 
 
+def test_a_misspelt_measure_in_a_formula_is_said_once():
+    def day(sim):
+        return {"wait": sim.rng.random(), "cost": sim.rng.random()}
+
+    printed = str(run(day, terminating=True, derive="ratio=wiat/cost"))
+    assert printed.count("Did you mean 'wait'?") == 1 and "Values are missing" not in printed
+
+
 @pytest.mark.parametrize("name", ["cost", "wait_2"])
 def test_the_others_finish_beside_a_measure_that_never_comes(name):
     result = run(queue, estimate=[name, "wait_1"], precision=0.0008)

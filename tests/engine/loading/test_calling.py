@@ -138,3 +138,9 @@ def test_a_mistake_about_sim_gets_its_remedy(model, advice):
     with pytest.raises(Exception) as raised:
         Engine(model).row()
     assert advice in describe(raised.value, sent_files=False)[1]
+
+
+def test_a_model_of_a_seed_is_told_to_be_terminating():
+    with pytest.raises(TypeError) as raised:
+        Engine(lambda seed: np.random.default_rng(seed).random(), terminating=False).row()
+    assert "give --terminating, and it gets a seed" in describe(raised.value, sent_files=False)[1]
