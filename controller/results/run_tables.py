@@ -24,6 +24,7 @@ _PER = {
     "time": "each value counts for as long as it holds",
 }
 _WHOLE_CURVES = "The report and the CSV table have whole curves, as do to_frame() and plot()."
+_MAX_OTHER_REMARKS = 10
 _MAX_ROWS_AFTER_A_FAILURE = 10
 _MAX_NAMED = 3  # estimates, in the notes under a table
 
@@ -71,8 +72,14 @@ def _ends_the_run(estimate: Estimate, result: Result) -> bool:
 
 
 def remarks(estimates: Sequence[Estimate]) -> list[Styled]:
+    """Why estimates fall short: all that the run waits for, and the first of the others."""
+    others = [one for one in estimates if one.reason and not one.requested and one.low is None]
+    left_out = {one.name for one in others[_MAX_OTHER_REMARKS:]}
     explained = (one for one in estimates if one.reason and (one.requested or one.low is None))
-    return [Styled(printable(f"{one.name}: {one.reason}"), "yellow") for one in explained]
+    texts = [f"{one.name}: {one.reason}" for one in explained if one.name not in left_out]
+    if left_out:
+        texts.append(f"... and {len(left_out):,} more without an interval; --json says why.")
+    return [Styled(printable(text), "yellow") for text in texts]
 
 
 def value_columns(estimates: Sequence[Estimate]) -> Columns:

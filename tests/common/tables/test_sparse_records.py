@@ -108,3 +108,10 @@ def test_two_columns_of_values_beside_labels_are_both_measures():
     records = [{"metric": "ab"[row % 2], "y": row % 2 + 1, "v": 7} for row in range(40)]
     found = {one.name: one.value for one in mrip.analyse(records, terminating=True).estimates}
     assert found == {"a.y:mean": 1, "a.v:mean": 7, "b.y:mean": 2, "b.v:mean": 7}
+
+
+def test_the_keys_that_nobody_asked_for_are_not_all_explained():
+    records = [{"wait": row % 7, f"k{row % KEYS}": row} for row in range(1000)]
+    printed = str(mrip.analyse(records, terminating=True, estimate="wait"))
+    assert printed.count("too few replications") == 10
+    assert "... and 90 more without an interval" in printed
