@@ -156,7 +156,7 @@ static int sum_draw(const Slot *slot, const Call *call, PyObject *value) {
     double drawn = PyFloat_CheckExact(entry) ? PyFloat_AS_DOUBLE(entry) : PyFloat_AsDouble(entry);
     Py_DECREF(entry);
     if (drawn == -1 && PyErr_Occurred()) return -1;
-    if (epoch != before) return 0; /* another thread ran during the law, and may have closed the log */
+    if (epoch != before) return 0; /* another thread has run, and may have closed the log */
     double *totals = sums.buf;
     totals[0] += 2;
     totals[place] += (drawn - mean) / spread;
@@ -287,19 +287,18 @@ static PyObject *forget(PyObject *module, PyObject *unused) {
     Py_RETURN_NONE;
 }
 
-static PyObject *list_in(PyObject *module, PyObject *args) {
-    PyObject *list, *own_means = NULL, *own_spreads = NULL;
+static PyObject *list_in(PyObject *module, PyObject *const *args, Py_ssize_t count) {
+    int with_sums = count == 5 && PyList_Check(args[3]) && PyList_Check(args[4]);
+    if (!(count == 2 || with_sums) || !PyList_Check(args[0])) return PyErr_BadArgument(), NULL;
     Py_buffer own_sums = {0};
-    if (!PyArg_ParseTuple(args, "O!n|w*O!O!", &PyList_Type, &list, &max_entries, &own_sums,
-                          &PyList_Type, &own_means, &PyList_Type, &own_spreads))
-        return NULL;
-    if (own_sums.obj && !own_spreads) return PyBuffer_Release(&own_sums), PyErr_BadArgument(), NULL;
+    if ((max_entries = PyLong_AsSsize_t(args[1])) == -1 && PyErr_Occurred()) return NULL;
+    if (with_sums && PyObject_GetBuffer(args[2], &own_sums, PyBUF_WRITABLE)) return NULL;
     epoch++;
     PyBuffer_Release(&sums);
     sums = own_sums;
-    Py_XSETREF(entries, Py_NewRef(list));
-    Py_XSETREF(means, Py_XNewRef(own_means));
-    Py_XSETREF(spreads, Py_XNewRef(own_spreads));
+    Py_XSETREF(entries, Py_NewRef(args[0]));
+    Py_XSETREF(means, with_sums ? Py_NewRef(args[3]) : NULL);
+    Py_XSETREF(spreads, with_sums ? Py_NewRef(args[4]) : NULL);
     Py_RETURN_NONE;
 }
 
@@ -339,7 +338,7 @@ static PyObject *store_and_list(PyObject *module, PyObject *const *args, Py_ssiz
 
 static PyMethodDef functions[] = {
     {"forget", forget, METH_NOARGS},
-    {"list_in", list_in, METH_VARARGS},
+    {"list_in", (PyCFunction)(void (*)(void))list_in, METH_FASTCALL},
     {"set_paused", set_paused, METH_O},
     {"store_and_list", (PyCFunction)(void (*)(void))store_and_list, METH_FASTCALL},
     {"take", take, METH_O},

@@ -62,9 +62,8 @@ class Family:
 class DrawLog:
     """Entries are pairs: a source's number and what it drew. Subclasses sum them up."""
 
-    sums: tuple[
-        Any, ...
-    ] = ()  # of a log that sums each draw at once: its totals, means and spreads
+    # A log that sums each draw at once gives its totals, means and spreads to the shortcut.
+    sums: tuple[Any, ...] = ()
 
     def __init__(self) -> None:
         self.open = True

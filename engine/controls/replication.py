@@ -39,9 +39,10 @@ class ReplicationLog(DrawLog):
 
     def add(self, number: int, value: float) -> None:
         deviation = (float(value) - self._means[number]) / self._spreads[number]
-        self._totals[number] += deviation
-        self._totals[0] += 2
-        if self._totals[0] > self.max_entries:
+        totals = self._totals
+        totals[number] += deviation
+        totals[0] = count = totals[0] + 2
+        if count > self.max_entries:
             self.flush()
 
     def end_warm_up(self) -> None:
@@ -51,7 +52,8 @@ class ReplicationLog(DrawLog):
         draws that remain do not have their usual mean.
         """
         if self._warm_up is None:
-            self._warm_up = self._take_totals()
+            self._warm_up = self._deviations_so_far()
+            self._totals[:] = _ZEROS
 
     def flush(self) -> None:
         spent = self._on_trial and self._totals[0] > self.max_entries
@@ -67,19 +69,19 @@ class ReplicationLog(DrawLog):
         starts = list(self.starts.items())
         if self.repeated:
             starts += [(0, family) for family in sorted(self.repeated) * 2]
-        deviations = self._take_totals()
+        deviations = self._deviations_so_far()
         if self._warm_up is not None:
             # Whether a warm-up will end is not known when a draw is made. That it has ended is.
             # So the later draws get other ids, and the earlier ones keep theirs.
             deviations = self._warm_up + [(source ^ 1, total) for source, total in deviations]
         return Drawn(deviations, starts) if deviations or starts else None
 
-    def _take_totals(self) -> list[tuple[int, float]]:
-        count, self._totals[0] = len(self.sources), 0
-        totals, self._totals[:count] = self._totals[:count], _ZEROS[:count]
-        return [
-            pair for pair in zip(self.sources, totals, strict=False) if 0 < abs(pair[1]) < MAX_SUM
-        ]
+    def _deviations_so_far(self) -> list[tuple[int, float]]:
+        found = []
+        for number in range(1, len(self.sources)):
+            if 0 < abs(total := self._totals[number]) < MAX_SUM:
+                found.append((self.sources[number], total))
+        return found
 
     def _sum_up(self, numbers: Ints, values: Floats) -> None:
         numbers, values = numbers[numbers > 0], values[numbers > 0]
