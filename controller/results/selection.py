@@ -62,6 +62,8 @@ class SelectionResult(Decision):
         fresh_observations: The replications or observations that the choice was given after it
             was made. Its estimates rest on those alone. If this is 0, they rest on the data that
             chose it, and are probably too good.
+        why_plain: If control variates were on but had no part in a terminating model's selection,
+            a line that says why.
     """
 
     points: list[DesignResult]  # type: ignore[assignment]
@@ -69,6 +71,7 @@ class SelectionResult(Decision):
     answer: str = ""
     ranking: list[int] = field(default_factory=list)
     fresh_observations: int = field(default=0, kw_only=True)
+    why_plain: str | None = field(default=None, kw_only=True)
 
     def check(self) -> None:
         if not self.points or sorted(self.ranking) != list(range(len(self.points))):
@@ -113,7 +116,7 @@ class SelectionResult(Decision):
             notes.append(f"The best design's figures come from {fresh}, made after the choice.")
         elif self.best is not None:
             notes.append("The best design's figures are probably too good, since they chose it.")
-        return notes
+        return [*notes, *filter(None, [self.why_plain])]
 
 
 def _verdict_cell(design: DesignResult) -> Styled:

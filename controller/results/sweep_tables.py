@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -69,10 +70,20 @@ def designs_table(sweep: SweepResult) -> Table:
         for (design, one), *cells in zip(pairs, *columns.values(), strict=True)
     ]
     notes = [*run_tables.legend(estimates), *run_tables.per_note(estimates)]
+    notes += _why_plain(sweep.points)
     seeds = [design.seed for design in sweep.points if design.terminating]
     notes += [_COMMON_NUMBERS] * (len(seeds) > 1 and len(set(seeds)) == 1 and any(seeds))
     headings = "Estimate", *swept, *columns
     return Table(headings, rows, words.headline(sweep), 1 + len(swept), notes=notes)
+
+
+def _why_plain(designs: Sequence[PointResult]) -> list[str]:
+    """One line, with the most common reason why control variates were not used."""
+    reasons = Counter(design.why_plain for design in designs if design.why_plain)
+    return [
+        line if count == len(designs) else line.replace(":", f" in {count:,} of the designs:", 1)
+        for line, count in reasons.most_common(1)
+    ]
 
 
 def cells_of(params: Params, names: Sequence[str]) -> list[str]:

@@ -27,6 +27,10 @@ _WHY_NOT: dict[Outlook, str] = {
 }
 
 
+def not_used(outlook: Outlook) -> str:
+    return f"Control variates were not used: {_WHY_NOT[outlook]}."
+
+
 def gain_of_run(intervals: Iterable[tuple[IntervalEstimate, Goal]]) -> float | None:
     """The slowest estimate decides the length of the run. None while it is too early to tell."""
     without = with_them = 0.0
@@ -107,4 +111,4 @@ class GainSoFar:
         judged = [one for one in estimates if one.requested and one.low is not None]
         if not judged or any(one.plain_low is not None for one in judged):
             return None
-        return f"Control variates were not used: {_WHY_NOT[now or self.outlook]}."
+        return not_used(now or self.outlook)

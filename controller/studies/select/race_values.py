@@ -7,6 +7,7 @@ import numpy as np
 from mrip.common.arrays import Floats
 from mrip.common.settings.specs import Spec
 from mrip.common.summaries.controls import WORTHWHILE_GAIN
+from mrip.controller.experiment.assessment.control_gain import not_used
 from mrip.controller.experiment.evidence import Evidence
 from mrip.controller.stats.corrected_mean import fewest_for_controls
 
@@ -26,10 +27,18 @@ class RaceValues:
         self._sign = sign
         self._evidence = evidence
         self._corrected: dict[int, Floats] = {}  # the last that was read of each design
+        self._saw_draws = False
 
     @property
     def wants_draws(self) -> bool:
         return self.gain is None or self.gain >= WORTHWHILE_GAIN
+
+    def why_plain(self) -> str | None:
+        """One line, if control variates had no part in the race."""
+        if self.gain is not None:
+            return None if self.wants_draws else not_used("tried" if self._saw_draws else None)
+        short = all(one.count < _FEWEST for one in self._evidence.values())
+        return not_used("short") if short else None
 
     def read(self, design: int, count: int) -> Floats:
         if count < _FEWEST or self.gain is None or not self.wants_draws:
@@ -60,4 +69,5 @@ class RaceValues:
 
     def _with_controls(self, design: int, count: int) -> Floats:
         values = self._evidence[design].corrected_values(self._objective, count)
+        self._saw_draws |= values is not None
         return self._plain(design, count) if values is None else values

@@ -55,7 +55,7 @@ class TerminatingRace:
         self.judge = make(criteria, settings.goal.confidence, True, blank)
         means = (spec for spec in criteria.specs if spec.kind in ("mean", "derived"))
         self._jumps = {spec: Jumps(designs) for spec in means}
-        self._values = RaceValues(objective or Spec(""), -criteria.sign, self._evidence)
+        self.values = RaceValues(objective or Spec(""), -criteria.sign, self._evidence)
         self._course = self._run()
 
     def ask(self) -> list[Request]:
@@ -63,7 +63,7 @@ class TerminatingRace:
             return []
         wanted = next(self._course, {})
         self._awaited, self.decided = set(wanted), not wanted
-        draws = self._values.wants_draws
+        draws = self.values.wants_draws
         return [Request(design, count, draws=draws) for design, count in wanted.items()]
 
     def tell(self, evidence: Evidence) -> None:
@@ -137,12 +137,12 @@ class TerminatingRace:
             return True
         least = self._settings.min_replications or self._settings.min_observations
         margin, wait = self._criteria.indifference, self._wait_for_variety(judge, len(pool))
-        race = Race(pool, self._values.read, margin, 1 - judge.error, least, wait)
+        race = Race(pool, self.values.read, margin, 1 - judge.error, least, wait)
         while race.winner is None:
             wanted = dict(zip(race.alive.tolist(), race.wanted.tolist(), strict=True))
             if not (yield from self._get(wanted)):
                 return False
-            self._values.weigh(race.ranking.tolist(), race.paired)
+            self.values.weigh(race.ranking.tolist(), race.paired)
             race.advance()
             judge.ranking = race.ranking.tolist()
             if leaders := judge.wanted():

@@ -79,7 +79,9 @@ class Selection(ManyDesigns[SelectionQuestion]):
 
     def answer(self, progress: Progress) -> SelectionResult:
         fresh = self._fresh and self._fresh.result
-        fields = self.fields(progress) | {"fresh_observations": fresh.observations if fresh else 0}
+        fields = self.fields(progress)
+        fields["fresh_observations"] = fresh.observations if fresh else 0
+        fields["why_plain"] = self._why_plain(fields["points"]) if self.done else None
         return self._conclusion(progress).result(fields)
 
     def results(self, progress: Progress) -> list[PointResult]:
@@ -110,6 +112,12 @@ class Selection(ManyDesigns[SelectionQuestion]):
         warned = [one.text for one in own.warnings]
         fields["notes"] = [*dict.fromkeys([*filter(warned.count, own.notes), *fresh.result.notes])]
         return PointResult(**fields)
+
+    def _why_plain(self, designs: Sequence[PointResult]) -> str | None:
+        corrected = any(e.plain_low is not None for one in designs for e in one.estimates)
+        if corrected or isinstance(self._course, Looks) or not self.settings.keeps_controls:
+            return None
+        return self._course.values.why_plain()
 
     def _conclusion(self, progress: Progress) -> Conclusion:
         decided = self._course.decided and not self._course.misuse

@@ -1,6 +1,7 @@
 """Control variates in the differences of a sweep, and in the race of a selection."""
 
 import numpy as np
+import pytest
 from selecting import selection
 from sweeping import InMemorySweep
 from with_draws import run_with_draws
@@ -38,6 +39,7 @@ def test_a_long_race_ends_sooner_and_is_still_right():
     )
     assert [one.best for one in on] == [{"design": 1}] * 3
     assert sum(one.observations for one in on) < 0.5 * sum(one.observations for one in off)
+    assert not any("were not used" in str(one) for one in (*on, *off))
 
 
 def test_a_race_in_which_common_numbers_cancel_the_draws_is_the_plain_one():
@@ -47,3 +49,15 @@ def test_a_race_in_which_common_numbers_cancel_the_draws_is_the_plain_one():
 
     on, off = (race(shifted, 1, control_variates=use, indifference=0.01) for use in (True, False))
     assert on.observations == off.observations > 3000
+    assert "less time than they cost" in on.why_plain and on.why_plain in str(on)
+
+
+def test_a_short_race_says_why_it_is_plain():
+    assert "too short" in race(scaled, 1, indifference=1).why_plain
+
+
+@pytest.mark.parametrize(("precision", "which"), [("20%", ":"), ("0.8%", " in 1 of the designs:")])
+def test_a_sweep_says_once_why_it_is_plain(precision, which):
+    sweep = InMemorySweep(scaled, {"design": [0, 1]}, seed=1, precision=precision)
+    printed = str(run_with_draws(sweep.experiment, scaled))
+    assert printed.count(f"Control variates were not used{which} the run was too short") == 1
