@@ -32,6 +32,7 @@ _FEWEST_DRAWS = 32
 # summing an entry for one measure. They are fixed so that a run in memory can be repeated.
 _CALL_COST, _UNKNOWN_CALL_COST, _SUMMING_COST = 0.2e-6 if IS_COMPILED else 0.6e-6, 4e-6, 0.03e-6
 _NEGLIGIBLE_SHARE, _MAX_SHARE = 0.01, 0.7  # of an engine's time
+_TRIAL_SECONDS = 0.1
 _PIPE_FACTOR = 1.3  # for reading a program's draws, on top of summing them
 
 
@@ -74,6 +75,7 @@ class RunningLog(DrawLog):
         self._measures: list[_Followed] = []
         self._slots = Slots(_FEWEST_DRAWS)
         self._cost = self._measured_cost = 0.0
+        self._seconds = self._share = 0.0  # the engine's time, and our part of it
         self._global_states: bytes | None = None
 
     def look_for_other_draws(self) -> None:
@@ -131,13 +133,19 @@ class RunningLog(DrawLog):
             complete = self.sees_all and len(sources) == len(self.sources) - 1
             return found and replace(found, complete=complete)
 
-    def pays(self, gain: float, seconds: float) -> bool:
+    def take_stock(self, seconds: float) -> None:
+        """Call it with the engine's time so far, so that cost and time are of one moment."""
+        cost = self._cost + _UNKNOWN_CALL_COST * self.unknown_calls
+        self._seconds = seconds
+        self._share = (min(cost, _MAX_SHARE * seconds) + self._measured_cost) / max(seconds, 1e-9)
+
+    def pays(self, gain: float) -> bool:
         """Whether a run that needs `gain` times fewer observations also ends sooner."""
         if self._settings.reproducible or not gain:
             return gain >= WORTHWHILE_GAIN
-        cost = self._cost + _UNKNOWN_CALL_COST * self.unknown_calls
-        share = (min(cost, _MAX_SHARE * seconds) + self._measured_cost) / max(seconds, 1e-9)
-        return share < _NEGLIGIBLE_SHARE or gain * (1 - share) > 1
+        # A gain often grows with the run, and giving up is final. So a real one gets a trial.
+        lost = self._seconds * (1 - gain * (1 - self._share))
+        return self._share < _NEGLIGIBLE_SHARE or lost < _TRIAL_SECONDS * (gain >= WORTHWHILE_GAIN)
 
     def add_entries(self, numbers: Ints, values: Floats) -> None:
         began, cost = time.process_time(), self._cost

@@ -90,8 +90,8 @@ class Session:
     def receive(self, pace: Pace) -> None:
         if self.pace.acknowledged <= pace.acknowledged <= self._sequence:
             self.pace = pace
-            gain, seconds = pace.control_gain, self._reported - self._started
-            if gain is not None and self.draws is not None and not self.draws.pays(gain, seconds):
+            gain = pace.control_gain
+            if gain is not None and self.draws is not None and not self.draws.pays(gain):
                 self._drop_controls()
 
     @property
@@ -123,6 +123,8 @@ class Session:
         batches = min(self.pace.batches, affordable)
         self._sequence += 1
         self._reported = now
+        if self.draws is not None:
+            self.draws.take_stock(now - self._started)
         self._reported_observations = self.observations
         measures = tuple(tracker.summary(batches) for tracker in self._trackers.values())
         if (draws := self.draws) is not None:

@@ -15,6 +15,7 @@ from mrip.controller.studies.coverage.in_memory_run import EngineMix
 from mrip.controller.studies.models.describe import describe_model
 from mrip.engine.controls import shortcut
 from mrip.engine.controls.replication import TRIAL_DRAWS, TRIAL_REPLICATIONS
+from mrip.engine.controls.running import RunningLog
 
 MANY_WAYS = """
 import random, numpy as np
@@ -97,6 +98,18 @@ def test_the_first_replications_are_watched_only_in_part():
         row = replicator.replicate(index)
         [(_, total)] = row.drawn.deviations
         assert (total == pytest.approx(row.returned["value"])) == whole
+
+
+@pytest.mark.parametrize(
+    ("gain", "seconds", "pays"),
+    [(3, 10, True), (1.7, 0.1, True), (1.7, 10, False), (1.1, 0.1, False)],
+)
+def test_a_gain_gets_a_short_trial_against_its_cost(gain, seconds, pays):
+    log = RunningLog(make_settings())
+    log.unknown_calls = round(seconds / 2 / 4e-6)  # half of the time
+    log.take_stock(seconds)
+    log.unknown_calls *= 10  # what comes after that moment belongs to later time
+    assert log.pays(gain) == pays
 
 
 def test_mesa_keeps_the_state_of_its_generator_and_is_still_watched():
