@@ -88,6 +88,12 @@ def as_spelt(name: str | None, names: Iterable[str]) -> str | None:
     return None if position is None else known[position]
 
 
+def columns_meant(measures: Iterable[str]) -> set[str]:
+    """Folded. A measure may begin with labels, so `north.wait` may mean the column `wait`."""
+    split = (folded(name).split(".") for name in measures)
+    return {".".join(parts[first:]) for parts in split for first in range(len(parts))}
+
+
 def unnamed(count: int) -> list[str]:
     return ["value"] if count == 1 else [f"column{number + 1}" for number in range(count)]
 

@@ -163,8 +163,7 @@ class _TableSplitter:
     ) -> None:
         self.plan, self._options, self._designs, self._note = plan, options, designs, note
         designs.begin(first, plan)
-        taken = {*plan.left_out, *plan.labels, plan.replication, plan.regenerate}
-        measured = [name for name in first.numeric if name not in taken]
+        measured = plan.measured(first)
         self.has_one_column = len(measured) == 1
         self.value_column = _value_column(measured, bool(options.measure))
         numbering = (name for name in first.columns if hint_of(name) is Hint.REPLICATION)

@@ -8,7 +8,15 @@ import numpy as np
 
 from mrip.common.arrays import Floats, Ints
 from mrip.common.tables.missed_labels import Contrast, Suspect
-from mrip.common.tables.names import Hint, as_spelt, folded, hint_of, is_vague, listed
+from mrip.common.tables.names import (
+    Hint,
+    as_spelt,
+    columns_meant,
+    folded,
+    hint_of,
+    is_vague,
+    listed,
+)
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.order import Clock, as_clock, only_rises
 from mrip.common.tables.rows import MAX_WATCHED_LABELS, ROW_NUMBERS, Note, Rows
@@ -33,6 +41,11 @@ class ColumnRoles:
     clock: Clock | None = None
     left_out: set[str] = field(default_factory=set)
     suspects: list[Suspect] = field(default_factory=list)
+
+    def measured(self, rows: Rows) -> list[str]:
+        """The columns of numbers that have no other job."""
+        taken = {self.replication, self.regenerate, *self.labels, *self.left_out}
+        return [name for name in rows.numeric if name not in taken]
 
 
 def make_plan(rows: Rows, options: ReadOptions, note: Note) -> ColumnRoles:
@@ -77,9 +90,7 @@ class _Planner:
 
     @property
     def _numbers(self) -> list[str]:
-        plan = self.plan
-        taken = {plan.replication, plan.regenerate, *plan.labels, *plan.left_out}
-        return [name for name in self._rows.numeric if name not in taken]
+        return self.plan.measured(self._rows)
 
     @property
     def _unasked(self) -> list[str]:
@@ -237,11 +248,9 @@ class _Planner:
         valued = [name for name in self._numbers if hint_of(name) is Hint.VALUE]
         if self._options.measure or not self.plan.labels or len(valued) != 1:
             return
+        asked = columns_meant(self._options.wanted)
         others = [
-            name
-            for name in self._numbers
-            if name not in valued
-            and not any(f".{w}".endswith(f".{folded(name)}") for w in self._wanted)
+            name for name in self._numbers if name not in valued and folded(name) not in asked
         ]
         if folded(valued[0]) != "value" and others:
             self.plan.left_out.update(others)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mrip.common.errors import UsageError
 from mrip.common.tables.arrays import RowBlock, steps
-from mrip.common.tables.names import Hint, distinct, folded, hint_of
+from mrip.common.tables.names import Hint, columns_meant, distinct, folded, hint_of
 from mrip.common.tables.options import ReadOptions
 from mrip.common.tables.rows import Place, check_width
 from mrip.common.tables.side_by_side import may_stand_side_by_side
@@ -50,8 +50,7 @@ class Records:
     def __init__(self, label: str, options: ReadOptions) -> None:
         self._label, self._options = label, options
         self._keys: dict[Any, int] = {}  # the number of each
-        self._full: list[int] = []
-        self._sparse: list[int] = []
+        self._full: list[int] = []  # the keys that have a full column; the others are sparse
         self._all_in_full: bool | None = None
 
     def pieces(self, items: Sequence[Any], place: Place) -> Iterator[RowBlock]:
@@ -68,10 +67,8 @@ class Records:
             records.append(record)
         names = [*map(str, self._keys)]
         if new := range(known, len(names)):
-            full = self._choose_full(new, names, records)
-            self._full += sorted(full)
-            self._sparse += [at for at in new if at not in full]
-        names = distinct(names) if self._sparse else names
+            self._full += sorted(self._choose_full(new, names, records))
+        names = distinct(names) if len(self._full) < len(names) else names
         for first, count in steps(len(records), len(self._full)):
             yield self._block(records[first : first + count], names, _shifted(place, first))
 
@@ -99,19 +96,19 @@ class Records:
         rows = np.arange(count).repeat(np.fromiter(map(len, records), np.int64, count))
         keys = map(self._keys.__getitem__, chain.from_iterable(records))
         values = chain.from_iterable(map(methodcaller("values"), records))
+        places = np.full(len(names), -1)  # of each key among the full columns
+        places[self._full] = range(len(self._full))
         cells = SparseColumns(
-            {at: names[at] for at in self._sparse},
+            {at: names[at] for at in np.flatnonzero(places < 0).tolist()},
             count,
             rows,
             np.fromiter(keys, np.int64, len(rows)),
             np.fromiter(values, object, len(rows)),
         )
-        places = np.full(len(names), -1)  # of each key among the full columns
-        places[self._full] = range(len(self._full))
         full = cells.where(in_full := places[cells.columns] >= 0)
         columns = np.full((len(self._full), count), None)
         columns[places[full.columns], full.rows] = full.values
-        sparse = cells.where(~in_full) if self._sparse else None
+        sparse = cells.where(~in_full) if cells.names else None
         return RowBlock([names[at] for at in self._full], list(columns), place, sparse)
 
     def _flattened(
@@ -127,12 +124,9 @@ class Records:
 
 
 def _named_in(options: ReadOptions) -> set[str]:
-    """The columns that options may mean. A measure's name may begin with labels: `north.wait`."""
-    named = {*options.roles, *options.ignore, *options.designs, *options.argument_columns}
-    for name in options.wanted:
-        parts = name.split(".")
-        named.update(".".join(parts[first:]) for first in range(len(parts)))
-    return set(map(folded, named))
+    """The columns that options may mean."""
+    named = *options.roles, *options.ignore, *options.designs, *options.argument_columns
+    return {*map(folded, named), *columns_meant(options.wanted)}
 
 
 def too_deep(label: str) -> UsageError:

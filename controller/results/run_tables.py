@@ -73,9 +73,8 @@ def _ends_the_run(estimate: Estimate, result: Result) -> bool:
 
 def remarks(estimates: Sequence[Estimate]) -> list[Styled]:
     """Why estimates fall short: all that the run waits for, and the first of the others."""
-    others = [one for one in estimates if one.reason and not one.requested and one.low is None]
-    left_out = {one.name for one in others[_MAX_OTHER_REMARKS:]}
-    explained = (one for one in estimates if one.reason and (one.requested or one.low is None))
+    explained = [one for one in estimates if one.reason and (one.requested or one.low is None)]
+    left_out = [one.name for one in explained if not one.requested][_MAX_OTHER_REMARKS:]
     texts = [f"{one.name}: {one.reason}" for one in explained if one.name not in left_out]
     if left_out:
         texts.append(f"... and {len(left_out):,} more without an interval; --json says why.")

@@ -145,7 +145,8 @@ class RunningLog(DrawLog):
             return gain >= WORTHWHILE_GAIN
         # A gain often grows with the run, and giving up is final. So a real one gets a trial.
         lost = self._seconds * (1 - gain * (1 - self._share))
-        return self._share < _NEGLIGIBLE_SHARE or lost < _TRIAL_SECONDS * (gain >= WORTHWHILE_GAIN)
+        allowed = _TRIAL_SECONDS if gain >= WORTHWHILE_GAIN else 0.0
+        return self._share < _NEGLIGIBLE_SHARE or lost < allowed
 
     def add_entries(self, numbers: Ints, values: Floats) -> None:
         began, cost = time.process_time(), self._cost

@@ -123,11 +123,10 @@ class Session:
         batches = min(self.pace.batches, affordable)
         self._sequence += 1
         self._reported = now
-        if self.draws is not None:
-            self.draws.take_stock(now - self._started)
         self._reported_observations = self.observations
         measures = tuple(tracker.summary(batches) for tracker in self._trackers.values())
         if (draws := self.draws) is not None:
+            draws.take_stock(now - self._started)
             # Round-off depends on where flushes fall, so in a reproducible run timing must not
             # decide.
             if final or self.room <= 0 or not self.settings.reproducible:

@@ -161,7 +161,9 @@ class Grouper:
                 self._held.add((label, _TOTALS), name, with_gaps)
 
     def _hold(self, key: tuple[str, str | None], rows: Rows) -> None:
-        for name in rows.present if self._settings.groups and len(rows) else ():
+        if not (self._settings.groups and len(rows)):
+            return
+        for name in rows.present:
             if self._meets_others(name):
                 self._held.add(key, name, rows.column(name), rows.times)
 
